@@ -25,6 +25,7 @@ from awrax.fitting.study import Given, Study, open_study
 from awrax.inputs.forcing import GivenForcing
 from awrax.inputs.learned import Learned
 from awrax.inputs.parameters import GivenParameters, with_fitted_options
+from awrax.store.editions import edition_of_search
 from awrax.store.folder import ResultFolder, result_folder
 from awrax.store.schema import input_titles
 from awrax_calibration.models import GR4J, model_named
@@ -61,8 +62,8 @@ def calibrate(
             place of `calibration.score`. The first two map names to daily series.
         resume: Continue from the folder's checkpoint.
     """
-    loaded = with_fitted_options(load_config(config, overrides).for_calibration())
-    settings, free = loaded.settings.calibration, free_parameters(loaded)
+    loaded = with_fitted_options(load_config(config, overrides).for_calibration(), parameters)
+    settings = loaded.settings.calibration
     if loaded.model == GR4J and loaded.physics.options:
         raise loaded.error("calibration.model", f"gr4j cannot use {loaded.physics.options[0]}")
     possible = (
@@ -73,6 +74,8 @@ def calibrate(
     targets = ["streamflow", *(settings.targets or possible)]
     observations = {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture}
     with result_folder(loaded, "calibrate", resume, overwrite) as folder:
+        loaded = loaded.resuming(edition_of_search(folder))
+        free = free_parameters(loaded)
         study = open_study(
             loaded,
             Given(landscape, forcing, parameters, observations),
@@ -115,6 +118,7 @@ def calibrate(
             "score": score_name,
             "warnings": json.dumps(study.warnings),
         }
+        fit["parameters"].attrs["edition"] = loaded.edition
         fit.attrs |= input_titles(study.job)
         if folder.path:
             _store(folder, study, fit, learned)

@@ -11,8 +11,10 @@ from typing import Any, Self, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from awrax._errors import AwraxError
+from awrax._progress import log
 from awrax._text import read_toml
 from awrax.settings import Settings
+from awrax.settings.water_balance import EDITION
 from awrax_kernels.awral.physics import Physics, physics_named
 from awrax_kernels.awral.variables import unknown_name
 
@@ -31,6 +33,13 @@ class Config:
     """Whether `calibration.model` applies."""
     reads_set_fields: bool = True
     """Whether a fit with several sets is read as per-cell fields."""
+    fitted_edition: int = EDITION
+    """The earliest edition among the stored fits that are run."""
+
+    @property
+    def edition(self) -> int:
+        """How the inputs are read: as the earliest of the parameters need."""
+        return min(self.settings.model.edition, self.fitted_edition)
 
     @property
     def model(self) -> str:
@@ -48,6 +57,7 @@ class Config:
             "confined": groundwater.confined,
             "lateral": groundwater.lateral,
             "exchanges": groundwater.fields or groundwater.points,
+            "natural_log": self.edition == 1 and self.model == "report",
         }
         return physics_named(model.physics, [*model.observed, *filter(switches.get, switches)])
 
@@ -62,10 +72,23 @@ class Config:
         changed = getattr(self.settings, section).model_copy(update=values)
         return replace(self, settings=self.settings.model_copy(update={section: changed}))
 
+    def resuming(self, edition: int | None) -> Self:
+        """Continue in the edition that stored work was begun in, unless the config names one."""
+        model = self.settings.model
+        if edition in (None, model.edition) or "edition" in model.model_fields_set:
+            return self
+        log.warning(
+            "%s: this was begun in edition %d of the model, and continues in it to keep its "
+            "numbers; for the corrected model, start again with --overwrite",
+            self.label,
+            edition,
+        )
+        return self.with_values("model", edition=edition)
+
     def with_model_of(self, other: "Config") -> Self:
         """These inputs, under another config's model."""
         settings = self.settings.model_copy(update={"model": other.settings.model})
-        borrowed = replace(self, settings=settings, calibrating=other.calibrating)
+        borrowed = replace(other, settings=settings, folder=self.folder, label=self.label)
         borrowed = borrowed.with_values("groundwater", confined=other.settings.groundwater.confined)
         return borrowed.with_values("calibration", model=other.settings.calibration.model)
 

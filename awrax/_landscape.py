@@ -11,7 +11,7 @@ from awrax._progress import log
 from awrax.building import build
 from awrax.building.assembly import as_dataset, summary_of, valid_cells
 from awrax.building.cells import choose_cells, require_room_for_layers, takes_cells_from_forcing
-from awrax.building.recipes import recipes_for, require_enough, supplied, top_scale, unused
+from awrax.building.recipes import recipes_for, require_enough, supplied, unused
 from awrax.building.weather import Weather, blank_layers, open_forcing
 from awrax.inputs.forcing import GivenForcing
 from awrax.inputs.parameters import with_fitted_options
@@ -82,7 +82,7 @@ def _built(
 
     has_wind = bool(weather and "wind" in weather.found)
     given = supplied(entries) | ({"meanPET"} if weather else set())
-    recipes = recipes_for(given, top_scale(config, domain))
+    recipes = recipes_for(config, given, domain)
     require_enough(config, given, recipes, has_wind)
     idle = unused(entries, recipes)
     warnings = [f"{name} is not used, because all that it would make is given" for name in idle]

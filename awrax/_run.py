@@ -24,6 +24,7 @@ from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters import GivenParameters, with_fitted_options
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.destination import Destination
+from awrax.store.editions import edition_of_run
 from awrax.store.lock import sole_writer
 from awrax.store.state_file import save_state, state_path
 from awrax.store.zarr_store import ZarrStore
@@ -68,6 +69,7 @@ def run(
     if resume and overwrite:
         raise AwraxError("choose one of --resume and --overwrite")
     loaded = with_fitted_options(load_config(config, overrides))
+    loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
     job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True)
     schedule = spinup_schedule(job)
     path = job.config.settings.output.path

@@ -100,6 +100,8 @@ def sensitivity(
     with jax.enable_x64(job.dtype == np.float64):
         inputs = (values, maps, weather), start, day_of_year(np.concatenate(spans)), importance
         value, slopes = jax.device_get(tuned_jit(jax.value_and_grad(total))(varied, inputs))
+    if "slope" in slopes:  # for each percent, whichever unit the physics takes
+        slopes["slope"] = slopes["slope"] / job.landscape.slope_unit
     domain, dates = job.domain, np.array(job.days).astype("datetime64[D]")
     fields = {
         k: (("time", *domain.dims), domain.unpack(v[-len(dates) :]))

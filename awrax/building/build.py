@@ -16,8 +16,10 @@ from awrax.building.gaps import check_fill, checked, filled
 from awrax.building.layers import MODEL_LAYERS, Layer
 from awrax.building.recipes import Recipe
 from awrax.building.sources import Reader, constant, open_source, reader_for
-from awrax.building.weather import Weather, has_weather
+from awrax.building.weather import Weather
 from awrax.inputs.domain import Domain, read_cells
+from awrax.inputs.forcing import index_forcing
+from awrax.inputs.mask import has_weather, in_mask
 from awrax.inputs.rasters import Raster
 from awrax.settings.landscape import Source
 from awrax_kernels.awral.runoff import LEAST_REFERENCE_PRECIPITATION
@@ -37,7 +39,9 @@ def land_cells(
             log.info("%s cells are %s, and are taken as sea", f"{count:,}", reason)
         return cells.keep(land)
 
+    cells = keep(in_mask(config, cells.domain), "outside inputs.mask", "inputs.mask")
     if weather:
+        index_forcing(weather.found, cells.domain)  # refuses another grid
         cells = keep(has_weather(weather.found, cells.domain), "without weather", "inputs.forcing")
     if mask := config.settings.landscape.mask:
         with ExitStack() as stack:
@@ -72,7 +76,7 @@ def read_layers(
         for entry, read in readers.items():
             for name, layer in read().items():
                 if name == entry or name not in entries:
-                    layer = filled(name, entry, entries[entry], layer, domain)
+                    layer = filled(config, name, entry, entries[entry], layer, domain)
                     layers[name] = checked(config, name, entry, layer, domain)
     return layers
 

@@ -7,8 +7,8 @@ import xarray as xr
 
 from awrax._config import Config
 from awrax._progress import log
-from awrax.building.layers import DEFAULTS, LAYERS, MODEL_LAYERS
-from awrax.building.recipes import recipes_for, top_scale
+from awrax.building.layers import LAYERS, MODEL_LAYERS, defaults_of
+from awrax.building.recipes import recipes_for
 from awrax.inputs.domain import LUMPED, domain_of
 from awrax.inputs.files import PERCENTILE
 from awrax.inputs.ranges import complaint, infeasible
@@ -16,8 +16,6 @@ from awrax.inputs.sites import FACTS, read_register
 from awrax_kernels.awral.variables import required_landscape, unknown_name
 
 KEY = "inputs.landscape"
-# These are run as they are, and the published scales cut the lower conductivities 50 and 100 times.
-STAND_INS = DEFAULTS | {"kssat": 4000, "kdsat": 4000}
 _KNOWN = {name: each for name, each in LAYERS.items() if name != "dem"} | {
     name: FACTS[name] for name in ("latitude", "longitude")
 }
@@ -39,17 +37,17 @@ def constant_landscape(
     needed = [
         name for name in required_landscape(config.physics, daily_wind) if name in MODEL_LAYERS
     ]
-    recipes = recipes_for(values, top_scale(config, domain_of(landscape, config.label)))
-    stand_ins = []
+    recipes = recipes_for(config, values, domain_of(landscape, config.label))
+    defaults, stand_ins = defaults_of(config.edition, as_constants=True), []
 
     def layer(name: str) -> np.ndarray:
         if name not in values:
             recipe = recipes.get(name)
-            if recipe and (name not in STAND_INS or _follows(name, recipes, given)):
+            if recipe and (name not in defaults or _follows(name, recipes, given)):
                 values[name] = np.asarray(recipe.make(*map(layer, recipe.needs)), float)
             else:
-                values[name] = np.array(STAND_INS[name], float)
-                stand_ins.append(f"{name} = {STAND_INS[name]}")
+                values[name] = np.array(defaults[name], float)
+                stand_ins.append(f"{name} = {defaults[name]}")
         return values[name]
 
     for name in dict.fromkeys([*needed, *(each for each in given if each in MODEL_LAYERS)]):
@@ -57,6 +55,7 @@ def constant_landscape(
             landscape[name] = PERCENTILE, layer(name)
         else:
             landscape[name] = LUMPED, np.broadcast_to(layer(name), landscape.sizes["catchment"])
+    landscape["slope"].attrs["units"] = MODEL_LAYERS["slope"].unit
     stated = weather.coords.get("elevation")
     if "elevation" not in landscape and stated is not None and stated.notnull().all():
         landscape["elevation"] = stated.variable

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from awrax._errors import AwraxError
+from awrax._progress import log
 from awrax.inputs.ranges import infeasible, range_text
 from awrax.inputs.units import conversion_for
 from awrax.settings.landscape import Source
@@ -52,9 +53,16 @@ class Decoder:
         return 100 * np.tan(self._angle * values) if self._angle else values
 
     def require_plausible(self, values: np.ndarray) -> None:
-        """Clay as a fraction is within the range of a percentage, and would read as pure sand."""
-        is_clay = self._declared.name.startswith("clay") and not self.units
-        if is_clay and (values > 0).any() and not (values > 1).any():
+        """A fraction is within the range of a percentage, and would read as sand, or as a plain."""
+        if self.units or not (values > 0).any() or (values > 1).any():
+            return
+        if self._declared.name == "slope":
+            log.warning(
+                "%s: slope has no units and is never above 1, but is taken as percent; set its "
+                'units to "fraction" if it is one, as in the Bureau\'s maps, or to "percent"',
+                self._label,
+            )
+        if self._declared.name.startswith("clay"):
             raise AwraxError(
                 f"{self._label}: {self._declared.name} is never above 1 percent; set its units to "
                 '"fraction", or to "percent" if that is so'

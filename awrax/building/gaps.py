@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from awrax._config import Config
-from awrax.building.layers import DEFAULTS, LAYERS, Layer
+from awrax.building.layers import DEFAULTS, LAYERS, Layer, defaults_of
 from awrax.inputs.domain import GRID, Domain
 from awrax.inputs.ranges import complaint, infeasible
 from awrax.settings.landscape import Source
@@ -22,7 +22,9 @@ def check_fill(config: Config, name: str, source: Source, domain: Domain) -> Non
         raise config.error(key, complaint(declared, source.fill))
 
 
-def filled(name: str, entry: str, source: Source, layer: Layer, domain: Domain) -> Layer:
+def filled(
+    config: Config, name: str, entry: str, source: Source, layer: Layer, domain: Domain
+) -> Layer:
     """The layer with its gaps filled, as the config's `entry` for it asks."""
     gaps = layer.gaps
     if source.fill is None or not gaps.any() or (source.fill == "nearest" and gaps.all()):
@@ -34,7 +36,7 @@ def filled(name: str, entry: str, source: Source, layer: Layer, domain: Domain) 
         values[..., gaps] = values[..., ~gaps][..., KDTree(points[~gaps]).query(points[gaps])[1]]
         how = "from the nearest cell"
     else:
-        fill = DEFAULTS[name] if source.fill == "default" else source.fill
+        fill = defaults_of(config.edition)[name] if source.fill == "default" else source.fill
         values[..., gaps] = fill = 0 if (entry, name) == ("dem", "slope") else fill  # level ground
         how = f"with {'the default, ' * (source.fill == 'default')}{fill:g}"
     count = int(gaps.sum())

@@ -30,17 +30,19 @@ INGREDIENTS = {
 LAYERS = MODEL_LAYERS | INGREDIENTS
 FROM_DEM = ("height", "slope", "elevation")
 
-# Round stand-ins that describe no real place. Each is used only where a config asks for it.
+# Round stand-ins that describe no real place. The soil's lie among cells of the Bureau's maps.
 DEFAULTS: dict[str, float | list[float]] = {
     "f_tree": 0.3,
     "lai_max": 3,
     "hveg_dr": 15,
     "slope": 5,
     "height": [0, 100],
-    **dict.fromkeys(("s0fracAWC", "ssfracAWC", "sdfracAWC"), 0.1),
-    **dict.fromkeys(("k0sat", "kssat", "kdsat"), 200),
+    **dict.fromkeys(("s0fracAWC", "ssfracAWC", "sdfracAWC"), 0.12),
+    "k0sat": 700,
+    "kssat": 150,
+    "kdsat": 100,
     **dict.fromkeys(("clay", "clay_top", "clay_shallow", "clay_deep"), 25),
-    "ne": 0.1,
+    "ne": 0.24,
     "k_gw": 0.01,
     "meanPET": 4,
     "windspeed": 2,
@@ -48,6 +50,15 @@ DEFAULTS: dict[str, float | list[float]] = {
     "aquifer_depth": 30,
     "drainage_density": 1,
 }
+
+
+def defaults_of(edition: int, as_constants: bool = False) -> dict[str, float | list[float]]:
+    """An edition's stand-ins, for `awrax landscape` or else for constants in a run's config."""
+    if edition > 1:
+        return DEFAULTS
+    lower = 4000 if as_constants else 200
+    shares = dict.fromkeys(("s0fracAWC", "ssfracAWC", "sdfracAWC", "ne"), 0.1)
+    return DEFAULTS | shares | {"k0sat": 200, "kssat": lower, "kdsat": lower}
 
 
 class Layer(NamedTuple):

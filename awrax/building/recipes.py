@@ -23,7 +23,7 @@ class Recipe(NamedTuple):
     method: str
 
 
-def top_scale(config: Config, domain: Domain) -> np.ndarray:
+def _top_scale(config: Config, domain: Domain) -> np.ndarray:
     """`K0sat_scale`, which equation 1 applies to the conductivity. Of an ensemble, the mean."""
     if "mapping" in stored_fit(config):
         raise config.error(
@@ -34,11 +34,12 @@ def top_scale(config: Config, domain: Domain) -> np.ndarray:
     return read_parameters(config, None, bare)[0]["K0sat_scale"].mean(axis=0)
 
 
-def recipes_for(given: Collection[str], scale: np.ndarray) -> dict[str, Recipe]:
+def recipes_for(config: Config, given: Collection[str], domain: Domain) -> dict[str, Recipe]:
     """The ways to make layers that are not given, each after those that it needs."""
+    scale = _top_scale(config, domain)
 
     def reference_precipitation(conductivity: Any, slope: Any) -> np.ndarray:
-        unscaled = runoff.reference_precipitation(scale * conductivity, slope)
+        unscaled = runoff.reference_precipitation(scale * conductivity, slope, config.edition == 1)
         return np.maximum(unscaled, runoff.LEAST_REFERENCE_PRECIPITATION)
 
     def drop(slope: Any, density: Any, height: Any) -> Any:

@@ -14,7 +14,7 @@ from awrax._errors import AwraxError
 from awrax.building import from_rasters
 from awrax.building.cells import Cells
 from awrax.building.decoding import Decoder
-from awrax.building.layers import DEFAULTS, LAYERS, Layer
+from awrax.building.layers import DEFAULTS, LAYERS, Layer, defaults_of
 from awrax.building.tables import TABLE_SUFFIXES, named_column, percentile_columns, rows_of
 from awrax.inputs.domain import LUMPED, Domain, axis_values, read_cells
 from awrax.inputs.files import PERCENTILE, open_gridded, with_standard_axes
@@ -40,7 +40,7 @@ def constant(config: Config, name: str, source: Source, size: int) -> Layer:
     key, is_default = f"landscape.layers.{name}", source.value == "default"
     if is_default and name not in DEFAULTS:
         raise config.error(key, "has no default")
-    stored = np.array(DEFAULTS[name] if is_default else source.value, float)
+    stored = np.array(defaults_of(config.edition)[name] if is_default else source.value, float)
     if name == "height" and stored.size < 2:
         raise config.error(key, "must be a file, or a list of heights from lowest to highest")
     if name != "height" and stored.ndim:

@@ -1,6 +1,6 @@
-"""What a landscape takes from the forcing: its sea, its mean wind and its mean PET."""
+"""What a landscape takes from the forcing: its mean wind and its mean PET."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +12,13 @@ from awrax._run import run
 from awrax.building.layers import MODEL_LAYERS, Layer
 from awrax.inputs.domain import Domain, read_cells
 from awrax.inputs.files import days_of
-from awrax.inputs.forcing import Found, GivenForcing, Opened, find_forcing, index_forcing
+from awrax.inputs.forcing import Found, GivenForcing, find_forcing
+from awrax.inputs.mask import slabs
 from awrax.inputs.ranges import require_feasible
 from awrax.inputs.units import conversion_for
 from awrax.settings import Settings
 from awrax_kernels.awral.variables import FORCING
 
-SEA_TEST_DAYS = 10
-VALUES_AT_ONCE = 2**22
 DAYS_A_YEAR = 365.25
 _KEPT_SECTIONS = ("model", "inputs", "period", "compute")
 
@@ -29,18 +28,6 @@ def open_forcing(config: Config, given: GivenForcing | None) -> Found:
     if config.settings.model.physics == "v5":
         config = config.with_values("model", physics="report")
     return find_forcing(config.with_values("groundwater", fields=[]), given)
-
-
-def has_weather(found: Found, domain: Domain) -> np.ndarray:
-    """Where precipitation and temperature each have a value in their first days."""
-    index_forcing(found, domain)  # refuses another grid
-    land = np.ones(domain.size, bool)
-    for name in "precip", "tmax":
-        opened, seen = found[name][0], np.zeros(domain.size, bool)
-        for values in _slabs(opened, domain, np.arange(opened.array.sizes["time"])[:SEA_TEST_DAYS]):
-            seen |= ~np.isnan(values).all(axis=(0, 1))
-        land &= seen
-    return land
 
 
 class Weather(NamedTuple):
@@ -64,7 +51,7 @@ class Weather(NamedTuple):
                 days = days_of(opened.array, opened.label)
                 convert = conversion_for(opened.array, FORCING["wind"], opened.label)
                 wanted = np.flatnonzero((days >= period[0]) & (days <= period[1]))
-                for values in map(convert.apply, _slabs(opened, domain, wanted)):
+                for values in map(convert.apply, slabs(opened, domain, wanted)):
                     present, values = ~np.isnan(values), np.where(np.isnan(values), 0, values)
                     require_feasible(values, FORCING["wind"], domain, opened.label)
                     total += values.sum(axis=(0, 1), dtype=float)
@@ -106,18 +93,3 @@ def blank_layers(size: int) -> dict[str, Layer]:
     ones = np.ones(size)
     layers = {k: Layer(ones.clip(each.low, each.high), "") for k, each in MODEL_LAYERS.items()}
     return layers | {"height": Layer(np.stack([ones, ones]), "", np.array([0.0, 100.0]))}
-
-
-def _slabs(opened: Opened, domain: Domain, steps: np.ndarray) -> Iterator[np.ndarray]:
-    """`(members, days, cells)` for consecutive time steps, a few at a time."""
-    array = xr.decode_cf(opened.array.to_dataset(name="values"), decode_timedelta=False)["values"]
-    length = max(VALUES_AT_ONCE // (int(np.prod(domain.shape)) * array.sizes.get("member", 1)), 1)
-    try:
-        for first in steps[::length]:
-            slab = array.isel(time=slice(first, min(first + length, steps[-1] + 1)))
-            yield read_cells(
-                domain, slab.rename(opened.array.name), opened.label, ["member", "time"]
-            )
-    finally:
-        if opened.close:
-            opened.close()

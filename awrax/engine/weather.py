@@ -59,7 +59,7 @@ def checked(
         elif name in climatology:
             advice = "that cell has no value in that calendar month to fill it with"
         else:
-            advice = f"correct it, or add {name!r} to inputs.fill"
+            advice = f"correct it, or add {name!r} to inputs.fill; if it is sea, set inputs.mask"
         label = piece.label if piece else "inputs.forcing"
         place = f" on {calendar.text(day)} at {domain.describe(int(cell))}"
         raise AwraxError(f"{label}: {complaint(declared, value, place)}; {advice}")

@@ -4,7 +4,7 @@ import json
 import time
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.problem import Problem
 from awrax_calibration.search import Search, advance, begin, make_rounds
 from awrax_calibration.space import Bounded
-from awrax_kernels.awral.bounds import LEARNED_BOUNDS
+from awrax_kernels.awral.bounds import learned_bounds
 from awrax_kernels.awral.variables import unknown_name
 
 SECONDS_BETWEEN_CHECKPOINTS = 5
@@ -36,11 +36,14 @@ LONG_MEMORY = 0.05  # of the first scored year's flow
 
 def free_parameters(config: Config) -> tuple[Bounded, ...]:
     """The parameters that are fitted, and their bounds."""
-    settings, model = config.settings.calibration, model_named(config.model, config.physics)
+    # Edition 1 has the bounds for a slope in percent, whatever the physics.
+    physics = replace(config.physics, slope_unit=1.0) if config.edition == 1 else config.physics
+    settings, model = config.settings.calibration, model_named(config.model, physics)
     if settings.mapping != "none" and config.model != GR4J:
+        wider = learned_bounds(physics)
         model = model._replace(
-            bounds={**model.bounds, **LEARNED_BOUNDS},
-            usually_free=(*model.usually_free, *filter(model.parameters.get, LEARNED_BOUNDS)),
+            bounds={**model.bounds, **wider},
+            usually_free=(*model.usually_free, *filter(model.parameters.get, wider)),
         )
     by_case = {name.lower(): name for name in model.parameters}
 

@@ -11,7 +11,7 @@ from awrax.fitting.problems import cell_sets
 from awrax.fitting.study import Study
 from awrax.inputs.job import Job
 from awrax.inputs.learned import Learned
-from awrax.inputs.parameters import FIELDS_FILE, MODEL_OPTIONS
+from awrax.inputs.parameters import FIELDS_FILE, FIELDS_TITLE, MODEL_OPTIONS
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe, place_fields
 from awrax_calibration.models import model_named
@@ -32,6 +32,7 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
         FORMAT_KEY: PARAMETERS_FORMAT,
         **{key: getattr(settings.model, key) for key in MODEL_OPTIONS},
         "physics": job.config.model,
+        "edition": job.config.edition,
         "confined": settings.groundwater.confined,
         "parameters": uniform,
     }
@@ -60,5 +61,7 @@ def _fields_dataset(job: Job, fields: dict[str, np.ndarray]) -> xr.Dataset:
     domain, declared = job.domain, model_named(job.config.model, job.physics).parameters
     grids = {k: (domain.dims, domain.unpack(v), describe(declared[k])) for k, v in fields.items()}
     coords = {k: (f.dims, f.values, f.attrs) for k, f in place_fields(domain, None).items()}
-    dataset = xr.Dataset(grids, coords, {FORMAT_KEY: PARAMETERS_FORMAT})
-    return following_cf(dataset, "Calibrated parameters")
+    dataset = xr.Dataset(
+        grids, coords, {FORMAT_KEY: PARAMETERS_FORMAT, "edition": job.config.edition}
+    )
+    return following_cf(dataset, FIELDS_TITLE)

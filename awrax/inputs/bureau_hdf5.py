@@ -24,12 +24,14 @@ def is_bureau_landscape(location: str) -> bool:
 
 
 def read_bureau_landscape(location: str, wanted: list[str], version: str) -> xr.Dataset:
-    """The wanted layers as they are, with no unit conversion, as the Bureau's program takes them.
+    """The wanted layers as they are. They carry no units.
 
     A layer whose name ends in the model's version is preferred.
     """
     with blaming(location, "cannot be read as HDF5"), h5py.File(location, "r") as file:
-        axes = {name: file["dimensions"][name][:] for name in (*GRID, PERCENTILE)}
+        if absent := [name for name in GRID if name not in file["dimensions"]]:
+            raise AwraxError(f"{location}: has no dimensions/{absent[0]}")
+        axes = {name: file["dimensions"][name][:] for name in file["dimensions"]}
         stored = {name.lower(): layer for name, layer in file["parameters"].items()}
         layers = {}
         for name in wanted:
@@ -48,6 +50,6 @@ def _dimensions(layer: h5py.Dataset, axes: dict[str, np.ndarray], location: str)
     if all(len(dim) for dim in layer.dims):
         return tuple(dim[0].name.rpartition("/")[2] for dim in layer.dims)
     for order in permutations((PERCENTILE, *GRID)[-layer.ndim :]):
-        if layer.shape == tuple(len(axes[name]) for name in order):
+        if layer.shape == tuple(len(axes.get(name, ())) for name in order):
             return order
     raise AwraxError(f"{location}: {layer.name} has shape {layer.shape}, unlike its dimensions")

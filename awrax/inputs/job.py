@@ -27,7 +27,13 @@ from awrax.inputs.forcing import (
 )
 from awrax.inputs.forcing_files import forcing_calendar
 from awrax.inputs.landscape import Landscape, Selection, read_landscape
-from awrax.inputs.parameters import GivenParameters, Parameters, read_parameters
+from awrax.inputs.mask import has_state, has_weather
+from awrax.inputs.parameters import (
+    GivenParameters,
+    Parameters,
+    read_parameters,
+    with_fitted_edition,
+)
 from awrax.inputs.points import point_fields
 from awrax.inputs.samples import require_plausible
 from awrax.inputs.states import StartingState, read_state
@@ -96,6 +102,7 @@ def open_job(
     The landscape has its `elevation` where that is asked for here, or where the run needs it.
     Forcing on a climate model's calendar is refused without `any_calendar`.
     """
+    config = with_fitted_edition(config, parameters)
     physics, outputs = config.physics, config.settings.output.variables
     if idle := [name for name in outputs if name not in in_use(OUTPUTS, physics)]:
         raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))
@@ -104,8 +111,13 @@ def open_job(
     rain = found["precip"][0].array
     if landscape is None:
         landscape = constant_landscape(config, rain, "wind" in found)
-    land = read_landscape(config, landscape, "wind" in found, elevation, select, rain)
     calendar = forcing_calendar(found) if any_calendar else STANDARD
+
+    def has_inputs(domain: Domain) -> np.ndarray:
+        index_forcing(found, domain, calendar)  # refuses another grid
+        return has_weather(found, domain) & has_state(config, state, domain)
+
+    land = read_landscape(config, landscape, "wind" in found, elevation, select, rain, has_inputs)
     sources = index_forcing(found, land.domain, calendar)
     if config.settings.groundwater.points:
         sources |= _point_sources(config, land.domain, sources)

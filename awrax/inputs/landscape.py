@@ -16,8 +16,10 @@ from awrax.inputs.catalog import recognise
 from awrax.inputs.domain import GRID, LUMPED, Domain, domain_of, read_cells
 from awrax.inputs.files import PERCENTILE, open_gridded, with_standard_axes
 from awrax.inputs.geometry import cells_holding
+from awrax.inputs.mask import in_mask
 from awrax.inputs.ranges import infeasible, require_feasible
 from awrax.inputs.region import cell_at, limit_to_region
+from awrax.inputs.slope import SlopeUnit, slope_unit
 from awrax.inputs.units import conversion_for
 from awrax_kernels.awral.coupling import TRANSMISSIVITIES
 from awrax_kernels.awral.variables import (
@@ -30,7 +32,10 @@ from awrax_kernels.awral.variables import (
 Selection = Callable[[Domain], Domain]
 
 _DECLARED = LANDSCAPE | OPTIONAL_LANDSCAPE
-_SKIP_ADVICE = '; correct it, or leave such cells out with inputs.invalid_cells = "skip"'
+_SKIP_ADVICE = (
+    '; correct it, or leave such cells out with inputs.mask or inputs.invalid_cells = "skip"'
+)
+CONTINENT_BOX = 681 * 841  # cells in the Bureau's grid, of which half are sea
 
 
 class Landscape(NamedTuple):
@@ -38,7 +43,7 @@ class Landscape(NamedTuple):
 
     domain: Domain
     maps: dict[str, np.ndarray]
-    """Each `(cells,)`, with `latitude`."""
+    """Each `(cells,)` as the kernel takes it, with `latitude`."""
     heights: np.ndarray
     """`(points, cells)`, above each cell's lowest point."""
     percentiles: np.ndarray
@@ -46,6 +51,8 @@ class Landscape(NamedTuple):
     title: str
     areas: Mapping[str, float] = MappingProxyType({})
     """Of lumped catchments, in km2, where the weather states them."""
+    slope_unit: float = 1.0
+    """Percent in one unit of `maps["slope"]`."""
 
 
 def read_landscape(
@@ -55,8 +62,11 @@ def read_landscape(
     elevation: bool,
     select: Selection | None,
     weather: xr.DataArray | None = None,
+    has_inputs: Callable[[Domain], np.ndarray] | None = None,
 ) -> Landscape:
-    """Land is where `f_tree` has a value. `select` may narrow the cells of the region.
+    """Land is where `f_tree` has a value, within any mask. `select` may narrow the region's cells.
+
+    The Bureau's maps are filled over the sea, so without a mask their land is what `has_inputs`.
 
     With `elevation`, that map is read too, or else taken from the hypsometric curves. Where the
     `weather` is at points, a grid gives the cells that hold them.
@@ -65,22 +75,56 @@ def read_landscape(
     needed = required_landscape(config.physics, daily_wind)
     names = [name for name in needed if name not in ("latitude", PERCENTILE)]
     optional = ["elevation"] * elevation + _aquifer_layers(config)
-    source = config.settings.inputs.landscape
+    source, in_bureau_file = config.settings.inputs.landscape, False
     with ExitStack() as stack:
         if given is not None:
             label, dataset = "landscape", given
         elif not (source and isinstance(source, str)):
             raise config.error("inputs.landscape", "must name a file" if source else "is required")
-        elif is_bureau_landscape(label := config.locate(source)):
+        elif in_bureau_file := is_bureau_landscape(label := config.locate(source)):
             version = "v6" if physics == "v6" else "v5"
             dataset = stack.enter_context(read_bureau_landscape(label, names + optional, version))
         else:
             dataset = stack.enter_context(open_gridded(label))
         dataset = with_standard_axes(dataset)
-        if weather is None or "catchment" not in weather.coords:
-            return _packed(dataset, names, optional, config, label, select)
-        land = _packed(_at_points(dataset, weather, label), names, optional, config, label, select)
-    return land._replace(areas=_stated_areas(weather))
+        arrays = recognise(dataset, names + optional, label)
+        if missing := [name for name in names if name not in arrays]:
+            raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
+        slope, areas = slope_unit(arrays["slope"], label, in_bureau_file), {}
+        if weather is not None and "catchment" in weather.coords:
+            dataset, areas = _at_points(dataset, weather, label), _stated_areas(weather)
+            arrays = recognise(dataset, names + optional, label)
+        domain = limit_to_region(domain_of(dataset, label), config)
+        domain = select(domain) if select else domain
+        if not domain.size:
+            raise AwraxError(f"{label}: has no cell in any of the catchments")
+        domain = domain.keep(in_mask(config, domain))
+        if slope.is_bureaus and domain.dims == GRID and not config.settings.inputs.mask:
+            domain = _without_filled_sea(domain, arrays["f_tree"], has_inputs, label)
+        land = _packed(arrays, domain, slope, optional, config, label)
+    return land._replace(title=str(dataset.attrs.get("title", "")), areas=areas)
+
+
+def _without_filled_sea(
+    domain: Domain,
+    trees: xr.DataArray,
+    has_inputs: Callable[[Domain], np.ndarray] | None,
+    label: str,
+) -> Domain:
+    mapped = np.broadcast_to(~np.isnan(read_cells(domain, trees, label)), domain.size)
+    if not has_inputs or not mapped.any():
+        return domain
+    land, served = domain.keep(mapped), has_inputs(domain.keep(mapped))
+    if served.any() and not served.all():
+        log.warning(
+            "%s: %s of its cells have no weather or no starting state, and are taken as sea "
+            "(the first is at %s); inputs.mask says which cells are land",
+            label, f"{np.count_nonzero(~served):,}", land.describe(int(served.argmin())),
+        )  # fmt: skip
+        return land.keep(served)
+    if land.size == np.prod(domain.shape) >= CONTINENT_BOX:
+        log.warning("%s: has values over the sea, which is run too; set inputs.mask", label)
+    return domain
 
 
 def _at_points(dataset: xr.Dataset, weather: xr.DataArray, label: str) -> xr.Dataset:
@@ -114,31 +158,26 @@ def _aquifer_layers(config: Config) -> list[str]:
 
 
 def _packed(
-    dataset: xr.Dataset,
-    names: list[str],
+    arrays: Mapping[str, xr.DataArray],
+    domain: Domain,
+    slope: SlopeUnit,
     optional: list[str],
     config: Config,
     label: str,
-    select: Selection | None,
 ) -> Landscape:
-    arrays = recognise(dataset, names + optional, label)
-    if missing := [name for name in names if name not in arrays]:
-        physics = config.settings.model.physics
-        raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
-    percentiles = percentiles_of(arrays["height"], label)
-    domain = limit_to_region(domain_of(dataset, label), config)
-    domain = select(domain) if select else domain
-    if not domain.size:
-        raise AwraxError(f"{label}: has no cell in any of the catchments")
-
-    layers = {}
+    percentiles, layers = percentiles_of(arrays["height"], label), {}
     for name, array in arrays.items():
         convert = conversion_for(array, _DECLARED[name], label)
         values = read_cells(domain, array, label, [PERCENTILE] if name == "height" else [])
-        layers[name] = np.broadcast_to(convert.apply(values), (*values.shape[:-1], domain.size))
+        values = np.broadcast_to(values, (*values.shape[:-1], domain.size))
+        if name == "slope":
+            convert, kernel_slope = slope.to_percent, slope.for_kernel(config, values)
+        layers[name] = convert.apply(values)
 
     land = ~np.isnan(layers["f_tree"])
-    others = [~np.isnan(np.atleast_2d(layers[name])[0]) for name in names if name != "f_tree"]
+    others = [
+        ~np.isnan(np.atleast_2d(v)[0]) for k, v in layers.items() if k not in ("f_tree", *optional)
+    ]
     if lost := np.count_nonzero(np.all(others, axis=0) & ~land):
         log.warning("%s: %d cells have every layer but f_tree, and are taken as sea", label, lost)
     skipped = 0
@@ -178,9 +217,9 @@ def _packed(
             )
         layers["elevation"] = np.trapezoid(heights, percentiles / 100, axis=0)
     heights = heights - heights[0]
-    maps = layers | {"latitude": domain.per_cell("latitude")}
+    maps = layers | {"slope": kernel_slope[land], "latitude": domain.per_cell("latitude")}
     return Landscape(
-        domain, maps, heights, percentiles, skipped, str(dataset.attrs.get("title", ""))
+        domain, maps, heights, percentiles, skipped, "", slope_unit=slope.divisor(config)
     )
 
 

@@ -1,6 +1,7 @@
 """Read parameter sets: ours, the Bureau's, and per-cell fields."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from awrax.inputs.landscape import Landscape
 from awrax.inputs.learned import Learned
 from awrax.inputs.predictors import read_predictors
 from awrax.inputs.ranges import require_feasible
-from awrax.settings.water_balance import Model
+from awrax.settings.water_balance import EDITION, Model
 from awrax_calibration.models import GR4J, model_named
 from awrax_kernels.awral.parameters import PARAMETERS
 from awrax_kernels.awral.variables import needs_option, unknown_name
@@ -27,7 +28,7 @@ from awrax_kernels.awral.variables import needs_option, unknown_name
 # The Bureau's files still list these, for a soil heat flux that the model has dropped.
 _UNUSED = {f"{name}_hru{hru}" for name in ("fvegref_g", "gfrac_max") for hru in ("dr", "sr")}
 MODEL_OPTIONS = ("physics", "observed", "snow", "lag")
-FIELDS_FILE = "parameters.nc"
+FIELDS_FILE, FIELDS_TITLE = "parameters.nc", "Calibrated parameters"
 
 GivenParameters = Mapping[str, Any] | xr.Dataset | xr.DataArray
 Parameters = dict[str, np.ndarray]
@@ -96,7 +97,14 @@ def _read_set(config: Config, source: Any, land: Landscape, label: str | None) -
         raise AwraxError(f"{label}: holds no parameters")
     if isinstance(source, str) and (left_out := len(model.parameters) - len(found)):
         log.info("%s: %d parameters are not given, and take the published values", label, left_out)
-    return {name: np.array([[value]]) for name, value in model.defaults.items()} | found
+    values = {name: np.array([[value]]) for name, value in model.defaults.items()} | found
+    if "slope_coeff" in values and _edition_of(config, source) > config.edition:
+        log.warning(
+            "%s: runs beside a fit of edition 1, so it shares that fit's equation 1 and stand-ins",
+            label,
+        )
+        values["slope_coeff"] = values["slope_coeff"] * land.slope_unit / config.physics.slope_unit
+    return values
 
 
 def _values(name: str, value: Any, domain: Domain, label: str) -> np.ndarray:
@@ -120,8 +128,33 @@ def stored_fit(config: Config) -> dict[str, Any]:
     return _as_fit(read_json(_json_path(location)), location)
 
 
-def with_fitted_options(config: Config) -> Config:
+def with_fitted_edition(config: Config, given: GivenParameters | None = None) -> Config:
+    """Read the inputs as they were read when the parameters were fitted."""
+    source = config.settings.model.parameters if given is None else given
+    sets = source if isinstance(source, list) else [source]
+    earliest = min((_edition_of(config, each) for each in sets), default=EDITION)
+    return replace(config, fitted_edition=earliest)
+
+
+def _edition_of(config: Config, source: Any) -> int:
+    """Its own where awrax fitted it, or else the one that the config names."""
+    about: Mapping[Any, Any] = getattr(source, "attrs", {})
+    if isinstance(source, str) and _is_gridded(location := config.locate(source)):
+        with open_gridded(location) as dataset:
+            about = dataset.attrs
+    elif isinstance(source, str):
+        about = _as_fit(read_json(_json_path(location)), location)
+    is_fit = FORMAT_KEY in about and about.get("title", FIELDS_TITLE) == FIELDS_TITLE
+    # Formats 1 and 2 are older than the key.
+    edition = about.get("edition", 1 if is_fit else config.settings.model.edition)
+    if edition not in range(1, EDITION + 1):
+        raise AwraxError(f"{source}: is for edition {edition} of the model; upgrade awrax")
+    return int(edition)
+
+
+def with_fitted_options(config: Config, given: GivenParameters | None = None) -> Config:
     """Take the model's options from a stored fit, where the config does not set them."""
+    config = with_fitted_edition(config, given)
     stored, chosen = stored_fit(config), config.settings.model.model_fields_set
     options = {key: stored[key] for key in MODEL_OPTIONS if key in stored.keys() - chosen}
     if options.get("physics") == GR4J:

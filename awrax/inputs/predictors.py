@@ -23,6 +23,8 @@ Predictors = dict[str, np.ndarray]
 def read_predictors(config: Config, land: Landscape) -> Predictors:
     """Every layer but latitude, the relief, and every numeric attribute. Gaps are NaN."""
     layers = {k: v for k, v in land.maps.items() if k in LANDSCAPE and k != "latitude"}
+    if config.edition > 1:  # edition 1's mappings learned from slope as the kernel took it
+        layers["slope"] = _percent(land)
     found = {f"landscape.{k}": v for k, v in (layers | {"relief": land.heights[-1]}).items()}
     if source := config.settings.inputs.attributes:
         location = config.locate(source)
@@ -34,6 +36,11 @@ def read_predictors(config: Config, land: Landscape) -> Predictors:
         name: np.broadcast_to(values, land.domain.size).astype(float)
         for name, values in found.items()
     }
+
+
+def _percent(land: Landscape) -> np.ndarray:
+    """Rounded, so that equal slopes rank alike in whichever unit they came."""
+    return (land.maps["slope"].astype(float) * land.slope_unit).astype(np.float32)
 
 
 def _from_maps(location: str, domain: Domain) -> Predictors:

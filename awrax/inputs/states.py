@@ -92,6 +92,6 @@ def _packed(
             array = array.isel(time=int(np.argmax(days == day)), missing_dims="ignore")
         values = read_cells(domain, array, label, ["member"])
         rows.append(conversion_for(array, declared, label).apply(values))
-        require_feasible(rows[-1], declared, domain, label)
+        require_feasible(rows[-1], declared, domain, label, "; if it is sea, set inputs.mask")
     *rows, _ = np.broadcast_arrays(*rows, np.empty(domain.size))
     return StartingState(np.stack(rows), day if dated else None)

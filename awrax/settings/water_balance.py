@@ -1,6 +1,6 @@
 """The config sections of a water balance run."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import AfterValidator, ByteSize, Field, model_validator
 
@@ -14,6 +14,7 @@ from awrax_kernels.awral.variables import (
     OUTPUTS,
 )
 
+EDITION: Final = 2
 _HEAD = OPTIONAL_LANDSCAPE["fixed_head"]
 Transmissivity = Annotated[float, Field(ge=0, le=OPTIONAL_LANDSCAPE["transmissivity"].high)]
 
@@ -37,6 +38,9 @@ class Model(Section):
     """Add a degree-day snow store."""
     lag: bool = False
     """Delay `qtot` by a unit hydrograph."""
+    edition: Literal[1, 2] = EDITION
+    """The reading of the model that hand-written parameters were made for. In `1`, slope is not
+    turned into a fraction, and equation 1 has the natural logarithm. A stored fit knows its own."""
 
 
 class Groundwater(Section):

@@ -13,6 +13,8 @@ from awrax.inputs.calendars import STANDARD
 from awrax.inputs.job import Job
 from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
 
+EDITION_KEY = "model.edition"
+"""In an identity. Edition 1 is older than the key, and has none."""
 _ARRAYS = "carry", "settled"
 _CLIMATOLOGY = "climatology_"
 
@@ -78,7 +80,10 @@ def identity_of(job: Job) -> dict[str, Any]:
     axes = [land.domain.coords[dim].values for dim in land.domain.dims]
     optional = {
         "the forcing's calendar": job.calendar != STANDARD and job.calendar.name,
-        "the options of [model] or [groundwater]": list(job.physics.options),
+        "the options of [model] or [groundwater]": [
+            option for option in job.physics.options if option != "natural_log"
+        ],
+        EDITION_KEY: settings.model.edition > 1 and settings.model.edition,
         "groundwater.max_stages": job.lateral and list(job.lateral.stages),
         "groundwater.points": settings.groundwater.points
         and [settings.groundwater.points, settings.groundwater.points_unit],

@@ -97,6 +97,7 @@ def provenance(job: Job) -> dict[str, Any]:
         "history": f"Written by awrax {version('awrax')}",
         "awrax_version": version("awrax"),
         "physics": job.config.settings.model.physics,
+        "edition": job.config.edition,
         **({"options": " ".join(job.physics.options)} if job.physics.options else {}),
         "config": json.dumps(job.config.settings.recorded_by("run"), default=str),
         "parameters": json.dumps(parameters),

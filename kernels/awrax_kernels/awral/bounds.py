@@ -38,7 +38,6 @@ _BOUNDS = {
     "Pref_gridscale": (0.1, 3),
     "S0max_scale": (0.5, 3),
     "Sdmax_scale": (0.5, 1),
-    "slope_coeff": (0.01, 1),
     "Ssmax_scale": (0.5, 3),
 }
 _OURS = {
@@ -56,7 +55,7 @@ _OURS = {
 }
 # A learned field must suit each catchment, not their average, so it needs more room and more
 # parameters. These were chosen by cross-validation among the CAMELS-US calibration catchments.
-LEARNED_BOUNDS = {
+_LEARNED = {
     "cGsmax_hruDR": (0.005, 0.1),
     "cGsmax_hruSR": (0.005, 0.1),
     "ER_frac_ref_hruDR": (0.01, 0.4),
@@ -73,7 +72,6 @@ LEARNED_BOUNDS = {
     "S_sls_hruDR": (0.01, 0.8),
     "S0max_scale": (0.3, 8),
     "Sdmax_scale": (0.02, 1.5),
-    "slope_coeff": (0.003, 3),
     "Ssmax_scale": (0.2, 5),
     "Ud0_hruDR": (0.1, 15),
     "ne_scale": (0.002, 1),
@@ -112,10 +110,23 @@ _FREE_IN_TABLE_2 = (
 )
 
 
+# Of slope_coeff, for a slope in percent: in one set, and in a learned field.
+_PER_PERCENT, _LEARNED_PER_PERCENT = (0.01, 1), (0.003, 3)
+# For a fraction. The Bureau's upper bound of 1 suits its own maps, and fits to others pass it.
+_PER_FRACTION, _LEARNED_PER_FRACTION = (0.01, 1000), (0.3, 300)
+
+
 def calibration_bounds(physics: Physics) -> dict[str, tuple[float, float]]:
     """The Bureau's bounds, or for `report` those of the report's Tables 2 and 3."""
     bounds = _BOUNDS | _OURS | (_TABLE_2 if physics.name == "report" else {})
+    bounds["slope_coeff"] = _PER_PERCENT if physics.slope_unit == 1 else _PER_FRACTION
     return {name: bounds.get(name) or bounds[name.rpartition("_")[0]] for name in PARAMETERS}
+
+
+def learned_bounds(physics: Physics) -> dict[str, tuple[float, float]]:
+    """The parameters that a mapping frees, where their bounds are wider."""
+    slope = _LEARNED_PER_PERCENT if physics.slope_unit == 1 else _LEARNED_PER_FRACTION
+    return _LEARNED | {"slope_coeff": slope}
 
 
 def usually_free(physics: Physics) -> tuple[str, ...]:

@@ -145,7 +145,8 @@ def _ground(parameters: Named, maps: Named, physics: Physics) -> Ground:
     if physics.mapped_reference_precipitation:
         reference = maps["pref"]
     else:
-        reference = runoff.reference_precipitation(top, maps["slope"])
+        natural_log = "natural_log" in physics.options
+        reference = runoff.reference_precipitation(top, maps["slope"], natural_log)
     contrast = parameters["Kr_coeff"]
     return Ground(
         top=make_layer(top_capacity, top, shallow, contrast, physics),

@@ -42,7 +42,7 @@ _SINGLE = (
     Variable("K0sat_scale", "1", "Scale on top-soil conductivity", POSITIVE, 1e3),
     Variable("Kssat_scale", "1", "Scale on shallow-soil conductivity", POSITIVE, 1e3),
     Variable("Kdsat_scale", "1", "Scale on deep-soil conductivity", POSITIVE, 1e3),
-    Variable("slope_coeff", "1", "Weight of slope in interflow (k_beta)", 0, 1e3),
+    Variable("slope_coeff", "1", "Weight of slope in interflow (k_beta)", 0, 1e5),
     Variable("Kr_coeff", "1", "Weight of the conductivity ratio in interflow (k_zeta)", 0, 1e3),
     Variable("ne_scale", "1", "Scale on effective porosity", POSITIVE, 1e3),
     Variable("K_gw_scale", "1", "Scale on the groundwater drainage coefficient", 0, 1e3),

@@ -13,6 +13,7 @@ OPTIONS = {
     "confined": "groundwater.confined",
     "lateral": "groundwater.lateral",
     "exchanges": "groundwater.fields or groundwater.points",
+    "natural_log": "model.edition = 1",
 }
 
 
@@ -21,6 +22,8 @@ class Physics:
     """Where the Bureau's programs and the report (Viney et al. 2015) differ."""
 
     name: str
+    slope_unit: float
+    """Percent in one unit of the slope map: 100 where it is a fraction."""
     tmax_weight: float
     """Share of Tmax in the day's air temperature."""
     wind_factor: float
@@ -53,6 +56,7 @@ class Physics:
 
 _V5 = Physics(
     name="v5",
+    slope_unit=100.0,
     tmax_weight=0.75,
     wind_factor=0.536,
     mapped_wind="daytime",
@@ -76,6 +80,7 @@ PHYSICS = {
     "report": replace(
         _V5,
         name="report",
+        slope_unit=1.0,
         tmax_weight=0.5,
         wind_factor=0.546,
         mapped_wind="as given",

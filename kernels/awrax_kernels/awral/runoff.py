@@ -10,9 +10,15 @@ LEAST_SLOPE = 1e-3  # percent
 LEAST_REFERENCE_PRECIPITATION = 1e-3  # mm d-1
 
 
-def reference_precipitation(top_conductivity: Array, slope: Array) -> Array:
-    """Equation 1 before its scale (mm d-1), with the natural logarithm."""
-    return 20 * (2 + jnp.log(top_conductivity / jnp.maximum(slope, LEAST_SLOPE)))
+def reference_precipitation(
+    top_conductivity: Array, slope: Array, natural_log: bool = False
+) -> Array:
+    """Equation 1 before its scale (mm d-1), from slope in percent.
+
+    The Bureau's map follows the base-10 logarithm. Edition 1's parameters need the natural one.
+    """
+    logarithm = jnp.log if natural_log else jnp.log10
+    return 20 * (2 + logarithm(top_conductivity / jnp.maximum(slope, LEAST_SLOPE)))
 
 
 def infiltration(net_rain: Array, saturated_fraction: Array, reference: Array) -> Array:

@@ -53,7 +53,8 @@ from awrax_kernels.awral.variables import (
     required_landscape,
 )
 
-CHOSEN_OPTIONS = ("snow", "lag", "confined", "elevation")  # the others follow from the arguments
+# The others follow from the arguments.
+CHOSEN_OPTIONS = ("snow", "lag", "confined", "elevation", "natural_log")
 MOST_STAGES = 128
 
 
@@ -88,13 +89,15 @@ def simulate(
         parameters: Scalars or `(cells,)` fields. Any left out take their defaults.
         landscape: Scalars or `(cells,)` maps, `latitude` among them, and `height` of shape
             `(points, cells)` over `hypsometric_percentile`, which runs from 0 to 100.
+            `slope` is a fraction for "v5" and "v6", and percent for "report".
         forcing: `(days, cells)` arrays. Their dtype is that of the run. Each optional one that is
             given, such as `wind`, `lai` or `pumping`, is used.
         day_of_year: `(days,)`, from 1 to 366.
         state: The stores before the first day. By default, or where NaN, `initial_state`.
         physics: "v5", "v6" or "report".
         outputs: The names of the daily outputs to keep.
-        options: Any of "snow", "lag", "confined", and "elevation" for air pressure.
+        options: Any of "snow", "lag", "confined", "elevation" for air pressure, and
+            "natural_log" for edition 1's reading of equation 1 in "report".
         grid: From `make_grid`. It turns on lateral flow, which reads the landscape's
             transmissivities and any `fixed_head`.
         stages: Of a day's lateral flow. By default as many as the aquifers need, which cannot be
