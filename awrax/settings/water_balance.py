@@ -95,6 +95,9 @@ class Inputs(Section):
     landscape: File | dict[str, Any] | None = None
     """Maps of vegetation, soil and terrain: netCDF, zarr or the Bureau's HDF5 file. For weather at
     points, it may be a table of constants, as `{f_tree = 0.4, slope = 3}`."""
+    mask: File | None = None
+    """Which cells are land: a netCDF or HDF5 map, or the Bureau's mask file. By default those where
+    the landscape has values."""
     forcing: Annotated[list[File], OneOrMore] = []
     """Daily weather: netCDF, zarr or tables, as files, globs or folders. Variables are recognised
     by name."""
