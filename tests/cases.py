@@ -29,6 +29,12 @@ class Case(NamedTuple):
         return self._replace(forcing=forcing, day_of_year=self.day_of_year[selection])
 
 
+def reference_parameters(version):
+    """For the files, whose slopes are in percent but went into the Bureau's program as they are."""
+    published = json.loads((REFERENCE / version / "parameters.json").read_text())
+    return published | {"slope_coeff": 100 * published["slope_coeff"]}
+
+
 def reference_case(version, dtype="float64"):
     """A reference case's land cells as arrays, and the Bureau's results for them."""
     landscape, forcing, expected = (

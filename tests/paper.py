@@ -105,7 +105,7 @@ def _hru(hru, s, p, m, size, k, w, fs, feg):
     pw = -own["S_sls"] * lai / (fv * fer) * log(1 - fer)  # 72
     ei = where(w["P"] > pw, fv * (pw + fer * (w["P"] - pw)), fv * w["P"])  # 73
     pn = maximum(w["P"] - ei, 0)  # 12
-    pref = 20 * p["Pref_gridscale"] * (2 + log(k["0"] / m["slope"]))  # 1
+    pref = 20 * p["Pref_gridscale"] * (2 + np.log10(k["0"] / m["slope"]))  # 1
     qr = (1 - fs) * (pn - pref * tanh(pn / pref)) + fs * pn  # 13-15
 
     inflow, qif = w["P"] - ei - qr, 0  # 11

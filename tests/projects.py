@@ -1,5 +1,6 @@
 """A folder with a config and inputs, as a user would have."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -9,9 +10,13 @@ import numpy as np
 import xarray as xr
 
 import awrax
-from tests.cases import REFERENCE
+from tests.cases import REFERENCE, reference_parameters
 
-CONFIG = """
+SLOPE_COEFF = reference_parameters("v5")["slope_coeff"]
+CONFIG = f"""
+[model]
+parameters = {{ slope_coeff = {SLOPE_COEFF} }}
+
 [inputs]
 landscape = "landscape.nc"
 forcing = ["forcing*"]
@@ -26,8 +31,9 @@ class Project:
 
     def __init__(self, folder: Path, version="v5"):
         self.folder, self.config = folder, folder / "config.toml"
-        for name in "landscape.nc", "forcing.nc", "parameters.json":
+        for name in "landscape.nc", "forcing.nc":
             shutil.copy(REFERENCE / version / name, folder)
+        (folder / "parameters.json").write_text(json.dumps(reference_parameters(version)))
         self.config.write_text(CONFIG)
         self.landscape, self.forcing, self.expected = (
             xr.load_dataset(REFERENCE / version / f"{name}.nc").drop_encoding()

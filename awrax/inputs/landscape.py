@@ -171,7 +171,7 @@ def _packed(
         values = read_cells(domain, array, label, [PERCENTILE] if name == "height" else [])
         values = np.broadcast_to(values, (*values.shape[:-1], domain.size))
         if name == "slope":
-            convert, kernel_slope = slope.to_percent, slope.for_kernel(config, values)
+            kernel_slope = slope.for_kernel(config, values)
         layers[name] = convert.apply(values)
 
     land = ~np.isnan(layers["f_tree"])

@@ -11,6 +11,8 @@ from awrax._progress import log
 from awrax.inputs.units import Conversion, conversion_for
 from awrax_kernels.awral.variables import LANDSCAPE
 
+STEEPEST_FRACTION = 2  # the Bureau's map reaches 0.245
+
 
 class SlopeUnit(NamedTuple):
     """How a file's numbers are read."""
@@ -38,9 +40,16 @@ def slope_unit(slope: xr.DataArray, label: str, in_bureau_file: bool) -> SlopeUn
     stated = conversion_for(slope, LANDSCAPE["slope"], label)
     if str(slope.attrs.get("units", "")).strip():
         return SlopeUnit(stated)
-    if not in_bureau_file:
-        with blaming(label, "slope cannot be read"):
-            steepest = float(slope.fillna(0).max())
+    with blaming(label, "slope cannot be read"):
+        steepest = float(slope.fillna(0).max())
+    if in_bureau_file and steepest > STEEPEST_FRACTION:
+        log.warning(
+            "%s: slope reaches %.3g, which looks like percent, but the Bureau's layout holds a "
+            "fraction; if it is percent, divide it by 100",
+            label,
+            steepest,
+        )
+    elif not in_bureau_file:
         if not 0 < steepest < 1:
             return SlopeUnit()
         log.warning(

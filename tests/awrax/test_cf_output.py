@@ -52,5 +52,5 @@ def test_an_earlier_releases_store_follows_cf_once_it_is_extended(project):
         Path(__file__).parents[1] / "stored/format1", project.folder, dirs_exist_ok=True
     )
     assert any("history" in each for each in cf_findings(project.folder / "out.zarr"))
-    project.run(resume=True, output__variables=["qtot", "sg"])
+    project.run(resume=True, output__variables=["qtot", "sg"], model__parameters=None)
     assert_follows_cf(project.folder / "out.zarr")

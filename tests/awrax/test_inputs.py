@@ -165,7 +165,7 @@ def test_gaps_take_the_calendar_month_mean_of_the_whole_record(project):
 
 
 @pytest.mark.parametrize("scales", [True, False])
-def test_the_bureaus_hdf5_landscape(project, plain_result, scales):
+def test_the_bureaus_hdf5_landscape(project, scales):
     """The file is made to match the Bureau's documented layout; no real one was available."""
     with h5py.File(project.folder / "spatial.h5", "w") as file:
         for name, axis in project.landscape.coords.items():
@@ -176,7 +176,10 @@ def test_the_bureaus_hdf5_landscape(project, plain_result, scales):
             layer = file.create_dataset(stored, data=array.fillna(-999).values)
             for number, dim in enumerate(array.dims if scales else ()):
                 layer.dims[number].attach_scale(file[f"dimensions/{dim}"])
-    assert_same_bits(project.run(inputs__landscape="spatial.h5"), plain_result)
+    # The reference's slopes went into the Bureau's program as they stand, as they do from here.
+    project.assert_matches_the_bureau(
+        project.run(inputs__landscape="spatial.h5", model__parameters=None)
+    )
 
 
 @pytest.mark.realdata

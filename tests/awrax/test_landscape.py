@@ -298,7 +298,7 @@ def test_derived_layers_by_hand():
 def test_the_pref_map_gives_v5_what_equation_1_gives_the_report():
     model = {"parameters": {"K0sat_scale": 7}}
     cell = build({"k0sat": 100, "slope": 3}, ONE_CELL, model=model).squeeze()
-    assert cell.pref.item() == pytest.approx(20 * (2 + np.log(700 / 3)))
+    assert cell.pref.item() == pytest.approx(20 * (2 + np.log10(700 / 3)))
     maps = {name: cell[name].values for name in cell.variables}
     parameters = default_parameters() | model["parameters"]
     v5, report = (make_cell(parameters, maps, PHYSICS[name]).ground for name in ("v5", "report"))

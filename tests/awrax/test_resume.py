@@ -214,7 +214,9 @@ def test_other_files_are_never_overwritten(project, setting):
 def test_what_earlier_releases_stored_still_opens_and_continues(project, release):
     shutil.copytree(release, project.folder, dirs_exist_ok=True)
     for path in "out.zarr", "out.nc":
-        continued = project.run(resume=True, output__path=path, output__variables=["qtot", "sg"])
+        continued = project.run(
+            resume=True, output__path=path, output__variables=["qtot", "sg"], model__parameters=None
+        )
         assert continued.sizes["time"] == 731
         project.assert_matches_the_bureau(continued)
     project.assert_matches_the_bureau(project.run(inputs__state="state.nc"))

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import awrax
-from tests.cases import OUTPUTS, SHARED, STATES, reference_case
+from tests.cases import OUTPUTS, SHARED, STATES, reference_case, reference_parameters
 from tests.paper import run_paper
-from tests.projects import Project, assert_same_bits
+from tests.projects import SLOPE_COEFF, Project, assert_same_bits
 
 
 @pytest.mark.parametrize("version", ["v5", "v6"])
@@ -33,7 +33,7 @@ def test_matches_the_bureau_from_files(tmp_path, version, dtype, atol, rtol):
 def test_matches_the_bureau_on_its_real_forcing(tmp_path):
     bom = SHARED / "data/bom"
     result = awrax.run({
-        "model": {"parameters": bom / "DefaultParameters_v5.json"},
+        "model": {"parameters": reference_parameters("v5")},
         "inputs": {"landscape": bom / "landscape.nc", "forcing": [bom / "forcing/*.nc"]},
         "output": {"path": tmp_path / "out.zarr"},
     })  # fmt: skip
@@ -103,7 +103,7 @@ def test_the_output_describes_itself(project, plain_result, path, opener):
         awrax.__version__,
     )
     assert json.loads(stored.config)["inputs"]["landscape"] == "landscape.nc"
-    assert json.loads(stored.parameters) == pytest.approx(reference_case("v5")[0].parameters)
+    assert json.loads(stored.parameters) == pytest.approx(reference_parameters("v5"))
     assert (stored.qtot.units, stored.landscape_title) == ("mm", "Synthetic landscape")
     assert not [each for each in project.folder.rglob("*") if each.suffix in (".partial", ".lock")]
 
@@ -174,10 +174,12 @@ def test_equilibrium_leaves_a_year_with_no_gain_in_storage(project, caplog):
 
 def test_each_member_and_each_cell_runs_with_its_own_parameters(project):
     scales = [0.1, 0.502237767850745, 4.0]
-    ensemble = project.run(model__parameters=[{"K_gw_scale": scale} for scale in scales])
+    ensemble = project.run(
+        model__parameters=[{"K_gw_scale": scale, "slope_coeff": SLOPE_COEFF} for scale in scales]
+    )
     assert ensemble.qtot.dims == ("member", "time", "latitude", "longitude")
     project.assert_matches_the_bureau(ensemble.isel(member=1))
-    alone = project.run(parameters={"K_gw_scale": 4.0})
+    alone = project.run(parameters={"K_gw_scale": 4.0, "slope_coeff": SLOPE_COEFF})
     xr.testing.assert_allclose(ensemble.isel(member=2, drop=True), alone, rtol=1e-4, atol=1e-3)
 
     field = xr.ones_like(project.landscape.f_tree, float) * xr.DataArray(scales, dims="longitude")

@@ -43,7 +43,9 @@ def test_a_table_gives_the_bureaus_numbers_with_maps_or_with_constants(project):
         str(project.folder / "here.csv"), landscape=constants | {"height": [10, 20, 50]}
     ).landscape
     assert land.maps["latitude"] == place["latitude"]
-    assert all(land.maps[name] == constants[name] for name in set(land.maps) - {"latitude"})
+    assert land.maps["slope"] == pytest.approx(constants["slope"] / 100)
+    same = set(land.maps) - {"latitude", "slope"}
+    assert all(land.maps[name] == constants[name] for name in same)
     assert (land.heights.ravel().tolist(), land.percentiles.tolist()) == ([0, 10, 40], [0, 50, 100])
 
 
