@@ -77,12 +77,13 @@ class Config:
         model = self.settings.model
         if edition in (None, model.edition) or "edition" in model.model_fields_set:
             return self
-        log.warning(
-            "%s: this was begun in edition %d of the model, and continues in it to keep its "
-            "numbers; for the corrected model, start again with --overwrite",
-            self.label,
-            edition,
-        )
+        if edition != self.edition:
+            log.warning(
+                "%s: this was begun in edition %d of the model, and continues in it to keep its "
+                "numbers; for the corrected model, start again with --overwrite",
+                self.label,
+                edition,
+            )
         return self.with_values("model", edition=edition)
 
     def with_model_of(self, other: "Config") -> Self:
