@@ -1,6 +1,6 @@
 """Flow as a volume: its units, and the catchment areas that turn it into a depth."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import xarray as xr
@@ -9,13 +9,16 @@ from awrax._config import Config
 from awrax._errors import AwraxError
 from awrax._progress import log
 from awrax.inputs.files import is_table
+from awrax.inputs.idle_keys import files_text
 from awrax.inputs.sites import facts_by_row, read_register
 from awrax.inputs.tables import read_table
+from awrax.inputs.tables.flow_units import flow_units_in
 from awrax.inputs.tables.headers import ID_NAMES, everyday_unit
 from awrax.inputs.units import conversion_for
 from awrax_kernels.awral.variables import Variable
 
 VOLUME = Variable("streamflow", "m3 d-1", "Streamflow")
+DEPTH = Variable("streamflow", "mm d-1", "Streamflow")
 AREAS_AGREE = 0.2
 
 
@@ -25,12 +28,61 @@ def flow_unit(config: Config, written: str) -> str:
     return everyday_unit(unit) or unit
 
 
+def unit_in_notes(config: Config, label: str, notes: str) -> str:
+    """The unit of flow that a file's notes state, or nothing where they leave it open."""
+    units = flow_units_in(notes)
+    if len(units) > 1 and DEPTH.unit not in units and not _unit_is_set(config):
+        raise AwraxError(
+            f"{label}: its notes give flow in both {units[0]} and {units[1]}; put the unit in the "
+            "header's brackets, or set calibration.streamflow_unit"
+        )
+    if len(units) == 1:
+        log.info("%s: flow is in %s, as its notes say", label, units[0])
+    return units[0] if len(units) == 1 else ""
+
+
+def warn_of_units(config: Config, stated: Collection[tuple[str, str]]) -> None:
+    """Say where a unit is assumed, or the config's is overruled. `stated` has labels and units."""
+    chosen = config.settings.calibration.streamflow_unit
+    if not _unit_is_set(config):
+        if silent := [label for label, unit in stated if not unit]:
+            log.warning(
+                "%s: states no unit of flow, so mm/d is assumed; set calibration.streamflow_unit "
+                'to "mm/d", "m3/s", "ML/d" or "cfs"',
+                files_text(silent),
+            )
+    elif other := [(label, unit) for label, unit in stated if not same_unit(config, unit, "")]:
+        log.warning(
+            "%s: states that flow is in %s, which overrules calibration.streamflow_unit = %r; if "
+            "the file is wrong, correct it",
+            files_text(label for label, _ in other),
+            other[0][1],
+            chosen,
+        )
+
+
+def same_unit(config: Config, one: str, other: str) -> bool:
+    """Whether two files' flows are in one unit, however it is spelled or left unsaid."""
+    first, second = flow_unit(config, one), flow_unit(config, other)
+    return first == second or any(
+        (scale := _scale(first, declared)) and scale == _scale(second, declared)
+        for declared in (VOLUME, DEPTH)
+    )
+
+
 def is_volume(unit: str) -> bool:
+    return bool(unit and _scale(unit, VOLUME))
+
+
+def _scale(unit: str, declared: Variable) -> float | None:
     try:
-        conversion_for(xr.DataArray(0.0, attrs={"units": unit}), VOLUME, "")
+        return conversion_for(xr.DataArray(0.0, attrs={"units": unit}), declared, "").scale
     except AwraxError:
-        return False
-    return bool(unit)
+        return None
+
+
+def _unit_is_set(config: Config) -> bool:
+    return "streamflow_unit" in config.settings.calibration.model_fields_set
 
 
 class Areas:

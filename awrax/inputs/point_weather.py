@@ -13,6 +13,8 @@ import xarray as xr
 from awrax._config import Config
 from awrax._errors import AwraxError
 from awrax._progress import log, progress
+from awrax.inputs.idle_keys import KeyUse, files_text
+from awrax.inputs.rain_totals import periods_in, spread
 from awrax.inputs.series import require_in_range, require_span
 from awrax.inputs.sites import (
     FACTS,
@@ -29,6 +31,8 @@ from awrax.inputs.tables.headers import plain, usual_names
 from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
 
 MOST_HECTOPASCALS = 80  # of vapour; as pascals, it is drier than any inhabited place
+FILES = "files"
+"""In a variable's encoding: for each site, the first day of each of its tables, and the label."""
 
 
 class _Record(NamedTuple):
@@ -36,30 +40,35 @@ class _Record(NamedTuple):
     name: str
     site: Site
     values: pd.Series
+    periods: pd.Series | None
+    """For rain, the days that each value was gathered over."""
 
 
 def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset]:
     """A label, and `(time, catchment)` in the model's units, with what is known of each site."""
     register, records, titles = read_register(config), list[_Record](), set[str]()
+    use = KeyUse(config.settings.inputs)
     with progress("Reading tables", len(locations), log.isEnabledFor(logging.INFO)) as report:
         for done, location in enumerate(locations):
             table = read_table(config, location)
-            if not (found := list(_records(config, table, register))):
+            if not (found := list(_records(config, table, register, use))):
                 columns = ", ".join(map(str, table.cells.columns[:8]))
                 log.warning("%s: holds no weather that this run asks for (%s)", location, columns)
             records += found
             titles |= {table.title} - {""}
             report(done + 1, Path(location).name)
-    label = locations[0] if len(locations) == 1 else f"{locations[0]} and {len(locations) - 1} more"
+    label = files_text(locations)
     if not records:
         raise AwraxError(f"{label}: has no column of {', '.join(BASIC_WEATHER)}")
+    if not _has_observations(config):  # or the keys may be meant for those
+        use.warn()
     records = _named(config, records, register)
     facts: dict[str, Facts] = defaultdict(dict)
     for record in records:
         facts[record.site.id] |= record.site.facts | register.facts.get(
             record.site.id, register.facts.get("", {})
         )
-    frames = _frames(records, list(facts), label)
+    frames = _frames(records, list(facts), label, "precip" in config.settings.inputs.fill)
     known = pd.DataFrame(list(facts.values()), columns=list(FACTS), dtype=float).dropna(
         axis=1, how="all"
     )
@@ -71,9 +80,18 @@ def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset
         {"time": next(iter(frames.values())).index.to_numpy(), "catchment": list(facts)},
         {"title": "; ".join(sorted(titles)[:3])},
     )
+    for record in records:
+        files = weather.variables[record.name].encoding.setdefault(FILES, defaultdict(list))
+        first = record.values.index.min().to_datetime64().astype("datetime64[D]")
+        files[record.site.id].append((int(first.astype(int)), record.label))
     return label, weather.assign_coords(
         {k: ("catchment", v.to_numpy(), {"units": FACTS[str(k)].unit}) for k, v in known.items()}
     )
+
+
+def _has_observations(config: Config) -> bool:
+    settings = config.settings
+    return bool(settings.calibration.streamflow) or "assimilation" in settings.model_fields_set
 
 
 def _wanted(config: Config) -> list[str]:
@@ -83,7 +101,7 @@ def _wanted(config: Config) -> list[str]:
     return [name for name in FORCING if name in asked]
 
 
-def _records(config: Config, table: Table, register: Register) -> Iterator[_Record]:
+def _records(config: Config, table: Table, register: Register, use: KeyUse) -> Iterator[_Record]:
     wanted, end = _wanted(config), config.settings.period.end
     wide = table.layout and table.layout.wide
     headers = {name: header for name in wanted if not wide and (header := table.holding(name))}
@@ -104,6 +122,8 @@ def _records(config: Config, table: Table, register: Register) -> Iterator[_Reco
         return
     # A spin-up reads the days before the period, but nothing reads those after it.
     used = days <= np.datetime64(end or days.max(), "D")
+    use.add_table(table, [header for _, header, _ in columns])
+    periods = periods_in(table) if any(name == "precip" for name, *_ in columns) else None
     for name, header, sites in columns:
         values = table.measured(header, FORCING[name])
         require_in_range(table, header, np.where(used, values, np.nan), days, FORCING[name])
@@ -112,7 +132,8 @@ def _records(config: Config, table: Table, register: Register) -> Iterator[_Reco
                 f"{table.label}: {header} is too small for Pa; head it 'vp (hPa)' or 'vp (kPa)'"
             )
         for site, rows in sites:
-            yield _Record(table.label, name, site, pd.Series(values[rows], days[rows]))
+            lengths = None if periods is None else pd.Series(periods[rows], days[rows])
+            yield _Record(table.label, name, site, pd.Series(values[rows], days[rows]), lengths)
 
 
 def _quantity_of_file(table: Table) -> str:
@@ -131,7 +152,9 @@ def _named(config: Config, records: list[_Record], register: Register) -> list[_
     return [each._replace(site=each.site._replace(id=id_)) for each in records]
 
 
-def _frames(records: list[_Record], ids: list[str], label: str) -> dict[str, pd.DataFrame]:
+def _frames(
+    records: list[_Record], ids: list[str], label: str, fills_rain: bool
+) -> dict[str, pd.DataFrame]:
     """Each variable by day and site, over the days that every record spans."""
     parts: dict[tuple[str, str], list[_Record]] = defaultdict(list)
     for record in records:
@@ -156,6 +179,12 @@ def _frames(records: list[_Record], ids: list[str], label: str) -> dict[str, pd.
     written = np.unique(np.concatenate([series.index[:400] for series in joined.values()]))
     if len(written) > 2 and np.diff(written).min() > np.timedelta64(1, "D"):
         raise AwraxError(f"{label}: is not daily: no two of its dates follow each other")
+    for key, rain in parts.items():
+        if key[0] == "precip":  # once joined, since a total's days may be in two files
+            files = files_text(each.label for each in rain)
+            where = f"{files}: site {key[1]}" if len(ids) > 1 else files
+            periods = pd.concat([each.periods for each in rain if each.periods is not None])
+            joined[key] = spread(where, joined[key], periods, fills_rain)
     return {
         name: pd.DataFrame({id_: joined[name, id_].reindex(calendar) for id_ in ids})
         for name in names

@@ -1,17 +1,19 @@
-"""Read a little of the forcing, and refuse values that are possible but far too small."""
+"""Read a little of the forcing, and refuse or warn of values that are possible but unlikely."""
 
 from collections.abc import Callable, Iterator
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from awrax._errors import AwraxError, blaming
+from awrax._errors import AwraxError
 from awrax._progress import log
-from awrax.inputs.domain import Domain, bounding_slices, cells_last
+from awrax.inputs.domain import Domain
 from awrax.inputs.forcing import Forcing, Source, overlap
-from awrax.inputs.packing import decoded
+from awrax.inputs.looks import cells_within, read_sample
+from awrax.inputs.weather_doubts import warn_of_weather
 from awrax_kernels.awral.variables import FORCING
+
+__all__ = ["read_sample", "require_plausible", "sample_cells"]
 
 SAMPLE_VALUES = 2**20  # decoded for one look, or one chunk where that is more
 YEAR = 360  # days, in any calendar
@@ -53,44 +55,26 @@ _FLOORS = {
 
 
 def sample_cells(source: Source, domain: Domain) -> np.ndarray:
-    """Every cell where a day of them is cheap to read, and otherwise the fullest box of chunks."""
-    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
-    room = SAMPLE_VALUES / (source.time_chunk * source.members)
-    if prod(int(np.ptp(at)) + 1 for at in in_file) <= room:
-        return np.arange(domain.size)
-    side = int(room ** (1 / len(in_file)))
-    pairs = zip(in_file, source.layout.chunks, strict=True)
-    boxes = tuple(at // (chunk * max(1, side // chunk)) for at, chunk in pairs)
-    box = np.ravel_multi_index(boxes, [each.max() + 1 for each in boxes])
-    return np.flatnonzero(box == np.bincount(box).argmax())
-
-
-def read_sample(name: str, source: Source, domain: Domain, days: range) -> np.ndarray:
-    """`(days, members, cells)` in the model's unit. A composite gives its one row for one day."""
-    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
-    first = source.offset + (days.start - source.days.start) * (source.sampling == "daily")
-    cut = dict(zip(domain.dims, bounding_slices(in_file), strict=True))
-    with blaming(source.label, f"{name} cannot be read for {source.calendar.span(days)}"):
-        try:
-            stored = source.variable.isel(cut | {"time": slice(first, first + len(days))})
-            stored = stored.compute(scheduler="synchronous")
-        finally:
-            if source.close:
-                source.close()
-        window = stored.set_dims(("time", "member", *domain.dims)).values
-        values = decoded(window[cells_last(tuple(at - at.min() for at in in_file))], stored.attrs)
-    return source.conversion.apply(values)
+    """The cells that one look at a source takes."""
+    return cells_within(SAMPLE_VALUES, source, domain)
 
 
 def require_plausible(forcing: Forcing, domain: Domain, days: range) -> None:
-    """Refuse a drought, dry air or darkness that only a mistaken unit explains."""
+    """Refuse a drought, dry air or darkness that only a mistaken unit explains.
+
+    Warn of weather that the sun and the seasons make unlikely.
+    """
+    warned = set()
     for name, floor in _FLOORS.items():
         sources = [s for s in forcing.get(name, []) if floor.doubts(s) and overlap(s.days, days)]
         if sources and (name != "solar" or np.abs(domain.per_cell("latitude")).max() < SUNLIT):
-            _require_floor(name, floor, sources, domain)
+            warned |= {name} if _require_floor(name, floor, sources, domain) else set()
+    unjudged = {name: sources for name, sources in forcing.items() if name not in warned}
+    warn_of_weather(unjudged, domain, days)
 
 
-def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domain) -> None:
+def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domain) -> bool:
+    """Whether it gave a warning."""
     peak, low_days, last_good, label = 0.0, 0, None, ""
     for source in sources:
         if last_good is not None and source.days.stop < last_good + YEAR:
@@ -113,6 +97,8 @@ def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domai
         if peak < floor.refused[low_days >= YEAR]:
             raise AwraxError(problem)
         log.warning("%s", problem)
+        return True
+    return False
 
 
 def _peaks(name: str, source: Source, domain: Domain) -> Iterator[tuple[range, float]]:

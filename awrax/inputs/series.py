@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from awrax._errors import AwraxError
+from awrax.inputs.idle_keys import KeyUse, require_named_codes
+from awrax.inputs.rain_totals import periods_in, spread
 from awrax.inputs.ranges import infeasible, range_text
 from awrax.inputs.tables import Table
 from awrax.inputs.tables.headers import plain, split_unit, usual_names
-from awrax_kernels.awral.variables import Variable, unknown_name
+from awrax_kernels.awral.variables import FORCING, Variable, unknown_name
 
 LONGEST_SERIES = 400_000  # days
 
@@ -39,20 +41,27 @@ def read_series(
 
     calendar = pd.DatetimeIndex(np.arange(first, last + 1).astype("datetime64[s]"), name="time")
     series = pd.DataFrame(np.nan, calendar, list(columns))
+    use = KeyUse(table.dialect)
     for name, declared in columns.items():
         if (header := find_header(table, name)) is None:
             known = [*map(str, table.cells), *(each.means for each in table.quantities.values())]
             raise AwraxError(f"{table.label}: {unknown_name('column', name, known)}")
+        require_named_codes(table, header)
+        use.add_table(table, [header])
         values = table.measured(header, declared)
         require_in_range(table, header, np.where(wanted, values, np.nan), days, declared)
-        daily = np.full(len(calendar), np.nan)
-        daily[(days[wanted] - first).astype(int)] = values[wanted]
+        dated = pd.Series(values, days).sort_index()
+        if declared.name in usual_names("precip") and declared.unit == FORCING["precip"].unit:
+            periods = pd.Series(periods_in(table), days)
+            dated = spread(table.label, dated, periods, name in gaps)
+        daily = dated.reindex(calendar).to_numpy()
         if name not in gaps and (missing := np.isnan(daily)).any():
             raise AwraxError(
                 f"{table.label}: {header} has no value on {missing.sum()} of the {len(daily)} "
                 f"days, first on {first + np.argmax(missing)}; fill them or shorten the period"
             )
         series[name] = daily
+    use.warn()
     return series
 
 

@@ -96,7 +96,8 @@ def require_each_day_once(table: Table, days: np.ndarray, rows: np.ndarray) -> N
 def site_columns(table: Table) -> dict[str, tuple[str, str]]:
     """The id and unit of each column, in a table that has one for each site."""
     columns = {}
-    for header in (str(each) for each in table.cells if each not in table.date_columns):
+    apart = {*table.date_columns, *table.code_columns}
+    for header in (str(each) for each in table.cells if each not in apart):
         if table.is_words(header):
             log.warning("%s: column %r holds no number, and is not read", table.label, header)
             continue

@@ -130,6 +130,9 @@ class Inputs(Section):
     ) = None
     """Quality codes whose days are left out. By default those that a product marks as filled by a
     model."""
+    utc_offset: Annotated[float, Field(ge=-12, le=14)] | None = None
+    """The sites' hours ahead of UTC. A table's stamps that have a time zone are moved to this one
+    before they are dated. By default each is taken as it is dated."""
 
 
 class Period(Section):

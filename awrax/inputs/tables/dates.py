@@ -29,7 +29,6 @@ _SPELLINGS = [
         rf"(?P<first>\d\d?){_GAP}(?P<second>\d\d?){_GAP}{_YEAR}",
     )
 ]
-_ZONED_CLOCK = re.compile(r"[T ](\d\d:\d\d)[\d:.]* ?(?:Z|UTC|[-+]\d\d:?\d\d)$")
 _WRITE_ISO = "write dates as YYYY-MM-DD"
 
 
@@ -43,13 +42,6 @@ class Days(NamedTuple):
 
 def is_date(cell: str) -> bool:
     return bool(_parts(cell))
-
-
-def late_in_their_zone(cells: list[str]) -> np.ndarray:
-    """Stamps from 13:00 on, with a UTC offset, in a series that keeps to a time of day."""
-    clocks = [found[1] if (found := _ZONED_CLOCK.search(cell)) else "" for cell in cells]
-    regular = len(set(clocks)) <= 3  # summer time moves it
-    return np.array([regular and "13:00" <= clock <= "23:30" for clock in clocks], bool)
 
 
 def read_days(cells: list[str], order: str | None) -> Days:

@@ -3,6 +3,7 @@
 import re
 
 from awrax.inputs.catalog import spellings
+from awrax.inputs.tables.flow_units import flow_unit_named
 
 ID_NAMES = ("gauge", "gauge_id", "catchment", "station", "station_id", "stationid", "id", "name")
 DATE_NAMES = ("date", "yyyy_mm_dd", "datetime", "date_time", "timestamp", "time", "day")
@@ -62,9 +63,14 @@ def usual_names(name: str) -> list[str]:
     return list(dict.fromkeys(map(plain, [*spellings(name), *_EVERYDAY_NAMES.get(name, ())])))
 
 
+def quantity_named(name: str) -> str:
+    """The quantity that a plain name is usual for, if any."""
+    return next((k for k, names in _EVERYDAY_NAMES.items() if name == k or name in names), "")
+
+
 def everyday_unit(written: str) -> str | None:
     """As UDUNITS spells it, if it is one that tables often have."""
-    return _UNITS.get(written.lower().translate(_TYPOGRAPHY))
+    return _UNITS.get(written.lower().translate(_TYPOGRAPHY)) or flow_unit_named(written)
 
 
 def split_unit(header: str) -> tuple[str, str]:

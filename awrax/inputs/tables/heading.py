@@ -61,6 +61,20 @@ def find_heading(sample: list[Row], rows: list[Row], length: int) -> Heading:
     return Heading(header, [], header.last + 1)
 
 
+def commented_units(comments: list[Row], header: Row, data: int) -> list[str]:
+    """A row of units that is a comment, just above the header or between it and line `data`."""
+    for row in reversed(comments):
+        cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
+        below = header.last < row.first < data
+        if not (below or row.last == header.first - 1):
+            continue
+        # Or "# units,m3/s" would give its unit to whichever column is second.
+        aligned = row.width == header.width or (below and row.width < header.width and not cells[0])
+        if aligned and _is_units(row._replace(cells=cells[1:])):
+            return ["", *(cell.strip("()[] ") for cell in cells[1:])]
+    return []
+
+
 def _holds_value(cell: str) -> bool:
     return bool(_NUMBER.match(cell)) or is_date(cell)
 

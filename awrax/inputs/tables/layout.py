@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from awrax._errors import AwraxError
-from awrax.inputs.tables.heading import Row, find_heading
+from awrax.inputs.tables.heading import Row, commented_units, find_heading
 
 MOST_COLUMNS = 1_000_000
 MOST_CELLS = 200_000_000
@@ -16,6 +16,7 @@ MOST_LINES = 20_000_000
 SPACES = " "
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 500, 2**20
 _LONGEST_HEADER = 10  # lines
+_MOST_REMARKS = 500
 _COMMENT = re.compile(r'\s*"?#(?!N/A\b|[A-Z/0]+[!?]|#+[,;\t])')  # not a spreadsheet's error
 
 
@@ -27,6 +28,8 @@ class Sheet(NamedTuple):
     units: list[str]
     rows: dict[int, list[str]]
     """By their lines."""
+    remarks: str
+    """The comments below the header."""
 
 
 def split_table(text: str, label: str) -> Sheet:
@@ -54,15 +57,27 @@ def split_table(text: str, label: str) -> Sheet:
     rows = _body(lines, start, separator, label)
     if not rows:
         raise AwraxError(f"{label}: needs a header and rows, with two or more columns")
-    return Sheet(separator, notes, header and header.cells[: header.width], units, rows)
+    if header and not units:
+        comments = [
+            row._replace(cells=_cells(row, lines[row.first - 1], separator))
+            for row in sample
+            if row != header and _COMMENT.match(lines[row.first - 1])
+        ]
+        units = commented_units(comments, header, next(iter(rows)))
+    below = filter(_COMMENT.match, islice(lines, header.last if header else start, None))
+    remarks = "\n".join(islice(below, _MOST_REMARKS))
+    return Sheet(separator, notes, header and header.cells[: header.width], units, rows, remarks)
 
 
 def _note(row: Row, line: str, separator: str) -> str:
+    return " ".join(filter(None, _cells(row, line, separator)))
+
+
+def _cells(row: Row, line: str, separator: str) -> list[str]:
     """A comment may have kept its commas when the rows were saved with another separator."""
-    cells = row.cells
     if _COMMENT.match(line) and separator not in (",", SPACES) and row.width == 1:
-        cells = next(_sampled([cells[0]], ","), row).cells
-    return " ".join(filter(None, cells))
+        return next(_sampled([row.cells[0]], ","), row).cells
+    return row.cells
 
 
 def _opening(lines: list[str]) -> list[str]:

@@ -41,7 +41,7 @@ def read_table(config: Config, location: str) -> Table:
         del cells[width:]
     cells = pd.DataFrame(list(sheet.rows.values()), list(sheet.rows), header, dtype=object)
     units = dict(zip(header, sheet.units, strict=False))
-    table = Table(location, cells, dialect, sheet.separator, sheet.notes, units)
+    table = Table(location, cells, dialect, sheet.separator, sheet.notes, units, sheet.remarks)
     return as_product(table, layout) if layout else table
 
 

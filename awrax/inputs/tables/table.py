@@ -10,15 +10,31 @@ import xarray as xr
 
 from awrax._errors import AwraxError
 from awrax._progress import log
-from awrax.catalog.entry import Layout, Quantity
+from awrax.catalog.entry import Layout, Quantity, meanings
+from awrax.inputs.tables.codes import (
+    CODE_NAMES,
+    SURE_NAMES,
+    are_codes,
+    codes_of,
+    names_codes,
+    without_codes,
+)
 from awrax.inputs.tables.columns import Columns
-from awrax.inputs.tables.dates import Days, from_parts, late_in_their_zone, read_days
-from awrax.inputs.tables.headers import DATE_NAMES, everyday_unit, plain, split_unit, usual_names
+from awrax.inputs.tables.dates import Days, from_parts, read_days
+from awrax.inputs.tables.headers import (
+    DATE_NAMES,
+    ID_NAMES,
+    everyday_unit,
+    plain,
+    quantity_named,
+    split_unit,
+    usual_names,
+)
+from awrax.inputs.tables.stamps import days_carried
 from awrax.inputs.units import conversion_for
 from awrax_kernels.awral.variables import Variable
 
 SECONDS_A_DAY = 86_400
-_QUALITY_NAMES = ("quality", "quality_code", "qcode", "flag")
 
 
 @dataclass(frozen=True)
@@ -28,6 +44,8 @@ class Table(Columns):
     notes: str = ""
     units: Mapping[str, str] = field(default_factory=dict)
     """Those that are stated apart from the headers."""
+    remarks: str = ""
+    """The comments below its header."""
     layout: Layout | None = None
     """That of its product, if it is of one."""
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
@@ -67,16 +85,10 @@ class Table(Columns):
             values = values * self.numbers(self.column(plain(seconds))) / SECONDS_A_DAY
         asked = self.dialect.exclude_codes
         codes = self.layout.excluded_codes if asked is None and self.layout else asked
-        if codes and self.quality:
-            written = self.cells[self.quality].str.upper().str.replace(r"[.,]0+$", "", regex=True)
-            excluded = written.isin([code.upper() for code in codes]).to_numpy() & ~np.isnan(values)
-            if excluded.any():
-                found = " or ".join(sorted(set(written[excluded])))
-                log.warning(
-                    "%s: left out %d days of quality code %s", self.label, excluded.sum(), found
-                )
-            values = np.where(excluded, np.nan, values)
-        elif codes and self.layout and self.layout.excluded_codes:
+        if codes and (column := self.quality_of(header)):
+            label = self.label if column == self._shared_quality else f"{self.label}: {header}"
+            values = without_codes(label, values, self.cells[column].to_numpy(), codes)
+        elif codes and asked is None:
             log.warning("%s: has no quality codes, so filled days cannot be left out", self.label)
         return values
 
@@ -92,11 +104,26 @@ class Table(Columns):
         labelled = xr.DataArray(0.0, name=repr(header), attrs={"units": self.unit(header)})
         return conversion_for(labelled, declared, self.label).apply(self.observed(header))
 
+    def quality_of(self, header: str) -> str | None:
+        """The column of a series' quality codes: its own, or else the table's."""
+        return self._own_quality(header) or self._shared_quality
+
     @cached_property
-    def quality(self) -> str | None:
-        """The column of quality codes."""
-        declared = self.layout.quality if self.layout else ()
-        return self.find(*map(plain, declared), *_QUALITY_NAMES)
+    def code_columns(self) -> set[str]:
+        """Those that hold the codes of some other."""
+        found = map(self._own_quality, self._bare)
+        return {each for each in (*found, self._shared_quality) if each}
+
+    @property
+    def unknown_columns(self) -> list[str]:
+        """Those that are not known as dates, ids, quantities or codes."""
+        known = {*self.date_columns, *self.quantities, *self.code_columns}
+        usual = {*DATE_NAMES, *ID_NAMES, *meanings(), "site", "year", "month", "doy", "level"}
+        return [
+            header
+            for header, name in self._bare.items()
+            if not (header in known or name in usual or quantity_named(name) or self.unit(header))
+        ]
 
     @cached_property
     def date_columns(self) -> list[str]:
@@ -125,26 +152,27 @@ class Table(Columns):
         rows, distinct = pd.factorize(self.cells[header])
         found = read_days(distinct.tolist(), self.dialect.date_order)
         self.refuse(header, found.bad[rows], found.problem)
-        days = found.dates + self._carried(distinct.tolist())
+        mornings = bool(self.layout and self.layout.morning_stamps)
+        carried = days_carried(self.label, distinct.tolist(), self.dialect.utc_offset, mornings)
+        days = found.dates + carried
         return self._checked([header], Days(days[rows], found.bad[rows], ""), repeats)
 
-    def _carried(self, stamps: list[str]) -> np.ndarray:
-        """A day for each stamp that a change of time zone has moved back over midnight."""
-        late = late_in_their_zone(stamps)
-        if late.any() and self.layout and self.layout.morning_stamps:
-            log.warning(
-                "%s: took %d evening stamps as the next day's, in another zone",
-                self.label,
-                late.sum(),
-            )
-            return late.astype("timedelta64[D]")
-        if late.any():
-            log.warning(
-                "%s: %s may be the next day where it was measured, but is taken as dated",
-                self.label,
-                stamps[late.argmax()],
-            )
-        return np.zeros(len(stamps), "timedelta64[D]")
+    def _own_quality(self, header: str) -> str | None:
+        if not self._named_for_codes:
+            return None
+        return codes_of(header, self._named_for_codes, quantity_named(self._bare[header]))
+
+    @cached_property
+    def _named_for_codes(self) -> dict[str, str]:
+        return {plain(header): header for header in self._bare if names_codes(header)}
+
+    @cached_property
+    def _shared_quality(self) -> str | None:
+        declared = self.layout.quality if self.layout else ()
+        others = filter(None, map(self.find, CODE_NAMES))  # any of which may be a site's name
+        return self.find(*map(plain, declared), *SURE_NAMES) or next(
+            (each for each in others if are_codes(self.cells[each].to_numpy())), None
+        )
 
     def _checked(self, headers: list[str], found: Days, repeats: bool) -> np.ndarray:
         self._refuse(headers, found.bad, found.problem)

@@ -114,7 +114,7 @@ def test_the_config_settles_what_a_file_leaves_open(write, caplog):
                 file, inputs__date_order=order, inputs__decimal_mark=mark, inputs__encoding="cp1250"
             )
             assert frame.loc[day, "Łyna"] == value
-    assert not caplog.text
+    assert all("states no unit of flow" in each for each in caplog.messages)
     read_flow(write(CLEAN.encode("cp1252")))
     assert "line 1 is not UTF-8, so the file is read as Windows-1252" in caplog.text
     with pytest.raises(AwraxError, match=r"line 3.*is not day-first, as inputs.date_order says"):
