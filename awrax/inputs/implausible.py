@@ -12,8 +12,9 @@ from awrax_kernels.awral.physics import physics_named
 from awrax_kernels.awral.sun import daylight, latitude_angle, season
 
 CLEAR_SKY_SHARE = 0.8  # of the sunlight at the top of the atmosphere, in equation 59
+LEEWAY = 1.05  # since estimates of clear days overshoot
 TWILIGHT = 1.0  # MJ m-2 d-1, allowed for twilight and for a rounded latitude
-DIMMEST = 0.25  # of the top of the atmosphere; a clear day in kWh comes to 0.22
+DIMMEST = 0.3  # of the top of the atmosphere, which in kWh comes to 0.28
 SUNNY = 10  # MJ m-2 d-1 at the top of the atmosphere, under which a dim day shows nothing
 SEASONAL = 15  # degrees of latitude, within which the monsoon may make summer the cool season
 WARMTH_LAG = 30  # days by which temperature follows the sun
@@ -55,7 +56,8 @@ def top_of_atmosphere(day_of_year: np.ndarray, latitude: np.ndarray) -> np.ndarr
 
 def too_bright(solar: Sample) -> Finding:
     """Radiation above the top of the atmosphere on over a tenth of days, which is the figure."""
-    above = solar.values > top_of_atmosphere(solar.day_of_year, solar.latitude) + TWILIGHT
+    top = top_of_atmosphere(solar.day_of_year, solar.latitude)
+    above = solar.values > LEEWAY * top + TWILIGHT
     count = above.sum(0)
     share = count / np.maximum(np.isfinite(solar.values).sum(0), 1)
     return Finding((count > 1) & (share > 0.1), solar.days[above.argmax(0)], share)

@@ -21,6 +21,7 @@ MOST_JUDGED = 2**20  # values
 MONTH = 365.25 / 12
 # Millimetres that some day surely reaches, by the fewest days of record.
 WETTEST_DAY = {180: 0.7, 28: 0.1}
+FEWEST_WET_DAYS = 7  # a real drought has a trace of rain on fewer
 
 _UNIT = "in a table's header, or in a 'units' attribute"
 _SEASONS = (
@@ -103,7 +104,7 @@ def _droughts(sources: list[Source], cells: Domain, days: range) -> Iterator[Fin
     stretch, values = range(0), np.empty(0)
     for year in years[:: ceil(len(years) / MOST_LOOKS)]:
         least = next((mm for length, mm in WETTEST_DAY.items() if len(year) >= length), 0)
-        peak, day = np.zeros(cells.size), year.start
+        peak, wet, day = np.zeros(cells.size), np.zeros(cells.size), year.start
         while day < year.stop and (peak < least).any():
             if not (source := _holding(sources, day)):
                 day += 1
@@ -113,10 +114,11 @@ def _droughts(sources: list[Source], cells: Domain, days: range) -> Iterator[Fin
                 values = read_sample("precip", source, cells, stretch)[:, 0]
             part = values[day - stretch.start : year.stop - stretch.start]
             peak, day = np.fmax(peak, np.fmax.reduce(part)), stretch.stop
+            wet += (part > 0).sum(0)
             if cells.dims != LUMPED:  # a grid has one unit, and may well have a dry corner
                 peak[:] = peak.max()
         middle = np.full(cells.size, year[len(year) // 2])
-        yield Finding((peak > 0) & (peak < least), middle, peak)
+        yield Finding((wet >= FEWEST_WET_DAYS) & (peak < least), middle, peak)
 
 
 def _holding(sources: list[Source], day: int) -> Source | None:

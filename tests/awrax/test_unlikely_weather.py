@@ -79,14 +79,14 @@ def test_one_wrong_site_among_several(doubts, tmp_path):
 
 def test_a_dry_spell_and_a_dull_week_are_no_fault(doubts, tmp_path):
     assert not doubts(at_site(tmp_path, weather=WEATHER[:7].assign(rain=0.05, solar=1)))
-    assert not doubts(at_site(tmp_path, weather=WEATHER[:90].assign(rain=[0.2] + [0] * 89)))
+    assert not doubts(at_site(tmp_path, weather=WEATHER[:90].assign(rain=[0.03] + [0] * 89)))
 
 
 @pytest.mark.parametrize("chunk", [1, 30, 366])
 @pytest.mark.parametrize(
     ("name", "scale", "message"),
     [
-        ("solar", 1.8, "is above"),
+        ("solar", 2.4, "is above"),
         ("solar", 1 / 3.6, "is far too low"),
         ("precip", 1e-3, "is at most"),
     ],
