@@ -50,7 +50,7 @@ _EVERYDAY_UNITS = {
 }
 _UNITS = {each: unit for unit, written in _EVERYDAY_UNITS.items() for each in written.split()}
 _TYPOGRAPHY = str.maketrans("²³\N{MINUS SIGN}", "23-", " ^*_")
-_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_BRACKETED = re.compile(r"\s*[(\[\uff08]([^()\[\]\uff08\uff09]*)[)\]\uff09]$")  # or full-width
 
 
 def plain(text: object) -> str:

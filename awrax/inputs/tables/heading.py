@@ -9,6 +9,7 @@ from awrax.inputs.tables.numbers import MISSING
 
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d")
 _DATE_FORMAT = re.compile(r"[-dmy/. ]{5,}|-", re.IGNORECASE)
+_LEADS_UNITS = re.compile(r"[(\[]?(?:units?:?|date|utc|[-dmy/. ]*)[)\]]?", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -70,7 +71,11 @@ def commented_units(comments: list[Row], header: Row, data: int) -> list[str]:
             continue
         # Or "# units,m3/s" would give its unit to whichever column is second.
         aligned = row.width == header.width or (below and row.width < header.width and not cells[0])
-        if aligned and _is_units(row._replace(cells=cells[1:])):
+        if (
+            aligned
+            and _LEADS_UNITS.fullmatch(cells[0])
+            and _is_units(row._replace(cells=cells[1:]))
+        ):
             return ["", *(cell.strip("()[] ") for cell in cells[1:])]
     return []
 

@@ -137,6 +137,7 @@ def test_a_unit_in_a_note_is_used(write, caplog, note, depth, layout):
         "date,rain,flow\n#,mm/d,m3/s\n2001-01-01,7,1\n",
         "# units,mm/d,m3/s\ndate,rain,flow\n2001-01-01,7,1\n",
         "date;other;q\n#yyyy-mm-dd;[cfs];[m3/s]\n2001-01-01;7;1\n",
+        "date,flow\uff08m3/s\uff09\n2001-01-01,1\n",
         "date,flow (cubic metres per second)\n2001-01-01,1\n",
     ],
 )
@@ -145,7 +146,8 @@ def test_a_unit_may_stand_anywhere(write, text):
 
 
 @pytest.mark.parametrize(
-    "note", ["Peak of 350 m3/s", "Rain in mm/d", "Flow in l/s/km2", "Flow in thousands of m3/d"]
+    "note",
+    ["Peak of 350 m3/s", "Class,C", "Rain in mm/d", "Flow in l/s/km2", "Flow in thousands of m3/d"],
 )
 def test_a_note_of_something_else_gives_no_unit(write, caplog, note):
     assert read_flow(write(f"# {note}\ndate,flow\n2001-01-01,1\n"))["q"].item() == 1
