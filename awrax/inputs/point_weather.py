@@ -60,7 +60,7 @@ def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset
     label = files_text(locations)
     if not records:
         raise AwraxError(f"{label}: has no column of {', '.join(BASIC_WEATHER)}")
-    if not _has_observations(config):  # or the keys may be meant for those
+    if not has_observations(config):  # or the keys may be meant for those
         use.warn()
     records = _named(config, records, register)
     facts: dict[str, Facts] = defaultdict(dict)
@@ -89,7 +89,8 @@ def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset
     )
 
 
-def _has_observations(config: Config) -> bool:
+def has_observations(config: Config) -> bool:
+    """Whether the config names gauges or anything to assimilate."""
     settings = config.settings
     return bool(settings.calibration.streamflow) or "assimilation" in settings.model_fields_set
 

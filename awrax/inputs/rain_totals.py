@@ -84,4 +84,4 @@ def spread(label: str, rain: pd.Series, periods: pd.Series, gaps_pass: bool) -> 
 
 def _stand_apart(days: np.ndarray) -> bool:
     """Whether few rows claim several days."""
-    return np.count_nonzero(days > 1) <= max(1, len(days) / 3)
+    return int(np.count_nonzero(days > 1)) <= max(1, len(days) / 3)
