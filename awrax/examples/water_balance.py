@@ -50,6 +50,7 @@ height = [560, 600, 700]
 _GAUGES = """
 [calibration]
 streamflow = "streamflow.csv"  # the model's own flow under other parameters, with noise
+streamflow_unit = "mm/d"
 gauges = "calibration.txt"
 score_from = 2002-01-01
 """

@@ -17,7 +17,8 @@ from awrax.inputs.files import (
     open_with_closer,
     with_standard_axes,
 )
-from awrax.inputs.point_weather import point_weather
+from awrax.inputs.idle_keys import KeyUse
+from awrax.inputs.point_weather import has_observations, point_weather
 from awrax.inputs.standard_names import described_as, description_of
 from awrax.inputs.time_axis import (
     calendar_of,
@@ -99,6 +100,8 @@ def forcing_datasets(config: Config, given: GivenForcing | None) -> Iterator[Ope
         yield location, *open_with_closer(location, unpack=False)
     if tables:
         yield *point_weather(config, tables), None
+    elif not has_observations(config):
+        KeyUse(config.settings.inputs, labels=locations, uncoded=locations).warn()
 
 
 def forcing_calendar(found: Found) -> Calendar:

@@ -14,7 +14,8 @@ class Calibration(Section):
     """Daily flow: netCDF over `(time, catchment)`, or tables with a column or a file for each
     gauge. It may be a list, a glob or a folder."""
     streamflow_unit: str = "mm/d"
-    """For flow whose file states no unit: `mm/d`, `ML/d`, `m3/s`, `cfs` or the like."""
+    """For flow whose file states no unit: `mm/d`, `ML/d`, `m3/s`, `cfs` or the like. Where
+    it is not set, mm/d is assumed with a warning."""
     catchments: File | None = None
     """For a grid: a CSV of `gauge`, `latitude`, `longitude` and `area_km2`, or polygons."""
     id_field: str | None = None

@@ -84,6 +84,7 @@ def identity_of(job: Job) -> dict[str, Any]:
             option for option in job.physics.options if option != "natural_log"
         ],
         EDITION_KEY: settings.model.edition > 1 and settings.model.edition,
+        "inputs.utc_offset": settings.inputs.utc_offset,
         "groundwater.max_stages": job.lateral and list(job.lateral.stages),
         "groundwater.points": settings.groundwater.points
         and [settings.groundwater.points, settings.groundwater.points_unit],

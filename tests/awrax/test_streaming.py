@@ -32,6 +32,12 @@ from tests.projects import assert_same_bits
 DAYS = pd.date_range("2001-11-20", periods=150)
 
 
+@pytest.fixture(autouse=True)
+def no_sample_of_the_weather(monkeypatch):
+    """These tests count the stream's own reads."""
+    monkeypatch.setattr("awrax.inputs.samples.warn_of_weather", lambda *_: None)
+
+
 @pytest.fixture(scope="module")
 def region():
     """More cells than one call of the kernel holds, and a ragged coast."""
