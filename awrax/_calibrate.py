@@ -20,7 +20,7 @@ from awrax.fitting.fit import (
 from awrax.fitting.fitted import parameter_files
 from awrax.fitting.learning import Lesson
 from awrax.fitting.problems import open_problem
-from awrax.fitting.results import medians, scores_frame
+from awrax.fitting.results import medians, poor_scores, scores_frame, scores_line
 from awrax.fitting.study import Given, Study, open_study
 from awrax.inputs.forcing import GivenForcing
 from awrax.inputs.learned import Learned
@@ -28,7 +28,7 @@ from awrax.inputs.parameters import GivenParameters, with_fitted_options
 from awrax.store.folder import ResultFolder, result_folder
 from awrax.store.schema import input_titles
 from awrax_calibration.models import GR4J, model_named
-from awrax_calibration.objectives import SCORES, Score
+from awrax_calibration.objectives import SCORES, Score, f_score_of_composites
 
 
 def calibrate(
@@ -72,12 +72,10 @@ def calibrate(
     )
     targets = ["streamflow", *(settings.targets or possible)]
     observations = {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture}
-    with result_folder(loaded, "calibrate", resume, overwrite) as folder:
-        study = open_study(
-            loaded,
-            Given(landscape, forcing, parameters, observations),
-            set(targets) & set(possible),
-        )
+    given = Given(landscape, forcing, parameters, observations)
+    with result_folder(loaded, "calibrate", resume, overwrite, given.config_keys) as folder:
+        study = open_study(loaded, given, set(targets) & set(possible))
+        study.warnings[:0] = folder.warnings
         if unmet := [name for name in settings.targets if name not in study.observed]:
             raise loaded.error(
                 "calibration.targets",
@@ -89,19 +87,19 @@ def calibrate(
         if lesson and len(study.observed) == 1 and "score" not in settings.model_fields_set:
             chosen = "nse"
         score_name = getattr(score, "__qualname__", "a function") if score else chosen
+        by_month = chosen == "f" and study.composite_soil
+        score = score or (f_score_of_composites if by_month else SCORES[chosen])
         identity = search_identity(study, groups, free, score_name)
         checkpoints = Checkpoints(folder, identity | (lesson.identity if lesson else {}))
         log.info(
             "Fitting %d parameters to %s at %d gauges",
             len(free),
-            ", ".join(study.observed),
+            ", ".join(study.targets),
             len(study.gauges),
         )
         with (
             open_scheduler(loaded, scheduler) as workers,
-            open_problem(
-                study, groups, free, score or SCORES[chosen], workers, folder.path, progress
-            ) as problem,
+            open_problem(study, groups, free, score, workers, folder.path, progress) as problem,
         ):
             if lesson:
                 learned, fit = lesson.learn(problem, checkpoints, progress)
@@ -110,6 +108,8 @@ def calibrate(
                 fit = describe_fit(study, problem, search, groups)
             if settings.samples:
                 fit = with_uncertainty(study, problem, fit)
+        scores = scores_frame(fit)
+        study.warnings.extend(poor := poor_scores(scores))
         fit.attrs = {
             "physics": loaded.model,
             "score": score_name,
@@ -118,7 +118,9 @@ def calibrate(
         fit.attrs |= input_titles(study.job)
         if folder.path:
             _store(folder, study, fit, learned)
-    log.info("Objective %.4f, median F %.3f", fit["objective"].mean(), fit["f"].median())
+    log.info("Objective %.4f, %s", fit["objective"].mean(), scores_line(scores))
+    for warning in poor:
+        log.warning("%s", warning)
     return fit.squeeze("set", drop=True) if settings.sets == "global" and not learned else fit
 
 
@@ -138,7 +140,7 @@ def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned
         "median": medians(scores),
         "catchments": len(study.gauges),
         "cells": study.cells["cell"].nunique(),
-        "targets": list(study.observed),
+        "targets": study.targets,
         "scored": [study.dates[0], study.dates[-1]],
         "warnings": study.warnings,
     }

@@ -1,5 +1,6 @@
 """`awrax.evaluate`: the report's benchmark scheme, for one parameter set or several."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,14 @@ from awrax._errors import AwraxError
 from awrax._progress import log
 from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.fitting.problems import open_problem
-from awrax.fitting.results import flow_objective, medians, scored_series, scores_frame
+from awrax.fitting.results import (
+    flow_objective,
+    medians,
+    poor_scores,
+    scored_series,
+    scores_frame,
+    scores_line,
+)
 from awrax.fitting.study import GLOBAL, Given, Study, open_study
 from awrax.inputs.forcing import GivenForcing
 from awrax.inputs.parameters import GivenParameters, stored_fit, with_fitted_options
@@ -66,7 +74,7 @@ def evaluate(
         parameters,
         {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture},
     )
-    with result_folder(loaded, "evaluate", False, overwrite) as folder:
+    with result_folder(loaded, "evaluate", False, overwrite, given.config_keys) as folder:
         trials = {
             (run, subset): _open(*inputs)
             for run, each in _runs(loaded).items()
@@ -78,18 +86,17 @@ def evaluate(
                 key: _score(each, workers, folder.path, progress) for key, each in trials.items()
             }
         titles = input_titles(next(iter(trials.values())).study.job)
+        scores = {", ".join(key): scores_frame(result) for key, result in results.items()}
+        poor = [f"{key}: {text}" for key, each in scores.items() for text in poor_scores(each)]
+        found = [text for each in trials.values() for text in each.study.warnings]
+        warnings = list(dict.fromkeys([*folder.warnings, *found, *poor]))
         if folder.path:
-            warnings = [text for each in trials.values() for text in each.study.warnings]
-            _store(folder, results, titles, list(dict.fromkeys(warnings)))
-    for (run, subset), result in results.items():
-        log.info(
-            "%s, %s: median F %.3f at %d gauges",
-            run,
-            subset,
-            result["f"].median(),
-            result.sizes["catchment"],
-        )
-    return _combined(results).assign_attrs(titles)
+            _store(folder, results, titles, warnings)
+    for key, each in scores.items():
+        log.info("%s: %s at %d gauges", key, scores_line(each), len(each))
+    for warning in poor:
+        log.warning("%s", warning)
+    return _combined(results).assign_attrs(titles, warnings=json.dumps(warnings))
 
 
 def _runs(config: Config) -> dict[str, Config]:

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax.fitting.study import Study
+from awrax.fitting.unscored import some_of
 from awrax_calibration import percentile_objective
 from awrax_calibration.diagnostics import score_table
 
@@ -16,6 +17,12 @@ METRICS = {
     "kge": "KGE",
     "r_et": "Monthly r, ET",
     "r_soil_moisture": "Monthly r, soil moisture",
+}
+_PRINTED = {
+    "f": "F",
+    "nse_daily": "daily NSE",
+    "r_et": "r of ET",
+    "r_soil_moisture": "r of soil moisture",
 }
 
 
@@ -47,6 +54,36 @@ def medians(scores: pd.DataFrame) -> dict[str, float]:
         for name in METRICS
         if name in scores and scores[name].count()
     }
+
+
+def scores_line(scores: pd.DataFrame) -> str:
+    """The main medians, for the log."""
+    middle = medians(scores)
+    return "median " + ", ".join(f"{v} {middle[k]:.3f}" for k, v in _PRINTED.items() if k in middle)
+
+
+def poor_scores(scores: pd.DataFrame) -> list[str]:
+    """Warnings, where the model does no better than the simplest rival."""
+    middle, warnings = scores.median(numeric_only=True), []
+    if middle["nse_daily"] <= 0:
+        warnings.append(
+            f"the scores are poor: the median daily NSE is {middle['nse_daily']:.3g}, and each "
+            f"gauge's mean flow scores 0; the median bias is {middle['bias']:+.0%}; check the "
+            "units of flow and rain, the catchments' areas and the spin-up"
+        )
+    if poor := scores["f"][scores["f"] < 0].sort_values().to_dict():
+        listed = some_of([f"{gauge} ({f:.3g})" for gauge, f in poor.items()])
+        warnings.append(f"F is poor, below 0, at {len(poor)} of {len(scores)} gauges: {listed}")
+    others = {
+        "r_et": "monthly correlation of ET",
+        "r_soil_moisture": "monthly correlation of soil moisture",
+        "held_out_score": "score of held-out gauges",
+    }
+    return warnings + [
+        f"the median {what} is poor, at {middle[name]:.3g}"
+        for name, what in others.items()
+        if name in middle and middle[name] <= 0
+    ]
 
 
 def flow_objective(scores: pd.DataFrame) -> float:

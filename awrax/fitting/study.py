@@ -13,12 +13,20 @@ from awrax._errors import AwraxError
 from awrax._progress import log
 from awrax.engine.periods import Periods
 from awrax.engine.spinup import spinup_schedule
+from awrax.fitting.coarse import as_daily
+from awrax.fitting.unscored import coverage, left_out
 from awrax.inputs.catchments import catchment_cells, on_land, read_regions
 from awrax.inputs.domain import LUMPED, Domain
 from awrax.inputs.flows import Areas
 from awrax.inputs.forcing import GivenForcing, date_of, day_number
 from awrax.inputs.job import Job, open_job
-from awrax.inputs.observations import OBSERVED, in_model_units, locations_of, read_observations
+from awrax.inputs.observations import (
+    OBSERVED,
+    Observations,
+    in_model_units,
+    locations_of,
+    read_observations,
+)
 from awrax.inputs.parameters import GivenParameters
 from awrax.inputs.tables import read_ids
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
@@ -36,6 +44,11 @@ class Given(NamedTuple):
     parameters: GivenParameters | None
     observations: Mapping[str, xr.DataArray | None]
 
+    @property
+    def config_keys(self) -> list[str]:
+        """Those that the observations stand in for."""
+        return [f"calibration.{k}" for k, each in self.observations.items() if each is not None]
+
 
 @dataclass(frozen=True)
 class Study:
@@ -51,6 +64,10 @@ class Study:
     observed: dict[str, np.ndarray]
     """Each `(scored days, gauges)`."""
     warnings: list[str]
+    targets: list[str]
+    """Those of `observed` that can be scored at some gauge."""
+    composite_soil: bool
+    """Whether all observed soil moisture is spread from means over several days."""
 
     @property
     def month(self) -> np.ndarray:
@@ -119,11 +136,10 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
     cells, scored = on_land(found[0], job.domain), _scored_days(job)
     month, covered = Periods("monthly", scored).index(np.array(scored)), set(cells["gauge"])
     areas = Areas(config, _modelled_areas(job, found[0]))
+    daily = {name: as_daily(name, each, covered, scored) for name, each in observations.items()}
     frames = {
-        name: in_model_units(
-            config, OBSERVED[name], {k: v for k, v in each.gauges.items() if k in covered}, areas
-        )
-        for name, each in observations.items()
+        name: in_model_units(config, OBSERVED[name], each.gauges, areas)
+        for name, each in daily.items()
     }
     series = frames["streamflow"].reindex(scored)
     faults = {
@@ -138,12 +154,29 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
             f"{flow.label}: no gauge can be scored from {date_of(scored[0])} "
             f"to {date_of(scored[-1])}"
         )
-    observed = {
-        name: _aligned(each.label, frames[name], scored, gauges)
-        for name, each in observations.items()
-    }
-    spans = [*spinup_schedule(job).passes, job.days]
-    return Study(job, gauges, cells[cells["gauge"].isin(gauges)], spans, scored, observed, warnings)
+    observed, usable = {}, []
+    doubts = left_out(config, given.config_keys, targets)
+    for name, each in observations.items():
+        observed[name] = frames[name].reindex(index=scored, columns=gauges).to_numpy()
+        if np.isnan(observed[name]).all():
+            _require_overlap(each, scored, gauges)
+        by_month = name == "et" or daily[name].composite
+        is_scored, gaps = coverage(name, each.label, observed[name], month, gauges, by_month)
+        usable += [name] * is_scored
+        doubts += [*daily[name].warnings, *gaps]
+    for warning in doubts:
+        log.warning("%s", warning)
+    return Study(
+        job,
+        gauges,
+        cells[cells["gauge"].isin(gauges)],
+        [*spinup_schedule(job).passes, job.days],
+        scored,
+        observed,
+        warnings + doubts,
+        usable,
+        "soil_moisture" in daily and daily["soil_moisture"].composite,
+    )
 
 
 def _modelled_areas(job: Job, cells: pd.DataFrame) -> Mapping[str, float]:
@@ -177,8 +210,6 @@ def _fault(flow: np.ndarray, month: np.ndarray) -> str:
     return "its flow is zero or constant" if not np.ptp(flow[seen]) or not np.ptp(totals) else ""
 
 
-def _aligned(label: str, frame: pd.DataFrame, days: range, gauges: list[str]) -> np.ndarray:
-    values = frame.reindex(index=days, columns=gauges).to_numpy()
-    if np.isnan(values).all():
-        raise AwraxError(f"{label}: has no value for these gauges in the scored days")
-    return values
+def _require_overlap(observations: Observations, days: range, gauges: list[str]) -> None:
+    if not observations.frame().reindex(index=days, columns=gauges).count().any():
+        raise AwraxError(f"{observations.label}: has no value for these gauges in the scored days")

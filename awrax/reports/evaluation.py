@@ -36,9 +36,11 @@ def _medians(rows: Sequence[dict[str, Any]], warnings: Sequence[str]) -> Section
     for key, label in (METRICS | {"objective": "Objective (not a median)"}).items():
         if any(key in row for row in rows):
             table.append([label, *(f"{row[key]:.3f}" if key in row else "" for row in rows)])
-    return Section(
-        "Medians", "F and the objective are for streamflow alone.", None, table, warnings
+    text = (
+        "F and the objective are for streamflow alone. "
+        "Each gauge's mean flow would score a daily NSE of 0."
     )
+    return Section("Medians", text, None, table, warnings)
 
 
 def _exceedance(by_subset: Mapping[str, Mapping[str, xr.Dataset]]) -> Section:

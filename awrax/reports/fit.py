@@ -36,7 +36,8 @@ def _outcome(fit: xr.Dataset) -> Section:
     text = (
         f"Physics {fit.attrs['physics']}, fitted to {fit.sizes['catchment']} catchments "
         f"from {first} to {last}. The objective is {float(fit['objective'].mean()):.4f}{over}. "
-        "The table gives medians over the same catchments, so it is not a validation."
+        "The table gives medians over the same catchments, so it is not a validation. "
+        "Each gauge's mean flow would score a daily NSE of 0."
     )
     middle = medians(scores_frame(fit))
     table = [[METRICS[name] for name in middle], [f"{value:.3f}" for value in middle.values()]]

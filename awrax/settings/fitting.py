@@ -24,9 +24,11 @@ class Calibration(Section):
     score_from: Day | None = None
     """The first day that is scored. By default a year in, unless there is a spin-up or a state."""
     et: File | list[File] | None = None
-    """Observed evapotranspiration, laid out like `streamflow`."""
+    """Observed evapotranspiration, laid out like `streamflow`. It may be daily, monthly, or
+    composites such as 8-day ones, as totals (`mm`, `mm/month`) or as rates (`mm/d`)."""
     soil_moisture: File | list[File] | None = None
-    """Observed soil moisture, laid out like `streamflow`, in any unit."""
+    """Observed soil moisture, laid out like `streamflow`, in any unit. It may be readings on any
+    days, or monthly, 10-day or 8-day means."""
     soil_depth: Annotated[float, Field(gt=0, le=6)] = 0.1
     """The depth in metres that `soil_moisture` stands for."""
     targets: Annotated[list[Literal["streamflow", "et", "soil_moisture"]], OneOrMore] = []

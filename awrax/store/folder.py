@@ -3,7 +3,7 @@
 import json
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -16,6 +16,7 @@ from awrax._config import Config, is_url
 from awrax._errors import AwraxError, blaming
 from awrax._formats import FORMAT_KEY, SUMMARY_FORMAT
 from awrax._text import read_json
+from awrax.settings.idle import warn_of_idle_keys
 from awrax.store.atomic import replacing
 from awrax.store.lock import sole_writer
 
@@ -34,6 +35,8 @@ class ResultFolder:
         self, settings: Mapping[str, Any], command: str, path: Path | None, resume: bool
     ) -> None:
         self._settings, self._command, self.path, self._resume = settings, command, path, resume
+        self.warnings: list[str] = []
+        """Of the config's keys that have no effect. They are added to the summary's."""
 
     def read_checkpoint(self) -> bytes | None:
         found = self.path and self._resume and (self.path / _CHECKPOINT).exists()
@@ -50,12 +53,14 @@ class ResultFolder:
         A `Path` is a finished store, which is moved in.
         """
         assert self.path
-        about = {
+        about: dict[str, Any] = {
             FORMAT_KEY: SUMMARY_FORMAT,
             "awrax_version": version("awrax"),
             "command": self._command,
         }
         about |= {**summary, "files": list(files), "config": self._settings}
+        if self.warnings:
+            about["warnings"] = list(dict.fromkeys([*self.warnings, *summary.get("warnings", ())]))
         with ExitStack() as stack:
             for name, content in {SUMMARY: about, **files}.items():
                 if not isinstance(content, Path):
@@ -74,20 +79,25 @@ class ResultFolder:
 
 @contextmanager
 def result_folder(
-    config: Config, command: str, resume: bool, overwrite: bool
+    config: Config, command: str, resume: bool, overwrite: bool, given: Collection[str] = ()
 ) -> Iterator[ResultFolder]:
-    """Claim `output.path`, if it is set."""
+    """Claim `output.path`, if it is set, and warn of keys that have no effect.
+
+    `given` names the keys that arguments from Python stand in for.
+    """
     if resume and overwrite:
         raise AwraxError("choose one of --resume and --overwrite")
     settings = config.settings.recorded_by(command)
-    if not config.settings.output.path:
-        yield ResultFolder(settings, command, None, resume)
-        return
-    if is_url(location := config.locate(config.settings.output.path)):
-        raise config.error("output.path", f"must be a local folder for {command}")
-    with claim_folder(
-        Path(location), command, settings, resume, overwrite, "output.path"
-    ) as folder:
+    with ExitStack() as stack:
+        if not config.settings.output.path:
+            folder = ResultFolder(settings, command, None, resume)
+        elif is_url(location := config.locate(config.settings.output.path)):
+            raise config.error("output.path", f"must be a local folder for {command}")
+        else:
+            folder = stack.enter_context(
+                claim_folder(Path(location), command, settings, resume, overwrite, "output.path")
+            )
+        folder.warnings = warn_of_idle_keys(config.settings, config.label, command, given)
         yield folder
 
 

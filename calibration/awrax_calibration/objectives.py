@@ -24,17 +24,25 @@ def f_score(simulated: Series, observed: Series, month: ArrayLike) -> Array:
     The series are named `streamflow`, `et` and `soil_moisture`. A catchment with no usable `et` or
     `soil_moisture` is scored by the equation for what it has.
     """
+    return _f(simulated, observed, month, monthly=("et",))
+
+
+def f_score_of_composites(simulated: Series, observed: Series, month: ArrayLike) -> Array:
+    """F where observed soil moisture, too, says nothing of single days."""
+    return _f(simulated, observed, month, monthly=("et", "soil_moisture"))
+
+
+def _f(simulated: Series, observed: Series, month: ArrayLike, monthly: tuple[str, ...]) -> Array:
     flows = simulated["streamflow"], observed["streamflow"]
     efficiency = nse(*flows) + nse(*monthly_totals(*flows, month))
     volume = jnp.log(jnp.maximum(1 + jnp.nan_to_num(bias(*flows)), LEAST_VOLUME_RATIO))
 
     others = []
-    if "et" in observed:
+    for name in (each for each in ("et", "soil_moisture") if each in observed):
+        pair = simulated[name], observed[name]
         others.append(
-            correlation(*monthly_totals(simulated["et"], observed["et"], month, mean=True))
+            correlation(*(monthly_totals(*pair, month, mean=True) if name in monthly else pair))
         )
-    if "soil_moisture" in observed:
-        others.append(correlation(simulated["soil_moisture"], observed["soil_moisture"]))
     count = sum(jnp.isfinite(each).astype(int) for each in others)
     weight, other_weight = (
         jnp.array(w, volume.dtype)[count] for w in ([0.5, 0.4, 0.35], [0, 0.2, 0.15])
