@@ -41,7 +41,7 @@ def _by(commands: str, *needs: Need) -> Readers:
 
 
 def _set(*keys: str) -> Need:
-    return Need(lambda s: any(map(s, keys)), f"without {' or '.join(keys)}")
+    return Need(lambda s: any(s(key) for key in keys), f"without {' or '.join(keys)}")
 
 
 def _unset(key: str) -> Need:
@@ -76,7 +76,7 @@ def _may_read_tables(s: Asked) -> bool:
     files = *inputs.forcing, inputs.attributes or ".nc"
     others = "groundwater.points", "calibration.streamflow", "assimilation.observations"
     return (
-        any(map(s, others))
+        any(s(key) for key in others)
         or isinstance(inputs.landscape, dict)  # its latitudes may be in inputs.sites
         or not all(each.endswith((".nc", ".zarr")) for each in files)
     )

@@ -33,7 +33,7 @@ def warn_of_idle_keys(
             unmet = (need.otherwise for need in readers[command] if not need.holds(asked))
             reason = next(unmet, "")
         else:
-            reason = f"in {command}, but only in {', '.join(readers)}"
+            reason = f"in {command}, being read only by {', '.join(readers)}"
         if not reason:
             continue
         if section not in own:

@@ -121,7 +121,7 @@ def test_the_summary_names_the_config_and_the_commands_that_read_a_key(tmp_path)
     with result_folder(load_config(path), "calibrate", False, False) as folder:
         folder.write({}, {"warnings": ["another"]})
     assert json.loads((tmp_path / "out/summary.json").read_text())["warnings"] == [
-        f"{path}: output.frequency has no effect in calibrate, but only in run, assimilate",
+        f"{path}: output.frequency has no effect in calibrate, being read only by run, assimilate",
         "another",
     ]
 
