@@ -101,10 +101,10 @@ def test_evaluate_scores_monthly_et_and_warns_only_of_poor_scores(config, caplog
         ("", RATES, "means in mm/d"),
     ],
 )
-def test_monthly_et_in_netcdf_keeps_its_totals(config, stamps, unit, values, assumed):
+def test_monthly_et_in_netcdf_becomes_its_daily_rate(config, stamps, unit, values, assumed):
     series(values, STAMPS[stamps], unit).to_dataset(name="et").to_netcdf(config.parent / "et.nc")
     study = study_of(config, {"calibration.et": "et.nc"})
-    np.testing.assert_allclose(daily(study, "et").resample("MS").sum(), TOTALS)
+    np.testing.assert_allclose(daily(study, "et"), np.repeat(RATES, MONTHS.days_in_month))
     assert [assumed in each for each in study.warnings] == [True] * bool(assumed)
 
 
