@@ -43,7 +43,8 @@ def landscape(
     }
     loaded = with_fitted_options(load_config(config, changes))
     entries = {name: source for name, source in loaded.settings.landscape.layers if source}
-    with result_folder(loaded, "landscape", False, overwrite) as folder:
+    given = ["inputs.forcing"] * (forcing is not None)
+    with result_folder(loaded, "landscape", False, overwrite, given) as folder:
         weather = None
         if (
             takes_cells_from_forcing(loaded)

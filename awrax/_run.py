@@ -22,6 +22,7 @@ from awrax.engine.weather import warn_of_repairs
 from awrax.inputs.forcing import GivenForcing
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters import GivenParameters, with_fitted_options
+from awrax.settings.idle import warn_of_idle_keys
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.destination import Destination
 from awrax.store.editions import edition_of_run
@@ -69,6 +70,7 @@ def run(
     if resume and overwrite:
         raise AwraxError("choose one of --resume and --overwrite")
     loaded = with_fitted_options(load_config(config, overrides))
+    warn_of_idle_keys(loaded.settings, loaded.label, "run")
     loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
     job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True)
     schedule = spinup_schedule(job)

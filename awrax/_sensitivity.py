@@ -22,6 +22,7 @@ from awrax.inputs.files import days_of, with_standard_axes
 from awrax.inputs.forcing import GivenForcing, date_of
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters import GivenParameters, with_fitted_options
+from awrax.settings.idle import warn_of_idle_keys
 from awrax.store.schema import input_titles
 from awrax_kernels import tuned_jit
 from awrax_kernels.awral import simulate
@@ -60,6 +61,7 @@ def sensitivity(
     )
     if loaded.settings.spinup.equilibrium:
         raise loaded.error("spinup.equilibrium", "cannot be differentiated; use spinup.years")
+    warn_of_idle_keys(loaded.settings, loaded.label, "sensitivity", ["output.variables"])
     job = open_job(loaded, landscape, forcing, parameters, state)
     if job.ensemble:
         raise AwraxError(f"{loaded.label}: only run takes an ensemble")

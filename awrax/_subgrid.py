@@ -37,7 +37,8 @@ def subgrid(
     loaded = load_config(config, overrides)
     experiment = loaded.settings.subgrid.experiment
     _mention_unused(loaded, landscape is not None)
-    with result_folder(loaded, "subgrid", False, overwrite) as folder, jax.enable_x64(True):
+    given = ["subgrid.index.dem"] * (dem is not None)
+    with result_folder(loaded, "subgrid", False, overwrite, given) as folder, jax.enable_x64(True):
         if experiment == "grid":
             outcome = grid_experiment(loaded, landscape, dem, progress)
         elif experiment == "evaporation":

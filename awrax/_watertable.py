@@ -48,7 +48,18 @@ def watertable(
     has_rain = any(each is not None for each in (rain, settings.rain, forcing)) or inputs.forcing
     _refuse_mixtures(loaded, gridded, bool(has_rain), {"rain": rain, "observed": observed})
     threads = loaded.settings.compute.threads or this_machine().threads
-    with result_folder(loaded, "watertable", False, overwrite) as folder, jax.enable_x64(True):
+    arguments = {
+        "inputs.landscape": landscape,
+        "inputs.forcing": forcing,
+        "watertable.maps": maps,
+        "watertable.rain": rain,
+        "watertable.observed": observed,
+    }
+    given = [key for key, each in arguments.items() if each is not None]
+    with (
+        result_folder(loaded, "watertable", False, overwrite, given) as folder,
+        jax.enable_x64(True),
+    ):
         if gridded:
             study = map_statistics(loaded, landscape, forcing, maps, threads, progress)
         else:

@@ -21,14 +21,16 @@ from awrax.inputs.landscape import read_landscape
 from awrax.inputs.parameters import with_fitted_options
 from awrax.inputs.standard_names import described_as
 from awrax.inputs.time_axis import calendar_of
+from awrax.settings.idle import warn_of_idle_keys
 from awrax.store.zarr_store import ZarrStore
 from awrax_kernels.awral.variables import EXCHANGES, FORCING, required_forcing
 
 
 def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[str]]:
     """The job, and the forcing that it needs and no file holds. The job reads that as zero."""
-    config = with_fitted_options(load_config(source)).with_values("compute", scheduler=None)
-    opened = config
+    config = with_fitted_options(load_config(source))
+    warn_of_idle_keys(config.settings, config.label, "bmi")
+    opened = config = config.with_values("compute", scheduler=None)
     supplied, example = _not_in_files(config)
     if supplied:
         _require_suppliable(config, supplied)

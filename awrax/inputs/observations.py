@@ -28,6 +28,7 @@ from awrax.inputs.sites import (
 from awrax.inputs.tables import Table, read_table
 from awrax.inputs.tables.codes import CODE_NAMES, codes_of, without_codes
 from awrax.inputs.tables.headers import plain, quantity_named
+from awrax.inputs.time_axis import starts_of_closed_periods
 from awrax.inputs.units import conversion_for
 from awrax_kernels.awral.variables import Variable
 
@@ -187,6 +188,9 @@ def _from_dataset(
     config: Config, name: str, dataset: xr.Dataset, label: str, use: KeyUse
 ) -> Iterator[tuple[str, Gauge]]:
     dataset = with_standard_axes(dataset)
+    starts = starts_of_closed_periods(dataset)
+    if starts is not None and (dataset["time"].values - starts > np.timedelta64(1, "D")).all():
+        dataset = dataset.assign_coords(time=starts)  # composites, stamped as they close
     series = [
         str(key) for key, array in dataset.items() if {"time", "catchment"} <= set(array.dims)
     ]

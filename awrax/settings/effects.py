@@ -145,7 +145,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
     "model": {
         "physics": _by(_GRIDS),
         "parameters": _by(f"{_BALANCE} landscape") | _by("evaluate", _unset("evaluation.runs")),
-        "precision observed snow lag": _by(f"{_BALANCE} landscape"),
+        "precision observed snow lag edition": _by(f"{_BALANCE} landscape"),
     },
     "groundwater": {
         "confined lateral fields points": _by(_BALANCE),
@@ -155,6 +155,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
     },
     "inputs": {
         "landscape": _by(f"{_BALANCE} watertable subgrid"),
+        "mask": _by(f"{_BALANCE} landscape") | _by("watertable", _set("inputs.landscape")),
         "forcing": _by(f"{_GRIDS} floodplain") | _by("landscape", _WEATHER),
         "sites": _by(_GRIDS) | _by(_STEPPED, _TABLES),
         "attributes": _by(f"{_BALANCE} landscape") | _by(_STEPPED, _LEARNED),
@@ -165,7 +166,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
         | _by("watertable", _MAPS)
         | _by("subgrid", _is("subgrid.experiment", "grid")),
         "encoding date_order decimal_mark": _by(_ALL) | _by(_STEPPED, _TABLES),
-        "exclude_codes": _by(_ALL),
+        "exclude_codes utc_offset": _by(_ALL),
     },
     "period": {
         "start end": _by(_ALL)

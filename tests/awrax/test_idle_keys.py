@@ -162,3 +162,8 @@ def test_the_docs_draw_no_warning(said):
                 assert not warnings, page.name
                 checked += 1
     assert checked >= 10
+
+
+def test_run_warns(project, caplog):
+    project.run(spinup__tolerance=1, dry_run=True)
+    assert "spinup.tolerance has no effect without spinup.equilibrium" in caplog.text

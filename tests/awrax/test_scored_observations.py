@@ -202,3 +202,24 @@ def test_et_that_the_fit_leaves_out_says_so(two_gauges, caplog, monkeypatch, key
         awrax.calibrate({"calibration": {key: value}}, **two_gauges)
     (warning,) = (each for each in caplog.messages if "calibration.et is not scored" in each)
     assert f"calibration.{key}" in warning
+
+
+def test_months_may_be_written_without_a_day(config):
+    rows = [f"{day:%Y-%m},{total}" for day, total in zip(MONTHS, TOTALS, strict=True)]
+    (config.parent / "et.csv").write_text("\n".join(["month,G1 (mm)", *rows]))
+    np.testing.assert_allclose(daily(study_of(config), "et").resample("MS").sum(), TOTALS)
+
+
+def test_months_that_are_stamped_as_they_close_follow_their_bounds(config):
+    ends = MONTHS + pd.offsets.MonthBegin()
+    dataset = series(TOTALS, ends, "mm").to_dataset(name="et")
+    dataset["bounds"] = ("time", "side"), np.c_[MONTHS, ends]
+    dataset.time.attrs["bounds"], dataset.time.encoding["units"] = "bounds", "days since 2000-01-01"
+    dataset.to_netcdf(config.parent / "et.nc")
+    study = study_of(config, {"calibration.et": "et.nc"})
+    np.testing.assert_allclose(daily(study, "et").resample("MS").sum(), TOTALS)
+
+
+def test_gr4j_takes_a_landscape_of_constants(config):
+    gr4j = load_config(config, {"calibration.model": "gr4j"}).for_calibration()
+    assert open_study(gr4j, Given(None, None, None, {}), ["streamflow"]).gauges == ["G1"]

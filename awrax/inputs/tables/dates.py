@@ -24,6 +24,7 @@ _SPELLINGS = [
     for each in (
         rf"(?P<year>\d{{4}}){_GAP}(?P<month>\d\d?|[a-z]{{3,9}}){_GAP}{_DAY}\.?",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<year>\d{4})-(?P<month>0[1-9]|1[0-2])",
         rf"{_DAY}{_GAP}?{_MONTH}{_GAP}?{_YEAR}",
         rf"{_MONTH}{_GAP}{_DAY}{_GAP}{_YEAR}",
         rf"(?P<first>\d\d?){_GAP}(?P<second>\d\d?){_GAP}{_YEAR}",
@@ -99,4 +100,5 @@ def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray) -> D
 def _parts(cell: str) -> dict[str, str]:
     day = _AROUND_THE_DAY.sub("", cell.lower().replace("\u00a0", " "))
     found = next(filter(None, (each.fullmatch(day) for each in _SPELLINGS)), None)
-    return found.groupdict() if found else {}
+    parts = found.groupdict() if found else {}
+    return {"day": "1"} | parts if "month" in parts else parts
