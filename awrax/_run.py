@@ -12,6 +12,7 @@ from awrax._errors import AwraxError
 from awrax._progress import log
 from awrax._progress import progress as progress_bar
 from awrax.engine.calls import carry_rows
+from awrax.engine.cold_start import ColdStream, starts_cold
 from awrax.engine.first_look import check_first_days
 from awrax.engine.periods import Periods
 from awrax.engine.plan import Chunks, Plan, make_plan
@@ -74,11 +75,11 @@ def run(
     location = job.config.locate(path).rstrip("/") if path else f"memory://awrax-{uuid4().hex}"
 
     with ExitStack() as stack:
-        if not dry_run:
-            stack.enter_context(sole_writer(location))
+        lease = None if dry_run else stack.enter_context(sole_writer(location))
         if not path:
             stack.callback(ZarrStore(location).remove)
-        destination = Destination(job, location, resume, overwrite, progress)
+        destination = Destination(job, location, resume, overwrite, progress, lease)
+        stack.callback(destination.drain)
         previous = destination.previous
         saved_state = state_path(job, previous, overwrite)
         workers = stack.enter_context(open_scheduler(job.config, scheduler))
@@ -121,7 +122,7 @@ def _stream(
     if remaining:
         log.info("Running %s cells from %s", f"{job.domain.size:,}", job.calendar.span(remaining))
     writer = destination.begin(checkpoint, [tile.window for tile in plan.tiles])
-    stream = Stream(plan, workers, checkpoint)
+    stream = (ColdStream if starts_cold(job, checkpoint) else Stream)(plan, workers, checkpoint)
     try:
         if schedule.passes and not checkpoint.spinup:
             spin_up(
@@ -141,6 +142,8 @@ def _stream(
             destination.abandon()
         raise
     destination.finish(checkpoint)
+    if isinstance(stream, ColdStream):
+        stream.warn_of_borrowed_flow()
 
 
 def _output_bytes(job: Job, days: range) -> int:

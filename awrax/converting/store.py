@@ -17,7 +17,9 @@ from awrax._formats import FORCING_FORMAT, FORMAT_KEY
 from awrax.converting.blocks import Shape, shape_of_store
 from awrax.converting.survey import Survey
 from awrax.inputs.domain import GRID, Domain
+from awrax.store.atomic import sync_folder
 from awrax.store.schema import Field, describe, place_fields, time_attrs
+from awrax.store.synced import SyncedStore
 from awrax.store.writer import WRITE_FAILED
 from awrax.store.zarr_store import ZarrStore
 from awrax_kernels.awral.variables import FORCING
@@ -45,12 +47,13 @@ def require_replaceable(path: Path, overwrite: bool) -> None:
 def building(path: Path, overwrite: bool) -> Iterator[zarr.Group]:
     """Yield an empty group, which becomes the store if the block succeeds."""
     partial, old = (path.with_name(f".{path.name}.{suffix}") for suffix in ("partial", "old"))
+    store = SyncedStore(partial)
     try:
         with blaming(path, WRITE_FAILED):
             if partial.exists():  # that of a conversion that was killed
                 shutil.rmtree(partial)
             attrs = {FORMAT_KEY: FORCING_FORMAT, "command": "convert", "status": "unfinished"}
-            root = zarr.create_group(partial, attributes=attrs, zarr_format=3)
+            root = zarr.create_group(store, attributes=attrs, zarr_format=3)
         yield root
         require_replaceable(path, overwrite)
         with blaming(path, WRITE_FAILED), warnings.catch_warnings():
@@ -62,8 +65,10 @@ def building(path: Path, overwrite: bool) -> Iterator[zarr.Group]:
             if path.exists():
                 path.rename(old)
             partial.rename(path)
+            sync_folder(path.parent)
             shutil.rmtree(old, ignore_errors=True)
     finally:
+        store.drain()
         shutil.rmtree(partial, ignore_errors=True)
 
 

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +11,16 @@ import xarray as xr
 from awrax._config import Config, is_url
 from awrax._errors import AwraxError, blaming
 from awrax._formats import FORMAT_KEY
+from awrax.inputs.remote import RemotePath, remote_matches
 from awrax.inputs.time_axis import day_numbers
 
 Closer = Callable[[], None]
+Place = Path | RemotePath
 
 PERCENTILE = "hypsometric_percentile"
 _NETCDF = (".nc", ".nc4", ".cdf")
 _TABLES = (".csv", ".tsv", ".txt", ".met")
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 _NETCDF_OPENINGS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _AXES = {
     "latitude": ("lat",),
@@ -32,8 +35,7 @@ _DEGREES = {"latitude": r"degrees?_?(north|N)", "longitude": r"degrees?_?(east|E
 
 def is_zarr(location: str) -> bool:
     """Whether a location is a zarr store. Only zarr is read from URLs."""
-    markers = "zarr.json", ".zgroup"
-    return is_url(location) or any((Path(location) / marker).exists() for marker in markers)
+    return is_url(location) or _is_store(Path(location))
 
 
 def is_table(location: str) -> bool:
@@ -46,39 +48,56 @@ def is_table(location: str) -> bool:
 
 
 def expand(config: Config, key: str, pattern: str) -> list[str]:
-    """The files and stores that a file name, a glob or a folder stands for.
+    """The files and stores that a file name, a glob or a folder stands for, here or at a URL.
 
     A folder stands for its netCDF files and zarr stores. Where there are none, it stands for
     those in its own folders, or else for its tables.
     """
     location = config.locate(pattern)
-    if is_url(location):
-        return [location]
-    if Path(location).exists():
-        matches = [Path(location)]
+    if not is_url(location):
+        found = _stood_for(_local_matches(config, pattern))
     else:
-        path = Path(pattern.removeprefix("file://")).expanduser()
-        root = Path(path.anchor) if path.is_absolute() else config.folder
-        matches = list(root.glob(str(path.relative_to(path.anchor))))
-        matches = [match for match in matches if not match.name.startswith(".")]
-    folders = [each for each in matches if each.is_dir() and not is_zarr(str(each))]
-    inside = _visible_in(folders)
-    found = (
-        [*(set(matches) - set(folders)), *filter(_is_gridded, inside)]
-        or list(filter(_is_gridded, _visible_in(filter(Path.is_dir, inside))))
-        or [path for path in inside if path.suffix.lower() in _TABLES]
-    )
+        with blaming(location, "cannot be listed"):
+            found = _stood_for(remote_matches(location, _is_store))
+            if others := sorted(str(each) for each in found if not _is_store(each)):
+                raise config.error(
+                    key, f"{others[0]} is not a zarr store, and only those are read from URLs; "
+                    "download it, or name the stores alone, as with *.zarr",
+                )  # fmt: skip
     if not found:
         raise config.error(key, f"no netCDF file, zarr store or table at {location}")
     return sorted(map(str, found))
 
 
-def _visible_in(folders: Iterable[Path]) -> list[Path]:
+def _local_matches(config: Config, pattern: str) -> list[Path]:
+    if (named := Path(config.locate(pattern))).exists():
+        return [named]
+    path = Path(pattern.removeprefix("file://")).expanduser()
+    root = Path(path.anchor) if path.is_absolute() else config.folder
+    matches = root.glob(str(path.relative_to(path.anchor)))
+    return [match for match in matches if not match.name.startswith(".")]
+
+
+def _stood_for(matches: Sequence[Place]) -> list[Place]:
+    folders = [each for each in matches if each.is_dir() and not _is_store(each)]
+    inside = _visible_in(folders)
+    return (
+        [*(set(matches) - set(folders)), *filter(_is_gridded, inside)]
+        or list(filter(_is_gridded, _visible_in(each for each in inside if each.is_dir())))
+        or [path for path in inside if path.suffix.lower() in _TABLES]
+    )
+
+
+def _visible_in(folders: Iterable[Place]) -> list[Place]:
     return [path for each in folders for path in each.iterdir() if not path.name.startswith(".")]
 
 
-def _is_gridded(path: Path) -> bool:
-    return path.suffix.lower() in _NETCDF or is_zarr(str(path))
+def _is_store(path: Place) -> bool:
+    return any((path / marker).exists() for marker in _ZARR_MARKERS)
+
+
+def _is_gridded(path: Place) -> bool:
+    return path.suffix.lower() in _NETCDF or _is_store(path)
 
 
 def open_gridded(location: str) -> xr.Dataset:

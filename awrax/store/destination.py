@@ -6,6 +6,7 @@ A new zarr store is written in place. A netCDF file, or a store that replaces an
 
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -17,8 +18,9 @@ from awrax._progress import progress
 from awrax.inputs.files import open_gridded
 from awrax.inputs.job import Job
 from awrax.store import netcdf
-from awrax.store.atomic import replacing
+from awrax.store.atomic import replacing, sync_folder
 from awrax.store.checkpoint import Checkpoint
+from awrax.store.lease import Lease
 from awrax.store.schema import output_schema, status_attrs
 from awrax.store.writer import WRITE_FAILED, Writer
 from awrax.store.zarr_store import ZarrStore
@@ -27,8 +29,16 @@ from awrax.store.zarr_store import ZarrStore
 class Destination:
     """Creating one only looks. Nothing is written before `begin`."""
 
-    def __init__(self, job: Job, location: str, resume: bool, overwrite: bool, shown: bool) -> None:
-        self._job, self.location, self._shown = job, location, shown
+    def __init__(
+        self,
+        job: Job,
+        location: str,
+        resume: bool,
+        overwrite: bool,
+        shown: bool,
+        lease: Lease | None,
+    ) -> None:
+        self._job, self.location, self._shown, self._lease = job, location, shown, lease
         self._netcdf = location.lower().endswith(".nc")
         if self._netcdf and is_url(location):
             raise job.config.error("output.path", "only a zarr store can be written to a URL")
@@ -42,7 +52,7 @@ class Destination:
             self.previous.require_same_run(job, location)
 
     def _inspect(self, resume: bool, overwrite: bool) -> None:
-        final, partial = ZarrStore(self.location), ZarrStore(f"{self.location}.partial")
+        final, partial = (ZarrStore(self.location + end, self._lease) for end in ("", ".partial"))
         for store in final, partial:
             is_file = store is final and self._netcdf
             if not (Path(self.location).exists() if is_file else not store.is_vacant()):
@@ -103,7 +113,7 @@ class Destination:
                     netcdf.read_back(Path(self.location), self._schema, self._arrays, windows)
                 )
         self.commit(checkpoint)
-        return Writer(self.location, self._arrays, self._job.ensemble)
+        return Writer(self.location, self._arrays, self._job.ensemble, self._lease)
 
     def commit(self, checkpoint: Checkpoint) -> None:
         """Record that everything before the checkpoint is stored."""
@@ -113,7 +123,12 @@ class Destination:
     def abandon(self) -> None:
         """Remove a store that this run created, and that holds nothing yet."""
         if not self.previous:
-            self._work.remove()
+            with suppress(Exception):  # the failure that led here is the one to report
+                self._work.remove()
+
+    def drain(self) -> None:
+        """Wait for writes that a failure left running."""
+        self._work.drain()
 
     def finish(self, checkpoint: Checkpoint) -> None:
         """Mark the output complete, and put it in its place."""
@@ -133,6 +148,7 @@ class Destination:
             if self._work is self._partial:
                 self._final.remove()
                 Path(self._work.location).rename(path)
+                sync_folder(path.parent)
 
     def open(self) -> xr.Dataset:
         """The finished output, read lazily."""

@@ -1,28 +1,26 @@
 """One writer at a time."""
 
-import json
-import os
-import socket
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from uuid import uuid4
 
 import filelock
-import fsspec
-import psutil
 
 from awrax._config import is_url
 from awrax._errors import AwraxError, blaming
+from awrax.store.atomic import make_parents, sync_folder
+from awrax.store.lease import Lease
 
 RENEW_SECONDS = 10
 EXPIRY_SECONDS = 120
 
 
-def sole_writer(location: str) -> AbstractContextManager[None]:
-    """Hold the right to write a location. A writer that is killed loses it."""
+def sole_writer(location: str) -> AbstractContextManager[Lease | None]:
+    """Hold the right to write a location. A writer that is killed loses it.
+
+    At a URL, so can one that is paused, so it must check the lease that this yields as it writes.
+    """
     return _lease(location) if is_url(location) else _file_lock(Path(location))
 
 
@@ -34,7 +32,8 @@ def _busy(location: object) -> str:
 def _file_lock(path: Path) -> Iterator[None]:
     lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), blocking=False)
     with blaming(path, "cannot be written"):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        for folder in make_parents(path)[1:]:
+            sync_folder(folder)
         try:
             lock.acquire()
         except filelock.Timeout:
@@ -48,39 +47,23 @@ def _file_lock(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _lease(url: str) -> Iterator[None]:
-    """Object stores have no locks, so the writer keeps renewing a small object beside the store."""
-    holder = {"host": socket.gethostname(), "pid": os.getpid(), "token": uuid4().hex}
+def _lease(url: str) -> Iterator[Lease]:
     with blaming(url, "cannot be written"):
-        files, path = fsspec.url_to_fs(f"{url.rstrip('/')}.lock")
-
-        def renew(mode: str = "overwrite") -> None:
-            files.pipe_file(path, json.dumps(holder | {"renewed": time.time()}).encode(), mode=mode)
-
-        if files.exists(path):
-            other = json.loads(files.cat_file(path))
-            died = other["host"] == holder["host"] and not psutil.pid_exists(other["pid"])
-            if not died and time.time() - other["renewed"] < EXPIRY_SECONDS:
-                raise AwraxError(f"{_busy(url)} and wait {EXPIRY_SECONDS} s")
-            files.rm(path)
-        with suppress(FileExistsError):
-            renew("create")
-        if json.loads(files.cat_file(path))["token"] != holder["token"]:
-            raise AwraxError(_busy(url))
-
+        lease = Lease(url, RENEW_SECONDS, EXPIRY_SECONDS)
+        if not lease.acquire():
+            raise AwraxError(f"{_busy(url)} and wait {EXPIRY_SECONDS} s")
     stop = threading.Event()
 
     def keep_renewing() -> None:
         while not stop.wait(RENEW_SECONDS):
-            with suppress(OSError):
-                renew()
+            with suppress(Exception):  # each driver has its own errors, and an outage may pass
+                lease.renew()
 
     thread = threading.Thread(target=keep_renewing, daemon=True)
     thread.start()
     try:
-        yield
+        yield lease
     finally:
         stop.set()
         thread.join()
-        with suppress(OSError):
-            files.rm(path)
+        lease.release()

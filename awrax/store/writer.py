@@ -6,6 +6,7 @@ import numpy as np
 import zarr
 
 from awrax._errors import blaming
+from awrax.store.lease import Lease
 
 WRITE_FAILED = "cannot be written; put that right, and continue with --resume"
 
@@ -14,6 +15,7 @@ class Writer(NamedTuple):
     label: str
     arrays: dict[str, zarr.Array]
     ensemble: bool
+    lease: Lease | None = None
 
     def write(
         self,
@@ -25,6 +27,8 @@ class Writer(NamedTuple):
     ) -> None:
         """Store `(members, periods, *window)`."""
         place = (slice(members.start, members.stop), slice(periods.start, periods.stop), *window)
+        if self.lease:
+            self.lease.glance()
         with blaming(self.label, WRITE_FAILED):
             if self.ensemble:
                 self.arrays[name][place] = values

@@ -12,8 +12,11 @@ from zarr.codecs import BloscCodec
 from zarr.core.sync import sync
 from zarr.storage import MemoryStore
 
+from awrax._config import is_url
 from awrax._formats import FORMAT_KEY
+from awrax.store.lease import Lease
 from awrax.store.schema import Field, Schema
+from awrax.store.synced import SyncedStore
 
 LARGEST_LOADED = 2**30  # bytes
 RESTART_GROUP = "restart"
@@ -22,15 +25,23 @@ _COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
 
 
 class ZarrStore:
-    """Each method leaves a store that can be resumed, wherever it is cut short."""
+    """Each method leaves a store that can be resumed, wherever it is cut short.
 
-    def __init__(self, location: str) -> None:
-        self.location = location
+    With a lease, each change is made only after a check that the lease is still held.
+    """
+
+    def __init__(self, location: str, lease: Lease | None = None) -> None:
+        self.location, self._lease = location, lease
         self._files, self._path = fsspec.url_to_fs(location)
+        self._store = self._new_store()
         self._root: zarr.Group
+
+    def _new_store(self) -> str | SyncedStore:
+        return self.location if is_url(self.location) else SyncedStore(self._path)
 
     def is_vacant(self) -> bool:
         """Whether there is nothing here but, perhaps, an interrupted first write."""
+        self._files.invalidate_cache()
         if not self._files.exists(self._path):
             return True
         names = self._files.ls(self._path, detail=False)
@@ -53,10 +64,11 @@ class ZarrStore:
     def prepare(self, schema: Schema, status: dict[str, Any]) -> dict[str, zarr.Array]:
         """Create the arrays, or resize those that exist. Return those of the model's outputs."""
         attrs = schema.attrs | status
+        self._require_lease()
         if self.is_vacant():
-            root = zarr.create_group(self.location, attributes=attrs, zarr_format=3)
+            root = zarr.create_group(self._store, attributes=attrs, zarr_format=3)
         else:
-            root = zarr.open_group(self.location, mode="r+", use_consolidated=False)
+            root = zarr.open_group(self._store, mode="r+", use_consolidated=False)
             root.update_attributes(attrs)
         root.require_group(RESTART_GROUP)
         arrays = {name: _array(root, name, field, schema) for name, field in schema.fields.items()}
@@ -70,11 +82,22 @@ class ZarrStore:
 
     def commit(self, checkpoint: bytes, status: dict[str, Any]) -> None:
         """Replace the checkpoint, and then say how far the store has come."""
+        self._require_lease()
         sync(self._root.store.set(_CHECKPOINT, _buffer(checkpoint)))
         self.mark(status)
 
     def mark(self, status: dict[str, Any]) -> None:
+        self._require_lease()
         self._root.update_attributes(status)
+
+    def drain(self) -> None:
+        """Wait for chunks that are on their way to the disk."""
+        if isinstance(self._store, SyncedStore):
+            self._store.drain()
+
+    def _require_lease(self) -> None:
+        if self._lease:
+            self._lease.confirm()
 
     def detached(self) -> xr.Dataset:
         """The contents in memory, apart from the store. A large result stays compressed."""
@@ -92,16 +115,22 @@ class ZarrStore:
 
     def remove(self) -> None:
         """Delete the store. Its checkpoint goes first and its identity last."""
+        self.drain()
+        self._files.invalidate_cache()
         if not self._files.exists(self._path):
             return
         if self.own_attrs():
-            zarr.open_group(self.location, mode="r+").update_attributes({"status": "unfinished"})
+            self._require_lease()
+            store = self._new_store()  # the one in use may have failed
+            zarr.open_group(store, mode="r+").update_attributes({"status": "unfinished"})
         names = self._files.ls(self._path, detail=False)
         for name in sorted(
             names, key=lambda n: (not n.endswith(RESTART_GROUP), n.endswith("zarr.json"))
         ):
+            self._require_lease()
             self._files.rm(name, recursive=True)
         if self._files.exists(self._path):
+            self._require_lease()
             self._files.rm(self._path, recursive=True)
 
 
