@@ -14,8 +14,9 @@ PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
     [
         ("equinox", "0.13.0"),  # imports batching.NotMapped, which our JAX has dropped
         ("cftime", "1.6.3"),  # built for NumPy 1
+        ("h5py", "3.11.0"),  # its HDF5 stops netCDF4 from writing text
     ],
 )
-def test_a_release_that_cannot_be_imported_is_not_admitted(name, release):
+def test_a_release_that_is_known_to_fail_is_not_admitted(name, release):
     required = {each.name: each.specifier for each in map(Requirement, PROJECT["dependencies"])}
     assert release not in required[name]

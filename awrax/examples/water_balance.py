@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 import awrax
+from awrax._progress import log
 from awrax.examples.example import Example, Files
 from awrax.examples.synthetic import SyntheticRegion
 from awrax_kernels.awral.variables import BASIC_WEATHER
@@ -84,12 +85,17 @@ def synthetic_catchments() -> dict[str, xr.Dataset]:
 
 def synthetic_streamflow(inputs: dict[str, xr.Dataset]) -> xr.DataArray:
     """The model's own flow under `TRUE_PARAMETERS`, with errors of about 10%."""
-    flow = awrax.run(
-        landscape=inputs["landscape.nc"],
-        forcing=inputs["forcing.nc"],
-        parameters=TRUE_PARAMETERS,
-        progress=False,
-    )["qtot"]
+    # These flows start cold on purpose, as the fits to them do, so the run's warning is hidden.
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        flow = awrax.run(
+            landscape=inputs["landscape.nc"],
+            forcing=inputs["forcing.nc"],
+            parameters=TRUE_PARAMETERS,
+            progress=False,
+        )["qtot"]
+    finally:
+        log.disabled = was_disabled
     noisy = flow * np.random.default_rng(0).lognormal(0, 0.1, flow.shape)
     return noisy.rename("streamflow").drop_attrs().assign_attrs(units="mm d-1")
 

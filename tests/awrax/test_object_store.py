@@ -66,7 +66,7 @@ def bucket(monkeypatch):
         "endpoint_url": f"http://127.0.0.1:{bucket.port}",
         "key": "dummy",
         "secret": "dummy",
-        "client_kwargs": {"region_name": "us-east-1"},
+        "client_kwargs": {"region_name": "ap-southeast-2"},
         "config_kwargs": {"retries": {"max_attempts": 0}, "proxies": {}},
     }
     monkeypatch.setitem(fsspec.config.conf, "s3", options)
