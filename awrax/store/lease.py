@@ -68,7 +68,7 @@ class Lease:
         try:
             self._write(**found.unchanged)
         except Exception:
-            if self._ours().age > self._expiry_seconds / 2:  # or our other thread has just done it
+            if self._ours() == found:  # or else our other thread has just renewed it
                 raise
 
     def confirm(self) -> None:

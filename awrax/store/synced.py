@@ -34,14 +34,12 @@ class SyncedStore(LocalStore):
         await self._placed(key)
         return await super().get(key, *args, **options)
 
-    async def set(self, key: str, value: Buffer) -> None:
+    async def _set(self, key: str, value: Buffer, exclusive: bool = False) -> None:
+        """Every write of `LocalStore` comes here."""
         self._check_writable()
         await self._placed(key)
-        await asyncio.to_thread(self._write, key, value)
-
-    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        if not await self.exists(key):
-            await self.set(key, value)
+        if not (exclusive and await self.exists(key)):
+            await asyncio.to_thread(self._write, key, value)
 
     def drain(self) -> None:
         """Wait for the chunks in the background, whether or not they fail."""

@@ -133,7 +133,7 @@ def test_a_paused_run_leaves_its_successors_store_alone(project, plain_result, b
 
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as paused:
         try:
-            assert os.WIFSTOPPED(os.waitpid(paused.pid, os.WUNTRACED)[1])
+            assert os.WIFSTOPPED(os.waitpid(paused.pid, os.WUNTRACED)[1]), paused.stderr.read()
             time.sleep(1.5 * EXPIRY)
             with lock.sole_writer(url):
                 token, before = bucket.lease()["token"], contents()
