@@ -14,13 +14,9 @@ from awrax._progress import log
 from awrax.companions.floodplain.fitting import calibrate
 from awrax.companions.floodplain.layout import Layout, canopy, parameters
 from awrax.companions.floodplain.records import read_records
-from awrax.companions.floodplain.results import (
-    as_dataset,
-    cautions,
-    relative_balance_error,
-    score_table,
-)
+from awrax.companions.floodplain.results import as_dataset, cautions, relative_balance_error
 from awrax.companions.floodplain.running import run_strips
+from awrax.companions.floodplain.scoring import datum_doubts, poor_matches, score_lines, score_table
 from awrax.store.folder import ResultFolder, result_folder
 
 MOST_VALUES = 10**8  # kept from a run, which is 0.8 GB
@@ -56,7 +52,7 @@ def floodplain(
         layout = Layout(settings)
         simulated = run_strips(loaded, layout, records.forcing, progress)
         result = as_dataset(layout, records, simulated)
-        scores = score_table(result, records.observed, settings.calibration)
+        scores = score_table(result, records, settings)
         sites = result[["amplitude_ratio", "delay"]].reset_coords().to_dataframe()
         summary = {
             "relative_balance_error": relative_balance_error(layout, simulated),
@@ -64,11 +60,21 @@ def floodplain(
             "sites": _without_nan(sites).to_dict("index"),
             "scores": _without_nan(scores).to_dict("records"),
             "calibration": fit,
-            "warnings": records.warnings + fit_warnings + cautions(layout, simulated, result),
+            "warnings": [
+                *records.warnings,
+                *datum_doubts(result),
+                *poor_matches(scores),
+                *fit_warnings,
+                *cautions(layout, simulated, result),
+            ],
         }
         result.attrs |= {"summary": json.dumps(summary), "forcing_title": " ".join(records.titles)}
         if folder.path:
             _store(folder, result, summary, scores)
+    if fit:
+        log.info("Fitted %s", ", ".join(f"{k} = {v:.6g}" for k, v in fit["parameters"].items()))
+    for line in score_lines(scores):
+        log.info("%s", line)
     for warning in summary["warnings"]:
         log.warning("%s", warning)
     log.info("Relative balance error %.1e", summary["relative_balance_error"])

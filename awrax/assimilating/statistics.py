@@ -8,16 +8,18 @@ import numpy as np
 from awrax_calibration.assimilation.ensemble import Compared
 
 STAGES = ("open_loop", "background", "analysis")
+COUNTS = ("used", "rejected", "scored")
 BINS = np.linspace(-5, 5, 41)
 _TERMS = (
-    "count", "rejected", "observed", "observed_squared", "innovation", "innovation_squared",
+    "scored", "used", "rejected", "weighed", "innovation", "innovation_squared",
+    "observed", "observed_squared",
     *(f"{stage}{term}" for stage in STAGES for term in ("", "_squared", "_product")),
 )  # fmt: skip
 
 
 @dataclass
 class Sums:
-    """Of each of `_TERMS`, over the values that were used."""
+    """Of each of `_TERMS`, over all valid values: those that are rejected are the largest misses."""
 
     by_day: np.ndarray
     by_site: np.ndarray
@@ -39,15 +41,21 @@ class Sums:
         open_loop: np.ndarray,
         compared: Compared,
     ) -> Self:
-        """From `(days, sites)` arrays, where `offered` marks the values before any check."""
-        used, values = compared.used, values.astype(float)
+        """From `(days, sites)` arrays, where `offered` marks the values before any check.
+
+        `values` is NaN where there is no valid one, and `errors` where it cannot be weighed.
+        """
+        valid, values = ~np.isnan(values), values.astype(float)
+        used, weighed = compared.used, valid & ~np.isnan(errors)
         expected = np.sqrt(compared.variance + errors**2)
         innovation = (values - compared.background) / np.where(expected > 0, expected, np.inf)
-        terms = [values, values**2, innovation, innovation**2]
+        innovation = np.where(weighed, innovation, 0)
+        terms = [innovation, innovation**2, values, values**2]
         for stage in open_loop, compared.background, compared.analysis:
             terms += [stage, stage.astype(float) ** 2, stage * values]
-        stacked = np.array([used, offered & ~used, *(np.where(used, term, 0) for term in terms)])
-        histogram = np.histogram(innovation[used].clip(BINS[0], BINS[-1]), BINS)[0]
+        counts = valid, used, offered & ~used, weighed
+        stacked = np.array([*counts, *(np.where(valid, term, 0) for term in terms)])
+        histogram = np.histogram(innovation[weighed].clip(BINS[0], BINS[-1]), BINS)[0]
         return cls(stacked.sum(axis=2), stacked.sum(axis=1), histogram)
 
     def add(self, part: Self, days: slice, sites: np.ndarray) -> None:
@@ -60,16 +68,15 @@ def scores(sums: np.ndarray) -> dict[str, np.ndarray]:
     """From `(terms, ...)`. A score that is undefined is NaN."""
     total = dict(zip(_TERMS, sums, strict=True))
     with np.errstate(all="ignore"):
-        mean = {name: values / total["count"] for name, values in total.items()}
+        mean = {
+            name: values / total["weighed" if name.startswith("innovation") else "scored"]
+            for name, values in total.items()
+        }
         variance = {
             k: mean[f"{k}_squared"] - mean[k] ** 2 for k in ("observed", "innovation", *STAGES)
         }
-        found = {
-            "used": total["count"],
-            "rejected": total["rejected"],
+        found = {name: total[name] for name in COUNTS} | {
             "mean_observed": mean["observed"],
-        }
-        found |= {
             "innovation_mean": mean["innovation"],
             "innovation_deviation": np.sqrt(variance["innovation"]),
         }

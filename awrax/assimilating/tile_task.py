@@ -82,6 +82,7 @@ class _Screened(NamedTuple):
     written: np.ndarray
     values: np.ndarray
     errors: np.ndarray
+    """NaN where a value cannot be weighed. It is then scored, but not taken in."""
 
 
 def cycle_tile(
@@ -192,8 +193,8 @@ def _screened(
         offered = last & offered.any(axis=0)
     errors = np.hypot(stated, settings.relative_error * values) * each.rescaling.scale
     # An observation with no error at all, such as 10% of no flow, cannot be weighed.
-    rescaled = np.where((errors > 0) | settings.withheld, each.rescaling.apply(values), np.nan)
-    return _Screened(offered, values, rescaled, errors)
+    errors = np.where((errors > 0) | settings.withheld, errors, np.nan)
+    return _Screened(offered, values, each.rescaling.apply(values), errors)
 
 
 def _is_whole_month(days: range) -> bool:
@@ -214,6 +215,7 @@ def _window(
     for each, own in zip(setup.sets, screened, strict=True):
         sites: Any = slice(None) if each.footprints else lanes
         taken = live[:, np.newaxis] & (not each.settings.withheld)
+        taken = taken & ~np.isnan(own.errors[rows][:, sites])
         values, errors = (
             np.where(taken, part[rows][:, sites], np.nan) for part in (own.values, own.errors)
         )

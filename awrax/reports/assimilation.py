@@ -17,6 +17,7 @@ _METHODS = {"4dvar": "4D-Var", "enkf": "An ensemble Kalman filter"}
 _COLUMNS = {
     "used": "Used",
     "rejected": "Rejected",
+    "scored": "Scored",
     "rmse_open_loop": "RMSE, open loop",
     "rmse_background": "RMSE, background",
     "rmse_analysis": "RMSE, analysis",
@@ -42,7 +43,7 @@ def assimilation_sections(
         f"from {dates[0]} to {dates[-1]}. "
         "The open loop takes in nothing, and the background has taken in only earlier values. An "
         "analysis should fit what it was given, so only withheld observations show "
-        "whether it is better."
+        "whether it is better. The scores cover every valid value, rejected or not."
     )
     each_set = [
         _observations(each, own, dates)
@@ -67,7 +68,7 @@ def _number(value: float | None) -> str:
 
 def _observations(each: ObservationSet, sums: Sums, dates: np.ndarray) -> Section:
     daily, whole = scores(sums.by_day), scores(sums.by_day.sum(axis=1))
-    seen = daily["used"] > 0
+    seen = daily["scored"] > 0
     figure, (series, right) = new_figure(1, 2, 3.2, width_ratios=(2.4, 1))
     observed = daily["mean_observed"][seen]
     series.plot(dates[seen], observed, ".", color="black", markersize=3, label="Observed")

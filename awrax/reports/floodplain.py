@@ -16,6 +16,13 @@ _MODES = {
     "every": "There is a soil column at every node of each transect.",
     "none": "The aquifer is uncoupled from the soil and the weather.",
 }
+_SCORES = {
+    "nse": "NSE",
+    "rival_nse": "NSE of the rival",
+    "r2": "R2",
+    "mean_error": "Mean error (m)",
+    "pbias": "PBIAS (%)",
+}
 
 
 def floodplain_page(result: xr.Dataset, summary: dict[str, Any]) -> str:
@@ -48,7 +55,7 @@ def _overview(result: xr.Dataset, summary: dict[str, Any]) -> Section:
     text = (
         f"{' to '.join(summary['period'])}. {_MODES[result.attrs['columns']]} The relative balance "
         f"error is {summary['relative_balance_error']:.1e}. Amplitude is the standard deviation of "
-        "the water table over the river's, and delay is the peak of their cross-correlation."
+        "the water table over the gauge's, and delay is the lag at which they correlate best."
     )
     if result.sizes["site"] > MOST_SITES:
         text += f" The figures show the first {MOST_SITES} sites."
@@ -92,17 +99,19 @@ def _calibration(fit: dict[str, Any]) -> Section:
 
 
 def _scores(scores: list[dict[str, Any]]) -> Section:
-    table = [["Site", "Period", "Days", "R2", "NSE", "PBIAS (%)"]] + [
+    table = [["Site", "Period", "Days", *_SCORES.values()]] + [
         [
             row["site"],
             row["period"],
             str(row["days"]),
-            *_numbers(row, ("r2", "nse", "pbias"), ".3f"),
+            *_numbers(row, _SCORES, "z.3f"),
         ]
         for row in scores
     ]
     text = (
-        "PBIAS is a share of the elevation, so it depends on the datum. It is positive if too low."
+        "The rival is a straight line on the same day's stage. The mean error is positive if the "
+        "model is too high. PBIAS is positive if it is too low, and as a share of the elevation it "
+        "depends on the datum."
     )
     return Section("Scores", text, table=table)
 

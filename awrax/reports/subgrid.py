@@ -194,8 +194,10 @@ def _reference(results: xr.Dataset, summary: Summary) -> Section:
     axes.legend()
     text = (
         f"AWRA-L's equation 13 gives the point model's mean runoff at {_number(summary['pref'])} "
-        f"mm/d, with an RMSE of {_number(summary['pref_error'])} mm on a wet day. Small falls are "
-        "far more common than large ones, so they weigh more."
+        f"mm/d, with an RMSE of {_number(summary['pref_error'])} mm on a wet day. Its NSE is "
+        f"{_number(summary['pref_nse'])}, and that of a fixed share of the rain is "
+        f"{_number(summary['pref_rival_nse'])}. Small falls are far more common than large ones, "
+        "so they weigh more."
     )
     return Section("Reference precipitation", text, figure)
 

@@ -80,7 +80,12 @@ class Transect(Section):
     gauge_zero: Elevation = 0.0
     """The elevation at which the stage is zero (m)."""
     stage_factor: Annotated[float, Field(gt=0, le=100)] = 1.0
-    """Multiplies the stage, for a gauge on a reach that rises more or less than this one."""
+    """Multiplies the stage about the gauge's zero, so it moves the river's mean level too."""
+    stage_gain: Annotated[float, Field(gt=0, le=100)] = 1.0
+    """Multiplies the stage's departures from its mean, for a gauge on a reach that rises more or
+    less than this one. The river's mean level stays where it is."""
+    mean_stage: Annotated[float, Field(ge=-90, le=9000)] | None = None
+    """The reading that `stage_gain` scales about (m). By default the mean over the period."""
     width: Distance | None = None
     """From the river to the closed inland boundary (m). By default twice each site's distance,
     or twice the furthest if `columns` is `every`."""

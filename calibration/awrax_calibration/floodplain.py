@@ -15,7 +15,7 @@ from awrax_calibration.space import Bounded
 
 WINDOW = 31  # days in the running mean of equation 12
 LEAST_DAYS_IN_WINDOW = 4
-AT_BOUND = 1e-3  # of a parameter's range
+AT_BOUND = 0.01  # of a parameter's range: the search slows as it nears a bound, and stops short
 
 
 def evaluation(simulated: ArrayLike, observed: ArrayLike) -> dict[str, Array]:

@@ -203,3 +203,51 @@ def test_amsr_e_is_assimilated_over_two_catchments():
     assert found["used"] + found["rejected"] == record.count().sum()
     assert abs(found["bias_open_loop"]) < 0.1 * found["rmse_open_loop"]
     assert found["rmse_analysis"] < 0.9 * found["rmse_open_loop"]
+
+
+def test_scores_cover_the_values_that_the_background_check_rejects(twin, caplog):
+    config, _ = twin
+    seen = xr.load_dataarray(config.parent / "top_soil.nc").sel(time=slice("2002-03"))
+    seen[10::10] += 60
+    with caplog.at_level("INFO", "awrax"):
+        result = awrax.assimilate(
+            config, observations={"top_soil": seen}, overrides=SPRING | {"output.path": "spiked"}
+        )
+    found = json.loads(result.summary)["observations"]["top_soil"]
+    table = pd.read_csv(config.parent / "spiked/scores.csv").iloc[0]
+    assert found["rejected"] >= seen[10::10].count()
+    for stage, run in ("analysis", result), ("open_loop", awrax.run(config, overrides=SPRING)):
+        expected = pytest.approx(float(np.sqrt(((run.s0 - seen) ** 2).mean())), rel=1e-3)
+        assert found[f"rmse_{stage}"] == table[f"rmse_{stage}"] == expected
+    assert found["scored"] == seen.count()
+    assert found["innovation_deviation"] > 5
+    assert "RMSE against top_soil" in caplog.text
+
+
+def test_a_value_with_no_error_is_scored_but_not_taken_in(twin):
+    config, _ = twin
+    seen = xr.load_dataarray(config.parent / "top_soil.nc").sel(time=slice("2002-03"))
+    seen = seen.where(seen > 0)
+    errors = {"error": 0, "relative_error": 0.3}
+    changes = SPRING | {f"assimilation.observations.top_soil.{k}": v for k, v in errors.items()}
+    without, zeroed = (
+        awrax.assimilate(config, observations={"top_soil": seen.where(seen > 2, low)}, overrides=changes)
+        for low in (np.nan, 0 * seen)
+    )
+    assert_same_bits(without, zeroed)
+    found = json.loads(zeroed.summary)["observations"]["top_soil"]
+    assert found["mean_observed"] == pytest.approx(float(seen.where(seen > 2, 0 * seen).mean()))
+
+
+def test_an_analysis_that_is_worse_than_the_open_loop_says_so(twin, caplog):
+    config, analysis = twin
+    assert not json.loads(analysis.summary)["warnings"]
+    free = awrax.run(config, overrides=SPRING)
+    nearly_free = (free.s0 + free.ss + 0.1).assign_attrs(units="mm").rename("root_zone")
+    result = awrax.assimilate(
+        config, observations={"root_zone": nearly_free}, overrides=SPRING | {"output.path": "worse"}
+    )
+    (warning,) = json.loads(result.summary)["warnings"]
+    assert warning.startswith("root_zone: assimilation is worse than the open loop")
+    assert warning in caplog.text
+    assert warning in (config.parent / "worse/report.html").read_text()

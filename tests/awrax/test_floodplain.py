@@ -213,3 +213,81 @@ def test_a_gsod_file_is_converted(tmp_path):
     first = read_records(load_config(config(), {"inputs.forcing": files}), None).forcing.iloc[0]
     expected = {"stage": 2, "precip": 0, "tmax": 6, "tmin": -1, "dewpoint": -5.222, "wind": 3.241}
     assert first.to_dict() == pytest.approx(expected, abs=1e-3)
+
+
+def summary_of(result):
+    return json.loads(result.attrs["summary"])
+
+
+@pytest.mark.parametrize(("period", "conductivity"), [(7.3, 20), (3.7, 60), (30, 5), (90, 1)])
+def test_delay_and_amplitude_are_those_of_the_exact_response_to_a_sine(period, conductivity):
+    """The linear Boussinesq equation, for a ripple on 32 m of aquifer."""
+    turn = 2 * np.pi / period
+    sine = RECORDS.assign(stage=0.57 + 0.01 * np.sin(turn * np.arange(len(RECORDS))))
+    keys = {"nodes": 32, "steps_per_day": 48, "drainage": 0, "conductivity": conductivity}
+    changes = {f"floodplain.{key}": value for key, value in keys.items()}
+    site = run(UNCOUPLED | changes, sine).sel(site="140m")
+    decay = np.sqrt(1j * turn * 0.045 / (conductivity * 32))
+    exact = np.cosh(decay * 140) / np.cosh(decay * 280)
+    assert site["delay"] == pytest.approx(-np.angle(exact) / turn, rel=0.04)
+    joined = np.sinc(1 / period) ** 2  # the stage is a straight line from one day to the next
+    assert site["amplitude_ratio"] == pytest.approx(joined * abs(exact), rel=0.04)
+
+
+def test_the_amplitude_is_against_the_gauge_however_the_stage_is_scaled():
+    site = run(UNCOUPLED | {f"{MOLLEE}.stage_factor": 3}).sel(site="50m")
+    expected = site["water_table"].std() / RECORDS["stage"].std(ddof=0)
+    assert site["amplitude_ratio"] == pytest.approx(float(expected))
+    assert site["amplitude_ratio"] > 2
+
+
+def test_the_gain_scales_the_stage_about_its_mean_and_the_factor_about_its_zero():
+    def river(**keys):
+        changes = {f"{MOLLEE}.{key}": value for key, value in keys.items()}
+        return run(UNCOUPLED | changes)["stage"][:, 0] - 197.43
+
+    gauge = RECORDS["stage"]
+    np.testing.assert_allclose(river(stage_gain=3), gauge.mean() + 3 * (gauge - gauge.mean()))
+    np.testing.assert_allclose(river(stage_gain=3, mean_stage=0.5), 0.5 + 3 * (gauge - 0.5))
+    np.testing.assert_allclose(river(stage_factor=3), 3 * gauge)
+
+
+def test_a_fit_prints_its_score_beside_a_line_fitted_to_the_same_days(caplog):
+    well = run(UNCOUPLED)["water_table"].sel(site="320m").to_series()
+    with caplog.at_level("INFO", "awrax"):
+        plan = freeing("conductivity", 1, 50, end="2012-03-31")
+        summary = summary_of(run(UNCOUPLED | plan, RECORDS.assign(well=well)))
+    line = np.polyfit(RECORDS["stage"][:"2012-03"], well[:"2012-03"], 1)
+    later = well["2012-04":]
+    missed = np.polyval(line, RECORDS["stage"]["2012-04":]) - later
+    rival = 1 - (missed**2).mean() / later.var(ddof=0)
+    assert summary["scores"][1]["rival_nse"] == pytest.approx(rival)
+    assert "320m, validation (90 days): NSE 1.000" in caplog.text
+    assert f"has NSE {rival:.3f}" in caplog.text
+    assert not summary["warnings"]
+
+
+def test_a_poor_fit_and_a_parameter_at_its_bound_are_reported(tmp_path, caplog):
+    records = RECORDS.assign(well=194 + 4 * RECORDS["stage"])
+    plan = freeing("conductivity", 1, 50) | {"output.path": tmp_path / "out"}
+    poor, bound = summary_of(run(UNCOUPLED | plan, records))["warnings"]
+    assert "320m: the model matches the well poorly on calibration days" in poor
+    assert "conductivity was fitted to one of its bounds, at 50" in bound
+    for text in caplog.text, (tmp_path / "out/report.html").read_text():
+        assert poor in text
+        assert bound in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        (WELL | {f"{MOLLEE}.gauge_zero": 184}, "320m: on average the well is 13.0 m above the riv"),
+        (freeing("drainage", -10, 10) | {f"{MOLLEE}.gauge_zero": 184}, "well is 13.0 m above"),
+        (WELL | {"floodplain.drainage": -0.5}, "320m: on average the simulated water table is"),
+        (WELL | {f"{MOLLEE}.sites.320m.surface": 190}, "320m: the well's median level is"),
+        ({f"{MOLLEE}.gauge_zero": 210.43}, "50m: the river's median level is"),
+    ],
+)
+def test_levels_off_the_datum_are_reported_with_or_without_a_fit(changes, expected):
+    result = run(UNCOUPLED | changes, RECORDS.assign(well=RECORDS["stage"] + 197))
+    assert any(expected in each and "datum" in each for each in summary_of(result)["warnings"])

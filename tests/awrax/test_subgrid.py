@@ -192,3 +192,33 @@ def test_an_impossible_cell_is_named_or_left_out():
         awrax.subgrid({"subgrid": {"experiment": "grid"}}, landscape=bad.to_dataset())
     skipping = load_config({"inputs": {"invalid_cells": "skip"}})
     assert cells_of(skipping, domain_of(bad.to_dataset(), ""), bad, "", False).domain.size == 2
+
+
+def test_pref_is_scored_beside_a_fixed_share_of_the_rain(catchment):
+    result, summary = catchment
+    rain, runoff = result["day_rain"].values, result["day_runoff"].values
+    weights = np.polynomial.legendre.leggauss(len(rain))[1] * np.exp(-rain / 10)
+    share = np.average(runoff, weights=weights) / np.average(rain, weights=weights)
+    variance = np.cov(runoff, aweights=weights, ddof=0)
+    for name, modelled in ("pref_nse", result["day_equation_13"]), ("pref_rival_nse", share * rain):
+        missed = np.average((modelled - runoff) ** 2, weights=weights)
+        assert summary[name] == pytest.approx(1 - missed / variance)
+
+
+def test_a_poor_pref_is_reported_with_its_layer(caplog):
+    config = load_config({"subgrid": {"mean_depth": 12.0}})
+    with caplog.at_level("INFO", "awrax"):
+        layer = fitted_reference_precipitation(config, K0SAT, progress=False)
+    assert "pref has NSE" in caplog.text
+    assert "fits single days poorly" in layer.attrs["caution"]
+
+
+def test_a_poor_law_is_reported(tmp_path, caplog):
+    changes = {"subgrid__texture": "clay", "subgrid__decay": 10.0, "subgrid__held_out": 32}
+    sweep = {"mean_depth": [0.5, 12], "decay": [0.5, 2], "conductivity_factor": [1, 400]}
+    with caplog.at_level("INFO", "awrax"):
+        _, summary = run_example("subgrid", tmp_path, subgrid__sweep=sweep, **changes)
+    assert summary["equation_6"]["r_squared"] < 0.9
+    assert any(each.startswith("equation 6 fits poorly") for each in summary["warnings"])
+    assert "equation 6 fits poorly" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "on held-out cases, where one point with the mean parameters has" in caplog.text

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import awrax
 from awrax._config import load_config
@@ -210,3 +211,39 @@ def test_a_real_rain_record_keeps_its_mean():
     assert result["storm_rate"] * result["storm_depth"] == pytest.approx(
         pd.read_csv(path)["rr [mm/d]"].mean()
     )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "expected"),
+    [
+        (lambda depths: depths, None),
+        (lambda depths: np.maximum(depths, depths[200]), "the shallow tail contradicts"),
+        (lambda depths: np.minimum(depths, depths[-200]), "the deep tail contradicts"),
+        (lambda depths: np.where(depths < depths[100], 0.05, depths), "the shallow tail contra"),
+        (lambda depths: np.append(depths[:-1], 4.0), "the readings reach 4.00 m"),
+        (lambda depths: depths + 0.15, "matches the readings poorly"),
+    ],
+)
+def test_a_distribution_that_contradicts_its_readings_says_so(caplog, spoil, expected):
+    own = site()
+    depths = spoil(np.interp(np.linspace(0.001, 0.999, 2000), own["probability"], own["depth"]))
+    days = pd.date_range("2001-01-01", periods=len(depths))
+    observed = xr.DataArray(np.random.default_rng(0).permutation(depths), {"time": days})
+    with caplog.at_level("INFO", "awrax"):
+        result = site(observed=observed, free=[], observation_error=0.005)
+    warnings = " ".join(each.message for each in caplog.records if each.levelname == "WARNING")
+    assert expected in warnings if expected else not warnings
+    rival = stats.kstest(depths, stats.norm(depths.mean(), depths.std()).cdf).statistic
+    assert result["normal_ks_distance"] == pytest.approx(rival)
+    assert f"A normal distribution has {rival:.3f}" in caplog.text
+
+
+@pytest.mark.realdata
+def test_the_fit_to_a_real_well_warns_of_its_shallow_tail(tmp_path):
+    file = SHARED / "data/river_well/USA.csv"
+    keys = {"rain": file, "rain_column": "rr", "observed": file, "observed_column": "head"}
+    other = {"period": {"end": "2016-12-31"}, "output": {"path": tmp_path / "out"}}
+    result = site(other, ground_level=156, transpiration=2.7, **keys)
+    assert (result["observed_depth"] < result["depth_p05"]).mean() < 0.01
+    for name in "summary.json", "report.html":
+        assert "the shallow tail contradicts the record" in (tmp_path / "out" / name).read_text()

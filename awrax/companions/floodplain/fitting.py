@@ -46,14 +46,14 @@ def calibrate(config: Config, records: Records, plan: Fit, shown: bool) -> Calib
     wells = _wells(config, plan, records)
     observed = jnp.asarray(wells.to_numpy())
     last = len(records.forcing.loc[: wells.index[-1]])
-    series = records.forcing.iloc[: max(last, DAYS_IN_CYCLE)]  # the spin-up needs its whole year
+    days = max(last, DAYS_IN_CYCLE)  # the spin-up needs its whole year
     strips, _, nodes = np.transpose([layout.places[name] for name in wells])
     used, among_used = np.unique(strips, return_inverse=True)
     scale = _variability(config, wells) if plan.method == "criteria" else 1.0
 
     def misses(trial: dict[str, Array]) -> Array:
         values = layout.values | trial
-        inputs = layout.transects(values), layout.forcing(values, series)
+        inputs = layout.transects(values), layout.forcing(values, records.forcing, days)
         run = jax.vmap(partial(simulate, steps_per_day=settings.steps_per_day))
         tables = run(*jax.tree.map(lambda each: each[used], inputs))[1].water_table
         simulated = tables[among_used, settings.spinup_days :, nodes].T[last - len(wells) : last]
@@ -72,7 +72,11 @@ def calibrate(config: Config, records: Records, plan: Fit, shown: bool) -> Calib
         raise config.error(KEY, f"the solver does not converge at the starting values; {ADVICE}")
 
     summary = {"method": plan.method, "parameters": found.values, "runs": found.runs}
-    warnings = [f"{name} was fitted to one of its bounds." for name in found.at_bounds]
+    warnings = [
+        f"{name} was fitted to one of its bounds, at {found.values[name]:.4g}: widen them, or see "
+        "whether it makes up for a fault elsewhere, such as the datum."
+        for name in found.at_bounds
+    ]
     converged = found.settled
     if plan.method == "criteria":
         summary |= dict(zip(("vd", "yd"), (scale * found.misses).tolist(), strict=True))

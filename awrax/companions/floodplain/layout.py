@@ -64,6 +64,14 @@ def canopy(values: Values) -> Canopy:
     return Canopy(*(values[f"station.{name}"] for name in Canopy._fields))
 
 
+def river_level(values: Values, transect: str, readings: np.ndarray) -> Any:
+    """The elevation of the river at a transect (m), from its gauge's readings over the period."""
+    own = f"transects.{transect}"
+    departures = readings - values.get(f"{own}.mean_stage", readings.mean())
+    stage = readings + (values[f"{own}.stage_gain"] - 1) * departures
+    return stage * values[f"{own}.stage_factor"] + values[f"{own}.gauge_zero"]
+
+
 class Layout:
     """The strips, and those choices of grid that stay fixed while parameters change."""
 
@@ -87,14 +95,12 @@ class Layout:
         """All strips along a leading axis."""
         return _stacked([self._transect(number, values) for number in range(len(self.strips))])
 
-    def forcing(self, values: Values, series: pd.DataFrame) -> Forcing:
-        """Series over `(strip, day)`, which start with the spin-up."""
-        settings, days = self.settings, len(series)
+    def forcing(self, values: Values, series: pd.DataFrame, days: int | None = None) -> Forcing:
+        """Series over `(strip, day)`: the spin-up, and then the period or its first `days`."""
+        settings, days = self.settings, min(days or len(series), len(series))
         stage = jnp.stack([
-            series[settings.transects[strip.transect].stage].to_numpy()
-            * jnp.asarray(values[f"transects.{strip.transect}.stage_factor"])
-            + values[f"transects.{strip.transect}.gauge_zero"]
-            for strip in self.strips
+            river_level(values, name, series[settings.transects[name].stage].to_numpy())
+            for name, _ in self.strips
         ])  # fmt: skip
         rain = demand = jnp.zeros(days)
         if settings.columns != "none":

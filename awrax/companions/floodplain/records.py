@@ -11,6 +11,7 @@ import xarray as xr
 
 from awrax._config import Config
 from awrax._errors import AwraxError
+from awrax.companions.floodplain.layout import parameters, river_level
 from awrax.inputs.ranges import complaint, infeasible
 from awrax.inputs.series import LONGEST_SERIES, find_header, read_series
 from awrax.inputs.tables import read_table
@@ -166,10 +167,11 @@ def _filled(series: pd.Series, label: str, longest: int, is_rain: bool) -> pd.Se
 
 
 def _require_one_datum(config: Config, records: Records) -> None:
+    values = parameters(config.settings.floodplain)
     for name, transect in config.settings.floodplain.transects.items():
-        stage = records.forcing[transect.stage] * transect.stage_factor
+        river = river_level(values, name, records.forcing[transect.stage].to_numpy())
         levels: Mapping[str, pd.Series] = {
-            "the river": stage + transect.gauge_zero,
+            "the river": pd.Series(river, records.forcing.index),
             **{f"well {n}": records.observed[n] for n in transect.sites if n in records.observed},
         }
         top = max(site.surface for site in transect.sites.values()) + GREATEST_RELIEF

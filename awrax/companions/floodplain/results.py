@@ -3,21 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from scipy.signal import correlate
 
 from awrax._formats import FORMAT_KEY, RESULTS_FORMAT
-from awrax.companions.floodplain.fitting import fitted_observations
 from awrax.companions.floodplain.layout import DAYS_IN_CYCLE, Layout
 from awrax.companions.floodplain.records import Records
+from awrax.companions.floodplain.response import response
 from awrax.companions.floodplain.running import Simulated
-from awrax.settings.floodplain import Fit
 from awrax.store.conventions import following_cf
-from awrax_calibration.floodplain import evaluation
 from awrax_kernels.awral.variables import Variable
 
-LONGEST_DELAY = 120  # days
 SETTLED = 0.05  # m of water table, from one year of the spin-up to the next
 
 OUTPUTS = {
@@ -45,7 +40,7 @@ OUTPUTS = {
         Variable("recharge", "mm", "Flow from the soil column to the aquifer"),
         Variable("from_river", "mm", "Inflow from the river, over the transect's area"),
         Variable("balance_error", "mm", "The transect's net inflow less its gain in storage"),
-        Variable("amplitude_ratio", "1", "Standard deviation of the water table over the river's"),
+        Variable("amplitude_ratio", "1", "Standard deviation of the water table over the gauge's"),
         Variable("delay", "d", "Lag at which the water table best follows the river"),
     )
 }
@@ -72,13 +67,14 @@ def _site(name: str, layout: Layout, records: Records, simulated: Simulated) -> 
     strip, (transects, forcing, run) = layout.strips[number], simulated
     site, kept = strip.sites[name], (number, slice(layout.settings.spinup_days, None))
     stage, across = forcing.stage[kept], run.water_table[kept]
+    gauge = records.forcing[layout.settings.transects[strip.transect].stage].to_numpy()
     data: dict[str, Any] = {
         "stage": ("time", stage),
         "water_table": ("time", across[:, node]),
         "transect_water_table": (("time", "node"), across),
         "from_river": ("time", run.budget.from_river[kept]),
         "balance_error": ("time", run.budget.error[kept]),
-        **_response(stage, across[:, node]),
+        **response(gauge, across[:, node]),
     }
     coords = {
         "transect": strip.transect,
@@ -106,19 +102,6 @@ def _interval_shares(edges: np.ndarray, marks: np.ndarray) -> np.ndarray:
     return np.where(marks[1:] <= edges[-1] + 1e-9, overlap / np.diff(marks), np.nan)
 
 
-def _response(stage: np.ndarray, water_table: np.ndarray) -> dict[str, float]:
-    """Damping, and the peak of the cross-correlation, refined by a parabola."""
-    if np.ptp(stage) == 0:
-        return {"amplitude_ratio": np.nan, "delay": np.nan}
-    by_lag = correlate(water_table - water_table.mean(), stage - stage.mean())
-    near = by_lag[len(stage) - 2 :][: LONGEST_DELAY + 2]  # from a lag of -1
-    peak, delay = int(near.argmax()), np.nan
-    if 0 < peak < len(near) - 1:
-        before, at, after = near[peak - 1 : peak + 2]
-        delay = peak - 1 + (before - after) / (2 * (before - 2 * at + after))
-    return {"amplitude_ratio": water_table.std() / stage.std(), "delay": delay}
-
-
 def relative_balance_error(layout: Layout, simulated: Simulated) -> float:
     """The worst strip's summed daily errors, over all the water that crosses its bounds."""
     budget, kept = simulated.run.budget, np.s_[:, layout.settings.spinup_days :]
@@ -131,20 +114,6 @@ def relative_balance_error(layout: Layout, simulated: Simulated) -> float:
     )
     moved = np.abs(crossing).sum(axis=0)[kept].sum(axis=1)
     return float((np.abs(budget.error[kept]).sum(axis=1) / np.maximum(moved, 1.0)).max())
-
-
-def score_table(result: xr.Dataset, observed: pd.DataFrame, plan: Fit | None) -> pd.DataFrame:
-    """R2, NSE and PBIAS, with the days that were fitted kept apart from the rest."""
-    parts = {"all": observed}
-    if plan:
-        fitted = fitted_observations(plan, observed).reindex(columns=observed.columns)
-        parts = {"calibration": fitted, "validation": observed.where(fitted.isna())}
-    rows = []
-    for part, wells in parts.items():
-        for name, well in wells.dropna(axis="columns", how="all").items():
-            scores = evaluation(result["water_table"].sel(site=name).values, well.to_numpy())
-            rows.append([name, part, int(well.count()), *map(float, scores.values())])
-    return pd.DataFrame(rows, columns=["site", "period", "days", "r2", "nse", "pbias"])
 
 
 def cautions(layout: Layout, simulated: Simulated, result: xr.Dataset) -> list[str]:

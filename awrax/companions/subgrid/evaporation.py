@@ -11,6 +11,7 @@ from awrax._progress import log
 from awrax.companions.batches import over_cases
 from awrax.companions.subgrid.cases import soil_of
 from awrax.companions.subgrid.results import Outcome, dataset, errors, plain
+from awrax.companions.subgrid.scoring import judge_law
 from awrax.settings.subgrid import Subgrid
 from awrax_kernels.subgrid import (
     Hillslope,
@@ -73,7 +74,7 @@ def evaporation_experiment(config: Config, shown: bool) -> Outcome:
         },
         {"source": STORES, "level": LEVELS},
     )
-    summary = {
+    summary: dict[str, Any] = {
         store: {
             "median_r_squared": np.median(each.r_squared),
             "lowest_r_squared": each.r_squared.min(),
@@ -87,6 +88,9 @@ def evaporation_experiment(config: Config, shown: bool) -> Outcome:
         for store, each in zip(STORES, fits, strict=True)
         if not each.converged.all()
     ]
+    for store, own in summary.items():
+        worst = own["lowest_r_squared"]
+        warnings += judge_law(f"the law of the {store} store", worst, own["held_out"])
     table = results[list(slopes)].to_dataframe()
     for store, law, each in zip(STORES, laws, fits, strict=True):
         for name, values in (law._asdict() | {"r_squared": each.r_squared}).items():

@@ -17,6 +17,7 @@ from awrax.companions.batches import over_cases
 from awrax.companions.subgrid.cases import catchment_of, storms_of
 from awrax.companions.subgrid.index import read_index, spread_of
 from awrax.companions.subgrid.results import Outcome, dataset, plain
+from awrax.companions.subgrid.scoring import log_scores, reference_fields, unfitted
 from awrax.companions.watertable.gridded_rain import find_rain, index_rain, sum_rain
 from awrax.inputs.bureau_hdf5 import is_bureau_landscape, read_bureau_landscape
 from awrax.inputs.catalog import recognise
@@ -35,14 +36,12 @@ from awrax_kernels.subgrid import (
 )
 from awrax_kernels.subgrid.catchment import antecedent_state
 from awrax_kernels.subgrid.parameters import PARAMETERS
-from awrax_kernels.subgrid.reference import REFERENCE_RANGE
 from awrax_kernels.watertable.rain import storms_from
 
 # Coarser than for one catchment. benchmarks/subgrid.py measures what that costs in accuracy.
 NODES = 48
 LAW_CLASSES = 12
 PREF_CLASSES = 24
-GOOD_FIT = 0.9
 _BATCH = 64
 MAPPED = (
     "porosity", "air_entry", "pore_index", "conductivity_cv", "decay", "mean_depth",
@@ -160,7 +159,7 @@ def fit_cells(
         rain = own.get("wet_day_rain", settings.wet_day_rain)
         hours = own.get("storm_hours", settings.storm_hours)
         fit = fit_reference_precipitation(catchment, rain, hours, PREF_CLASSES, NODES)
-        found = {"pref": fit.reference, "pref_error": fit.error, "pref_fits": fit.converged}
+        found = reference_fields(fit) | {"pref_fits": fit.converged}
         if not power_law:
             return found
         responses = jax.vmap(lambda storm: storm_response(catchment, storm, LAW_CLASSES, NODES))(
@@ -178,31 +177,13 @@ def fit_cells(
         return run(cases) | {"index_spread": spread.astype(np.float32)}, source
 
 
-def unfitted(results: Mapping[str, np.ndarray]) -> list[str]:
-    """A sentence for each kind of fit that failed in some cells."""
-    low, high = REFERENCE_RANGE
-    failed, large = ~results["pref_fits"], results["pref"] > np.sqrt(low * high)
-    problems = {
-        f"almost no rain runs off, so pref is held at {high:,.0f} mm/d": failed & large,
-        f"almost all rain runs off, so pref is held at {low:g} mm/d": failed & ~large,
-        "the soil fills too soon to fit a power law": np.isnan(results.get("exponent", 0.0)),
-        f"one power law fits the storms poorly, with r squared under {GOOD_FIT}": np.less(
-            results.get("r_squared", 1.0), GOOD_FIT
-        ),
-    }
-    return [
-        f"in {at.sum():,} of {at.size:,} cells {text}" if at.ndim else text
-        for text, at in problems.items()
-        if at.any()
-    ]
-
-
 def grid_experiment(
     config: Config, landscape: xr.Dataset | None, dem: xr.DataArray | None, shown: bool
 ) -> Outcome:
     """Maps of the power law and of the reference precipitation."""
     domain, _, title = cells = read_grid(config, landscape, shown)
     found, source = fit_cells(config, cells, dem, power_law=True, shown=shown)
+    log_scores(found)
     warnings = unfitted(found)
     del found["pref_fits"]
     maps = {name: domain.unpack(values) for name, values in found.items()}

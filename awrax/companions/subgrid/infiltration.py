@@ -11,9 +11,9 @@ from awrax._config import Config
 from awrax._progress import log
 from awrax.companions.batches import over_cases
 from awrax.companions.subgrid.cases import catchment_of, soil_of, storms_of
-from awrax.companions.subgrid.grid import unfitted
 from awrax.companions.subgrid.index import read_index, spread_of
 from awrax.companions.subgrid.results import Outcome, dataset, errors, plain
+from awrax.companions.subgrid.scoring import judge_law, log_scores, reference_fields, unfitted
 from awrax.settings.subgrid import DesignStorm, Subgrid
 from awrax_kernels.subgrid import (
     Catchment,
@@ -81,7 +81,7 @@ def infiltration_experiment(config: Config, dem: xr.DataArray | None, shown: boo
     steps = np.arange(1, storms.rain.shape[1] + 1) / storms.rain.shape[1]
     scalars = _described(law) | {"deficit": state[0], "saturated_area": state[1]}
     scalars |= {"index_spread": spread_of(topography)}
-    scalars |= {"pref": reference.reference, "pref_error": reference.error}
+    scalars |= reference_fields(reference)
     series = {"hours": HOURS_PER_DAY * np.outer(storms.duration, steps)}
     series |= {"rain": storms.rain.cumsum(axis=1)} | response._asdict()
     results = dataset(
@@ -110,10 +110,16 @@ def infiltration_experiment(config: Config, dem: xr.DataArray | None, shown: boo
             "equation_6": errors(tests["test_other_runoff"], tests["test_equation_6"]),
         },
     }
-    warnings = unfitted(scalars | {"pref_fits": reference.converged})
-    if not general.converged:
+    log.info("g* = %.4g G^-%.3f mm/d", *law.parameters)
+    held_out, pref = summary["held_out"], reference_fields(reference)
+    rival = held_out["mean_point"]["nse"]
+    warnings = judge_law("the power law", law.r_squared, held_out["power_law"], rival)
+    if general.converged:
+        warnings += judge_law("equation 6", general.r_squared, held_out["equation_6"])
+    else:
         warnings.append("the fit of equation 6 did not converge; do not use its constants")
-    log.info("g* = %.4g G^-%.3f mm/d, with r squared %.3f", *law.parameters, law.r_squared)
+    log_scores(pref)
+    warnings += unfitted(pref | {"pref_fits": reference.converged})
     tables = {
         "storms.csv": results[list(series)],
         "sweep.csv": results[[f"sweep_{name}" for name in _described(law)]],

@@ -4,7 +4,8 @@ import xarray as xr
 
 from awrax._config import Config
 from awrax._progress import log
-from awrax.companions.subgrid.grid import cells_of, fit_cells, unfitted
+from awrax.companions.subgrid.grid import cells_of, fit_cells
+from awrax.companions.subgrid.scoring import log_scores, unfitted
 from awrax.inputs.domain import domain_of
 from awrax.store.schema import describe
 from awrax_kernels.awral.variables import LANDSCAPE
@@ -17,7 +18,8 @@ def fitted_reference_precipitation(
     named = conductivity.rename("k0sat")
     cells = cells_of(config, domain_of(named.to_dataset(), "k0sat"), named, "k0sat", progress)
     results, index = fit_cells(config, cells, None, power_law=False, shown=progress)
-    for sentence in unfitted(results):
+    log_scores(results)
+    for sentence in (warnings := unfitted(results)):
         log.warning("%s", sentence)
     source = (
         f"Equation 13 fitted to Green-Ampt infiltration from k0sat, with the index from {index}"
@@ -27,5 +29,5 @@ def fitted_reference_precipitation(
         conductivity.coords,
         cells.domain.dims,
         "pref",
-        describe(LANDSCAPE["pref"]) | {"source": source},
+        describe(LANDSCAPE["pref"]) | {"source": source, "caution": "; ".join(warnings)},
     ).transpose(*conductivity.dims)

@@ -45,6 +45,8 @@ _DECLARED = (
     Variable("test_equation_6", "mm", "Runoff of a random catchment by equation 6"),
     LANDSCAPE["pref"],
     Variable("pref_error", "mm", "Root-mean-square error of equation 13 on a wet day"),
+    Variable("pref_nse", "1", "Nash-Sutcliffe efficiency of equation 13 over wet days"),
+    Variable("pref_rival_nse", "1", "The same for a fixed share of the rain"),
     Variable("day_rain", "mm", "Net rain of a wet day"),
     Variable("day_runoff", "mm", "Runoff of unsaturated ground by the point model"),
     Variable("day_equation_13", "mm", "Runoff of unsaturated ground by equation 13"),

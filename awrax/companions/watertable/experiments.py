@@ -69,15 +69,6 @@ def under_rain(site: Parameters, rain: pd.Series, start: float) -> xr.DataArray:
     return xr.DataArray(np.concatenate(depths)[: len(daily)], {"time": rain.index})
 
 
-def against_readings(curves: Curves, depths: np.ndarray) -> dict[str, Any]:
-    ordered = np.sort(depths)
-    modelled = np.interp(ordered, curves["depth"], curves["probability"], left=0, right=1)
-    steps = np.linspace(0, 1, len(depths) + 1)
-    return {
-        "observed_ks_distance": max((steps[1:] - modelled).max(), (modelled - steps[:-1]).max())
-    }
-
-
 def against_richards(site: Parameters, curves: Curves) -> dict[str, Any]:
     """The numerical counterpart of each approximation, or nothing if the solver fails."""
     profiles = jax.device_get(steady_profiles(site))

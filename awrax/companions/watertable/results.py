@@ -23,6 +23,7 @@ CHECKS = {
         Variable("numerical_critical_depth", "m", "Critical depth by Richards' equation"),
         Variable("specific_yield_error", "1", "RMS difference from the numerical specific yield"),
         Variable("observed_ks_distance", "1", "KS distance from the readings"),
+        Variable("normal_ks_distance", "1", "KS distance of a normal distribution from them"),
     )
 }
 _SERIES = (

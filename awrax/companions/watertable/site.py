@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax._config import Config
-from awrax._progress import progress
+from awrax._progress import log, progress
 from awrax.companions.watertable import experiments
 from awrax.companions.watertable.cases import (
     Case,
@@ -18,6 +18,7 @@ from awrax.companions.watertable.cases import (
     key_of,
     settle_cases,
 )
+from awrax.companions.watertable.readings import against_readings, disagreements
 from awrax.companions.watertable.results import Study, labelled
 from awrax_calibration.watertable import STARTS, fit_depths
 from awrax_kernels.watertable import density, distribution, statistics
@@ -62,7 +63,15 @@ def study_site(
         if fields["std_depth"] < RESOLVED:
             warnings.append(f"{name}: the water table hardly moves, so the checks say little")
         if observed is not None:
-            fields |= experiments.against_readings(curves, observed.to_numpy())
+            depths = observed.to_numpy()
+            fields |= (distances := against_readings(curves, depths))
+            log.info(
+                "%s: KS distance from the readings %.3f. A normal distribution has %.3f",
+                name,
+                *distances.values(),
+            )
+            doubts = disagreements(curves, fields, depths, settings.observation_error)
+            warnings += [f"{name}: {doubt}" for doubt in doubts]
         if rain is not None:
             fields["daily_depth"] = experiments.under_rain(case.site, rain, fields["median_depth"])
         if settings.storms:

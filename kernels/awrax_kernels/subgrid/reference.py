@@ -37,6 +37,10 @@ class ReferenceFit(NamedTuple):
     """The same by equation 13."""
     error: Array
     """The root-mean-square difference on a wet day (mm)."""
+    nse: Array
+    """The Nash-Sutcliffe efficiency over wet days. NaN unless `converged`."""
+    rival_nse: Array
+    """That of a fixed share of the rain, with the same mean runoff."""
 
 
 def fit_reference_precipitation(
@@ -89,6 +93,12 @@ def fit_reference_precipitation(
     )
     found = jnp.where(inside, solution.value, jnp.where(too_much, low, high))
     converged = inside & (solution.result == optimistix.RESULTS.successful)
-    fitted = runoff(found)
-    error = jnp.sqrt(greater(weighted_mean((fitted - observed) ** 2, weights), TINY))
-    return ReferenceFit(jnp.exp(found), converged, rain, observed, fitted, error)
+    fitted, mean = runoff(found), weighted_mean(observed, weights)
+    missed, by_rival, variance = (
+        greater(weighted_mean((each - observed) ** 2, weights), TINY)
+        for each in (fitted, rain * mean / weighted_mean(rain, weights), mean)
+    )
+    scores = (jnp.where(converged, 1 - each / variance, jnp.nan) for each in (missed, by_rival))
+    return ReferenceFit(
+        jnp.exp(found), converged, rain, observed, fitted, jnp.sqrt(missed), *scores
+    )
