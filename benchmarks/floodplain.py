@@ -10,13 +10,11 @@ from typing import Any
 
 import jax
 import numpy as np
-import xarray as xr
 
 import awrax
 from awrax._config import load_config
 from awrax.companions.floodplain.layout import Layout
-from awrax.examples.floodplain import CONFIG, synthetic_records
-from awrax_calibration.floodplain import evaluation
+from awrax.examples.floodplain import CONFIG, FIT_CONFIG, synthetic_records
 from awrax_kernels.floodplain import simulate
 from benchmarks.timing import describe_machine
 from tests.cases import SHARED
@@ -106,55 +104,17 @@ def twin() -> None:
         print(json.loads(result.attrs["summary"])["calibration"], flush=True)
 
 
-# Each parameter's start and bounds. The well's distance is unknown, and only sets the scale of Ks.
-WELL_PARAMETERS = {
-    "conductivity": (40.0, 0.01, 1000),
-    "specific_yield": (0.15, 0.001, 0.4),
-    "et_factor": (1.3, 0.3, 2),
-    "transects.river.gauge_zero": (147.4, 130, 155),
-    "transects.river.width": (500.0, 210, 5000),
-    "transects.river.sites.well.surface": (154.3, 153, 160),
-    "soils.soil.porosity": (0.45, 0.08, 0.55),
-    "soils.soil.alpha": (3.0, 0.2, 15),
-    "soils.soil.n": (1.4, 1.1, 3),
-    "soils.soil.conductivity": (3.0, 0.005, 20),
-    "root_depth": (0.9, 0.02, 5),
-    "transects.river.stage_factor": (4.0, 0.5, 10),
-}
-
-
-def _run_well(values: dict[str, float], last_day: str, well: str, **keys: Any) -> xr.Dataset:
-    site = {"distance": 200, "soil": "soil", "observed": well}
-    config = {
-        "inputs": {"forcing": Path(SHARED, "data", "river_well", "USA.csv")},
-        "period": {"start": "2000-01-01", "end": last_day},
-        "floodplain": {
-            "rain": "rr",
-            "max_ponding": 0.01,
-            "spinup_days": 365,
-            "soils": {"soil": {"residual": 0.05}},
-            "transects": {"river": {"base": 130, "sites": {"well": site}}},
-            **keys,
-        },
-    }
-    return awrax.floodplain(config, overrides={f"floodplain.{k}": v for k, v in values.items()})
-
-
 def well() -> None:
-    """The real well, fitted up to 2016 and scored on 2017-2021."""
-    grid = {"cells": 40, "nodes": 12, "steps_per_day": 2}
-    plan = {"free": {name: each[1:] for name, each in WELL_PARAMETERS.items()}, "max_runs": 20}
-    start = {name: each[0] for name, each in WELL_PARAMETERS.items()}
-    fitted = json.loads(_run_well(start, "2016-12-31", "head", calibration=plan, **grid).summary)
-    print(fitted["calibration"], *fitted["scores"], sep="\n", flush=True)
-
-    values = fitted["calibration"]["parameters"]
-    later = _run_well(values, "2021-12-31", "head_full", **grid).sel(time=slice("2017", None))
-    simulated, observed = (
-        later[name].values[:, 0] for name in ("water_table", "observed_water_table")
-    )
-    scores = {name: float(value) for name, value in evaluation(simulated, observed).items()}
-    print("2017-2021:", scores, "on", np.isfinite(observed).sum(), "days")
+    """The example's seven-parameter fit on the real well, up to 2016, scored on 2017-2021."""
+    changes = {
+        "inputs.forcing": Path(SHARED, "data", "river_well", "USA.csv"),
+        "period": {"start": "2000-01-01", "end": "2021-12-31"},
+        "floodplain.rain": "rr",
+        "floodplain.transects.river.sites.well.observed": "head_full",
+        "floodplain.calibration.end": "2016-12-31",
+    }
+    config = {"floodplain": tomllib.loads(FIT_CONFIG)["floodplain"]}
+    print(json.dumps(json.loads(awrax.floodplain(config, overrides=changes).summary), indent=1))
 
 
 PARTS = {part.__name__: part for part in (speed, resolution, exact, twin, well)}

@@ -19,7 +19,7 @@ _TERMS = (
 
 @dataclass
 class Sums:
-    """Of each of `_TERMS`, over all valid values: those that are rejected are the largest misses."""
+    """Of each of `_TERMS`, over all valid values: the rejected ones are the largest misses."""
 
     by_day: np.ndarray
     by_site: np.ndarray

@@ -231,7 +231,9 @@ def test_a_value_with_no_error_is_scored_but_not_taken_in(twin):
     errors = {"error": 0, "relative_error": 0.3}
     changes = SPRING | {f"assimilation.observations.top_soil.{k}": v for k, v in errors.items()}
     without, zeroed = (
-        awrax.assimilate(config, observations={"top_soil": seen.where(seen > 2, low)}, overrides=changes)
+        awrax.assimilate(
+            config, observations={"top_soil": seen.where(seen > 2, low)}, overrides=changes
+        )
         for low in (np.nan, 0 * seen)
     )
     assert_same_bits(without, zeroed)

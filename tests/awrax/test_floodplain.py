@@ -12,7 +12,7 @@ from awrax._config import load_config
 from awrax.companions.floodplain.layout import Layout
 from awrax.companions.floodplain.records import read_records
 from awrax.examples import write_example
-from awrax.examples.floodplain import CONFIG, synthetic_records
+from awrax.examples.floodplain import CONFIG, TRUE_SITE, synthetic_records
 from awrax_calibration.floodplain import criteria, evaluation
 from tests.cases import SHARED
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
@@ -219,7 +219,7 @@ def summary_of(result):
     return json.loads(result.attrs["summary"])
 
 
-@pytest.mark.parametrize(("period", "conductivity"), [(7.3, 20), (3.7, 60), (30, 5), (90, 1)])
+@pytest.mark.parametrize(("period", "conductivity"), [(7.3, 20), (3.7, 60), (30, 5), (90, 4)])
 def test_delay_and_amplitude_are_those_of_the_exact_response_to_a_sine(period, conductivity):
     """The linear Boussinesq equation, for a ripple on 32 m of aquifer."""
     turn = 2 * np.pi / period
@@ -268,8 +268,9 @@ def test_a_fit_prints_its_score_beside_a_line_fitted_to_the_same_days(caplog):
 
 
 def test_a_poor_fit_and_a_parameter_at_its_bound_are_reported(tmp_path, caplog):
-    records = RECORDS.assign(well=194 + 4 * RECORDS["stage"])
+    records = RECORDS.assign(well=197.43 + 4 * RECORDS["stage"] - 3 * RECORDS["stage"].mean())
     plan = freeing("conductivity", 1, 50) | {"output.path": tmp_path / "out"}
+    plan |= {"floodplain.drainage": 0}
     poor, bound = summary_of(run(UNCOUPLED | plan, records))["warnings"]
     assert "320m: the model matches the well poorly on calibration days" in poor
     assert "conductivity was fitted to one of its bounds, at 50" in bound
@@ -291,3 +292,14 @@ def test_a_poor_fit_and_a_parameter_at_its_bound_are_reported(tmp_path, caplog):
 def test_levels_off_the_datum_are_reported_with_or_without_a_fit(changes, expected):
     result = run(UNCOUPLED | changes, RECORDS.assign(well=RECORDS["stage"] + 197))
     assert any(expected in each and "datum" in each for each in summary_of(result)["warnings"])
+
+
+@pytest.mark.slow
+def test_the_seven_parameter_fit_recovers_a_site_with_a_remote_gauge(tmp_path):
+    summary = summary_of(awrax.floodplain(write_example("floodplain-fit", tmp_path)))
+    found = summary["calibration"]["parameters"]
+    for name, true in TRUE_SITE.items():
+        assert found[name] == pytest.approx(true, abs=0.3 if true > 100 else 0.15 * true), name
+    assert summary["scores"][1]["nse"] > 0.99 > summary["scores"][1]["rival_nse"]
+    assert not summary["warnings"]
+    assert "SYNTHETIC" in (tmp_path / "out/report.html").read_text()

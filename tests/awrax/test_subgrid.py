@@ -214,8 +214,8 @@ def test_a_poor_pref_is_reported_with_its_layer(caplog):
 
 
 def test_a_poor_law_is_reported(tmp_path, caplog):
-    changes = {"subgrid__texture": "clay", "subgrid__decay": 10.0, "subgrid__held_out": 32}
-    sweep = {"mean_depth": [0.5, 12], "decay": [0.5, 2], "conductivity_factor": [1, 400]}
+    changes = {"subgrid__texture": "clay", "subgrid__conductivity_cv": 1, "subgrid__held_out": 32}
+    sweep = {"mean_depth": [0.5, 12], "decay": [0.5, 10], "conductivity_factor": [1, 4]}
     with caplog.at_level("INFO", "awrax"):
         _, summary = run_example("subgrid", tmp_path, subgrid__sweep=sweep, **changes)
     assert summary["equation_6"]["r_squared"] < 0.9

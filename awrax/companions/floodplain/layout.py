@@ -67,7 +67,7 @@ def canopy(values: Values) -> Canopy:
 def river_level(values: Values, transect: str, readings: np.ndarray) -> Any:
     """The elevation of the river at a transect (m), from its gauge's readings over the period."""
     own = f"transects.{transect}"
-    departures = readings - values.get(f"{own}.mean_stage", readings.mean())
+    departures = readings - values.get(f"{own}.mean_stage", np.nanmean(readings))
     stage = readings + (values[f"{own}.stage_gain"] - 1) * departures
     return stage * values[f"{own}.stage_factor"] + values[f"{own}.gauge_zero"]
 

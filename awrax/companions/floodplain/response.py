@@ -1,7 +1,7 @@
 """How a water table follows its gauge: the damping and the delay."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import make_interp_spline
 
 LONGEST_DELAY = 120  # days
 NEARLY_AS_HIGH = 0.9  # of the best correlation
@@ -21,12 +21,12 @@ def _delay(gauge: np.ndarray, water_table: np.ndarray) -> float:
     A periodic river matches as well one period later, so the first good peak is taken.
     """
     longest = min(LONGEST_DELAY, len(gauge) // 2)
-    if longest < 3:
+    if longest < 2:
         return np.nan
-    days = np.arange(-2, longest + 1)
+    days = np.arange(-min(longest, 7), longest + 1)
     by_day = [_correlation(gauge, water_table, lag) for lag in days]
     lags = np.arange(-0.5, longest, _STEP)
-    curve = CubicSpline(days, by_day)(lags)
+    curve = make_interp_spline(days, by_day, k=min(longest, 7))(lags)  # a cubic shifts sharp peaks
     if (best := curve.max()) <= 0:
         return np.nan
     high = np.flatnonzero(curve > best / 2)

@@ -33,7 +33,10 @@ def score_table(result: xr.Dataset, records: Records, settings: Floodplain) -> p
     for part, wells in parts.items():
         for name, well in wells.dropna(axis="columns", how="all").items():
             site = result.sel(site=name)
-            table, gauge = site["water_table"].values, settings.transects[site.transect.item()].stage
+            table, gauge = (
+                site["water_table"].values,
+                settings.transects[site.transect.item()].stage,
+            )
             rival = _line(records.forcing[gauge], fitted[name] if fitted[name].count() else well)
             scores = evaluation(table, well.to_numpy()) | {
                 "mean_error": (table - well).mean(),
