@@ -218,7 +218,8 @@ def test_scores_cover_the_values_that_the_background_check_rejects(twin, caplog)
     assert found["rejected"] >= seen[10::10].count()
     for stage, run in ("analysis", result), ("open_loop", awrax.run(config, overrides=SPRING)):
         expected = pytest.approx(float(np.sqrt(((run.s0 - seen) ** 2).mean())), rel=1e-3)
-        assert found[f"rmse_{stage}"] == table[f"rmse_{stage}"] == expected
+        assert found[f"rmse_{stage}"] == expected
+        assert table[f"rmse_{stage}"] == expected
     assert found["scored"] == seen.count()
     assert found["innovation_deviation"] > 5
     assert "RMSE against top_soil" in caplog.text
