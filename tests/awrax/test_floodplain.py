@@ -227,11 +227,12 @@ def test_delay_and_amplitude_are_those_of_the_exact_response_to_a_sine(period, c
     keys = {"nodes": 32, "steps_per_day": 48, "drainage": 0, "conductivity": conductivity}
     changes = {f"floodplain.{key}": value for key, value in keys.items()}
     site = run(UNCOUPLED | changes, sine).sel(site="140m")
-    decay = np.sqrt(1j * turn * 0.045 / (conductivity * 32))
-    exact = np.cosh(decay * 140) / np.cosh(decay * 280)
+    # The stage is a straight line from one day to the next, which adds overtones to the sine.
+    cycles = 1 / period + np.arange(-20, 21)
+    decay = np.sqrt(2j * np.pi * cycles * 0.045 / (conductivity * 32))
+    exact = np.sinc(cycles) ** 2 @ (np.cosh(decay * 140) / np.cosh(decay * 280))
     assert site["delay"] == pytest.approx(-np.angle(exact) / turn, rel=0.04)
-    joined = np.sinc(1 / period) ** 2  # the stage is a straight line from one day to the next
-    assert site["amplitude_ratio"] == pytest.approx(joined * abs(exact), rel=0.04)
+    assert site["amplitude_ratio"] == pytest.approx(abs(exact), rel=0.04)
 
 
 def test_the_amplitude_is_against_the_gauge_however_the_stage_is_scaled():
