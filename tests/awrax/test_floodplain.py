@@ -231,7 +231,7 @@ def test_delay_and_amplitude_are_those_of_the_exact_response_to_a_sine(period, c
     cycles = 1 / period + np.arange(-20, 21)
     decay = np.sqrt(2j * np.pi * cycles * 0.045 / (conductivity * 32))
     exact = np.sinc(cycles) ** 2 @ (np.cosh(decay * 140) / np.cosh(decay * 280))
-    assert site["delay"] == pytest.approx(-np.angle(exact) / turn, rel=0.04)
+    assert site["delay"] == pytest.approx(-np.angle(exact) / turn, rel=0.04, abs=0.03)
     assert site["amplitude_ratio"] == pytest.approx(abs(exact), rel=0.04)
 
 

@@ -24,7 +24,7 @@ def _delay(gauge: np.ndarray, water_table: np.ndarray) -> float:
     if longest < 2:
         return np.nan
     days = np.arange(-min(longest, 7), longest + 1)
-    by_day = [_correlation(gauge, water_table, lag) for lag in days]
+    by_day = [_correlation(gauge, water_table, lag) for lag in days.tolist()]
     lags = np.arange(-0.5, longest, _STEP)
     curve = make_interp_spline(days, by_day, k=min(longest, 7))(lags)  # a cubic shifts sharp peaks
     if (best := curve.max()) <= 0:
