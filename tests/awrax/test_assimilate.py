@@ -139,8 +139,14 @@ def test_footprints_wells_catchments_and_an_operator_of_ones_own(config):
     assert [found[name]["used"] for name in ("storage", "head", "streamflow")] == [4 * 5, 25, 171]
     assert found["root"]["rejected"] == 2
     assert found["storage"]["mean_observed"] == pytest.approx(10 * float(coarse[:5].mean()))
+    assert found["root"]["scored"] == found["root"]["used"] + 1  # the 19, but not the 99
+    spike = float(19 - np.sqrt(truth.s0[21, 0, 0])) ** 2 / found["root"]["scored"]
     for name in sets:
-        assert found[name]["rmse_analysis"] < 0.5 * found[name]["rmse_open_loop"], name
+        analysed, free = (
+            found[name][key] ** 2 - spike * (name == "root")
+            for key in ("rmse_analysis", "rmse_open_loop")
+        )
+        assert analysed < free / 4, name
     assert "'=bore" in (folder / "mixed/scores.csv").read_text()
 
 

@@ -100,7 +100,7 @@ def infiltration_experiment(config: Config, dem: xr.DataArray | None, shown: boo
         axes | {"topographic_index": (edges[1:] + edges[:-1]) / 2, "day_rain": reference.rain},
     ).assign_attrs(own, index_source=source)
 
-    summary = scalars | {
+    summary: dict[str, Any] = scalars | {
         "equation_6": general.parameters._asdict()
         | {"r_squared": general.r_squared, "converged": general.converged},
         "findings": _findings(results),
