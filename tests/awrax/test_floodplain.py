@@ -12,7 +12,7 @@ from awrax._config import load_config
 from awrax.companions.floodplain.layout import Layout
 from awrax.companions.floodplain.records import read_records
 from awrax.examples import write_example
-from awrax.examples.floodplain import CONFIG, synthetic_records
+from awrax.examples.floodplain import CONFIG, TRUE_SITE, synthetic_records
 from awrax_calibration.floodplain import criteria, evaluation
 from tests.cases import SHARED
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
@@ -213,3 +213,96 @@ def test_a_gsod_file_is_converted(tmp_path):
     first = read_records(load_config(config(), {"inputs.forcing": files}), None).forcing.iloc[0]
     expected = {"stage": 2, "precip": 0, "tmax": 6, "tmin": -1, "dewpoint": -5.222, "wind": 3.241}
     assert first.to_dict() == pytest.approx(expected, abs=1e-3)
+
+
+def summary_of(result):
+    return json.loads(result.attrs["summary"])
+
+
+@pytest.mark.parametrize(("period", "conductivity"), [(7.3, 48), (3.7, 60), (30, 5), (90, 4)])
+def test_delay_and_amplitude_are_those_of_the_exact_response_to_a_sine(period, conductivity):
+    """The linear Boussinesq equation, for a ripple on 32 m of aquifer."""
+    turn = 2 * np.pi / period
+    sine = RECORDS.assign(stage=0.57 + 0.01 * np.sin(turn * np.arange(len(RECORDS))))
+    keys = {"nodes": 32, "steps_per_day": 48, "drainage": 0, "conductivity": conductivity}
+    changes = {f"floodplain.{key}": value for key, value in keys.items()}
+    site = run(UNCOUPLED | changes, sine).sel(site="140m")
+    # The stage is a straight line from one day to the next, which adds overtones to the sine.
+    cycles = 1 / period + np.arange(-20, 21)
+    decay = np.sqrt(2j * np.pi * cycles * 0.045 / (conductivity * 32))
+    exact = np.sinc(cycles) ** 2 @ (np.cosh(decay * 140) / np.cosh(decay * 280))
+    assert site["delay"] == pytest.approx(-np.angle(exact) / turn, rel=0.04, abs=0.03)
+    assert site["amplitude_ratio"] == pytest.approx(abs(exact), rel=0.04)
+
+
+def test_the_amplitude_is_against_the_gauge_however_the_stage_is_scaled():
+    site = run(UNCOUPLED | {f"{MOLLEE}.stage_factor": 3}).sel(site="50m")
+    expected = site["water_table"].std() / RECORDS["stage"].std(ddof=0)
+    assert site["amplitude_ratio"] == pytest.approx(float(expected))
+    assert site["amplitude_ratio"] > 2
+
+
+def test_the_gain_scales_the_stage_about_its_mean_and_the_factor_about_its_zero():
+    def river(**keys):
+        changes = {f"{MOLLEE}.{key}": value for key, value in keys.items()}
+        return run(UNCOUPLED | changes)["stage"][:, 0] - 197.43
+
+    gauge = RECORDS["stage"]
+    np.testing.assert_allclose(river(stage_gain=3), gauge.mean() + 3 * (gauge - gauge.mean()))
+    np.testing.assert_allclose(river(stage_gain=3, mean_stage=0.5), 0.5 + 3 * (gauge - 0.5))
+    np.testing.assert_allclose(river(stage_factor=3), 3 * gauge)
+
+
+def test_a_fit_prints_its_score_beside_a_line_fitted_to_the_same_days(caplog):
+    well = run(UNCOUPLED)["water_table"].sel(site="320m").to_series()
+    with caplog.at_level("INFO", "awrax"):
+        plan = freeing("conductivity", 1, 50, end="2012-03-31")
+        summary = summary_of(run(UNCOUPLED | plan, RECORDS.assign(well=well)))
+    line = np.polyfit(RECORDS["stage"][:"2012-03"], well[:"2012-03"], 1)
+    later = well["2012-04":]
+    missed = np.polyval(line, RECORDS["stage"]["2012-04":]) - later
+    rival = 1 - (missed**2).mean() / later.var(ddof=0)
+    assert summary["scores"][1]["rival_nse"] == pytest.approx(rival)
+    assert "320m, validation (90 days): NSE 1.000" in caplog.text
+    assert f"has NSE {rival:.3f}" in caplog.text
+    assert not summary["warnings"]
+
+
+def test_a_poor_fit_and_a_parameter_at_its_bound_are_reported(tmp_path, caplog):
+    records = RECORDS.assign(well=197.43 + 4 * RECORDS["stage"] - 3 * RECORDS["stage"].mean())
+    plan = freeing("conductivity", 1, 50) | {"output.path": tmp_path / "out"}
+    plan |= {"floodplain.drainage": 0}
+    poor, bound = summary_of(run(UNCOUPLED | plan, records))["warnings"]
+    assert "320m: the model matches the well poorly on calibration days" in poor
+    assert "conductivity was fitted to one of its bounds, at 50" in bound
+    for text in caplog.text, (tmp_path / "out/report.html").read_text():
+        assert poor in text
+        assert bound in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        (WELL | {f"{MOLLEE}.gauge_zero": 184}, "320m: on average the well is 13.0 m above the riv"),
+        (freeing("drainage", -10, 10) | {f"{MOLLEE}.gauge_zero": 184}, "well is 13.0 m above"),
+        (WELL | {"floodplain.drainage": -0.5}, "320m: on average the simulated water table is"),
+        (WELL | {f"{MOLLEE}.sites.320m.surface": 190}, "320m: the well's median level is"),
+        ({f"{MOLLEE}.gauge_zero": 210.43}, "50m: the river's median level is"),
+    ],
+)
+def test_levels_off_the_datum_are_reported_with_or_without_a_fit(changes, expected):
+    result = run(UNCOUPLED | changes, RECORDS.assign(well=RECORDS["stage"] + 197))
+    assert any(expected in each and "datum" in each for each in summary_of(result)["warnings"])
+
+
+@pytest.mark.slow
+def test_the_seven_parameter_fit_recovers_a_site_with_a_remote_gauge(tmp_path):
+    summary = summary_of(awrax.floodplain(write_example("floodplain-fit", tmp_path)))
+    found = summary["calibration"]["parameters"]
+    for name in "conductivity", "specific_yield", "transects.river.stage_gain":
+        assert found[name] == pytest.approx(TRUE_SITE[name], rel=0.1), name
+    zero = "transects.river.gauge_zero"
+    assert found[zero] == pytest.approx(TRUE_SITE[zero], abs=0.05)
+    assert summary["scores"][1]["nse"] > 0.95 > 0.5 > summary["scores"][1]["rival_nse"]
+    assert not summary["warnings"]
+    assert "SYNTHETIC" in (tmp_path / "out/report.html").read_text()
