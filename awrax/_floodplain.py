@@ -17,11 +17,12 @@ from awrax.companions.floodplain.records import read_records
 from awrax.companions.floodplain.results import as_dataset, cautions, relative_balance_error
 from awrax.companions.floodplain.running import run_strips
 from awrax.companions.floodplain.scoring import datum_doubts, poor_matches, score_lines, score_table
+from awrax.settings.idle import readers_of
 from awrax.store.folder import ResultFolder, result_folder
 
 MOST_VALUES = 10**8  # kept from a run, which is 0.8 GB
 MOST_CELL_STEPS = 10**11  # about a day of computing
-_HONOURED = {"inputs.forcing", "period.start", "period.end", "output.path"}
+_SHARED = ("model", "inputs", "spinup", "region", "output", "calibration")
 
 
 def floodplain(
@@ -83,12 +84,12 @@ def floodplain(
 
 def _check_keys(config: Config) -> None:
     settings = config.settings.floodplain
-    for section, keys in config.settings.model_dump(
-        exclude_defaults=True, exclude={"floodplain"}
-    ).items():
-        if section in ("model", "inputs", "spinup", "region", "output", "calibration"):
-            for key in {f"{section}.{key}" for key in keys} - _HONOURED:
-                raise config.error(key, "does not apply to floodplain, which has its own keys")
+    for section, keys in config.settings.model_dump(exclude_defaults=True).items():
+        for key in keys if section in _SHARED else ():
+            if "floodplain" not in readers_of((section, key)):
+                raise config.error(
+                    f"{section}.{key}", "does not apply to floodplain, which has its own keys"
+                )
     if not settings.transects:
         raise config.error("floodplain.transects", "name one; `awrax example floodplain` shows how")
     if settings.station:

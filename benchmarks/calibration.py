@@ -89,6 +89,7 @@ class PeerModel:
                 }
                 for each in (landscape, forcing)
             )
+            maps["slope"] = maps["slope"] / 100  # the kernel takes a fraction
             case = Case(
                 dict(self._model.defaults), maps, weather, forcing["time"].dt.dayofyear.values
             )

@@ -103,7 +103,9 @@ def fitted_pref(config: Config, conductivity: Layer, domain: Domain, shown: bool
     array = xr.DataArray(domain.unpack(conductivity.values), domain.coords.coords, domain.dims)
     array = array.rename("k0sat").assign_attrs(units=MODEL_LAYERS["k0sat"].unit)
     fitted = fitted_reference_precipitation(config, array, shown)
-    layer = Layer(read_cells(domain, fitted, "pref"), fitted.attrs["source"])
+    layer = Layer(
+        read_cells(domain, fitted, "pref"), fitted.attrs["source"], caution=fitted.attrs["caution"]
+    )
     return checked(config, "pref", "pref", layer, domain)
 
 

@@ -111,7 +111,7 @@ def _gauged(config: str) -> Files:
 
 
 def _point() -> Files:
-    weather = synthetic_catchments()["forcing.nc"].isel(catchment=3).reset_coords(drop=True)
+    weather = synthetic_catchments()["forcing.nc"].isel(catchment=5).reset_coords(drop=True)
     table = weather.to_pandas().rename_axis("date")[list(BASIC_WEATHER)]
     table.columns = [f"{name} ({weather[name].attrs['units']})" for name in table]
     text = table.to_csv(float_format="%.1f", lineterminator="\n")

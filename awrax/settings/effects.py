@@ -251,8 +251,15 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "roughness wind_height": _by("floodplain", _COLUMNS),
     },
     "floodplain.transects.*": {
-        "base stage gauge_zero stage_factor width": _by("floodplain"),
+        "base stage gauge_zero stage_factor stage_gain width": _by("floodplain"),
         "conductivity specific_yield drainage": _by("floodplain"),
+        "mean_stage": _by(
+            "floodplain",
+            Need(
+                lambda s: s.table.stage_gain != 1 or s("floodplain.calibration"),
+                "without stage_gain",
+            ),
+        ),
     },
     "floodplain.transects.*.sites.*": {
         "distance surface observed": _by("floodplain"),

@@ -94,7 +94,7 @@ def test_fluxes_are_summed_and_stores_averaged(project, frequency, rule):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("path", "opener"), [("out", xr.open_zarr), ("a/out.nc", xr.open_dataset)])
 def test_the_output_describes_itself(project, plain_result, path, opener):
-    project.run(output__path=path, model__parameters={"rd_HRUdr": 6.0})
+    project.run(output__path=path, model__parameters={"rd_HRUdr": 6.0, "slope_coeff": SLOPE_COEFF})
     with opener(project.folder / path) as stored:
         assert_same_bits(stored, plain_result)
     assert (stored.status, stored.awrax_format, stored.awrax_version) == (
@@ -112,7 +112,8 @@ def test_xarray_in_and_out_touches_no_file(project, plain_result, monkeypatch):
     monkeypatch.chdir(project.folder)
     before = set(project.folder.iterdir())
     forcing = [project.forcing[["precip"]].chunk(time=100), project.forcing.drop_vars("precip")]
-    assert_same_bits(awrax.run(landscape=project.landscape, forcing=forcing), plain_result)
+    given = {"landscape": project.landscape, "parameters": {"slope_coeff": SLOPE_COEFF}}
+    assert_same_bits(awrax.run(forcing=forcing, **given), plain_result)
     assert set(project.folder.iterdir()) == before
 
 
@@ -183,7 +184,7 @@ def test_each_member_and_each_cell_runs_with_its_own_parameters(project):
     xr.testing.assert_allclose(ensemble.isel(member=2, drop=True), alone, rtol=1e-4, atol=1e-3)
 
     field = xr.ones_like(project.landscape.f_tree, float) * xr.DataArray(scales, dims="longitude")
-    project.write(fields=field.to_dataset(name="k_gw_scale"))
+    project.write(fields=field.to_dataset(name="k_gw_scale").assign(slope_coeff=SLOPE_COEFF))
     result = project.run(model__parameters="fields.nc")
     for column in range(3):
         expected = ensemble.qtot.isel(member=column, longitude=column)

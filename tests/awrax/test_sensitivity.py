@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import awrax
+from tests.projects import SLOPE_COEFF
 
 
 def test_sensitivities_match_runs_with_nudged_inputs(project):
@@ -25,7 +26,7 @@ def test_sensitivities_match_runs_with_nudged_inputs(project):
             forcing=forcing.assign(
                 precip=forcing.precip + rain * (forcing.time == np.datetime64("2004-07-20"))
             ),
-            parameters={"Ssmax_scale": scale},
+            parameters={"Ssmax_scale": scale, "slope_coeff": SLOPE_COEFF},
             overrides=settings | {"output.path": None},
         )
         return run.qtot.sel(time="2004-08").sum("time", min_count=1)

@@ -3,7 +3,6 @@
 import xarray as xr
 
 from awrax._config import Config
-from awrax._progress import log
 from awrax.companions.subgrid.grid import cells_of, fit_cells
 from awrax.companions.subgrid.scoring import log_scores, unfitted
 from awrax.inputs.domain import domain_of
@@ -19,8 +18,6 @@ def fitted_reference_precipitation(
     cells = cells_of(config, domain_of(named.to_dataset(), "k0sat"), named, "k0sat", progress)
     results, index = fit_cells(config, cells, None, power_law=False, shown=progress)
     log_scores(results)
-    for sentence in (warnings := unfitted(results)):
-        log.warning("%s", sentence)
     source = (
         f"Equation 13 fitted to Green-Ampt infiltration from k0sat, with the index from {index}"
     )
@@ -29,5 +26,5 @@ def fitted_reference_precipitation(
         conductivity.coords,
         cells.domain.dims,
         "pref",
-        describe(LANDSCAPE["pref"]) | {"source": source, "caution": "; ".join(warnings)},
+        describe(LANDSCAPE["pref"]) | {"source": source, "caution": "; ".join(unfitted(results))},
     ).transpose(*conductivity.dims)

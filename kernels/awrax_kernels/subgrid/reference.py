@@ -20,6 +20,8 @@ REFERENCE_RANGE = 1.0, 1e4  # mm d-1
 HOURS_PER_DAY = 24
 
 _WET_DAYS, _WETTEST = 16, 12.0  # how many are run, and up to what multiple of their mean
+_ROOTS, _WIDTHS = np.polynomial.legendre.leggauss(_WET_DAYS)
+_MULTIPLES = _WETTEST * (_ROOTS + 1) / 2
 
 
 class ReferenceFit(NamedTuple):
@@ -37,10 +39,27 @@ class ReferenceFit(NamedTuple):
     """The same by equation 13."""
     error: Array
     """The root-mean-square difference on a wet day (mm)."""
-    nse: Array
-    """The Nash-Sutcliffe efficiency over wet days. NaN unless `converged`."""
-    rival_nse: Array
-    """That of a fixed share of the rain, with the same mean runoff."""
+
+    @property
+    def nse(self) -> Array:
+        """The Nash-Sutcliffe efficiency over wet days. NaN unless `converged`."""
+        return self._efficiency(self.fitted)
+
+    @property
+    def rival_nse(self) -> Array:
+        """That of a fixed share of the rain, with the same mean runoff."""
+        return self._efficiency(self.rain * _day_mean(self.observed) / _day_mean(self.rain))
+
+    def _efficiency(self, modelled: Array) -> Array:
+        missed, variance = (
+            greater(_day_mean((each - self.observed) ** 2), TINY)
+            for each in (modelled, _day_mean(self.observed))
+        )
+        return jnp.where(self.converged, 1 - missed / variance, jnp.nan)
+
+
+def _day_mean(values: Array) -> Array:
+    return weighted_mean(values, jnp.asarray(_WIDTHS * np.exp(-_MULTIPLES)))
 
 
 def fit_reference_precipitation(
@@ -58,9 +77,7 @@ def fit_reference_precipitation(
     import optimistix  # slow to import
 
     require_possible({"wet_day_rain": wet_day_rain, "storm_hours": storm_hours})
-    roots, widths = np.polynomial.legendre.leggauss(_WET_DAYS)
-    multiples = _WETTEST * (roots + 1) / 2
-    rain, weights = jnp.asarray(multiples) * wet_day_rain, jnp.asarray(widths * np.exp(-multiples))
+    rain = jnp.asarray(_MULTIPLES) * wet_day_rain
     duration = jnp.asarray(storm_hours) / HOURS_PER_DAY
 
     def at_point(point: Point, _: Catchment) -> tuple[Array, Array]:
@@ -75,7 +92,7 @@ def fit_reference_precipitation(
         return rain - infiltration(rain, jnp.zeros_like(rain), jnp.exp(log_reference))
 
     def log_mean(depths: Array) -> Array:
-        return jnp.log(greater(weighted_mean(depths, weights), TINY))
+        return jnp.log(greater(_day_mean(depths), TINY))
 
     low, high = jnp.log(jnp.asarray(REFERENCE_RANGE))
     wanted = log_mean(observed)
@@ -93,12 +110,6 @@ def fit_reference_precipitation(
     )
     found = jnp.where(inside, solution.value, jnp.where(too_much, low, high))
     converged = inside & (solution.result == optimistix.RESULTS.successful)
-    fitted, mean = runoff(found), weighted_mean(observed, weights)
-    missed, by_rival, variance = (
-        greater(weighted_mean((each - observed) ** 2, weights), TINY)
-        for each in (fitted, rain * mean / weighted_mean(rain, weights), mean)
-    )
-    scores = (jnp.where(converged, 1 - each / variance, jnp.nan) for each in (missed, by_rival))
-    return ReferenceFit(
-        jnp.exp(found), converged, rain, observed, fitted, jnp.sqrt(missed), *scores
-    )
+    fitted = runoff(found)
+    error = jnp.sqrt(greater(_day_mean((fitted - observed) ** 2), TINY))
+    return ReferenceFit(jnp.exp(found), converged, rain, observed, fitted, error)
