@@ -86,7 +86,7 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         ]
         if all(map(is_table, locations)):
             sources = [list(dict.fromkeys(locations)), *([config.locate(each)] for each in varied)]
-            frames = [_from_tables(empty, job, each) for each in sources]
+            frames = [_in_model_unit(empty, job, each) for each in sources]
             return _at_sites(empty, job, key, frames, locations[0])
         datasets = [
             (each, *open_with_closer(each, unpack=False)) for each in dict.fromkeys(locations)
@@ -115,12 +115,9 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         )
 
     if "catchment" in first.dims:
+        read = _in_own_unit if first.attrs.get("units") else _in_model_unit
         frames = [
-            _joined(
-                [read_observations(config, empty.name, _decoded(each)).frame() for each in part],
-                label,
-            )
-            for part in parts
+            _joined([read(empty, job, _decoded(each)) for each in part], label) for part in parts
         ]
         return _at_sites(empty, job, key, frames, label)
     if (
@@ -137,9 +134,15 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
     return _streamed(empty, job, parts)
 
 
-def _from_tables(empty: ObservationSet, job: Job, locations: list[str]) -> pd.DataFrame:
+def _in_own_unit(empty: ObservationSet, job: Job, array: xr.DataArray) -> pd.DataFrame:
+    return read_observations(job.config, empty.name, array).frame()
+
+
+def _in_model_unit(
+    empty: ObservationSet, job: Job, source: list[str] | xr.DataArray
+) -> pd.DataFrame:
     kind = empty.settings.kind or empty.name
-    observations = read_observations(job.config, kind, locations)
+    observations = read_observations(job.config, kind, source)
     if not (empty.kind.unit and empty.settings.rescale in ("none", "mean")):
         return observations.frame()
     gauges = observations.gauges

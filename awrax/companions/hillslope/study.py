@@ -15,6 +15,7 @@ from awrax._progress import log
 from awrax.companions.hillslope.reconstruction import FITTED, MONTH_DAYS, seasonal_climate
 from awrax.inputs.ranges import complaint, infeasible
 from awrax.settings.hillslope import Hillslope
+from awrax.settings.idle import readers_of
 from awrax_kernels.hillslope import Parameters, State, Weather, depth_to_water, initial_state
 from awrax_kernels.hillslope.continuation import Continuation
 from awrax_kernels.hillslope.model import vadose_depth
@@ -91,7 +92,9 @@ def open_study(config: Config, record: pd.DataFrame | None) -> Study:
     """Check everything that can be checked before any long work."""
     settings = config.settings.hillslope
     for section in ("inputs", "region", "spinup", *["period"] * (record is None)):
-        if keys := getattr(config.settings, section).model_dump(exclude_defaults=True):
+        changed = getattr(config.settings, section).model_dump(exclude_defaults=True)
+        of_tables = [key for key in changed if "hillslope" in readers_of(("inputs", key))]
+        if keys := [key for key in changed if key not in of_tables]:
             unless = " without hillslope.weather" * (section == "period")
             raise config.error(f"{section}.{next(iter(keys))}", f"is not used by hillslope{unless}")
     parameters = _parameters(config)

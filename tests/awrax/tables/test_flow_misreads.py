@@ -9,7 +9,9 @@ import xarray as xr
 
 from awrax import AwraxError
 from awrax._config import load_config
+from awrax.assimilating.observations import open_sets
 from awrax.fitting.study import Given, open_study
+from awrax.inputs.job import open_job
 from awrax.inputs.series import read_series
 from awrax.inputs.tables import read_table
 from awrax_kernels.awral.variables import Variable
@@ -226,3 +228,24 @@ def test_an_offset_with_no_zone_to_move_says_so(write, caplog):
     flow = read_flow(write("time,flow\n2004-12-31 23:00,1\n"), inputs__utc_offset=10)
     assert flow.index.item() == "2004-12-31"
     assert "q.csv: inputs.utc_offset has no effect" in caplog.text
+
+
+def test_assimilated_flow_with_no_unit_takes_the_configs(caplog):
+    weather = FIXTURES / "flow_without_unit/weather.csv"
+    inputs = {
+        "forcing": weather,
+        "landscape": {},
+        "sites": {"id": "G1", "latitude": -35, "area": 2},
+    }
+    tables = {"inputs": inputs, "assimilation": {"observations": {"streamflow": {"error": 1}}}}
+    days = xr.date_range("2004-07-01", periods=3)
+    given = {"streamflow": xr.DataArray(np.ones((3, 1)), {"time": days, "catchment": ["G1"]})}
+
+    def first_value(**changes):
+        (found,) = open_sets(open_job(load_config(tables, changes)), given, {})
+        return found.sources["streamflow (observed)"][0].variable.values[0, 0]
+
+    assert first_value(**{"calibration.streamflow_unit": "m3/s"}) == pytest.approx(43.2)
+    assert "mm/d is assumed" not in caplog.text
+    assert first_value() == 1
+    assert "mm/d is assumed" in caplog.text
