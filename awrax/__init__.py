@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from awrax._errors import AwraxError
+from awrax.base.errors import AwraxError
 
 if TYPE_CHECKING:
-    from awrax._assimilate import assimilate
-    from awrax._calibrate import calibrate
-    from awrax._convert import convert
-    from awrax._evaluate import evaluate
-    from awrax._floodplain import floodplain
-    from awrax._hillslope import hillslope
-    from awrax._landscape import landscape
-    from awrax._report import report
-    from awrax._run import run
-    from awrax._sensitivity import sensitivity
-    from awrax._subgrid import subgrid
-    from awrax._watertable import watertable
+    from awrax.jobs.assimilate.job import assimilate
+    from awrax.jobs.calibrate.job import calibrate
+    from awrax.jobs.convert.job import convert
+    from awrax.jobs.evaluate.job import evaluate
+    from awrax.jobs.floodplain.job import floodplain
+    from awrax.jobs.hillslope.job import hillslope
+    from awrax.jobs.landscape.job import landscape
+    from awrax.jobs.report.job import report
+    from awrax.jobs.run.job import run
+    from awrax.jobs.sensitivity.job import sensitivity
+    from awrax.jobs.subgrid.job import subgrid
+    from awrax.jobs.watertable.job import watertable
 
 __all__ = [
     "AwraxError",
@@ -43,5 +43,5 @@ def __getattr__(name: str) -> Any:
     if name in ("plot", "stats"):
         return import_module(f"awrax.{name}")
     if name in __all__:
-        return getattr(import_module(f"awrax._{name}"), name)
+        return getattr(import_module(f"awrax.jobs.{name}.job"), name)
     raise AttributeError(f"module 'awrax' has no attribute {name!r}")

@@ -10,9 +10,9 @@ from textwrap import wrap
 
 from matplotlib.figure import Figure
 
-from awrax.reports import charts
-from awrax.reports.page import inputs_notice, literal
-from awrax.reports.places import describe_place
+from awrax.pages import charts
+from awrax.pages.page import inputs_notice, literal
+from awrax.pages.places import describe_place
 from awrax.stats.balance import balance_names, balance_of, require_terms
 from awrax.stats.output import Output, Result, open_output
 from awrax.stats.reading import Request, Swept, sweep

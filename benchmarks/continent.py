@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 import zarr
 
-from awrax.examples.synthetic import SyntheticRegion
+from awrax.synthetic.region import SyntheticRegion
 from benchmarks.kernel import PEER_BLOCKS, synthetic_case
 from benchmarks.peer import Peer
 from benchmarks.timing import CORES, Measured, best_seconds, describe_machine, measure_command

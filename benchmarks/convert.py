@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from awrax.examples.synthetic import SyntheticRegion
+from awrax.synthetic.region import SyntheticRegion
 from awrax_kernels.awral.variables import BASIC_WEATHER
 from benchmarks.timing import PEAK_MEMORY, Measured, describe_machine, measure_command
 

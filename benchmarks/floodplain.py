@@ -12,9 +12,9 @@ import jax
 import numpy as np
 
 import awrax
-from awrax._config import load_config
-from awrax.companions.floodplain.layout import Layout
-from awrax.examples.floodplain import CONFIG, FIT_CONFIG, synthetic_records
+from awrax.jobs.floodplain.examples import CONFIG, FIT_CONFIG, synthetic_records
+from awrax.jobs.floodplain.layout import Layout
+from awrax.settings.config import load_config
 from awrax_kernels.floodplain import simulate
 from benchmarks.timing import describe_machine
 from tests.cases import SHARED

@@ -16,9 +16,9 @@ import jax
 import numpy as np
 from scipy.optimize import least_squares
 
-from awrax.companions.hillslope.reconstruction import FITTED, seasonal_climate
-from awrax.companions.hillslope.study import as_weather
 from awrax.examples import write_example
+from awrax.jobs.hillslope.reconstruction import FITTED, seasonal_climate
+from awrax.jobs.hillslope.study import as_weather
 from awrax_kernels.hillslope import (
     Parameters,
     Weather,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from awrax.engine.calls import CALL_DAYS, call_shape
 from awrax.engine.machine import this_machine
-from awrax.examples.synthetic import SyntheticRegion
+from awrax.synthetic.region import SyntheticRegion
 from awrax_kernels import tuned_jit
 from awrax_kernels.awral import default_parameters, simulate
 from awrax_kernels.awral.advance import Blocks, Common, Program, compiled_advance

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from awrax._config import load_config
 from awrax.engine.scheduler import open_scheduler
-from awrax.examples.synthetic import SyntheticRegion
-from awrax.fitting.fit import free_parameters
-from awrax.fitting.problems import open_problem
-from awrax.fitting.study import Given, open_study
+from awrax.gauges.problems import open_problem
+from awrax.gauges.study import Given, open_study
+from awrax.jobs.calibrate.fit import free_parameters
+from awrax.settings.config import load_config
+from awrax.synthetic.region import SyntheticRegion
 from awrax_calibration import f_score
 from benchmarks.timing import describe_machine
 

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 import awrax
-from awrax.companions.subgrid import grid
-from awrax.companions.subgrid.cases import catchment_of, storms_of
-from awrax.companions.subgrid.index import gamma_topography
+from awrax.jobs.subgrid import grid
 from awrax.settings.subgrid import Subgrid
+from awrax.storms.cases import catchment_of, storms_of
+from awrax.storms.index import gamma_topography
 from awrax_kernels.subgrid import fit_power_law, fit_reference_precipitation, storm_response
 from awrax_kernels.subgrid.point import NODES
 from awrax_kernels.subgrid.scaling import fit_law

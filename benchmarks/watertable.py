@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from awrax.companions.watertable.batches import statistics_of_many
-from awrax.examples.synthetic import SyntheticRegion
-from awrax.examples.watertable import synthetic_maps
+from awrax.jobs.watertable.batches import statistics_of_many
+from awrax.jobs.watertable.examples import synthetic_maps
+from awrax.synthetic.region import SyntheticRegion
 from awrax_kernels._textures import TEXTURES
 from awrax_kernels.watertable import (
     MoistureProfile,

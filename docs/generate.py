@@ -7,13 +7,13 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from awrax._config import section_in
 from awrax.catalog.describe import downloads, facts, kind_of, variable_rows
 from awrax.catalog.entry import Product
 from awrax.catalog.products import shipped_products
-from awrax.inputs.catalog import spellings
-from awrax.inputs.ranges import range_text
+from awrax.inputs.grids.ranges import range_text
+from awrax.inputs.names import spellings
 from awrax.settings import Settings
+from awrax.settings.config import section_in
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
 from awrax_kernels.awral.physics import OPTIONS, physics_named
 from awrax_kernels.awral.variables import (

@@ -14,8 +14,9 @@ from awrax_kernels.awral.physics import PHYSICS
 STATES, OUTPUTS = (
     variables.in_use(t, PHYSICS["v5"]) for t in (variables.STATES, variables.OUTPUTS)
 )
-REFERENCE = Path(__file__).parent / "reference"
-SHARED = Path(__file__).parents[2] / "shared"
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+REFERENCE, SHARED = TESTS / "reference", ROOT.parent / "shared"
 
 
 class Case(NamedTuple):

@@ -1,9 +1,9 @@
 """Read tables as the commands do, without running a model."""
 
-from awrax._config import load_config
-from awrax.inputs.flows import Areas
-from awrax.inputs.observations import OBSERVED, in_model_units, read_observations
-from awrax.inputs.point_weather import point_weather
+from awrax.gauges.flows import Areas
+from awrax.gauges.observations import OBSERVED, in_model_units, read_observations
+from awrax.inputs.weather.point_weather import point_weather
+from awrax.settings.config import load_config
 
 
 def config_with(**settings):

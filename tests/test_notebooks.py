@@ -11,7 +11,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
 import awrax
-from awrax.examples.water_balance import TRUE_PARAMETERS
+from awrax.synthetic.catchments import TRUE_PARAMETERS
 from tests.projects import assert_same_bits
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from awrax._config import ConfigSource
-from awrax._errors import AwraxError, optional_module
+from awrax.base.errors import AwraxError, optional_module
 from awrax.bmi._model import HEADS, SteppedModel
 from awrax.bmi._nodes import Nodes
+from awrax.settings.config import ConfigSource
 from awrax_kernels.awral.variables import OUTPUTS, Variable, needs_option, unknown_name
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from awrax.base.periods import Periods
 from awrax.engine.calls import Lanes, advance_lanes, call_shape, coupled_shape
 from awrax.engine.coupled import Advanced, run_whole, whole_of
 from awrax.engine.machine import Machine
-from awrax.engine.periods import Periods
 from awrax.engine.stream import program_for
 from awrax.engine.tile_task import Epoch, TileWeather, group_fields, tile_inputs
 from awrax.engine.tiles import make_tiles

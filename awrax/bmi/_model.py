@@ -6,21 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from awrax._config import ConfigSource
-from awrax._errors import AwraxError
+from awrax.base.errors import AwraxError
 from awrax.bmi._kernel import DayKernel, Named
 from awrax.bmi._nodes import nodes_of
 from awrax.bmi._opening import open_stepped_job
-from awrax.engine.calls import carry_rows
 from awrax.engine.plan import make_plan
-from awrax.engine.scheduler import Scheduler, open_scheduler
-from awrax.engine.spinup import spin_up, spinup_schedule
-from awrax.engine.stream import Stream, program_for
+from awrax.engine.scheduler import open_scheduler
+from awrax.engine.spinup import spun_up
 from awrax.engine.weather import count_model_repairs, warn_of_repairs
 from awrax.engine.weather_reader import WeatherReader
+from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.job import Job
-from awrax.inputs.ranges import complaint, infeasible
-from awrax.store.checkpoint import Checkpoint
+from awrax.settings.config import ConfigSource
 from awrax.store.state_file import save_state, state_path
 from awrax_kernels.awral.variables import (
     EXCHANGES,
@@ -49,7 +46,7 @@ class SteppedModel:
         self.inputs, self.outputs = _variables(job)
         self.declared = self.outputs | self.inputs
 
-        self._checkpoint = _spun_up(job, workers)
+        _, self._checkpoint = spun_up(make_plan(job, workers.machine), workers, True)
         self._reader = WeatherReader(job, workers, self._checkpoint)
         self._stretches = self._reader.stretches(job.days)
         self._stretch, self._block = range(0), np.empty(0)
@@ -185,12 +182,3 @@ def _variables(job: Job) -> tuple[dict[str, Variable], dict[str, Variable]]:
         if name in outputs
     }
     return {name: FORCING[name] for name in job.forcing} | stores | heads, outputs
-
-
-def _spun_up(job: Job, workers: Scheduler) -> Checkpoint:
-    schedule = spinup_schedule(job)
-    checkpoint = Checkpoint.before(job, carry_rows(program_for(job)), [])
-    if schedule.passes:
-        plan = make_plan(job, workers.machine)
-        spin_up(plan, schedule, Stream(plan, workers, checkpoint), checkpoint, lambda: None, True)
-    return checkpoint

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from awrax._errors import AwraxError
-from awrax.inputs.domain import GRID, LUMPED, Domain
-from awrax.inputs.geometry import cell_degrees
+from awrax.base.errors import AwraxError
+from awrax.inputs.grids.domain import GRID, LUMPED, Domain
+from awrax.inputs.grids.geometry import cell_degrees
 
 
 class Nodes(NamedTuple):

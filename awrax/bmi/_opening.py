@@ -8,19 +8,19 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from awrax._config import Config, ConfigSource, load_config
-from awrax._errors import AwraxError
-from awrax._progress import log
-from awrax.inputs.calendars import STANDARD
-from awrax.inputs.catalog import recognise
-from awrax.inputs.domain import GRID, LUMPED
-from awrax.inputs.files import with_standard_axes
-from awrax.inputs.forcing import forcing_datasets
+from awrax.base.calendars import STANDARD
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import GRID, LUMPED
+from awrax.inputs.grids.files import with_standard_axes
+from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.job import Job, open_job
-from awrax.inputs.landscape import read_landscape
-from awrax.inputs.parameters import with_fitted_options
-from awrax.inputs.standard_names import described_as
-from awrax.inputs.time_axis import calendar_of
+from awrax.inputs.landscape.maps import read_landscape
+from awrax.inputs.names import recognise
+from awrax.inputs.parameters.sets import with_fitted_options
+from awrax.inputs.weather.forcing import forcing_datasets
+from awrax.inputs.weather.standard_names import described_as
+from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys
 from awrax.store.zarr_store import ZarrStore
 from awrax_kernels.awral.variables import EXCHANGES, FORCING, required_forcing

@@ -15,14 +15,14 @@ from urllib.parse import quote
 
 import filelock
 
-from awrax._errors import AwraxError, blaming
-from awrax._formats import DOWNLOAD_FORMAT, FORMAT_KEY, require_readable
-from awrax._progress import log
+from awrax.base.atomic import replacing
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.formats import DOWNLOAD_FORMAT, FORMAT_KEY, require_readable
+from awrax.base.progress import log
 from awrax.catalog.contents import checksum_fault, digest, excerpt, fault_in
 from awrax.catalog.transfer import Partial, Version, ask, transfer
 from awrax.catalog.unpack import unpack
 from awrax.catalog.wanted import FOUND, Wanted
-from awrax.store.atomic import replacing
 
 HIDDEN = ".awrax"
 Standing = Literal["absent", "cached", "outdated", "foreign"]

@@ -5,8 +5,8 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from awrax._errors import AwraxError
-from awrax._progress import log
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.catalog.cache import Cache
 from awrax.catalog.transfer import UnreachableError
 from awrax.catalog.wanted import Wanted

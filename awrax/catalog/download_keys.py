@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from awrax._keys import OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
 from awrax.catalog.patterns import Address, Capture, Pattern, Template, fields_in
 
 PLAIN_NAME = r"^[A-Za-z0-9_][A-Za-z0-9_.,+=&@-]{0,199}$"

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from awrax._keys import OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
 from awrax.catalog.download_keys import Download
 from awrax.catalog.patterns import Capture, Pattern
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import platformdirs
 
-from awrax._errors import AwraxError
-from awrax._text import read_toml
+from awrax.base.errors import AwraxError
+from awrax.base.text import read_toml
 from awrax.catalog.entry import SHIPPED, Product
 
 FOLDERS_VARIABLE = "AWRAX_CATALOG"
@@ -58,7 +58,7 @@ def _load(listed: str) -> dict[str, Product]:
 def _read(path: Path) -> Product:
     if path.parent == _shipped_folder():
         return Product.model_validate(read_toml(path), context=SHIPPED)
-    from awrax._config import validated  # it loads JAX
+    from awrax.settings.config import validated  # it loads JAX
 
     return validated(Product, read_toml(path), str(path))
 

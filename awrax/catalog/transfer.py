@@ -9,15 +9,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
+from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
 
 import requests
 
-from awrax import __version__
-from awrax._errors import AwraxError
-from awrax._formats import DOWNLOAD_FORMAT, FORMAT_KEY
-from awrax._progress import log, progress
+from awrax.base.errors import AwraxError
+from awrax.base.formats import DOWNLOAD_FORMAT, FORMAT_KEY
+from awrax.base.progress import log, progress
 
 TIMEOUT_SECONDS = 20.0, 120.0  # to connect, and between bytes
 PAUSE_SECONDS = 1.0, 4.0, 15.0  # before each new attempt
@@ -159,7 +159,7 @@ def _append(
 
 @contextmanager
 def _get(url: str, headers: dict[str, str]) -> Iterator[requests.Response]:
-    headers = headers | {"User-Agent": f"awrax/{__version__}", "Accept-Encoding": "identity"}
+    headers = headers | {"User-Agent": f"awrax/{version('awrax')}", "Accept-Encoding": "identity"}
     response = None
     try:
         with requests.get(url, headers=headers, stream=True, timeout=TIMEOUT_SECONDS) as response:

@@ -8,8 +8,8 @@ import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath
 
-from awrax._errors import AwraxError, blaming
-from awrax._progress import progress
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.progress import progress
 from awrax.catalog.download_keys import PLAIN_NAME
 
 Members = dict[Path, zipfile.ZipInfo]

@@ -9,8 +9,8 @@ from string import Formatter
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
-from awrax._dates import month_end, typed_day
-from awrax._errors import AwraxError, blaming
+from awrax.base.dates import month_end, typed_day
+from awrax.base.errors import AwraxError, blaming
 from awrax.catalog.download_keys import PLAIN_NAME, Download, Files
 from awrax.catalog.products import unknown
 

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from awrax.base.calendars import STANDARD, Calendar
 from awrax.engine.machine import Machine
-from awrax.inputs.calendars import STANDARD, Calendar
 from awrax_kernels._tuning import CPU_BLOCK
 from awrax_kernels.awral.advance import BLOCK_AXIS, Blocks, Common, Program, compiled_advance
 from awrax_kernels.awral.variables import STATES, in_use

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 from math import ceil, prod
 from typing import NamedTuple
 
-from awrax._errors import AwraxError
-from awrax._progress import log
+from awrax.base.errors import AwraxError
+from awrax.base.periods import SHORTEST_PERIOD
+from awrax.base.progress import log
 from awrax.engine.calls import CALL_DAYS, COUPLED_DAYS, CallShape, call_shape, coupled_shape
 from awrax.engine.machine import Machine
-from awrax.engine.periods import SHORTEST_PERIOD
 from awrax.engine.tiles import Tile, Window, make_tiles, make_windows
-from awrax.inputs.forcing import Layout, Source, overlap
 from awrax.inputs.job import Job
+from awrax.inputs.weather.forcing import Layout, Source, overlap
 
 MIB = 2**20
 TILE_CELLS = 128 * 128

@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from awrax._errors import blaming
+from awrax.base.calendars import STANDARD, Calendar
+from awrax.base.errors import blaming
 from awrax.engine.plan import READ_BYTES, Plan
 from awrax.engine.scheduler import Graph, Handle
 from awrax.engine.tiles import Share, Window, shape_of
-from awrax.inputs.calendars import STANDARD, Calendar
-from awrax.inputs.composites import daily_values
-from awrax.inputs.files import Closer
-from awrax.inputs.forcing import Sampling, Source, overlap
-from awrax.inputs.packing import decoded
+from awrax.inputs.grids.files import Closer
+from awrax.inputs.grids.packing import decoded
 from awrax.inputs.units import Conversion
+from awrax.inputs.weather.composites import daily_values
+from awrax.inputs.weather.forcing import Sampling, Source, overlap
 from awrax_kernels.awral.variables import FORCING
 
 _NETCDF_LIBRARY = threading.Lock()  # it is not thread-safe

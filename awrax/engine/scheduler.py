@@ -11,9 +11,9 @@ import dask
 import dask.threaded
 from dask.task_spec import Task, TaskRef
 
-from awrax._config import Config
-from awrax._errors import AwraxError, blaming, optional_module
+from awrax.base.errors import AwraxError, blaming, optional_module
 from awrax.engine.machine import Machine, this_machine
+from awrax.settings.config import Config
 
 CONNECT_SECONDS = 15
 DRAIN_SECONDS = 60

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from awrax._errors import AwraxError
-from awrax._progress import log, progress
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log, progress
+from awrax.engine.calls import carry_rows
 from awrax.engine.plan import Plan
-from awrax.engine.stream import Stream
-from awrax.inputs.forcing import record_of, require_days
+from awrax.engine.scheduler import Scheduler
+from awrax.engine.stream import Stream, program_for
 from awrax.inputs.job import Job
+from awrax.inputs.weather.forcing import record_of, require_days
 from awrax.store.checkpoint import Checkpoint
 
 
@@ -45,6 +47,15 @@ def spinup_schedule(job: Job) -> Schedule:
         raise AwraxError(f"spin-up needs whole years of forcing: {error}") from None
     repeated = ", repeated" if len(set(passes)) < len(passes) else ""
     return Schedule(passes, f"{job.calendar.span(span)}{repeated}")
+
+
+def spun_up(plan: Plan, workers: Scheduler, shown: bool) -> tuple[Stream, Checkpoint]:
+    """A stream and its checkpoint, on the eve of the period."""
+    checkpoint = Checkpoint.before(plan.job, carry_rows(program_for(plan.job)), list(plan.chunks))
+    stream = Stream(plan, workers, checkpoint)
+    if (schedule := spinup_schedule(plan.job)).passes:
+        spin_up(plan, schedule, stream, checkpoint, lambda: None, shown)
+    return stream, checkpoint
 
 
 def spin_up(

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from awrax._progress import log
+from awrax.base.periods import SHORTEST_PERIOD, Periods
+from awrax.base.progress import log
 from awrax.engine.calls import CALL_DAYS, COUPLED_DAYS
 from awrax.engine.coupled import finish_tile, run_whole, tile_share, whole_of
-from awrax.engine.periods import SHORTEST_PERIOD, Periods
 from awrax.engine.plan import COMFORTABLE_BYTES, Plan
 from awrax.engine.reading import Reads, add_reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler, send
 from awrax.engine.tile_task import Epoch, run_tile, tile_inputs, tile_weather
 from awrax.engine.weather import NeedsClimatology, monthly_means, monthly_sums
-from awrax.inputs.forcing import record_of
 from awrax.inputs.job import Job
+from awrax.inputs.weather.forcing import record_of
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.writer import Writer
 from awrax_kernels.awral.advance import Program

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from awrax.base.calendars import STANDARD, Calendar
+from awrax.base.periods import Periods
 from awrax.engine.calls import CallShape, Lanes, advance_lanes
-from awrax.engine.periods import Periods
 from awrax.engine.reading import Piece, assemble
 from awrax.engine.tiles import Tile
 from awrax.engine.weather import NeedsClimatology, checked, count_model_repairs
-from awrax.inputs.calendars import STANDARD, Calendar
-from awrax.inputs.domain import Domain
+from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import Job
 from awrax.store.writer import Writer
 from awrax_kernels.awral.advance import Program

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from awrax.inputs.domain import Domain, Index, bounding_slices
-from awrax.inputs.forcing import Layout
+from awrax.inputs.grids.domain import Domain, Index, bounding_slices
+from awrax.inputs.weather.forcing import Layout
 
 
 class Tile(NamedTuple):

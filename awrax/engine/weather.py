@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from awrax._errors import AwraxError
-from awrax._progress import log
-from awrax.engine.periods import month_index
+from awrax.base.calendars import STANDARD, Calendar
+from awrax.base.errors import AwraxError
+from awrax.base.periods import month_index
+from awrax.base.progress import log
 from awrax.engine.reading import Piece
-from awrax.inputs.calendars import STANDARD, Calendar
-from awrax.inputs.domain import Domain
-from awrax.inputs.forcing import overlap
-from awrax.inputs.mislabelled import likely_cause
-from awrax.inputs.ranges import complaint, infeasible
+from awrax.inputs.grids.domain import Domain
+from awrax.inputs.grids.ranges import complaint, infeasible
+from awrax.inputs.weather.checks.mislabelled import likely_cause
+from awrax.inputs.weather.forcing import overlap
 from awrax_kernels.awral.atmosphere import LEAST_SOLAR
 from awrax_kernels.awral.variables import EXCHANGES, FORCING
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from awrax._progress import progress
+from awrax.base.progress import progress
 from awrax.engine.plan import MIB, make_plan
 from awrax.engine.scheduler import Scheduler
 from awrax.engine.stream import Stream

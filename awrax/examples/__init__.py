@@ -2,34 +2,23 @@
 
 from pathlib import Path
 
-from awrax._errors import AwraxError
-from awrax.examples import (
-    floodplain,
-    groundwater,
-    hillslope,
-    landscape,
-    subgrid,
-    twin,
-    water_balance,
-    watertable,
-)
-from awrax.store.atomic import replacing
+from awrax.base.atomic import replacing
+from awrax.base.errors import AwraxError
+from awrax.jobs.assimilate import examples as assimilate
+from awrax.jobs.calibrate import examples as calibrate
+from awrax.jobs.evaluate import examples as evaluate
+from awrax.jobs.floodplain import examples as floodplain
+from awrax.jobs.hillslope import examples as hillslope
+from awrax.jobs.landscape import examples as landscape
+from awrax.jobs.run import examples as run
+from awrax.jobs.run import groundwater_examples as groundwater
+from awrax.jobs.subgrid import examples as subgrid
+from awrax.jobs.watertable import examples as watertable
 from awrax_kernels.awral.variables import unknown_name
 
-EXAMPLES = {
-    name: example
-    for module in (
-        water_balance,
-        groundwater,
-        twin,
-        landscape,
-        floodplain,
-        hillslope,
-        watertable,
-        subgrid,
-    )
-    for name, example in module.EXAMPLES.items()
-}
+_BALANCE = run, calibrate, evaluate, groundwater, assimilate, landscape
+_COMPANIONS = floodplain, hillslope, watertable, subgrid
+EXAMPLES = {k: v for module in (*_BALANCE, *_COMPANIONS) for k, v in module.EXAMPLES.items()}
 
 
 def write_example(name: str, folder: Path) -> Path:

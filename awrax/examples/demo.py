@@ -3,21 +3,21 @@
 from pathlib import Path
 
 import awrax
-from awrax._progress import log
-from awrax.examples.synthetic import SyntheticRegion
-from awrax.examples.water_balance import (
+from awrax.base.progress import log
+from awrax.inputs.grids.files import PERCENTILE
+from awrax.jobs.calibrate.page import fit_sections
+from awrax.jobs.report.page import run_sections
+from awrax.pages.charts import Panel
+from awrax.pages.page import Section, require_free, write_page
+from awrax.stats.output import open_output
+from awrax.stats.survey import take_survey
+from awrax.synthetic.catchments import (
     DAYS,
     TRUE_PARAMETERS,
     synthetic_catchments,
     synthetic_streamflow,
 )
-from awrax.inputs.files import PERCENTILE
-from awrax.reports.charts import Panel
-from awrax.reports.fit import fit_sections
-from awrax.reports.page import Section, require_free, write_page
-from awrax.reports.water_balance import run_sections
-from awrax.stats.output import open_output
-from awrax.stats.survey import take_survey
+from awrax.synthetic.region import SyntheticRegion
 
 NOTICE = "Synthetic data: this terrain and weather were generated, and stand for no real place."
 STORED = ["precip", "qtot", "etot", "qg", "dd", "s0", "ss", "sd", "sg", "sr"]

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from awrax._config import Config
-from awrax._errors import AwraxError
-from awrax._progress import log
-from awrax.inputs.catalog import recognise
-from awrax.inputs.domain import Domain, read_cells
-from awrax.inputs.files import open_gridded, with_standard_axes
-from awrax.inputs.geometry import cell_metres
-from awrax.inputs.landscape import Landscape, checkable
-from awrax.inputs.parameters import Parameters
-from awrax.inputs.ranges import require_feasible
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.files import open_gridded, with_standard_axes
+from awrax.inputs.grids.geometry import cell_metres
+from awrax.inputs.grids.ranges import require_feasible
+from awrax.inputs.landscape.maps import Landscape, checkable
+from awrax.inputs.names import recognise
+from awrax.inputs.parameters.sets import Parameters
 from awrax.inputs.units import conversion_for
+from awrax.settings.config import Config
 from awrax_kernels.awral.coupling import TRANSMISSIVITIES, fastest_rates
 from awrax_kernels.awral.grid import Grid, make_grid
 from awrax_kernels.awral.lateral import stable_rate, stages_for

@@ -6,15 +6,24 @@ from functools import reduce
 import numpy as np
 import xarray as xr
 
-from awrax._config import Config
-from awrax._errors import AwraxError
-from awrax._progress import log
-from awrax.building.constants import constant_landscape
+from awrax.base.calendars import STANDARD, Calendar
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.inputs.aquifers import Lateral, with_aquifers
-from awrax.inputs.calendars import STANDARD, Calendar
-from awrax.inputs.climatology import read_climatology
-from awrax.inputs.domain import Domain
-from awrax.inputs.forcing import (
+from awrax.inputs.constants import constant_landscape
+from awrax.inputs.grids.domain import Domain
+from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
+from awrax.inputs.landscape.mask import has_state, has_weather
+from awrax.inputs.parameters.sets import (
+    GivenParameters,
+    Parameters,
+    read_parameters,
+    with_fitted_edition,
+)
+from awrax.inputs.states import StartingState, read_state
+from awrax.inputs.weather.checks.samples import require_plausible
+from awrax.inputs.weather.climatology import read_climatology
+from awrax.inputs.weather.forcing import (
     Forcing,
     GivenForcing,
     Opened,
@@ -25,18 +34,9 @@ from awrax.inputs.forcing import (
     record_of,
     require_days,
 )
-from awrax.inputs.forcing_files import forcing_calendar
-from awrax.inputs.landscape import Landscape, Selection, read_landscape
-from awrax.inputs.mask import has_state, has_weather
-from awrax.inputs.parameters import (
-    GivenParameters,
-    Parameters,
-    read_parameters,
-    with_fitted_edition,
-)
-from awrax.inputs.points import point_fields
-from awrax.inputs.samples import require_plausible
-from awrax.inputs.states import StartingState, read_state
+from awrax.inputs.weather.forcing_files import forcing_calendar
+from awrax.inputs.weather.wells import point_fields
+from awrax.settings.config import Config
 from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.variables import (
     FORCING,

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from awrax._config import Config
-from awrax._errors import AwraxError
-from awrax._formats import FORMAT_KEY, STATE_FORMAT, require_readable
-from awrax._progress import log
-from awrax.inputs.calendars import STANDARD, Calendar
-from awrax.inputs.catalog import recognise
-from awrax.inputs.domain import Domain, read_cells
-from awrax.inputs.files import expand, open_gridded, with_standard_axes
-from awrax.inputs.ranges import require_feasible
-from awrax.inputs.time_axis import calendar_of, day_numbers
+from awrax.base.calendars import STANDARD, Calendar
+from awrax.base.errors import AwraxError
+from awrax.base.formats import FORMAT_KEY, STATE_FORMAT, require_readable
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
+from awrax.inputs.grids.ranges import require_feasible
+from awrax.inputs.grids.time_axis import calendar_of, day_numbers
+from awrax.inputs.names import recognise
 from awrax.inputs.units import conversion_for
+from awrax.settings.config import Config
 from awrax_kernels.awral.variables import STATES, in_use
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from cf_units import Unit, suppress_errors
 
-from awrax._errors import AwraxError
-from awrax.inputs.catalog import unit_spelling
+from awrax.base.errors import AwraxError
+from awrax.inputs.names import unit_spelling
 from awrax_kernels.awral.variables import Variable
 
 # Other dimensions that mean the same in daily data: a day's total, or a mass of water.

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from awrax._keys import OneOrMore as OneOrMore
-from awrax._keys import Section as Section
+from awrax.base.keys import OneOrMore as OneOrMore
+from awrax.base.keys import Section as Section
 from awrax_kernels.awral.arguments import refuse_unknown
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from awrax._progress import log
+from awrax.base.progress import log
 from awrax.settings import Settings
 from awrax.settings.base import Section
 from awrax.settings.effects import FOR_OTHERS, READERS, Asked, Readers

@@ -13,8 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from awrax.building.layers import LAYERS
 from awrax.settings.base import Count, File, OneOrMore, Section
+from awrax.settings.layers import LAYERS
 
 _KEYWORDS = ("default", "subgrid")
 _FOR_FILES = ("variable", "band", "over_bands", "crs", "nodata", "valid", "classes", "fill")

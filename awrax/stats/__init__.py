@@ -9,14 +9,15 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from awrax._progress import log
+from awrax.base.progress import log
 from awrax.stats.balance import balance_names, balance_of, require_terms
 from awrax.stats.comparison import anomaly_dataset, decile_dataset
 from awrax.stats.output import Result, open_output
-from awrax.stats.polygons import lay_polygons, totals_dataset
+from awrax.stats.polygons import lay_polygons
 from awrax.stats.reading import Request, sweep
 from awrax.stats.seasons import choose_seasons
 from awrax.stats.timeline import GivenPeriod
+from awrax.stats.totals import totals_dataset
 
 __all__ = ["anomalies", "deciles", "polygon_totals", "water_balance"]
 

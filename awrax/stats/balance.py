@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from awrax._errors import AwraxError
+from awrax.base.errors import AwraxError
 from awrax.stats.output import Output
 from awrax.stats.reading import Swept
 from awrax.stats.timeline import Timeline

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from awrax._config import is_url
-from awrax._errors import AwraxError
-from awrax._formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
-from awrax._text import read_json
-from awrax.inputs.domain import GRID, LUMPED, Domain, domain_of
-from awrax.inputs.files import is_zarr, open_gridded, with_standard_axes
+from awrax.base.errors import AwraxError
+from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
+from awrax.base.text import read_json
+from awrax.inputs.grids.domain import GRID, LUMPED, Domain, domain_of
+from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
+from awrax.settings.config import is_url
 from awrax.stats.timeline import GivenPeriod, Span, Timeline, parse_span, timeline_of
 from awrax.store.folder import SUMMARY
 from awrax_kernels.awral.variables import OUTPUTS, Variable, unknown_name

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from awrax._errors import AwraxError, blaming
-from awrax._progress import progress
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.progress import progress
 from awrax.stats.output import Output, Quantity
 from awrax.stats.polygons import Polygons
 from awrax.stats.seasons import COMPARED, Seasons

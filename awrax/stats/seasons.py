@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from awrax._errors import AwraxError
+from awrax.base.errors import AwraxError
 from awrax.stats.output import Output, Quantity
 from awrax.stats.timeline import MONTH, YEAR, GivenPeriod, Span, Timeline, parse_span
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from awrax._formats import FORMAT_KEY, RESULTS_FORMAT
+from awrax.base.formats import FORMAT_KEY, RESULTS_FORMAT
 from awrax.stats.balance import Balance, balance_names, balance_of
 from awrax.stats.comparison import anomaly_dataset, decile_dataset
 from awrax.stats.output import Output
-from awrax.stats.polygons import Polygons, totals_dataset
+from awrax.stats.polygons import Polygons
 from awrax.stats.reading import Request, Swept, sweep
 from awrax.stats.seasons import NothingToCompare, Seasons, choose_seasons
 from awrax.stats.timeline import GivenPeriod
+from awrax.stats.totals import totals_dataset
 from awrax.store.schema import place_fields
 
 USUALLY_COMPARED = ("precip", "qtot", "etot", "s0", "ss", "sd")

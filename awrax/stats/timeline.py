@@ -13,8 +13,8 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from awrax._errors import AwraxError
-from awrax._progress import log
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 
 YEAR, MONTH = 10_000, 100
 STEPS = {"daily": 1, "monthly": MONTH, "annual": YEAR}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from awrax._errors import AwraxError
-from awrax._formats import FORMAT_KEY, require_readable
+from awrax.base.errors import AwraxError
+from awrax.base.formats import FORMAT_KEY, require_readable
 
 DAMAGED = "its checkpoint is damaged; start again with --overwrite"
 

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from awrax._errors import AwraxError, blaming
-from awrax._formats import CHECKPOINT_FORMAT
-from awrax.inputs.calendars import STANDARD
+from awrax.base.calendars import STANDARD
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.formats import CHECKPOINT_FORMAT
 from awrax.inputs.job import Job
 from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
 

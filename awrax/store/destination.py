@@ -11,14 +11,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from awrax._config import is_url
-from awrax._errors import AwraxError, blaming
-from awrax._formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
-from awrax._progress import progress
-from awrax.inputs.files import open_gridded
+from awrax.base.atomic import replacing, sync_folder
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
+from awrax.base.progress import progress
+from awrax.inputs.grids.files import open_gridded
 from awrax.inputs.job import Job
+from awrax.settings.config import is_url
 from awrax.store import netcdf
-from awrax.store.atomic import replacing, sync_folder
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.lease import Lease
 from awrax.store.schema import output_schema, status_attrs

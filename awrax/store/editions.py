@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from awrax._config import Config, is_url
-from awrax._errors import blaming
-from awrax._formats import SEARCH_FORMAT
+from awrax.base.errors import blaming
+from awrax.base.formats import SEARCH_FORMAT
+from awrax.settings.config import Config, is_url
 from awrax.store import netcdf
 from awrax.store.archive import DAMAGED, unpack
 from awrax.store.checkpoint import EDITION_KEY

@@ -12,12 +12,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from awrax._config import Config, is_url
-from awrax._errors import AwraxError, blaming
-from awrax._formats import FORMAT_KEY, SUMMARY_FORMAT
-from awrax._text import read_json
+from awrax.base.atomic import replacing
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.formats import FORMAT_KEY, SUMMARY_FORMAT
+from awrax.base.text import read_json
+from awrax.settings.config import Config, is_url
 from awrax.settings.idle import warn_of_idle_keys
-from awrax.store.atomic import replacing
 from awrax.store.lock import sole_writer
 
 SUMMARY = "summary.json"

@@ -11,7 +11,7 @@ from uuid import uuid4
 import fsspec
 import psutil
 
-from awrax._errors import AwraxError, blaming
+from awrax.base.errors import AwraxError, blaming
 
 _UNCHECKED = "its lease cannot be checked; continue later with --resume"
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import filelock
 
-from awrax._config import is_url
-from awrax._errors import AwraxError, blaming
-from awrax.store.atomic import make_parents, sync_folder
+from awrax.base.atomic import make_parents, sync_folder
+from awrax.base.errors import AwraxError, blaming
+from awrax.settings.config import is_url
 from awrax.store.lease import Lease
 
 RENEW_SECONDS = 10

@@ -8,7 +8,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from awrax._formats import FORMAT_KEY
+from awrax.base.formats import FORMAT_KEY
 from awrax.store.schema import Schema
 from awrax.store.zarr_store import RESTART_GROUP
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from awrax._formats import FORMAT_KEY, OUTPUT_FORMAT
-from awrax.engine.periods import Periods
-from awrax.inputs.calendars import STANDARD, Calendar
-from awrax.inputs.domain import Domain
+from awrax.base.calendars import STANDARD, Calendar
+from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT
+from awrax.base.periods import Periods
+from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import Job
 from awrax.store.checkpoint import Checkpoint
 from awrax_kernels.awral.parameters import PARAMETERS

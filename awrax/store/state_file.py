@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from awrax._config import is_url
-from awrax._errors import AwraxError
-from awrax._formats import FORMAT_KEY, STATE_FORMAT
+from awrax.base.atomic import replacing
+from awrax.base.errors import AwraxError
+from awrax.base.formats import FORMAT_KEY, STATE_FORMAT
 from awrax.inputs.job import Job
+from awrax.settings.config import is_url
 from awrax.store import netcdf
-from awrax.store.atomic import replacing
 from awrax.store.checkpoint import Checkpoint, digest
 from awrax.store.schema import describe, place_fields, provenance, time_attrs
 

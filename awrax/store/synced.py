@@ -9,7 +9,7 @@ from uuid import uuid4
 from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
-from awrax.store.atomic import make_parents, put_in_place
+from awrax.base.atomic import make_parents, put_in_place
 
 SYNCING_THREADS = 8  # they only wait, and a disk serves several at once
 

@@ -1,11 +1,12 @@
 """What a task holds in order to write its window of the output."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import zarr
 
-from awrax._errors import blaming
+from awrax.base.errors import blaming
 from awrax.store.lease import Lease
 
 WRITE_FAILED = "cannot be written; put that right, and continue with --resume"
@@ -13,7 +14,7 @@ WRITE_FAILED = "cannot be written; put that right, and continue with --resume"
 
 class Writer(NamedTuple):
     label: str
-    arrays: dict[str, zarr.Array]
+    arrays: Mapping[str, zarr.Array | np.ndarray]
     ensemble: bool
     lease: Lease | None = None
 

@@ -12,8 +12,8 @@ from zarr.codecs import BloscCodec
 from zarr.core.sync import sync
 from zarr.storage import MemoryStore
 
-from awrax._config import is_url
-from awrax._formats import FORMAT_KEY
+from awrax.base.formats import FORMAT_KEY
+from awrax.settings.config import is_url
 from awrax.store.lease import Lease
 from awrax.store.schema import Field, Schema
 from awrax.store.synced import SyncedStore

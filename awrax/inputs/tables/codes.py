@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from awrax._progress import log
+from awrax.base.progress import log
 from awrax.inputs.tables.headers import plain, split_unit, usual_names
 
 SURE_NAMES = ("quality", "quality_code", "qcode", "flag")

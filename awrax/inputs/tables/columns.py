@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from awrax._errors import AwraxError
-from awrax._progress import log
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.inputs.tables import numbers
 from awrax.inputs.tables.headers import plain
 from awrax.settings.water_balance import Inputs

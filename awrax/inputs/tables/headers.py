@@ -2,7 +2,7 @@
 
 import re
 
-from awrax.inputs.catalog import spellings
+from awrax.inputs.names import spellings
 from awrax.inputs.tables.flow_units import flow_unit_named
 
 ID_NAMES = ("gauge", "gauge_id", "catchment", "station", "station_id", "stationid", "id", "name")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from awrax._errors import AwraxError
+from awrax.base.errors import AwraxError
 from awrax.inputs.tables.heading import Row, commented_units, find_heading
 
 MOST_COLUMNS = 1_000_000

@@ -15,6 +15,7 @@ _VALID = {
 }
 _PLAIN = re.compile(r"[-+0-9.eE\n]*")
 _CLEARLY_A_POINT = re.compile(r"\.\d{0,2}$|\.\d{4}|^-?0?\.|\d{4}\.", re.MULTILINE)
+GAP_MARKERS = (-9999.0, -999.0, -99.99, -99.0)
 
 
 def plain_numbers(cells: list[str]) -> np.ndarray | None:
@@ -54,3 +55,7 @@ def number(cell: str, mark: str) -> float:
     if not _VALID[mark].fullmatch(cell):
         return np.nan
     return float(cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", "."))
+
+
+def is_gap_marker(values: np.ndarray) -> np.ndarray:
+    return np.isin(values.astype(np.float32), np.array(GAP_MARKERS, np.float32))

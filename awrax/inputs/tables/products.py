@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from awrax._errors import AwraxError
+from awrax.base.errors import AwraxError
 from awrax.catalog.entry import Layout, Quantity, Sign
 from awrax.catalog.products import products
 from awrax.inputs.tables.headers import everyday_unit, plain

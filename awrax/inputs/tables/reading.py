@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from awrax._config import Config
-from awrax._errors import AwraxError
-from awrax._text import read_text
+from awrax.base.errors import AwraxError
+from awrax.base.text import read_text
 from awrax.inputs.tables.headers import ID_NAMES, plain
 from awrax.inputs.tables.layout import split_table
 from awrax.inputs.tables.products import as_product, layout_of
 from awrax.inputs.tables.table import Table
+from awrax.settings.config import Config
 
 LARGEST_TABLE = 2**30  # bytes
 # How spreadsheet users keep leading zeros: ="007", which a CSV file writes with doubled quotes.

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from awrax._progress import log
+from awrax.base.progress import log
 
 MINUTES_A_DAY = 1440
 _EVENING = 13 * 60, 23 * 60 + 30  # a later stamp marks the end of its own day

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from awrax._errors import AwraxError
-from awrax._progress import log
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.catalog.entry import Layout, Quantity, meanings
 from awrax.inputs.tables.codes import (
     CODE_NAMES,

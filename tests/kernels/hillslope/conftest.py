@@ -1,8 +1,8 @@
 import jax
 import pytest
 
-from awrax.companions.hillslope.reconstruction import FITTED, seasonal_climate
-from awrax.companions.hillslope.study import as_weather
+from awrax.jobs.hillslope.reconstruction import FITTED, seasonal_climate
+from awrax.jobs.hillslope.study import as_weather
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from awrax.companions.watertable.experiments import BLOCK
+from awrax.jobs.watertable.experiments import BLOCK
 from awrax_kernels._textures import TEXTURES
 from awrax_kernels.watertable import (
     Storms,

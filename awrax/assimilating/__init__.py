@@ -1,1 +1,0 @@
-"""From files of observations to a stored analysis."""

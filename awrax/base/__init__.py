@@ -1,0 +1,1 @@
+"""What every floor stands on: errors, text, dates, progress and format versions."""

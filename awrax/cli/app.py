@@ -1,0 +1,215 @@
+"""The `awrax` command. Each subcommand imports what it needs, so that `--help` is quick."""
+
+import gc
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import awrax
+from awrax.base.errors import AwraxError
+from awrax.cli.catalog import catalog
+from awrax.cli.convert import convert
+from awrax.cli.options import (
+    ConfigFile,
+    Overrides,
+    Overwrite,
+    Quiet,
+    SchedulerAddress,
+    set_verbosity,
+)
+from awrax.cli.report import report
+
+app = typer.Typer(
+    help="AWRA-L, Australia's landscape water model, in JAX.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"awrax {awrax.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options for every command."""
+
+
+@app.command()
+def run(
+    config: ConfigFile,
+    overrides: Overrides = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue an unfinished output, or add new days to it.")
+    ] = False,
+    overwrite: Overwrite = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the inputs, show the run's size, and stop.")
+    ] = False,
+    scheduler: SchedulerAddress = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run the water balance, and write it to zarr or netCDF."""
+    options = {"resume": resume, "overwrite": overwrite, "dry_run": dry_run, "scheduler": scheduler}
+    result = _do_job("run", config, overrides, quiet, options)
+    if dry_run:
+        _print_size(result)
+
+
+@app.command()
+def calibrate(
+    config: ConfigFile,
+    overrides: Overrides = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint.")] = False,
+    overwrite: Overwrite = False,
+    scheduler: SchedulerAddress = None,
+    quiet: Quiet = False,
+) -> None:
+    """Fit parameters to gauged catchments, by gradients."""
+    options = {"resume": resume, "overwrite": overwrite, "scheduler": scheduler}
+    _do_job("calibrate", config, overrides, quiet, options)
+
+
+def _add_cluster_job(name: str, summary: str) -> None:
+    def job(
+        config: ConfigFile,
+        overrides: Overrides = None,
+        overwrite: Overwrite = False,
+        scheduler: SchedulerAddress = None,
+        quiet: Quiet = False,
+    ) -> None:
+        _do_job(name, config, overrides, quiet, {"overwrite": overwrite, "scheduler": scheduler})
+
+    app.command(name, help=summary)(job)
+
+
+def _add_job(name: str, summary: str) -> None:
+    def job(
+        config: ConfigFile,
+        overrides: Overrides = None,
+        overwrite: Overwrite = False,
+        quiet: Quiet = False,
+    ) -> None:
+        _do_job(name, config, overrides, quiet, {"overwrite": overwrite})
+
+    app.command(name, help=summary)(job)
+
+
+_add_cluster_job("evaluate", "Score one or more parameter sets against observations.")
+_add_cluster_job(
+    "assimilate", "Correct a run with observations, by 4D-Var or an ensemble Kalman filter."
+)
+_add_job("landscape", "Build a landscape file from rasters, tables and constants.")
+_add_job("floodplain", "Model soil moisture and the water table beside a river.")
+_add_job("hillslope", "Find the stable states of a vegetated hillslope.")
+_add_job("watertable", "Find the distribution of a water table under random rain.")
+_add_job("subgrid", "Fit lumped laws to a point model of infiltration or uptake.")
+app.command()(report)
+app.command()(convert)
+app.add_typer(catalog, name="catalog")
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="Leave it out to list the examples.")] = None,
+    folder: Annotated[Path | None, typer.Argument(help="By default, the example's name.")] = None,
+) -> None:
+    """Write a ready config.toml, with its synthetic inputs."""
+    from awrax.examples import EXAMPLES, write_example
+
+    if name is None:
+        for known, each in EXAMPLES.items():
+            print(f"{known:20} {each.summary}")
+        return
+    config = write_example(name, folder or Path(name))
+    print(f"Wrote {config}. Next: awrax {EXAMPLES[name].command} {config}")
+
+
+@app.command()
+def demo(overwrite: Overwrite = False) -> None:
+    """Run a synthetic region, and write demo.zarr and report.html here."""
+    from awrax.examples.demo import run_demo
+
+    _prepare(None, quiet=False)
+    print(f"Wrote {' and '.join(map(str, run_demo(Path(), overwrite)))}")
+
+
+def _do_job(
+    name: str, config: Path, overrides: list[str] | None, quiet: bool, options: dict[str, Any]
+) -> Any:
+    from awrax.settings.config import load_config
+
+    changes = _prepare(overrides, quiet)
+    loaded = load_config(config, changes)
+    if not (path := loaded.settings.output.path):
+        raise loaded.error("output.path", "is required")
+    result = getattr(awrax, name)(config, overrides=changes, progress=not quiet, **options)
+    if not options.get("dry_run"):
+        logging.getLogger("awrax").info("Wrote %s", loaded.locate(path))
+    return result
+
+
+def _prepare(overrides: list[str] | None, quiet: bool) -> dict[str, Any]:
+    """Set up this process for a job, and parse its overrides."""
+    import jax
+    import platformdirs
+
+    from awrax.settings.config import parse_override
+
+    set_verbosity(quiet)
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        cache = platformdirs.user_cache_path("awrax") / "compiled"
+        jax.config.update("jax_compilation_cache_dir", str(cache))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+    return dict(map(parse_override, overrides or []))
+
+
+def _print_size(size: Any) -> None:
+    start, end = (str(size[name].values)[:10] for name in ("start", "end"))
+    print(f"Cells:   {int(size.cells):,} in {int(size.tiles):,} tiles")
+    print(f"Members: {int(size.members):,}")
+    print(f"Days:    {int(size.days):,}, from {start} to {end}")
+    print(f"Spin-up: at most {int(size.spinup_days):,} days")
+    print(f"Memory:  about {int(size.memory_bytes) / 2**30:,.2f} GiB in each process")
+    print(f"Output:  {int(size.output_bytes) / 2**20:,.1f} MiB before compression")
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because a progress bar redirects it.
+        print(self.format(record), file=sys.stderr)
+
+
+def main() -> None:
+    """Run the command, and turn expected failures into one line and an exit status."""
+    handler = _Handler()
+    handler.setFormatter(_Formatter())
+    logging.getLogger("awrax").addHandler(handler)
+    # Importing and tracing make many lasting objects, which the default sweeps again and again.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="awrax")
+    except AwraxError as error:
+        sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit("error: out of memory; set compute.memory lower, and continue with --resume")
+    finally:
+        logging.getLogger("awrax").removeHandler(handler)  # a notebook may call this again
+        gc.freeze()  # nor need they be swept on the way out

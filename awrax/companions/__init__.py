@@ -1,1 +1,0 @@
-"""The files, experiments and results of the four companion models."""

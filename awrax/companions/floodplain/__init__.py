@@ -1,1 +1,0 @@
-"""The floodplain model between its config and its results."""

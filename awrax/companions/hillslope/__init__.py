@@ -1,1 +1,0 @@
-"""The bistable hillslope: inputs, analyses and results."""

@@ -1,1 +1,0 @@
-"""Subgrid scaling: its inputs, experiments and results."""

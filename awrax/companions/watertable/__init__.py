@@ -1,1 +1,0 @@
-"""The work of `awrax watertable`: its inputs, one site, maps, and what is stored."""

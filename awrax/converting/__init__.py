@@ -1,1 +1,0 @@
-"""Convert weather files to one zarr store, in the chunks that a run reads best."""

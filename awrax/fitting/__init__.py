@@ -1,1 +1,0 @@
-"""What `calibrate` and `evaluate` share: gauges, their cells and observations."""

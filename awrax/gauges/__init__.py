@@ -1,0 +1,1 @@
+"""What the jobs that score share: gauges, their cells and their observations."""

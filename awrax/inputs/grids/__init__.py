@@ -1,0 +1,1 @@
+"""Gridded files, their cells and their days."""

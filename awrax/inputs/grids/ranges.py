@@ -1,0 +1,20 @@
+"""Check values against their declared ranges."""
+
+import numpy as np
+
+from awrax.base.errors import AwraxError
+from awrax.inputs.grids.domain import Domain
+from awrax_kernels._ranges import complaint, infeasible, range_text
+from awrax_kernels.awral.variables import Variable
+
+__all__ = ["complaint", "infeasible", "range_text", "require_feasible"]
+
+
+def require_feasible(
+    values: np.ndarray, declared: Variable, domain: Domain, label: str, advice: str = ""
+) -> None:
+    """Raise for the first bad value of `(..., cells)`, where one column may stand for all."""
+    bad = np.argwhere(infeasible(values, declared))
+    if len(bad):
+        place = f" at {domain.describe(bad[0][-1])}" if values.shape[-1] == domain.size else ""
+        raise AwraxError(f"{label}: {complaint(declared, values[tuple(bad[0])], place)}{advice}")

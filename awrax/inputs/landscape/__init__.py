@@ -1,0 +1,1 @@
+"""The maps of a run, and which of their cells are land."""

@@ -1,0 +1,242 @@
+"""Read the landscape, which decides the cells of a run."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import GRID, LUMPED, Domain, domain_of, read_cells
+from awrax.inputs.grids.files import PERCENTILE, open_gridded, with_standard_axes
+from awrax.inputs.grids.geometry import cells_holding
+from awrax.inputs.grids.ranges import infeasible, require_feasible
+from awrax.inputs.grids.region import cell_at, limit_to_region
+from awrax.inputs.landscape.bureau_hdf5 import is_bureau_landscape, read_bureau_landscape
+from awrax.inputs.landscape.mask import in_mask
+from awrax.inputs.landscape.slope import SlopeUnit, slope_unit
+from awrax.inputs.names import recognise
+from awrax.inputs.units import conversion_for
+from awrax.settings.config import Config
+from awrax_kernels.awral.coupling import TRANSMISSIVITIES
+from awrax_kernels.awral.variables import (
+    LANDSCAPE,
+    MAY_HAVE_GAPS,
+    OPTIONAL_LANDSCAPE,
+    required_landscape,
+)
+
+Selection = Callable[[Domain], Domain]
+
+_DECLARED = LANDSCAPE | OPTIONAL_LANDSCAPE
+_SKIP_ADVICE = (
+    '; correct it, or leave such cells out with inputs.mask or inputs.invalid_cells = "skip"'
+)
+CONTINENT_BOX = 681 * 841  # cells in the Bureau's grid, of which half are sea
+
+
+class Landscape(NamedTuple):
+    """The land cells and their maps."""
+
+    domain: Domain
+    maps: dict[str, np.ndarray]
+    """Each `(cells,)` as the kernel takes it, with `latitude`."""
+    heights: np.ndarray
+    """`(points, cells)`, above each cell's lowest point."""
+    percentiles: np.ndarray
+    cells_skipped: int
+    title: str
+    areas: Mapping[str, float] = MappingProxyType({})
+    """Of lumped catchments, in km2, where the weather states them."""
+    slope_unit: float = 1.0
+    """Percent in one unit of `maps["slope"]`."""
+
+
+def read_landscape(
+    config: Config,
+    given: xr.Dataset | None,
+    daily_wind: bool,
+    elevation: bool,
+    select: Selection | None,
+    weather: xr.DataArray | None = None,
+    has_inputs: Callable[[Domain], np.ndarray] | None = None,
+) -> Landscape:
+    """Land is where `f_tree` has a value, within any mask. `select` may narrow the region's cells.
+
+    The Bureau's maps are filled over the sea, so without a mask their land is what `has_inputs`.
+
+    With `elevation`, that map is read too, or else taken from the hypsometric curves. Where the
+    `weather` is at points, a grid gives the cells that hold them.
+    """
+    physics = config.settings.model.physics
+    needed = required_landscape(config.physics, daily_wind)
+    names = [name for name in needed if name not in ("latitude", PERCENTILE)]
+    optional = ["elevation"] * elevation + _aquifer_layers(config)
+    source, in_bureau_file = config.settings.inputs.landscape, False
+    with ExitStack() as stack:
+        if given is not None:
+            label, dataset = "landscape", given
+        elif not (source and isinstance(source, str)):
+            raise config.error("inputs.landscape", "must name a file" if source else "is required")
+        elif in_bureau_file := is_bureau_landscape(label := config.locate(source)):
+            version = "v6" if physics == "v6" else "v5"
+            dataset = stack.enter_context(read_bureau_landscape(label, names + optional, version))
+        else:
+            dataset = stack.enter_context(open_gridded(label))
+        dataset = with_standard_axes(dataset)
+        arrays = recognise(dataset, names + optional, label)
+        if missing := [name for name in names if name not in arrays]:
+            raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
+        slope, areas = slope_unit(arrays["slope"], label, in_bureau_file), {}
+        if weather is not None and "catchment" in weather.coords:
+            dataset, areas = _at_points(dataset, weather, label), _stated_areas(weather)
+            arrays = recognise(dataset, names + optional, label)
+        domain = limit_to_region(domain_of(dataset, label), config)
+        domain = select(domain) if select else domain
+        if not domain.size:
+            raise AwraxError(f"{label}: has no cell in any of the catchments")
+        domain = domain.keep(in_mask(config, domain))
+        if slope.is_bureaus and domain.dims == GRID and not config.settings.inputs.mask:
+            domain = _without_filled_sea(domain, arrays["f_tree"], has_inputs, label)
+        land = _packed(arrays, domain, slope, optional, config, label)
+    return land._replace(title=str(dataset.attrs.get("title", "")), areas=areas)
+
+
+def _without_filled_sea(
+    domain: Domain,
+    trees: xr.DataArray,
+    has_inputs: Callable[[Domain], np.ndarray] | None,
+    label: str,
+) -> Domain:
+    mapped = np.broadcast_to(~np.isnan(read_cells(domain, trees, label)), domain.size)
+    if not has_inputs or not mapped.any():
+        return domain
+    land, served = domain.keep(mapped), has_inputs(domain.keep(mapped))
+    if served.any() and not served.all():
+        log.warning(
+            "%s: %s of its cells have no weather or no starting state, and are taken as sea "
+            "(the first is at %s); inputs.mask says which cells are land",
+            label, f"{np.count_nonzero(~served):,}", land.describe(int(served.argmin())),
+        )  # fmt: skip
+        return land.keep(served)
+    if land.size == np.prod(domain.shape) >= CONTINENT_BOX:
+        log.warning("%s: has values over the sea, which is run too; set inputs.mask", label)
+    return domain
+
+
+def _at_points(dataset: xr.Dataset, weather: xr.DataArray, label: str) -> xr.Dataset:
+    if "catchment" in dataset.dims or not set(GRID) <= set(weather.coords):
+        return dataset
+    grid, ids = domain_of(dataset, label), weather["catchment"].values
+    latitude, longitude = (np.broadcast_to(weather[dim].values, len(ids)) for dim in GRID)
+    cell = cells_holding(grid, latitude, longitude, label)
+    at = {
+        dim: xr.DataArray(each[cell], dims=LUMPED)
+        for dim, each in zip(GRID, grid.cells, strict=True)
+    }
+    points = dataset.isel(at).assign_coords(catchment=ids)
+    trees = recognise(points, ["f_tree"], label).get("f_tree")
+    if (lost := (cell < 0) | (trees is not None and np.isnan(trees.values))).any():
+        raise AwraxError(f"{label}: has no land cell at the weather's site {ids[lost][0]}")
+    return points
+
+
+def _stated_areas(weather: xr.DataArray) -> dict[str, float]:
+    if "area" not in weather.coords or weather["area"].attrs.get("units") != "km2":
+        return {}
+    return {str(id_): area for id_, area in weather["area"].to_series().dropna().items()}
+
+
+def _aquifer_layers(config: Config) -> list[str]:
+    """Those that lateral flow reads, and that the config does not give itself."""
+    groundwater = config.settings.groundwater
+    names = [*TRANSMISSIVITIES[: 1 + groundwater.confined], "fixed_head"] * groundwater.lateral
+    return [name for name in names if getattr(groundwater, name) is None]
+
+
+def _packed(
+    arrays: Mapping[str, xr.DataArray],
+    domain: Domain,
+    slope: SlopeUnit,
+    optional: list[str],
+    config: Config,
+    label: str,
+) -> Landscape:
+    percentiles, layers = percentiles_of(arrays["height"], label), {}
+    for name, array in arrays.items():
+        convert = conversion_for(array, _DECLARED[name], label)
+        values = read_cells(domain, array, label, [PERCENTILE] if name == "height" else [])
+        values = np.broadcast_to(values, (*values.shape[:-1], domain.size))
+        if name == "slope":
+            kernel_slope = slope.for_kernel(config, values)
+        layers[name] = convert.apply(values)
+
+    land = ~np.isnan(layers["f_tree"])
+    others = [
+        ~np.isnan(np.atleast_2d(v)[0]) for k, v in layers.items() if k not in ("f_tree", *optional)
+    ]
+    if lost := np.count_nonzero(np.all(others, axis=0) & ~land):
+        log.warning("%s: %d cells have every layer but f_tree, and are taken as sea", label, lost)
+    skipped = 0
+    if config.settings.inputs.invalid_cells == "skip":
+        valid = land & ~_falling(layers["height"])
+        for name, values in layers.items():
+            valid &= ~np.atleast_2d(infeasible(checkable(name, values), _DECLARED[name])).any(
+                axis=0
+            )
+        skipped, land = int(land.sum() - valid.sum()), valid
+        if skipped:
+            log.warning("%s: left out %d cells with missing or impossible values", label, skipped)
+
+    domain = domain.keep(land)
+    for point in config.settings.region.points or ():
+        cell_at(domain, point, config)
+    if not domain.size:
+        raise AwraxError(f"{label}: has no land cells in the region of the run")
+    layers = {name: values[..., land] for name, values in layers.items()}
+    for name, values in layers.items():
+        require_feasible(checkable(name, values), _DECLARED[name], domain, label, _SKIP_ADVICE)
+    heights = layers.pop("height").astype(np.float64)
+    if (falling := _falling(heights)).any():
+        place = domain.describe(int(falling.argmax()))
+        raise AwraxError(f"{label}: height falls as the percentile rises at {place}{_SKIP_ADVICE}")
+
+    # The cell is dry below its lowest listed point, and under water above its highest.
+    ends = int(percentiles[0] > 0), int(percentiles[-1] < 100)
+    heights = np.pad(heights, (ends, (0, 0)), "edge")
+    percentiles = np.pad(percentiles, ends, constant_values=(0, 100))
+    if "elevation" in optional and "elevation" not in layers:
+        if not heights[0].any():
+            log.warning(
+                "%s: has no elevation, and every height starts from 0, so all land is "
+                "taken to rise from sea level",
+                label,
+            )
+        layers["elevation"] = np.trapezoid(heights, percentiles / 100, axis=0)
+    heights = heights - heights[0]
+    maps = layers | {"slope": kernel_slope[land], "latitude": domain.per_cell("latitude")}
+    return Landscape(
+        domain, maps, heights, percentiles, skipped, "", slope_unit=slope.divisor(config)
+    )
+
+
+def checkable(name: str, values: np.ndarray) -> np.ndarray:
+    """A layer without the gaps that it is meant to have."""
+    return np.where(np.isnan(values), 0, values) if name in MAY_HAVE_GAPS else values
+
+
+def _falling(heights: np.ndarray) -> np.ndarray:
+    return np.asarray((heights[1:] < heights[:-1]).any(axis=0))
+
+
+def percentiles_of(height: xr.DataArray, label: str) -> np.ndarray:
+    if PERCENTILE not in height.dims or PERCENTILE not in height.coords:
+        raise AwraxError(f"{label}: height needs a {PERCENTILE} dimension with its values")
+    values = height[PERCENTILE].values.astype(float)
+    in_range = not infeasible(values, LANDSCAPE[PERCENTILE]).any()
+    if len(values) < 2 or not in_range or (np.diff(values) <= 0).any() or values[-1] <= 1:
+        raise AwraxError(f"{label}: {PERCENTILE} must rise from 0 to 100")
+    return values

@@ -1,0 +1,1 @@
+"""Parameter sets, stored fits and learned mappings."""

@@ -1,0 +1,74 @@
+"""What a learned mapping sees of each cell: landscape layers, and `inputs.attributes`."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import LUMPED, Domain, read_cells
+from awrax.inputs.grids.files import is_table, open_gridded, with_standard_axes
+from awrax.inputs.landscape.maps import Landscape
+from awrax.inputs.tables import read_table
+from awrax.inputs.tables.headers import ID_NAMES
+from awrax.inputs.tables.numbers import is_gap_marker
+from awrax.settings.config import Config
+from awrax_kernels.awral.variables import LANDSCAPE
+
+Predictors = dict[str, np.ndarray]
+"""Each `(cells,)`, under a name such as `landscape.slope` or `attributes.aridity`."""
+
+
+def read_predictors(config: Config, land: Landscape) -> Predictors:
+    """Every layer but latitude, the relief, and every numeric attribute. Gaps are NaN."""
+    layers = {k: v for k, v in land.maps.items() if k in LANDSCAPE and k != "latitude"}
+    if config.edition > 1:  # edition 1's mappings learned from slope as the kernel took it
+        layers["slope"] = _percent(land)
+    found = {f"landscape.{k}": v for k, v in (layers | {"relief": land.heights[-1]}).items()}
+    if source := config.settings.inputs.attributes:
+        location = config.locate(source)
+        read = partial(_from_table, config) if is_table(location) else _from_maps
+        for name, values in read(location, land.domain).items():
+            usable = np.isfinite(values) & ~is_gap_marker(values)
+            found[f"attributes.{name.lower()}"] = np.where(usable, values, np.nan)
+    return {
+        name: np.broadcast_to(values, land.domain.size).astype(float)
+        for name, values in found.items()
+    }
+
+
+def _percent(land: Landscape) -> np.ndarray:
+    """Rounded, so that equal slopes rank alike in whichever unit they came."""
+    return (land.maps["slope"].astype(float) * land.slope_unit).astype(np.float32)
+
+
+def _from_maps(location: str, domain: Domain) -> Predictors:
+    with open_gridded(location) as dataset:
+        arrays = with_standard_axes(dataset).items()
+        maps = {
+            k: v for k, v in arrays if set(v.dims) == set(domain.dims) and v.dtype.kind in "fiub"
+        }
+        if not maps:
+            raise AwraxError(
+                f"{location}: has no numeric variable over {' and '.join(domain.dims)}"
+            )
+        return {str(k): read_cells(domain, v, location).astype(float) for k, v in maps.items()}
+
+
+def _from_table(config: Config, location: str, domain: Domain) -> Predictors:
+    if domain.dims != LUMPED:
+        raise AwraxError(f"{location}: a grid needs its attributes as netCDF maps, not as a table")
+    table = read_table(config, location)
+    header = table.column(*ID_NAMES)
+    table.refuse(header, table.cells[header].duplicated(), "is listed twice")
+    rows = pd.Index(table.texts(header)).get_indexer(pd.Index(domain.per_cell("catchment")))
+    if (rows < 0).any():
+        raise AwraxError(
+            f"{location}: has no row for {domain.describe(int(np.argmax(rows < 0)))}; ids must "
+            "match to the letter, with any leading zeros"
+        )
+    others = [str(name) for name in table.cells if name != header]
+    if words := [name for name in others if not table.is_numeric(name)]:
+        log.info("%s: columns of text are not predictors: %s", location, ", ".join(words))
+    return {name: table.numbers(name)[rows] for name in others if name not in words}

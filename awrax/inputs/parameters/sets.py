@@ -1,0 +1,224 @@
+"""Read parameter sets: ours, the Bureau's, and per-cell fields."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.formats import FORMAT_KEY, PARAMETERS_FORMAT, require_readable
+from awrax.base.progress import log
+from awrax.base.text import read_json
+from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
+from awrax.inputs.grids.ranges import require_feasible
+from awrax.inputs.landscape.maps import Landscape
+from awrax.inputs.parameters.learned import Learned
+from awrax.inputs.parameters.predictors import read_predictors
+from awrax.settings.config import Config
+from awrax.settings.water_balance import EDITION, Model
+from awrax_calibration.models import GR4J, model_named
+from awrax_kernels.awral.parameters import PARAMETERS
+from awrax_kernels.awral.variables import needs_option, unknown_name
+
+# The Bureau's files still list these, for a soil heat flux that the model has dropped.
+_UNUSED = {f"{name}_hru{hru}" for name in ("fvegref_g", "gfrac_max") for hru in ("dr", "sr")}
+MODEL_OPTIONS = ("physics", "observed", "snow", "lag")
+FIELDS_FILE, FIELDS_TITLE = "parameters.nc", "Calibrated parameters"
+
+GivenParameters = Mapping[str, Any] | xr.Dataset | xr.DataArray
+Parameters = dict[str, np.ndarray]
+"""Each is `(members, cells)`, with length 1 along an axis where it does not vary."""
+
+
+class _Rows(NamedTuple):
+    """A parameter that is already `(members, cells)`."""
+
+    values: np.ndarray
+
+
+def read_parameters(
+    config: Config, given: GivenParameters | None, land: Landscape
+) -> tuple[Parameters, int | None]:
+    """All parameters, and the number of sets if they make an ensemble."""
+    source = config.settings.model.parameters if given is None else given
+    if not isinstance(source, list):
+        one = _read_set(config, source, land, "parameters" if given is not None else None)
+        members = max(map(len, one.values()))
+        return one, members if members > 1 else None
+    sets = [_read_set(config, each, land, None) for each in source]
+    if not sets or any(len(values) > 1 for one in sets for values in one.values()):
+        raise config.error("model.parameters", "a list must hold one parameter set in each entry")
+    stacked = {name: np.vstack(np.broadcast_arrays(*(s[name] for s in sets))) for name in sets[0]}
+    return {k: v[:1] if (v == v[0]).all() else v for k, v in stacked.items()}, len(sets)
+
+
+def _read_set(config: Config, source: Any, land: Landscape, label: str | None) -> Parameters:
+    domain = land.domain
+    model = model_named(config.model, config.physics)
+    by_lower_case = {name.lower(): name for name in model.parameters}
+    idle = {k.lower(): v for k, v in PARAMETERS.items() if v.needs and k not in model.parameters}
+    label = label or f"{config.label}: model.parameters"
+    entries: Iterable[tuple[Any, Any]] = ()
+    if isinstance(source, str):
+        label = config.locate(source)
+        entries = _entries_in_file(label, config, land)
+    elif isinstance(source, xr.DataArray):
+        if source.dims != ("parameter",):
+            raise AwraxError(f"{label}: select one set, with `parameter` as its only dimension")
+        entries = source.to_series().items()
+    elif source is not None:
+        entries = source.items()
+
+    found: Parameters = {}
+    for written, value in entries:
+        key = str(written).strip().lower()
+        if key in _UNUSED:
+            continue
+        if key in idle:
+            log.warning("%s: %s, and is not used", label, needs_option(idle[key]))
+            continue
+        if key not in by_lower_case:
+            raise AwraxError(
+                f"{label}: {unknown_name('parameter', str(written), model.parameters)}"
+            )
+        name = by_lower_case[key]
+        if name in found:
+            raise AwraxError(f"{label}: {name} is given twice")
+        found[name] = _values(name, value, domain, label)
+        require_feasible(found[name], model.parameters[name], domain, label)
+    if len({len(values) for values in found.values()} - {1}) > 1:
+        raise AwraxError(f"{label}: the parameters have different numbers of members")
+    if isinstance(source, str) and not found:
+        raise AwraxError(f"{label}: holds no parameters")
+    if isinstance(source, str) and (left_out := len(model.parameters) - len(found)):
+        log.info("%s: %d parameters are not given, and take the published values", label, left_out)
+    values = {name: np.array([[value]]) for name, value in model.defaults.items()} | found
+    if "slope_coeff" in values and _edition_of(config, source) > config.edition:
+        log.warning(
+            "%s: runs beside a fit of edition 1, so it shares that fit's equation 1 and stand-ins",
+            label,
+        )
+        values["slope_coeff"] = values["slope_coeff"] * land.slope_unit / config.physics.slope_unit
+    return values
+
+
+def _values(name: str, value: Any, domain: Domain, label: str) -> np.ndarray:
+    if isinstance(value, _Rows):
+        return value.values
+    if isinstance(value, xr.DataArray) and value.dtype.kind in "fiu":
+        array = with_standard_axes(value.to_dataset(name=name))[name]
+        return read_cells(domain, array, label, ["member"]).astype(float)
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise AwraxError(f"{label}: {name} must be a number, not {value!r:.40}")
+    return np.array([[float(value)]])
+
+
+def stored_fit(config: Config) -> dict[str, Any]:
+    """The content of `model.parameters` where `calibrate` wrote it, or else nothing."""
+    source = config.settings.model.parameters
+    if not isinstance(source, str) or _is_gridded(location := config.locate(source)):
+        return {}
+    return _as_fit(read_json(_json_path(location)), location)
+
+
+def with_fitted_edition(config: Config, given: GivenParameters | None = None) -> Config:
+    """Read the inputs as they were read when the parameters were fitted."""
+    source = config.settings.model.parameters if given is None else given
+    sets = source if isinstance(source, list) else [source]
+    earliest = min((_edition_of(config, each) for each in sets), default=EDITION)
+    return replace(config, fitted_edition=earliest)
+
+
+def _edition_of(config: Config, source: Any) -> int:
+    """Its own where awrax fitted it, or else the one that the config names."""
+    about: Mapping[Any, Any] = getattr(source, "attrs", {})
+    if isinstance(source, str) and _is_gridded(location := config.locate(source)):
+        with open_gridded(location) as dataset:
+            about = dataset.attrs
+    elif isinstance(source, str):
+        about = _as_fit(read_json(_json_path(location)), location)
+    is_fit = FORMAT_KEY in about and about.get("title", FIELDS_TITLE) == FIELDS_TITLE
+    # Formats 1 and 2 are older than the key.
+    edition = about.get("edition", 1 if is_fit else config.settings.model.edition)
+    if edition not in range(1, EDITION + 1):
+        raise AwraxError(f"{source}: is for edition {edition} of the model; upgrade awrax")
+    return int(edition)
+
+
+def with_fitted_options(config: Config, given: GivenParameters | None = None) -> Config:
+    """Take the model's options from a stored fit, where the config does not set them."""
+    config = with_fitted_edition(config, given)
+    stored, chosen = stored_fit(config), config.settings.model.model_fields_set
+    options = {key: stored[key] for key in MODEL_OPTIONS if key in stored.keys() - chosen}
+    if options.get("physics") == GR4J:
+        del options["physics"]
+    if "physics" in stored and "model" not in config.settings.calibration.model_fields_set:
+        config = config.with_values(
+            "calibration", model=GR4J if stored["physics"] == GR4J else "awral"
+        )
+    with blaming(config.settings.model.parameters, "has model options that are not valid"):
+        Model(**options)
+    if stored.get("confined") and "confined" not in config.settings.groundwater.model_fields_set:
+        config = config.with_values("groundwater", confined=True)
+    return config.with_values("model", **options)
+
+
+def _is_gridded(location: str) -> bool:
+    return location.lower().endswith(".nc") or is_zarr(location)
+
+
+def _json_path(location: str) -> Path:
+    return Path(location) / "parameters.json" if Path(location).is_dir() else Path(location)
+
+
+def _as_fit(content: Any, location: str) -> dict[str, Any]:
+    if not isinstance(content, dict) or FORMAT_KEY not in content:
+        return {}
+    require_readable(location, content[FORMAT_KEY], PARAMETERS_FORMAT)
+    if not isinstance(content.get("parameters"), dict):
+        raise AwraxError(f"{location}: has no table of parameters")
+    return content
+
+
+def _entries_in_file(location: str, config: Config, land: Landscape) -> Iterable[tuple[Any, Any]]:
+    if _is_gridded(location):
+        with open_gridded(location) as dataset:
+            require_readable(location, dataset.attrs.get(FORMAT_KEY, 1), PARAMETERS_FORMAT)
+            return dataset.load().items()
+    content = read_json(path := _json_path(location))
+    if fit := _as_fit(content, location):
+        if (fitted := fit.get("physics", config.model)) != config.model:
+            raise AwraxError(
+                f"{location}: was fitted for {fitted}, and cannot serve {config.model}"
+            )
+        fields = (
+            _entries_in_file(str(path.with_name(FIELDS_FILE)), config, land)
+            if fit.get("has_fields")
+            else ()
+        )
+        one_set: Any = (
+            {} if config.reads_set_fields else next(iter(fit.get("sets", {}).values()), {})
+        )
+        entries = fit["parameters"] | dict(fields) | one_set
+        if "mapping" in fit:
+            learned = Learned.from_json(fit["mapping"], location)
+            mapped = learned.fields(read_predictors(config, land), location)
+            entries |= {name: _Rows(values[np.newaxis]) for name, values in mapped.items()}
+        with blaming(location, "its members are damaged"):
+            members = fit.get("members", {}).items()
+            entries |= {k: _Rows(np.array(v, float).reshape(len(v), 1)) for k, v in members}
+        return entries.items()
+    if isinstance(content, dict):
+        return content.items()
+    if isinstance(content, list):
+        if all(isinstance(row, dict) and {"MemberName", "Value"} <= set(row) for row in content):
+            return [(row["MemberName"], row["Value"]) for row in content]
+        raise AwraxError(f"{location}: each entry of the list needs a MemberName and a Value")
+    raise AwraxError(f"{location}: must map names to values, or be one of the Bureau's lists")

@@ -1,0 +1,1 @@
+"""Sites and their daily series, from tables."""

@@ -1,0 +1,1 @@
+"""Samples of the weather, judged before any long work."""

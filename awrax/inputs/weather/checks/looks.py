@@ -1,0 +1,70 @@
+"""Read a few cells and days of the forcing, in whole chunks."""
+
+from math import ceil, prod
+
+import numpy as np
+
+from awrax.base.errors import blaming
+from awrax.inputs.grids.domain import LUMPED, Domain, bounding_slices, cells_last
+from awrax.inputs.grids.packing import decoded
+from awrax.inputs.weather.forcing import Source, overlap
+
+LOOK_VALUES = 2**16  # decoded at once, or one chunk where that is more
+LOOK_CHUNKS = 8  # along time, since each may be a request to a server
+GRID_CELLS = 256
+
+
+def cells_within(values: int, source: Source, domain: Domain) -> np.ndarray:
+    """Every cell where a day of them is cheap to read, and otherwise the fullest box of chunks."""
+    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
+    room = values / (source.time_chunk * source.members)
+    if prod(int(np.ptp(at)) + 1 for at in in_file) <= room:
+        return np.arange(domain.size)
+    side = int(room ** (1 / len(in_file)))
+    pairs = zip(in_file, source.layout.chunks, strict=True)
+    boxes = tuple(at // (chunk * max(1, side // chunk)) for at, chunk in pairs)
+    box = np.ravel_multi_index(boxes, [each.max() + 1 for each in boxes])
+    return np.flatnonzero(box == np.bincount(box).argmax())
+
+
+def read_sample(name: str, source: Source, domain: Domain, days: range) -> np.ndarray:
+    """`(days, members, cells)` in the model's unit. A composite gives its one row for one day."""
+    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
+    first = source.offset + (days.start - source.days.start) * (source.sampling == "daily")
+    cut = dict(zip(domain.dims, bounding_slices(in_file), strict=True))
+    with blaming(source.label, f"{name} cannot be read for {source.calendar.span(days)}"):
+        try:
+            stored = source.variable.isel(cut | {"time": slice(first, first + len(days))})
+            stored = stored.compute(scheduler="synchronous")
+        finally:
+            if source.close:
+                source.close()
+        window = stored.set_dims(("time", "member", *domain.dims)).values
+        values = decoded(window[cells_last(tuple(at - at.min() for at in in_file))], stored.attrs)
+    return source.conversion.apply(values)
+
+
+def few_cells(source: Source, domain: Domain) -> Domain:
+    """Every lumped catchment, or a scatter of cells in a small box."""
+    if domain.dims == LUMPED:
+        return domain
+    cells = cells_within(LOOK_VALUES, source, domain)
+    return domain.keep(cells[:: ceil(len(cells) / GRID_CELLS)])
+
+
+def values_decoded(source: Source, cells: Domain) -> int:
+    """In the chunks that hold one day of some cells."""
+    in_file = map(np.take, source.layout.positions, cells.cells)
+    pairs = zip(in_file, source.layout.chunks, strict=True)
+    area = prod((int(np.ptp(at // chunk)) + 1) * chunk for at, chunk in pairs)
+    return area * source.time_chunk * source.members
+
+
+def stretch_at(day: int, source: Source, cells: Domain) -> range:
+    """The days of a source that are cheap to read together with one."""
+    chunks = max(1, LOOK_VALUES // values_decoded(source, cells))
+    length = source.time_chunk * (
+        chunks if source.variable._in_memory else min(chunks, LOOK_CHUNKS)
+    )
+    start = day - (day - source.days.start + source.offset) % length
+    return overlap(range(start, start + length), source.days)

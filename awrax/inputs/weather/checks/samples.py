@@ -1,0 +1,111 @@
+"""Read a little of the forcing, and refuse or warn of values that are possible but unlikely."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import Domain
+from awrax.inputs.weather.checks.doubts import warn_of_weather
+from awrax.inputs.weather.checks.looks import cells_within, read_sample
+from awrax.inputs.weather.forcing import Forcing, Source, overlap
+from awrax_kernels.awral.variables import FORCING
+
+__all__ = ["read_sample", "require_plausible", "sample_cells"]
+
+SAMPLE_VALUES = 2**20  # decoded for one look, or one chunk where that is more
+YEAR = 360  # days, in any calendar
+SUNLIT = 55  # degrees of latitude, within which no month is dark
+
+
+class Floor(NamedTuple):
+    """What the largest value of a year surely reaches, in files that may be in another unit."""
+
+    least: float
+    refused: tuple[float, float]
+    """What is refused in a record of less than a year, and in a year. The rest is warned of."""
+    doubts: Callable[[Source], bool]
+    advice: str
+
+
+def _unlabelled(source: Source) -> bool:
+    return not str(source.variable.attrs.get("units", "")).strip()
+
+
+def _in_joules(source: Source) -> bool:
+    return source.conversion.scale == 1e-6
+
+
+_FLOORS = {
+    "precip": Floor(
+        0.7, (0.01, 0.01), _unlabelled,
+        "it has no units, and looks like 'kg m-2 s-1' or 'm'; give it a 'units' attribute",
+    ),
+    "vp": Floor(
+        80, (0, 80), _unlabelled,
+        "it has no units, and looks like 'hPa' or 'kPa'; give it a 'units' attribute",
+    ),
+    "solar": Floor(
+        2, (0, 2), _in_joules,
+        "it looks like the mean of hourly amounts; give each day's sum, and check the rain too",
+    ),
+}  # fmt: skip
+
+
+def sample_cells(source: Source, domain: Domain) -> np.ndarray:
+    """The cells that one look at a source takes."""
+    return cells_within(SAMPLE_VALUES, source, domain)
+
+
+def require_plausible(forcing: Forcing, domain: Domain, days: range) -> None:
+    """Refuse a drought, dry air or darkness that only a mistaken unit explains.
+
+    Warn of weather that the sun and the seasons make unlikely.
+    """
+    warned = set()
+    for name, floor in _FLOORS.items():
+        sources = [s for s in forcing.get(name, []) if floor.doubts(s) and overlap(s.days, days)]
+        if sources and (name != "solar" or np.abs(domain.per_cell("latitude")).max() < SUNLIT):
+            warned |= {name} if _require_floor(name, floor, sources, domain) else set()
+    unjudged = {name: sources for name, sources in forcing.items() if name not in warned}
+    warn_of_weather(unjudged, domain, days)
+
+
+def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domain) -> bool:
+    """Whether it gave a warning."""
+    peak, low_days, last_good, label = 0.0, 0, None, ""
+    for source in sources:
+        if last_good is not None and source.days.stop < last_good + YEAR:
+            continue  # or a folder of daily files would be read twice
+        for days, largest in _peaks(name, source, domain):
+            if largest >= floor.least:
+                peak, low_days, last_good = 0.0, 0, days.start
+                break
+            label = label if low_days else source.label
+            peak, low_days = max(peak, largest), low_days + len(days)
+            if low_days >= YEAR:
+                break
+        if low_days >= YEAR:
+            break
+    if peak > 0 and (low_days >= YEAR or last_good is None):
+        problem = (
+            f"{label}: {name} never exceeds {peak:.2g} {FORCING[name].unit} in {low_days} days: "
+            f"{floor.advice}"
+        )
+        if peak < floor.refused[low_days >= YEAR]:
+            raise AwraxError(problem)
+        log.warning("%s", problem)
+        return True
+    return False
+
+
+def _peaks(name: str, source: Source, domain: Domain) -> Iterator[tuple[range, float]]:
+    """The largest value in each stretch of a source's sample."""
+    cells = domain.keep(sample_cells(source, domain))
+    length = source.time_chunk * max(1, 16 // source.time_chunk)
+    for start in source.days[::length]:
+        days = overlap(range(start, start + length), source.days)
+        values = read_sample(name, source, cells, days if source.sampling == "daily" else days[:1])
+        yield days, float(np.where(np.isnan(values), 0, values).max())

@@ -1,0 +1,204 @@
+"""Weather from tables, as the forcing of lumped catchments."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log, progress
+from awrax.inputs.records.idle_keys import KeyUse, files_text
+from awrax.inputs.records.rain_totals import periods_in, spread
+from awrax.inputs.records.series import require_in_range, require_span
+from awrax.inputs.records.sites import (
+    FACTS,
+    Facts,
+    Register,
+    Site,
+    read_register,
+    require_each_day_once,
+    site_columns,
+    sites_in,
+)
+from awrax.inputs.tables import Table, read_table
+from awrax.inputs.tables.headers import plain, usual_names
+from awrax.settings.config import Config
+from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
+
+MOST_HECTOPASCALS = 80  # of vapour; as pascals, it is drier than any inhabited place
+FILES = "files"
+"""In a variable's encoding: for each site, the first day of each of its tables, and the label."""
+
+
+class _Record(NamedTuple):
+    label: str
+    name: str
+    site: Site
+    values: pd.Series
+    periods: pd.Series | None
+    """For rain, the days that each value was gathered over."""
+
+
+def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset]:
+    """A label, and `(time, catchment)` in the model's units, with what is known of each site."""
+    register, records, titles = read_register(config), list[_Record](), set[str]()
+    use = KeyUse(config.settings.inputs)
+    with progress("Reading tables", len(locations), log.isEnabledFor(logging.INFO)) as report:
+        for done, location in enumerate(locations):
+            table = read_table(config, location)
+            if not (found := list(_records(config, table, register, use))):
+                columns = ", ".join(map(str, table.cells.columns[:8]))
+                log.warning("%s: holds no weather that this run asks for (%s)", location, columns)
+            records += found
+            titles |= {table.title} - {""}
+            report(done + 1, Path(location).name)
+    label = files_text(locations)
+    if not records:
+        raise AwraxError(f"{label}: has no column of {', '.join(BASIC_WEATHER)}")
+    if not has_observations(config):  # or the keys may be meant for those
+        use.warn()
+    records = _named(config, records, register)
+    facts: dict[str, Facts] = defaultdict(dict)
+    for record in records:
+        facts[record.site.id] |= record.site.facts | register.facts.get(
+            record.site.id, register.facts.get("", {})
+        )
+    frames = _frames(records, list(facts), label, "precip" in config.settings.inputs.fill)
+    known = pd.DataFrame(list(facts.values()), columns=list(FACTS), dtype=float).dropna(
+        axis=1, how="all"
+    )
+    weather = xr.Dataset(
+        {
+            k: (("time", "catchment"), v.to_numpy(), {"units": FORCING[k].unit})
+            for k, v in frames.items()
+        },
+        {"time": next(iter(frames.values())).index.to_numpy(), "catchment": list(facts)},
+        {"title": "; ".join(sorted(titles)[:3])},
+    )
+    for record in records:
+        files = weather.variables[record.name].encoding.setdefault(FILES, defaultdict(list))
+        first = record.values.index.min().to_datetime64().astype("datetime64[D]")
+        files[record.site.id].append((int(first.astype(int)), record.label))
+    return label, weather.assign_coords(
+        {k: ("catchment", v.to_numpy(), {"units": FACTS[str(k)].unit}) for k, v in known.items()}
+    )
+
+
+def has_observations(config: Config) -> bool:
+    """Whether the config names gauges or anything to assimilate."""
+    settings = config.settings
+    return bool(settings.calibration.streamflow) or "assimilation" in settings.model_fields_set
+
+
+def _wanted(config: Config) -> list[str]:
+    settings = config.settings
+    asked = {*BASIC_WEATHER, *settings.model.observed, *settings.groundwater.fields}
+    asked |= {"wind"} if config.physics.mapped_wind == "as given" else set()
+    return [name for name in FORCING if name in asked]
+
+
+def _records(config: Config, table: Table, register: Register, use: KeyUse) -> Iterator[_Record]:
+    wanted, end = _wanted(config), config.settings.period.end
+    wide = table.layout and table.layout.wide
+    headers = {name: header for name in wanted if not wide and (header := table.holding(name))}
+    # Each column's quantity, header and the sites in it.
+    columns: list[tuple[str, str, list[tuple[Site, np.ndarray]]]]
+    if headers:
+        days, sites = table.dates(repeats=True), list(sites_in(table, register))
+        for _, rows in sites:
+            require_each_day_once(table, days, rows)
+        columns = [(name, header, sites) for name, header in headers.items()]
+    elif (name := _quantity_of_file(table)) in wanted:
+        days = table.dates()
+        every = np.ones(len(days), bool)
+        columns = [
+            (name, k, [(Site(id_, {}), every)]) for k, (id_, _) in site_columns(table).items()
+        ]
+    else:
+        return
+    # A spin-up reads the days before the period, but nothing reads those after it.
+    used = days <= np.datetime64(end or days.max(), "D")
+    use.add_table(table, [header for _, header, _ in columns])
+    periods = periods_in(table) if any(name == "precip" for name, *_ in columns) else None
+    for name, header, sites in columns:
+        values = table.measured(header, FORCING[name])
+        require_in_range(table, header, np.where(used, values, np.nan), days, FORCING[name])
+        if name == "vp" and not table.unit(header) and not (values > MOST_HECTOPASCALS).any():
+            raise AwraxError(
+                f"{table.label}: {header} is too small for Pa; head it 'vp (hPa)' or 'vp (kPa)'"
+            )
+        for site, rows in sites:
+            lengths = None if periods is None else pd.Series(periods[rows], days[rows])
+            yield _Record(table.label, name, site, pd.Series(values[rows], days[rows]), lengths)
+
+
+def _quantity_of_file(table: Table) -> str:
+    """What a file with a column for each site holds, by its name."""
+    if table.layout:
+        return next((each.means for each in table.quantities.values() if table.layout.wide), "")
+    stem = plain(Path(table.label).stem)
+    return next((name for name in FORCING if stem in usual_names(name)), "")
+
+
+def _named(config: Config, records: list[_Record], register: Register) -> list[_Record]:
+    """Where the config itself describes one site, every table is of that site."""
+    if isinstance(config.settings.inputs.sites, str | None):
+        return records
+    id_ = next(iter(register.facts)) or records[0].site.id
+    return [each._replace(site=each.site._replace(id=id_)) for each in records]
+
+
+def _frames(
+    records: list[_Record], ids: list[str], label: str, fills_rain: bool
+) -> dict[str, pd.DataFrame]:
+    """Each variable by day and site, over the days that every record spans."""
+    parts: dict[tuple[str, str], list[_Record]] = defaultdict(list)
+    for record in records:
+        parts[record.name, record.site.id].append(record)
+    joined = {key: _joined(each) for key, each in parts.items()}
+    names = list(dict.fromkeys(name for name, _ in joined))
+    for name, id_ in ((name, id_) for name in names for id_ in ids if (name, id_) not in joined):
+        raise AwraxError(
+            f"{label}: site {id_} has no {name}, as others have; if the files are all of one site, "
+            'say so with inputs.sites = {id = "NAME"}'
+        )
+    spans = {(series.index[0], series.index[-1]) for series in joined.values()}
+    first, last = (
+        np.datetime64(day, "D") for day in (max(a for a, _ in spans), min(b for _, b in spans))
+    )
+    if last < first:
+        raise AwraxError(f"{label}: one record ends on {last}, before another starts on {first}")
+    if len(spans) > 1:
+        log.warning("%s: only the days from %s to %s are in every record", label, first, last)
+    require_span(label, first, last)
+    calendar = pd.date_range(first, last, unit="s")
+    written = np.unique(np.concatenate([series.index[:400] for series in joined.values()]))
+    if len(written) > 2 and np.diff(written).min() > np.timedelta64(1, "D"):
+        raise AwraxError(f"{label}: is not daily: no two of its dates follow each other")
+    for key, rain in parts.items():
+        if key[0] == "precip":  # once joined, since a total's days may be in two files
+            files = files_text(each.label for each in rain)
+            where = f"{files}: site {key[1]}" if len(ids) > 1 else files
+            periods = pd.concat([each.periods for each in rain if each.periods is not None])
+            joined[key] = spread(where, joined[key], periods, fills_rain)
+    return {
+        name: pd.DataFrame({id_: joined[name, id_].reindex(calendar) for id_ in ids})
+        for name in names
+    }
+
+
+def _joined(parts: list[_Record]) -> pd.Series:
+    series = pd.concat([part.values for part in parts]).sort_index()
+    if series.index.has_duplicates:
+        day = series.index[series.index.duplicated()][0]
+        one, other = [part for part in parts if day in part.values.index][:2]
+        raise AwraxError(
+            f"{other.label}: {other.name} at {other.site.id} for {day:%Y-%m-%d} is also in "
+            f"{one.label}"
+        )
+    return series

@@ -1,0 +1,1 @@
+"""A folder for each job. None imports another."""

@@ -1,0 +1,122 @@
+"""An assimilation's summary, table of scores and report."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import LUMPED
+from awrax.inputs.weather.forcing import date_of, overlap
+from awrax.jobs.assimilate.cycling import Outcome
+from awrax.jobs.assimilate.design import Design
+from awrax.jobs.assimilate.observations import ObservationSet
+from awrax.jobs.assimilate.statistics import COUNTS, STAGES, Sums, scores
+
+MOST_REJECTED = 0.1  # of a set; more suggests the wrong unit or error
+WORSE, MUCH_WORSE = 1.01, 1.1  # times the open loop's RMSE: for a set, and for one of its sites
+
+
+def require_overlap(design: Design) -> None:
+    """Refuse a set with no date in the period."""
+    days = design.job.days
+    for each in design.sets:
+        if each.frames:
+            dated = each.frames[0].reindex(days).notna().any(axis=None)
+        else:
+            dated = any(overlap(source.days, days) for source in next(iter(each.sources.values())))
+        if not dated:
+            span = f"{date_of(days[0])} to {date_of(days[-1])}"
+            raise design.job.config.error(
+                f"assimilation.observations.{each.name}", f"has no value from {span}"
+            )
+
+
+def summarise(design: Design, outcome: Outcome) -> dict[str, Any]:
+    """The errors at the top are against the first withheld set."""
+    sets, warnings = {}, []
+    for each, sums in zip(design.sets, outcome.sums, strict=True):
+        found = {
+            k: None if np.isnan(v) else v.item() for k, v in scores(sums.by_day.sum(axis=1)).items()
+        }
+        found |= {key: int(found[key] or 0) for key in COUNTS}
+        sets[each.name] = {"withheld": each.settings.withheld, **found}
+        if found["scored"]:
+            log.info(
+                "RMSE against %s%s: %.4g in the open loop, %.4g in the background, %.4g analysed",
+                each.name,
+                " (withheld)" * each.settings.withheld,
+                *(found[f"rmse_{stage}"] for stage in STAGES),
+            )
+        doubts = _doubts(found, sums, _site_names(design, each))
+        warnings += [f"{each.name}: {doubt}" for doubt in doubts]
+    for warning in warnings:
+        log.warning("%s", warning)
+    summary: dict[str, Any] = {
+        "method": design.settings.method,
+        "members": design.members,
+        "observations": sets,
+    }
+    for found in [own for own in sets.values() if own["withheld"]][:1]:
+        summary |= {key: found[key] for key in ("rmse_open_loop", "rmse_analysis")}
+    if not design.method.is_filter:
+        summary |= dict(
+            zip(("cost_background", "cost_analysis"), outcome.costs.tolist(), strict=True)
+        )
+    return summary | {"warnings": warnings}
+
+
+def _doubts(found: dict[str, Any], sums: Sums, sites: list[str]) -> list[str]:
+    """What is wrong with one set's outcome."""
+    used, rejected, doubts = found["used"], found["rejected"], []
+    if not used or rejected > MOST_REJECTED * (used + rejected):
+        doubts.append(
+            f"{used:,} values were used and {rejected:,} rejected; "
+            "check their dates, unit, error and rescale"
+        )
+    if not found["scored"]:
+        return doubts
+    free, by_site = found["rmse_open_loop"], scores(sums.by_site[:, : len(sites)])
+    harmed = np.flatnonzero(by_site["rmse_analysis"] > MUCH_WORSE * by_site["rmse_open_loop"])
+    if worse := [stage for stage in STAGES[1:] if found[f"rmse_{stage}"] > WORSE * free]:
+        errors = " and ".join(f"{found[f'rmse_{stage}']:.4g} in the {stage}" for stage in worse)
+        doubts.append(
+            f"assimilation is worse than the open loop, with an RMSE of {errors} against "
+            f"{free:.4g}; check the errors, rescale and controls"
+        )
+    elif len(harmed):
+        doubts.append(
+            f"the analysis is worse than the open loop at {len(harmed):,} of {len(sites):,} sites, "
+            f"such as {sites[harmed[0]]}; see scores.csv"
+        )
+    return doubts
+
+
+def _site_names(design: Design, each: ObservationSet) -> list[str]:
+    """A grid's cells have none."""
+    if each.frames:
+        return list(each.frames[0])
+    domain = design.job.domain
+    return list(domain.per_cell("catchment")) if domain.dims == LUMPED else []
+
+
+def result_files(
+    design: Design, outcome: Outcome, summary: dict[str, Any], analysis: xr.Dataset
+) -> dict[str, Any]:
+    """`scores.csv` has a row for each set, and for each of its sites unless they are grid cells."""
+    from awrax.jobs.assimilate.page import assimilation_sections  # matplotlib is slow to import
+    from awrax.pages.page import inputs_notice, render_page
+
+    rows = []
+    for each, sums in zip(design.sets, outcome.sums, strict=True):
+        sites = _site_names(design, each)
+        columns = np.column_stack([sums.by_site.sum(axis=1), sums.by_site[:, : len(sites)]])
+        rows.append(
+            pd.DataFrame({"observations": each.name, "site": ["all", *sites], **scores(columns)})
+        )
+    sections = assimilation_sections(design, outcome.sums, summary, analysis)
+    return {
+        "scores.csv": pd.concat(rows).astype(dict.fromkeys(COUNTS, int)),
+        "report.html": render_page("Assimilation", sections, inputs_notice(analysis)),
+    }

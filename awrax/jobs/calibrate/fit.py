@@ -1,0 +1,200 @@
+"""Search for the best parameters, with checkpoints, and gather what is known about the result."""
+
+import json
+import time
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.formats import SEARCH_FORMAT
+from awrax.base.progress import log, progress
+from awrax.gauges.results import scored_series
+from awrax.gauges.study import Study
+from awrax.inputs.grids.ranges import complaint, infeasible
+from awrax.settings.config import Config
+from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
+from awrax.store.checkpoint import digest, identity_of
+from awrax.store.folder import ResultFolder
+from awrax_calibration import diagnostics, uncertainty
+from awrax_calibration.models import GR4J, model_named
+from awrax_calibration.problem import Problem
+from awrax_calibration.search import Search, advance, begin, make_rounds
+from awrax_calibration.space import Bounded
+from awrax_kernels.awral.bounds import learned_bounds
+from awrax_kernels.awral.variables import unknown_name
+
+SECONDS_BETWEEN_CHECKPOINTS = 5
+NEVER_FINITE = "the score is not finite for some catchment at every point that was tried"
+AT_BOUND = 0.002  # of the range
+LONG_MEMORY = 0.05  # of the first scored year's flow
+
+
+def free_parameters(config: Config) -> tuple[Bounded, ...]:
+    """The parameters that are fitted, and their bounds."""
+    # Edition 1 has the bounds for a slope in percent, whatever the physics.
+    physics = replace(config.physics, slope_unit=1.0) if config.edition == 1 else config.physics
+    settings, model = config.settings.calibration, model_named(config.model, physics)
+    if settings.mapping != "none" and config.model != GR4J:
+        wider = learned_bounds(physics)
+        model = model._replace(
+            bounds={**model.bounds, **wider},
+            usually_free=(*model.usually_free, *filter(model.parameters.get, wider)),
+        )
+    by_case = {name.lower(): name for name in model.parameters}
+
+    def spelled(key: str, name: str) -> str:
+        if name.lower() not in by_case:
+            raise config.error(
+                f"calibration.{key}", unknown_name("parameter", name, model.parameters)
+            )
+        return by_case[name.lower()]
+
+    names = dict.fromkeys(spelled("free", name) for name in settings.free or model.usually_free)
+    bounds = {spelled("bounds", name): pair for name, pair in settings.bounds.items()}
+    for name, (low, high) in bounds.items():
+        if name not in names or low >= high:
+            raise config.error(
+                "calibration.bounds", f"{name} must be free, with its low bound first"
+            )
+        for value in (
+            each for each in (low, high) if infeasible(np.array(each), model.parameters[name])
+        ):
+            raise config.error("calibration.bounds", complaint(model.parameters[name], value))
+    return tuple(Bounded(name, *map(float, bounds.get(name, model.bounds[name]))) for name in names)
+
+
+def search_identity(
+    study: Study, groups: list[str], free: tuple[Bounded, ...], score: str
+) -> dict[str, Any]:
+    """What must not change for a search to be resumed, as JSON would give it back."""
+    settings = study.job.config.settings.calibration
+    identity = {
+        key: value for key, value in identity_of(study.job).items() if not key.startswith("output.")
+    }
+    identity |= {
+        f"calibration.{key}": getattr(settings, key)
+        for key in ("model", "seed", "starts", "steps", "soil_depth")
+    }
+    identity |= {
+        "the scored days": [study.scored.start, study.scored.stop],
+        "the score": score,
+        "the free parameters or their bounds": free,
+        "the gauges or their sets": [study.gauges, groups],
+        "the catchments' cells": digest(study.cells[["cell", "share"]].to_numpy()),
+        "the observations": {name: digest(values) for name, values in study.observed.items()},
+    }
+    return dict(json.loads(json.dumps(identity)))
+
+
+class Checkpoints:
+    """A search's or a training's arrays, kept in the folder every few seconds."""
+
+    def __init__(self, folder: ResultFolder, identity: dict[str, Any]) -> None:
+        self._folder, self._identity, self._saved_at = folder, identity, -np.inf
+        self.previous: dict[str, np.ndarray] = {}
+        """What an interrupted job left."""
+        if content := folder.read_checkpoint():
+            with self.reading():
+                stored, self.previous = unpack(content, folder.path, SEARCH_FORMAT)
+            require_unchanged(stored, identity, folder.path)
+
+    def reading(self) -> AbstractContextManager[None]:
+        return blaming(self._folder.path, DAMAGED)
+
+    def offer(self, arrays: Mapping[str, Any], is_last: bool) -> None:
+        if is_last or time.monotonic() - self._saved_at > SECONDS_BETWEEN_CHECKPOINTS:
+            self._folder.write_checkpoint(pack(self._identity, SEARCH_FORMAT, arrays))
+            self._saved_at = time.monotonic()
+
+
+def run_search(study: Study, problem: Problem, checkpoints: Checkpoints, shown: bool) -> Search:
+    """Begin or continue a search, and take it to its end."""
+    settings = study.job.config.settings.calibration
+    rounds = make_rounds(settings.starts, settings.steps)
+    total = sum(each.steps for each in rounds)
+    with checkpoints.reading():
+        search = Search(**checkpoints.previous) if checkpoints.previous else None
+    with progress("Calibrating", total, shown) as report:
+        report(0, "compiling, and screening random points")
+        if search is None:
+            given = [
+                each.position(study.job.parameters[each.name].mean())
+                for each in problem.context.setup.free
+            ]
+            with problem.compiling_gradient():
+                search = begin(problem, np.array(given), settings.starts, settings.seed)
+        for _ in advance(problem, search, rounds):
+            done, best = len(search.history), search.best_values.max(axis=0).mean()
+            log.debug("step %d: objective %.6f", done, best)
+            report(done, f"objective {best:.4f}")
+            checkpoints.offer(asdict(search), done == total)
+    if not np.isfinite(search.best_values.max(axis=0)).all():
+        raise AwraxError(NEVER_FINITE)
+    return search
+
+
+def describe_fit(study: Study, problem: Problem, search: Search, groups: list[str]) -> xr.Dataset:
+    """The parameters, scores, series and diagnostics of a finished search."""
+    position, free = search.winner, problem.context.setup.free
+    simulated, scores = problem.series(position), problem.scores(position[np.newaxis])
+    fit = scored_series(study, simulated)
+    fit.coords.update(
+        {"parameter": [each.name for each in free], "set": list(dict.fromkeys(groups))}
+    )
+    values = [each.within(position[:, i]) for i, each in enumerate(free)]
+    fit["parameters"] = ("set", "parameter"), np.transpose(values)
+    fit["position"] = ("set", "parameter"), position
+    fit["sensitivity"] = ("set", "parameter"), diagnostics.sensitivities(problem, position)
+    for side in "low", "high":
+        fit[side] = "parameter", [getattr(each, side) for each in free]
+    fit["score"] = "catchment", scores[0]
+    fit["parameter_set"] = "catchment", groups
+    fit["objective"] = "set", problem.objective(scores)[0]
+    fit["history"] = ("step", "start", "set"), search.history
+
+    memory = diagnostics.memory_of_start(problem, position, simulated["streamflow"])
+    found = list(_warnings(fit, np.array(study.gauges)[memory > LONG_MEMORY].tolist()))
+    for warning in found:
+        log.warning(warning)
+    study.warnings.extend(found)
+    return fit
+
+
+def with_uncertainty(study: Study, problem: Problem, fit: xr.Dataset) -> xr.Dataset:
+    """Add the Gauss-Newton covariance of a global fit's positions, and sets drawn from it."""
+    settings, position = study.job.config.settings.calibration, fit["position"].values[0]
+    simulated, observed = (
+        uncertainty.root(fit[f"{k}_streamflow"].values) for k in ("simulated", "observed")
+    )
+    spread = uncertainty.covariance(
+        simulated - observed, uncertainty.root_flow_slopes(problem, position)
+    )
+    draws = uncertainty.sample(position, spread, settings.samples, settings.seed)
+    values = [
+        each.within(own) for each, own in zip(problem.context.setup.free, draws.T, strict=True)
+    ]
+    return fit.assign_coords(other_parameter=fit["parameter"].values).assign(
+        covariance=(("parameter", "other_parameter"), spread),
+        samples=(("member", "parameter"), np.transpose(values)),
+    )
+
+
+def _warnings(fit: xr.Dataset, remembering: list[str]) -> list[str]:
+    warnings = []
+    for side, end in ("lower", 0), ("upper", 1):
+        stuck = (abs(fit["position"] - end) < AT_BOUND).any("set")
+        if names := fit["parameter"].values[stuck.values].tolist():
+            where = " in some set" if fit.sizes["set"] > 1 else ""
+            warnings.append(f"at their {side} bound{where}: {', '.join(names)}")
+    if remembering:
+        listed = ", ".join(remembering[:8]) + (" and others" if remembering[8:] else "")
+        warnings.append(
+            f"the spin-up is too short at {listed}: another starting state changes the first "
+            f"scored year's flow by over {LONG_MEMORY:.0%}; score from later, or set spinup.years"
+        )
+    return warnings

@@ -1,0 +1,159 @@
+"""`awrax.calibrate`: fit parameters to many catchments at once, by gradients."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from awrax.base.progress import log
+from awrax.engine.scheduler import open_scheduler
+from awrax.gauges.problems import open_problem
+from awrax.gauges.results import medians, poor_scores, scores_frame, scores_line
+from awrax.gauges.study import Given, Study, open_study
+from awrax.inputs.parameters.learned import Learned
+from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
+from awrax.inputs.weather.forcing import GivenForcing
+from awrax.jobs.calibrate.fit import (
+    Checkpoints,
+    describe_fit,
+    free_parameters,
+    run_search,
+    search_identity,
+    with_uncertainty,
+)
+from awrax.jobs.calibrate.fitted import parameter_files
+from awrax.jobs.calibrate.learning import Lesson
+from awrax.settings.config import ConfigSource, load_config
+from awrax.store.editions import edition_of_search
+from awrax.store.folder import ResultFolder, result_folder
+from awrax.store.schema import input_titles
+from awrax_calibration.models import GR4J, model_named
+from awrax_calibration.objectives import SCORES, Score, f_score_of_composites
+
+
+def calibrate(
+    config: ConfigSource = None,
+    *,
+    landscape: xr.Dataset | None = None,
+    forcing: GivenForcing | None = None,
+    parameters: GivenParameters | None = None,
+    streamflow: xr.DataArray | None = None,
+    et: xr.DataArray | None = None,
+    soil_moisture: xr.DataArray | None = None,
+    score: Score | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Calibrate, and return the parameters, scores, series and diagnostics.
+
+    With `output.path` set, that folder gets `parameters.json`, `scores.csv`, `summary.json` and
+    `report.html`. Arguments not listed here are those of `awrax.run`.
+
+    Args:
+        parameters: Values for those that are not free.
+        streamflow: Observed flow over `(time, catchment)`, in place of `calibration.streamflow`.
+        et: Likewise for `calibration.et`.
+        soil_moisture: Likewise for `calibration.soil_moisture`.
+        score: A JAX function `score(simulated, observed, month)` of one catchment, to maximise in
+            place of `calibration.score`. The first two map names to daily series.
+        resume: Continue from the folder's checkpoint.
+    """
+    loaded = with_fitted_options(load_config(config, overrides).for_calibration(), parameters)
+    settings = loaded.settings.calibration
+    if loaded.model == GR4J and loaded.physics.options:
+        raise loaded.error("calibration.model", f"gr4j cannot use {loaded.physics.options[0]}")
+    possible = (
+        model_named(loaded.model, loaded.physics).targets
+        if score or settings.score == "f"
+        else ("streamflow",)
+    )
+    targets = ["streamflow", *(settings.targets or possible)]
+    observations = {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture}
+    given = Given(landscape, forcing, parameters, observations)
+    with result_folder(loaded, "calibrate", resume, overwrite, given.config_keys) as folder:
+        loaded = loaded.resuming(edition_of_search(folder))
+        free = free_parameters(loaded)
+        study = open_study(loaded, given, set(targets) & set(possible))
+        study.warnings[:0] = folder.warnings
+        if unmet := [name for name in settings.targets if name not in study.observed]:
+            raise loaded.error(
+                "calibration.targets",
+                f"{unmet[0]} has no observations, or this model or score cannot use it",
+            )
+        groups = study.groups(settings.sets)
+        lesson, learned = Lesson(study, free) if settings.mapping != "none" else None, None
+        chosen = settings.score
+        if lesson and len(study.observed) == 1 and "score" not in settings.model_fields_set:
+            chosen = "nse"
+        score_name = getattr(score, "__qualname__", "a function") if score else chosen
+        by_month = chosen == "f" and study.composite_soil
+        score = score or (f_score_of_composites if by_month else SCORES[chosen])
+        identity = search_identity(study, groups, free, score_name)
+        checkpoints = Checkpoints(folder, identity | (lesson.identity if lesson else {}))
+        log.info(
+            "Fitting %d parameters to %s at %d gauges",
+            len(free),
+            ", ".join(study.targets),
+            len(study.gauges),
+        )
+        with (
+            open_scheduler(loaded, scheduler) as workers,
+            open_problem(study, groups, free, score, workers, folder.path, progress) as problem,
+        ):
+            if lesson:
+                learned, fit = lesson.learn(problem, checkpoints, progress)
+            else:
+                search = run_search(study, problem, checkpoints, progress)
+                fit = describe_fit(study, problem, search, groups)
+            if settings.samples:
+                fit = with_uncertainty(study, problem, fit)
+        scores = scores_frame(fit)
+        study.warnings.extend(poor := poor_scores(scores))
+        fit.attrs = {
+            "physics": loaded.model,
+            "score": score_name,
+            "warnings": json.dumps(study.warnings),
+        }
+        fit["parameters"].attrs["edition"] = loaded.edition
+        fit.attrs |= input_titles(study.job)
+        if folder.path:
+            _store(folder, study, fit, learned)
+    log.info("Objective %.4f, %s", fit["objective"].mean(), scores_line(scores))
+    for warning in poor:
+        log.warning("%s", warning)
+    return fit.squeeze("set", drop=True) if settings.sets == "global" and not learned else fit
+
+
+def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned | None) -> None:
+    from awrax.jobs.calibrate.page import fit_sections  # matplotlib is slow to import
+    from awrax.pages.page import inputs_notice, render_page
+
+    scores = scores_frame(fit)
+    page = render_page("Calibration", fit_sections(fit), inputs_notice(fit))
+    files = {
+        **parameter_files(study, fit, learned),
+        "scores.csv": scores.reset_index(),
+        "report.html": page,
+    }
+    summary: dict[str, Any] = {
+        "objective": float(fit["objective"].mean()),
+        "median": medians(scores),
+        "catchments": len(study.gauges),
+        "cells": study.cells["cell"].nunique(),
+        "targets": study.targets,
+        "scored": [study.dates[0], study.dates[-1]],
+        "warnings": study.warnings,
+    }
+    if learned:
+        summary["cross_validation"] = {
+            "penalty": fit["chosen_penalty"].item(),
+            "step": fit["chosen_step"].item(),
+            "median_held_out_score": float(fit["held_out_score"].median()),
+        }
+    else:
+        summary["objective_by_set"] = fit["objective"].to_series().to_dict()
+    folder.write(files, summary)

@@ -1,0 +1,133 @@
+"""Train a mapping from predictors to parameters, and gather what is known about the result."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+from scipy.sparse.csgraph import connected_components
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log, progress
+from awrax.gauges.problems import cell_sets, cell_weights
+from awrax.gauges.results import scored_series
+from awrax.gauges.study import Study
+from awrax.inputs.parameters.learned import Learned
+from awrax.inputs.parameters.predictors import read_predictors
+from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
+from awrax.store.checkpoint import digest
+from awrax_calibration.mapping import Course, Training, positions_of, skill, train, untrained
+from awrax_calibration.objectives import softened
+from awrax_calibration.problem import Problem
+from awrax_calibration.space import Bounded
+from awrax_kernels.awral.variables import unknown_name
+
+
+class Lesson:
+    """A study's predictors and folds, checked before any long work."""
+
+    def __init__(self, study: Study, free: tuple[Bounded, ...]) -> None:
+        config = study.job.config
+        self._study, self._settings = study, config.settings.calibration
+        rows = cell_sets(study, study.groups("global"))
+        cells = rows.groupby("unit")["cell"].first().to_numpy()
+        predictors = {k: v[cells] for k, v in read_predictors(config, study.job.landscape).items()}
+        if wanted := [name.lower() for name in self._settings.predictors]:
+            short = {name: name.partition(".")[2].lower() for name in predictors}
+            for name in set(wanted) - set(short.values()):
+                raise config.error(
+                    "calibration.predictors", unknown_name("predictor", name, set(short.values()))
+                )
+            predictors = {k: v for k, v in predictors.items() if short[k] in wanted}
+        self._learned = Learned.untrained(predictors, free)
+
+        # Catchments that share cells stay in one fold, or a held-out one would have been seen.
+        weights = cell_weights(rows)
+        count, family = connected_components(weights.T @ weights, directed=False)
+        if count < 2 or not self._learned.quantiles:
+            raise config.error(
+                "calibration.mapping",
+                "needs two or more separate catchments, and a predictor that varies among them",
+            )
+        order = np.random.default_rng(self._settings.seed).permutation(count)
+        settings = self._settings
+        self._fold = order[family] % settings.folds
+        self._ranks = self._learned.ranks(predictors, config.label)
+        self._course = Course(
+            self._ranks, len(free), self._fold, settings.penalties,
+            settings.mapping == "neural", settings.mapping_steps, settings.seed,
+        )  # fmt: skip
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What must not change for a training to be resumed."""
+        keys = "mapping", "folds", "penalties", "mapping_steps"
+        return {f"calibration.{key}": getattr(self._settings, key) for key in keys} | {
+            "the predictors": digest(self._ranks)
+        }
+
+    def learn(
+        self, problem: Problem, checkpoints: Checkpoints, shown: bool
+    ) -> tuple[Learned, xr.Dataset]:
+        """Begin or continue the training. Return the mapping, and the fit."""
+        course, problem = self._course, problem.by_cell()
+        log.info(
+            "Learning a %s mapping from %d predictors", self._settings.mapping, self._ranks.shape[1]
+        )
+        training = untrained(course)
+        if saved := checkpoints.previous:
+            with checkpoints.reading():
+                leaves = [saved[str(number)] for number in range(len(saved))]
+                training = jax.tree.unflatten(jax.tree.structure(training), leaves)
+        with progress("Learning", course.steps, shown) as report:
+            report(len(training.held_out), "compiling")
+            for training in train(problem, course, training):  # noqa: B020
+                done, arrays = len(training.held_out), enumerate(jax.tree.leaves(training))
+                report(done, f"held-out median {np.median(training.held_out[training.choice]):.3f}")
+                checkpoints.offer(
+                    {str(number): leaf for number, leaf in arrays}, done == course.steps
+                )
+        learned = self._learned._replace(networks=jax.tree.map(np.float64, training.best))
+        fit = self._describe(problem, learned, training)
+        if not np.isfinite(fit["objective"]):
+            raise AwraxError(NEVER_FINITE)
+        return learned, fit
+
+    def _describe(self, problem: Problem, learned: Learned, training: Training) -> xr.Dataset:
+        positions, free = positions_of(learned.networks, self._ranks), learned.free
+        step, penalty = training.choice
+        fit = scored_series(self._study, problem.series(positions))
+        fit.coords.update({
+            "parameter": [each.name for each in free],
+            "predictor": list(self._learned.quantiles),
+            "penalty": self._settings.penalties,
+        })  # fmt: skip
+        values = np.transpose(
+            [each.within(own) for each, own in zip(free, positions.T, strict=True)]
+        )
+        fit["parameters"] = ("catchment", "parameter"), problem.weights.T @ values
+        fit["position"] = ("catchment", "parameter"), problem.weights.T @ positions
+        for side in "low", "high":
+            fit[side] = "parameter", [getattr(each, side) for each in free]
+        fit["score"] = "catchment", problem.scores(positions[np.newaxis])[0]
+        fit["fold"] = "catchment", self._fold
+        fit["held_out_score"] = "catchment", training.held_out[step, penalty]
+        fit["objective"] = softened(fit["score"].values).mean()
+        for name in "held_out", "fitted":
+            fit[f"{name}_history"] = ("step", "penalty"), skill(getattr(training, name))
+        fit["chosen_step"], fit["chosen_penalty"] = step, self._settings.penalties[penalty]
+
+        def moved_without(column: int) -> np.ndarray:
+            blind = np.where(np.arange(self._ranks.shape[1]) == column, 0, self._ranks)
+            return np.asarray(
+                np.abs(positions_of(learned.networks, blind) - positions).mean(axis=0)
+            )
+
+        fit["influence"] = (
+            ("predictor", "parameter"),
+            list(map(moved_without, range(self._ranks.shape[1]))),
+        )
+        if step == 0:
+            self._study.warnings.append("training never raised the scores of held-out gauges")
+            log.warning(self._study.warnings[-1])
+        return fit

@@ -1,0 +1,175 @@
+"""Find the variables, cells and days that a conversion holds. No weather is read here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import xarray as xr
+
+from awrax.base.calendars import Calendar
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import (
+    GRID,
+    LUMPED,
+    SAME_PLACE,
+    Domain,
+    axis_values,
+    nearest,
+    spacing,
+)
+from awrax.inputs.names import spellings
+from awrax.inputs.weather.forcing import (
+    Forcing,
+    Layouts,
+    index_variable,
+    is_composite,
+    overlap,
+    record_of,
+)
+from awrax.inputs.weather.forcing_files import (
+    Found,
+    Opened,
+    dated_by_bounds,
+    forcing_calendar,
+    forcing_datasets,
+    variables_in,
+)
+from awrax.settings.config import Config
+from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING, WEATHER, unknown_name
+
+
+@dataclass(frozen=True)
+class Survey:
+    forcing: Forcing
+    domain: Domain
+    """Every cell that all of the files have."""
+    days: range
+    calendar: Calendar
+    members: int
+
+
+def survey(config: Config, variables: Sequence[str]) -> Survey:
+    """Of the config's forcing and period. With no `variables`, of all the daily weather."""
+    for name in (each for each in variables if each not in FORCING):
+        raise AwraxError(unknown_name("variable", name, FORCING))
+    found = _find(config, variables)
+    calendar = forcing_calendar(found)
+    for name in [each for each in found if _is_sparse(each, found[each], calendar)]:
+        label = found.pop(name)[0].label
+        problem = f"{label}: {name} is not daily; list its files beside the store in inputs.forcing"
+        if variables or not found:
+            raise AwraxError(problem)
+        log.warning("%s", problem)
+    domain = _common_domain([each for arrays in found.values() for each in arrays])
+    layouts: Layouts = {}
+    forcing = {
+        name: index_variable(FORCING[name], arrays, domain, "daily", layouts, calendar=calendar)
+        for name, arrays in found.items()
+    }
+    counts = {name: each[0].members for name, each in forcing.items() if each[0].members > 1}
+    if len(set(counts.values())) > 1:
+        sizes = ", ".join(f"{count} in {name}" for name, count in counts.items())
+        raise AwraxError(f"ensemble members pair up one to one, but there are {sizes}")
+    days = _days(config, forcing, calendar)
+    return Survey(forcing, domain, days, calendar, max(counts.values(), default=1))
+
+
+def _find(config: Config, variables: Sequence[str]) -> Found:
+    names = [name for name in FORCING if name in (variables or WEATHER)]
+    # Tables give these only on request.
+    extra = [name for name in variables if name in WEATHER and name not in BASIC_WEATHER]
+    datasets = dated_by_bounds(forcing_datasets(config.with_values("model", observed=extra), None))
+    found = variables_in(datasets, names, names)
+    for name in variables or ([] if any(found.values()) else ["precip"]):
+        if not found[name]:
+            raise AwraxError(
+                f"{', '.join(config.settings.inputs.forcing[:3])}: no file has "
+                f"{name if variables else 'weather'}; {name} is recognised as "
+                f"{', '.join(spellings(name))}"
+            )
+    used = {each.label for arrays in found.values() for each in arrays}
+    for label in (label for label, *_ in datasets if label not in used and not variables):
+        log.warning("%s: holds no weather that is wanted, and is not converted", label)
+    return {name: arrays for name, arrays in found.items() if arrays}
+
+
+def _is_sparse(name: str, arrays: list[Opened], calendar: Calendar) -> bool:
+    if name in BASIC_WEATHER:
+        return False
+    timeless = all("time" not in each.array.coords for each in arrays)
+    return timeless or is_composite(name, arrays, calendar)
+
+
+def _common_domain(files: list[Opened]) -> Domain:
+    first = files[0]
+    dims = LUMPED if "catchment" in first.array.dims else GRID
+    kept, largest = {}, {}
+    for dim in dims:
+        ours = _axis(first, dim, first)
+        kept[dim], largest[dim] = np.ones(len(ours), bool), len(ours)
+        for other in files[1:]:
+            theirs = _axis(other, dim, first)
+            largest[dim] = max(largest[dim], len(theirs))
+            if not np.array_equal(ours, theirs):
+                kept[dim] &= _shared(dim, ours, theirs, other, first)
+            if not kept[dim].any():
+                advice = "" if dims == LUMPED else "; regrid one to the other"
+                raise AwraxError(
+                    f"{other.label}: has no {dim} in common with {first.label} and the files "
+                    f"before it{advice}"
+                )
+    coords = xr.Dataset(coords={dim: _axis(first, dim, first) for dim in dims})
+    for name, axis in first.array.coords.items():
+        if axis.dims == LUMPED and name != "catchment" and axis.dtype.kind == "f":
+            described = {k: axis.attrs[k] for k in ("units", "long_name") if k in axis.attrs}
+            coords.coords[name] = LUMPED, axis.values, {"long_name": name} | described
+    coords = coords.isel(kept)
+    shape = tuple(coords.sizes[dim] for dim in dims)
+    if shape != tuple(largest.values()):
+        sizes = (" x ".join(map(str, each)) for each in (shape, largest.values()))
+        log.warning("only the cells that every file has are kept: %s, of up to %s", *sizes)
+    return Domain(dims, coords, tuple(np.indices(shape).reshape(len(dims), -1)))
+
+
+def _axis(file: Opened, dim: str, first: Opened) -> np.ndarray:
+    if dim not in file.array.indexes or not file.array.sizes[dim]:
+        needs = "needs latitude and longitude dimensions, or a catchment dimension"
+        why = f"it {needs}" if file is first else f"{first.label} has one"
+        raise AwraxError(f"{file.label}: {file.array.name} has no {dim} dimension; {why}")
+    return axis_values(file.array[dim], file.label)
+
+
+def _shared(
+    dim: str, ours: np.ndarray, theirs: np.ndarray, other: Opened, first: Opened
+) -> np.ndarray:
+    if dim == "catchment":
+        return np.isin(ours, theirs)
+    if abs(spacing(ours) - spacing(theirs)) > 2 * SAME_PLACE:
+        raise AwraxError(
+            f"{other.label}: its {dim} step is {spacing(theirs):.4g} degrees and that of "
+            f"{first.label} is {spacing(ours):.4g}; regrid one to the other"
+        )
+    return nearest(ours, theirs) >= 0
+
+
+def _days(config: Config, forcing: Forcing, calendar: Calendar) -> range:
+    """Within what a run could cover: beyond a record's end, a gap might be filled for years."""
+    period = config.settings.period
+    leading = [name for name in forcing if name in BASIC_WEATHER] or list(forcing)
+    records = {name: record_of(forcing[name]) for name in leading}
+    spans = "; ".join(f"{name} {calendar.span(record)}" for name, record in records.items())
+    if not (common := reduce(overlap, records.values())):
+        raise AwraxError(f"the variables have no day in common: {spans}")
+    first = int(calendar.first_from(period.start)) if period.start else common[0]
+    last = calendar.last_until(period.end) if period.end else common[-1]
+    for day in (each for each in (first, last) if each not in common):
+        raise AwraxError(f"{calendar.text(day)} is outside the files' days: {spans}")
+    if last < first:
+        raise AwraxError(
+            f"the {calendar.name!r} calendar has no day from {period.start} to {period.end}"
+        )
+    if len(set(records.values())) > 1 and not (period.start and period.end):
+        log.warning("only the days that every variable has are kept: %s", spans)
+    return range(first, last + 1)

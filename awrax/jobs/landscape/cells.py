@@ -1,0 +1,167 @@
+"""Choose the cells of a new landscape, and the ground that each one covers."""
+
+from math import prod
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from awrax.base.errors import AwraxError, optional_module
+from awrax.gauges.catchments import POLYGON_SUFFIXES
+from awrax.inputs.grids.domain import GRID, LUMPED, SAME_PLACE, Domain, domain_of
+from awrax.inputs.grids.files import open_gridded, with_standard_axes
+from awrax.inputs.grids.region import limit_to_region, read_polygons
+from awrax.inputs.rasters.raster import is_netcdf, open_raster
+from awrax.inputs.tables import read_table
+from awrax.inputs.tables.headers import ID_NAMES
+from awrax.inputs.weather.forcing import Found
+from awrax.jobs.landscape.tables import id_column, place_column
+from awrax.settings.config import Config
+
+BYTES_PER_CANDIDATE = 100  # a cell before [region] has been applied
+BYTES_PER_CELL = 1500  # every layer, its copies, and the run that gives mean PET
+
+
+class Cells(NamedTuple):
+    """A domain, with the extent of its cells."""
+
+    domain: Domain
+    steps: tuple[float, ...] = ()
+    """A grid's cell size in degrees of latitude and longitude."""
+    outlines: dict[str, Any] | None = None
+    """Each catchment's polygon, in degrees."""
+
+    def keep(self, chosen: np.ndarray) -> "Cells":
+        return self._replace(domain=self.domain.keep(chosen))
+
+
+def takes_cells_from_forcing(config: Config) -> bool:
+    settings = config.settings.landscape
+    return not (settings.cell_size or settings.grid or settings.catchments)
+
+
+def choose_cells(config: Config, forcing: Found | None) -> Cells:
+    """The cells within `[region]`, land or not."""
+    settings, outlines = config.settings.landscape, None
+    if settings.cell_size:
+        label, axes = f"{config.label}: landscape.cell_size", _tiling(config, settings.cell_size)
+    elif settings.grid:
+        label = config.locate(settings.grid)
+        axes = _axes_of(label)
+    elif settings.catchments:
+        label = config.locate(settings.catchments)
+        if Path(label).suffix.lower() in POLYGON_SUFFIXES:
+            outlines = _outlines(label, settings.id_field)
+            axes = _centres(outlines)
+        else:
+            axes = _listed_catchments(config, label, settings.id_field)
+    else:
+        assert forcing
+        label, axes = forcing["precip"][0].label, forcing["precip"][0].array.coords.to_dataset()
+    if "catchment" not in axes.dims:
+        _require_room(config, prod(axes.sizes.get(dim, 1) for dim in GRID))
+    domain = domain_of(axes, label)
+    steps = _steps(domain, settings.cell_size, label) if domain.dims == GRID else ()
+    return Cells(limit_to_region(domain, config), steps, outlines)
+
+
+def _require_room(config: Config, cells: int, size: int = BYTES_PER_CANDIDATE) -> None:
+    memory = config.settings.compute.memory or psutil.virtual_memory().available
+    if cells * size > memory:
+        raise config.error(
+            "landscape",
+            f"{cells:,} cells need about {cells * size / 2**30:,.1f} GiB, which is more than "
+            "is free; use larger cells or a smaller region",
+        )
+
+
+def require_room_for_layers(config: Config, cells: Cells) -> None:
+    _require_room(config, prod(cells.domain.shape), BYTES_PER_CELL)
+
+
+def _tiling(config: Config, size: float) -> xr.Dataset:
+    region = config.settings.region
+    if box := region.box:
+        west, south, north = box.west, box.south, box.north
+        east = box.east if box.east >= west else box.east + 360
+    elif region.polygon:
+        shapes = read_polygons(config.locate(region.polygon))[0]
+        west, south, east, north = optional_module("shapely", "geo").total_bounds(shapes)
+        west, south = size * np.floor(np.array([west, south]) / size + 1e-9)
+    else:
+        raise config.error("landscape.cell_size", "needs region.box or region.polygon")
+    latitude, longitude = (
+        (low + size * np.arange(0.5, (high - low) / size)).round(10)
+        for low, high in ((south, north), (west, min(east, west + 360)))
+    )
+    if not (len(latitude) and len(longitude)):
+        raise config.error("landscape.cell_size", f"{size:g} degrees is larger than the region")
+    return xr.Dataset(coords={"latitude": latitude[::-1], "longitude": longitude})
+
+
+def _axes_of(location: str) -> xr.Dataset:
+    if is_netcdf(location):
+        with open_gridded(location) as dataset:
+            return with_standard_axes(dataset).coords.to_dataset().load()
+    with open_raster(location) as raster:
+        at, (rows, columns) = raster.transform, raster.shape
+        if not raster.crs.is_geographic or at.b or at.d:
+            raise AwraxError(f"{location}: is not a latitude-longitude grid; use cell_size")
+    latitude, longitude = at.f + at.e * np.arange(0.5, rows), at.c + at.a * np.arange(0.5, columns)
+    return xr.Dataset(coords={"latitude": latitude.round(10), "longitude": longitude.round(10)})
+
+
+def _steps(domain: Domain, known: float | None, label: str) -> tuple[float, ...]:
+    """An axis with a single cell takes the other's step."""
+    steps = []
+    for dim in GRID:
+        axis = np.unwrap(domain.coords[dim].values, period=360)
+        step = (axis[-1] - axis[0]) / max(len(axis) - 1, 1)
+        if np.abs(axis - axis[0] - step * np.arange(len(axis))).max() > 2 * SAME_PLACE:
+            raise AwraxError(f"{label}: {dim} is not evenly spaced, as a landscape's must be")
+        steps.append(known or abs(float(step)))
+    if not any(steps):
+        raise AwraxError(f"{label}: has one cell, of unknown size; use landscape.cell_size")
+    return tuple(step or max(steps) for step in steps)
+
+
+def _listed_catchments(config: Config, location: str, id_field: str | None) -> xr.Dataset:
+    table = read_table(config, location)
+    coords: dict[str, Any] = {"catchment": table.texts(id_column(table, id_field))}
+    for dim in GRID:
+        try:
+            header = place_column(table, dim)
+        except AwraxError:
+            if dim == "latitude":
+                raise
+            continue
+        values = table.numbers(header)
+        table.refuse(header, ~(abs(values) <= (90 if dim == "latitude" else 360)), "is not degrees")
+        coords[dim] = LUMPED, values
+    return xr.Dataset(coords=coords)
+
+
+def _outlines(location: str, id_field: str | None) -> dict[str, Any]:
+    shapely = optional_module("shapely", "geo")
+    shapes, fields = read_polygons(location)
+    by_case = {name.lower(): values for name, values in fields.items()}
+    known = [name for name in ([id_field.lower()] if id_field else ID_NAMES) if name in by_case]
+    if not known:
+        raise AwraxError(f"{location}: set landscape.id_field to one of: {', '.join(fields)}")
+    parts: dict[str, list[Any]] = {}
+    for number, (name, shape) in enumerate(zip(by_case[known[0]], shapes, strict=True), 1):
+        if name is None or name != name or not shape.area:
+            raise AwraxError(f"{location}: polygon {number} has no {known[0]}, or no area")
+        if shape.bounds[2] - shape.bounds[0] > 180:  # it crosses the date line
+            shape = shapely.transform(shape, lambda x, y: (x % 360, y), interleaved=False)
+        whole = isinstance(name, float) and name.is_integer()
+        parts.setdefault(str(int(name) if whole else name), []).append(shape)
+    return {name: shapely.union_all(each) for name, each in parts.items()}
+
+
+def _centres(outlines: dict[str, Any]) -> xr.Dataset:
+    longitude, latitude = np.array([each.centroid.coords[0] for each in outlines.values()]).T
+    places = {"latitude": (LUMPED, latitude), "longitude": (LUMPED, longitude)}
+    return xr.Dataset(coords={"catchment": list(outlines), **places})

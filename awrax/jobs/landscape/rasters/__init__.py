@@ -1,0 +1,1 @@
+"""Reduce fine rasters to the model's cells."""

@@ -1,0 +1,189 @@
+"""`awrax.run`: from inputs to a stored water balance."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+from uuid import uuid4
+
+import xarray as xr
+
+from awrax.base.errors import AwraxError
+from awrax.base.periods import Periods
+from awrax.base.progress import log
+from awrax.base.progress import progress as progress_bar
+from awrax.engine.calls import carry_rows
+from awrax.engine.plan import Chunks, Plan, make_plan
+from awrax.engine.scheduler import Cluster, Scheduler, open_scheduler
+from awrax.engine.spinup import Schedule, spin_up, spinup_schedule
+from awrax.engine.stream import Stream, program_for
+from awrax.engine.weather import warn_of_repairs
+from awrax.inputs.job import Job, open_job
+from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
+from awrax.inputs.weather.forcing import GivenForcing
+from awrax.jobs.run.cold_start import ColdStream, starts_cold
+from awrax.jobs.run.first_look import check_first_days
+from awrax.settings.config import ConfigSource, load_config
+from awrax.settings.idle import warn_of_idle_keys
+from awrax.store.checkpoint import Checkpoint
+from awrax.store.destination import Destination
+from awrax.store.editions import edition_of_run
+from awrax.store.lock import sole_writer
+from awrax.store.state_file import save_state, state_path
+from awrax.store.zarr_store import ZarrStore
+
+BEST_COMPRESSION = 0.5  # with less disk than this share of the raw output, a run is refused
+
+
+def run(
+    config: ConfigSource = None,
+    *,
+    landscape: xr.Dataset | None = None,
+    forcing: GivenForcing | None = None,
+    parameters: GivenParameters | None = None,
+    state: xr.Dataset | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run AWRA-L, and return its outputs.
+
+    With `output.path` set, they are stored there and returned lazily. Without, they are in memory.
+
+    Args:
+        config: The path of a TOML file, or the same tables as a mapping.
+        landscape: Used in place of `inputs.landscape`.
+        forcing: One dataset or several, used in place of `inputs.forcing`.
+        parameters: Numbers or DataArrays by name, used in place of `model.parameters`.
+        state: Used in place of `inputs.state`.
+        overrides: Values by `"section.key"`, as `--set` gives them.
+        resume: Continue an unfinished output, or extend a finished one with new days.
+        overwrite: Replace an existing output.
+        dry_run: Check the inputs, and return the size of the run in place of its outputs.
+        scheduler: A `dask.distributed.Client`, or a scheduler's address. By default, threads.
+        progress: Show progress on standard error.
+
+    Raises:
+        AwraxError: For bad input, or an output that cannot be written.
+    """
+    if resume and overwrite:
+        raise AwraxError("choose one of --resume and --overwrite")
+    loaded = with_fitted_options(load_config(config, overrides))
+    warn_of_idle_keys(loaded.settings, loaded.label, "run")
+    loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
+    job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True)
+    schedule = spinup_schedule(job)
+    path = job.config.settings.output.path
+    location = job.config.locate(path).rstrip("/") if path else f"memory://awrax-{uuid4().hex}"
+
+    with ExitStack() as stack:
+        lease = None if dry_run else stack.enter_context(sole_writer(location))
+        if not path:
+            stack.callback(ZarrStore(location).remove)
+        destination = Destination(job, location, resume, overwrite, progress, lease)
+        stack.callback(destination.drain)
+        previous = destination.previous
+        saved_state = state_path(job, previous, overwrite)
+        workers = stack.enter_context(open_scheduler(job.config, scheduler))
+        if isinstance(workers, Cluster) and location.startswith("memory://"):
+            raise job.config.error(
+                "output.path", "a cluster needs a store that its workers can reach"
+            )
+        plan = make_plan(job, workers.machine, Chunks(*previous.chunks) if previous else None)
+        _require_room(plan, destination)
+        spinning = [] if previous and previous.spinup else schedule.passes
+        ahead = range(previous.next_day if previous else job.days.start, job.days.stop)
+        check_first_days(
+            job, [*spinning, ahead], every_file=dry_run, fresh=not previous, shown=progress
+        )
+        if dry_run:
+            return _size_of(plan, schedule)
+
+        rows = carry_rows(program_for(job))
+        checkpoint = previous or Checkpoint.before(job, rows, list(plan.chunks))
+        if destination.is_complete and checkpoint.next_day == job.days.stop:
+            log.info("%s is up to date", location)
+        else:
+            _stream(plan, schedule, workers, destination, checkpoint, progress)
+        if saved_state:
+            save_state(saved_state, job, checkpoint)
+        warn_of_repairs(checkpoint.repairs)
+        return destination.open() if path else ZarrStore(location).detached()
+
+
+def _stream(
+    plan: Plan,
+    schedule: Schedule,
+    workers: Scheduler,
+    destination: Destination,
+    checkpoint: Checkpoint,
+    shown: bool,
+) -> None:
+    job = plan.job
+    remaining = range(checkpoint.next_day, job.days.stop)
+    if remaining:
+        log.info("Running %s cells from %s", f"{job.domain.size:,}", job.calendar.span(remaining))
+    writer = destination.begin(checkpoint, [tile.window for tile in plan.tiles])
+    stream = (ColdStream if starts_cold(job, checkpoint) else Stream)(plan, workers, checkpoint)
+    try:
+        if schedule.passes and not checkpoint.spinup:
+            spin_up(
+                plan, schedule, stream, checkpoint, lambda: destination.commit(checkpoint), shown
+            )
+        with progress_bar("Running", len(job.days), shown) as report:
+            for epoch in stream.advance(remaining, writer):
+                checkpoint.next_day, checkpoint.reached_end = (
+                    epoch.stop,
+                    epoch.stop == job.days.stop,
+                )
+                destination.commit(checkpoint)
+                report(epoch.stop - job.days.start, f"done to {job.calendar.text(epoch[-1])}")
+    except AwraxError:
+        if checkpoint.next_day == job.days.start and not checkpoint.spinup_passes:
+            workers.drain()
+            destination.abandon()
+        raise
+    destination.finish(checkpoint)
+    if isinstance(stream, ColdStream):
+        stream.warn_of_borrowed_flow()
+
+
+def _output_bytes(job: Job, days: range) -> int:
+    """The land cells' values, before compression."""
+    output = job.config.settings.output
+    periods = Periods(output.frequency, days, job.calendar).count if days else 0
+    return periods * len(output.variables) * job.members * job.domain.size * job.dtype.itemsize
+
+
+def _require_room(plan: Plan, destination: Destination) -> None:
+    job, previous = plan.job, destination.previous
+    needed = _output_bytes(job, range(previous.next_day, job.days.stop) if previous else job.days)
+    room, kind = destination.free_bytes(), "disk"
+    if destination.location.startswith("memory://"):
+        room, kind = (plan.machine.memory - plan.peak_bytes()) / 2, "memory"
+    if BEST_COMPRESSION * needed > room:
+        advice = "set output.path" if kind == "memory" else "free some space"
+        raise job.config.error(
+            "output",
+            f"needs about {needed / 2**30:,.2f} GiB, which the {kind} cannot hold; {advice}, or "
+            "write fewer variables, or monthly ones",
+        )
+    if needed > room:
+        log.warning("the output may fill the %s: it is %.1f GiB uncompressed", kind, needed / 2**30)
+
+
+def _size_of(plan: Plan, schedule: Schedule) -> xr.Dataset:
+    job = plan.job
+    return xr.Dataset({
+        "cells": job.domain.size,
+        "members": job.members,
+        "start": job.calendar.stamps(job.days[0]),
+        "end": job.calendar.stamps(job.days[-1]),
+        "days": len(job.days),
+        "spinup_days": sum(map(len, schedule.passes)),
+        "tiles": len(plan.tiles),
+        "memory_bytes": int(plan.peak_bytes()),
+        "output_bytes": _output_bytes(job, job.days),
+    })  # fmt: skip

@@ -1,0 +1,1 @@
+"""HTML pages, and the charts that several of them show."""

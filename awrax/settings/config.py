@@ -1,0 +1,190 @@
+"""Load a config from a TOML file or a mapping, with overrides."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.base.text import read_toml
+from awrax.settings import Settings
+from awrax.settings.water_balance import EDITION
+from awrax_kernels.awral.physics import Physics, physics_named
+from awrax_kernels.awral.variables import unknown_name
+
+ConfigSource = str | PathLike[str] | Mapping[str, Any] | None
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Config:
+    """Checked settings, and where they came from."""
+
+    settings: Settings
+    folder: Path
+    label: str
+    calibrating: bool = False
+    """Whether `calibration.model` applies."""
+    reads_set_fields: bool = True
+    """Whether a fit with several sets is read as per-cell fields."""
+    fitted_edition: int = EDITION
+    """The earliest edition among the stored fits that are run."""
+
+    @property
+    def edition(self) -> int:
+        """How the inputs are read: as the earliest of the parameters need."""
+        return min(self.settings.model.edition, self.fitted_edition)
+
+    @property
+    def model(self) -> str:
+        """`gr4j`, or AWRA-L's physics."""
+        yardstick = self.calibrating and self.settings.calibration.model == "gr4j"
+        return "gr4j" if yardstick else self.settings.model.physics
+
+    @property
+    def physics(self) -> Physics:
+        """AWRA-L's switches, with the options that are on."""
+        model, groundwater = self.settings.model, self.settings.groundwater
+        switches = {
+            "snow": model.snow,
+            "lag": model.lag,
+            "confined": groundwater.confined,
+            "lateral": groundwater.lateral,
+            "exchanges": groundwater.fields or groundwater.points,
+            "natural_log": self.edition == 1 and self.model == "report",
+        }
+        return physics_named(model.physics, [*model.observed, *filter(switches.get, switches)])
+
+    def for_calibration(self) -> Self:
+        return replace(self, calibrating=True)
+
+    def without_set_fields(self) -> Self:
+        return replace(self, reads_set_fields=False)
+
+    def with_values(self, section: str, **values: Any) -> Self:
+        """A copy with some keys of one section changed."""
+        changed = getattr(self.settings, section).model_copy(update=values)
+        return replace(self, settings=self.settings.model_copy(update={section: changed}))
+
+    def resuming(self, edition: int | None) -> Self:
+        """Continue in the edition that stored work was begun in, unless the config names one."""
+        model = self.settings.model
+        if edition in (None, model.edition) or "edition" in model.model_fields_set:
+            return self
+        if edition != self.edition:
+            log.warning(
+                "%s: this was begun in edition %d of the model, and continues in it to keep its "
+                "numbers; for the corrected model, start again with --overwrite",
+                self.label,
+                edition,
+            )
+        return self.with_values("model", edition=edition)
+
+    def with_model_of(self, other: "Config") -> Self:
+        """These inputs, under another config's model."""
+        settings = self.settings.model_copy(update={"model": other.settings.model})
+        borrowed = replace(
+            self,
+            settings=settings,
+            calibrating=other.calibrating,
+            fitted_edition=other.fitted_edition,
+        )
+        borrowed = borrowed.with_values("groundwater", confined=other.settings.groundwater.confined)
+        return borrowed.with_values("calibration", model=other.settings.calibration.model)
+
+    def locate(self, path: str) -> str:
+        """A path from the config as an absolute path. A remote URL stays as it is."""
+        if re.search(r"[\0\x08\t\n\f\r]", path):  # as TOML reads "data\rain.nc"
+            raise self.error(repr(path), "is not a path; write paths with /, or in single quotes")
+        path = path.removeprefix("file://")
+        return path if is_url(path) else str(self.folder / Path(path).expanduser())
+
+    def error(self, key: str, problem: str) -> AwraxError:
+        """An error that names this config and one of its keys."""
+        return AwraxError(f"{self.label}: {key}: {problem}")
+
+
+def is_url(location: str) -> bool:
+    """Whether a location is for fsspec, not the local file system."""
+    return "://" in location
+
+
+def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and check a config. `overrides` maps `section.key` to a value."""
+    if source is None or isinstance(source, Mapping):
+        tables, folder, label = dict(source or {}), Path.cwd(), "config"
+    else:
+        path = Path(source)
+        tables, folder, label = read_toml(path), path.absolute().parent, str(path)
+    for key, value in (overrides or {}).items():
+        tables = _replaced(tables, key.split("."), value)
+    return Config(validated(Settings, tables, label), folder, label)
+
+
+def validated(schema: type[Schema], tables: Mapping[str, Any], label: str) -> Schema:
+    """Check a file's tables of keys, and name every fault."""
+    try:
+        return schema.model_validate(tables)
+    except ValidationError as error:
+        problems = dict.fromkeys(f"{label}: {_describe(schema, each)}" for each in error.errors())
+        raise AwraxError("\n".join(problems)) from None
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """`section.key=value`, where the value is TOML, or else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or "." not in key:
+        raise AwraxError(f"--set {text}: expected section.key=value")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        if value.startswith("[") and value.endswith("]"):  # the shell has eaten the quotes
+            return key, [item.strip() for item in value[1:-1].split(",")]
+        return key, value
+
+
+def _replaced(table: Any, keys: list[str], value: Any) -> Any:
+    if not keys:
+        return value
+    if not isinstance(table, Mapping | None):
+        raise AwraxError(f"cannot set {'.'.join(keys)} inside {table!r}, which is not a table")
+    table = dict(table or {})
+    return table | {keys[0]: _replaced(table.get(keys[0]), keys[1:], value)}
+
+
+def _describe(schema: type[BaseModel], error: Any) -> str:
+    section: type[BaseModel] | None = schema
+    keys: list[str] = []
+    named = False  # whether the next part is a name that the user chose
+    for part in error["loc"]:
+        if section and not named and part in section.model_fields:
+            keys.append(part)
+            annotation = section.model_fields[part].annotation
+            section, named = section_in(annotation), get_origin(annotation) is dict
+        elif named and section:
+            keys, named = [*keys, str(part)], False
+    if error["type"] == "extra_forbidden" and section:
+        wrong = str(error["loc"][-1])
+        known = [".".join([*keys, name]) for name in section.model_fields]
+        elsewhere = [key for key in _all_keys() if schema is Settings and key.endswith(f".{wrong}")]
+        return unknown_name("key", ".".join([*keys, wrong]), elsewhere or known)
+    message = error["msg"].removeprefix("Value error, ")
+    found = "" if error["type"] in ("value_error", "missing") else f" (found {error['input']!r})"
+    return f"{'.'.join(keys)}: {message}{found}"
+
+
+def section_in(annotation: Any) -> type[BaseModel] | None:
+    """The table of keys that a type holds, if any."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_in, get_args(annotation))), None)
+
+
+def _all_keys() -> list[str]:
+    return [f"{name}.{key}" for name, section in Settings() for key in type(section).model_fields]

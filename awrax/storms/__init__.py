@@ -1,0 +1,1 @@
+"""What the jobs that model single storms share: rain statistics and infiltration."""
