@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from awrax.base.errors import AwraxError
 
 if TYPE_CHECKING:
+    from awrax.examples import example
     from awrax.jobs.assimilate.job import assimilate
     from awrax.jobs.calibrate.job import calibrate
     from awrax.jobs.convert.job import convert
@@ -18,22 +19,14 @@ if TYPE_CHECKING:
     from awrax.jobs.sensitivity.job import sensitivity
     from awrax.jobs.subgrid.job import subgrid
     from awrax.jobs.watertable.job import watertable
+    from awrax.model import Model, open_model
 
 __all__ = [
-    "AwraxError",
-    "assimilate",
-    "calibrate",
-    "convert",
-    "evaluate",
-    "floodplain",
-    "hillslope",
-    "landscape",
-    "report",
-    "run",
-    "sensitivity",
-    "subgrid",
+    "AwraxError", "Model", "assimilate", "calibrate", "convert", "evaluate", "example",
+    "floodplain", "hillslope", "landscape", "open_model", "report", "run", "sensitivity", "subgrid",
     "watertable",
-]
+]  # fmt: skip
+_HOMES = {"example": "examples", "Model": "model", "open_model": "model"}
 
 
 def __getattr__(name: str) -> Any:
@@ -43,5 +36,5 @@ def __getattr__(name: str) -> Any:
     if name in ("plot", "stats"):
         return import_module(f"awrax.{name}")
     if name in __all__:
-        return getattr(import_module(f"awrax.jobs.{name}.job"), name)
+        return getattr(import_module("awrax." + _HOMES.get(name, f"jobs.{name}.job")), name)
     raise AttributeError(f"module 'awrax' has no attribute {name!r}")

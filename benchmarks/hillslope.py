@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from scipy.optimize import least_squares
 
-from awrax.examples import write_example
+import awrax
 from awrax.jobs.hillslope.reconstruction import FITTED, seasonal_climate
 from awrax.jobs.hillslope.study import as_weather
 from awrax_kernels.hillslope import (
@@ -142,7 +142,7 @@ def speed() -> None:
     for outlet in OUTLETS:
         for label, keys in (("diagram", only_diagram), ("whole example", [])):
             with tempfile.TemporaryDirectory() as folder:
-                config = write_example(f"hillslope-{outlet}", Path(folder))
+                config = awrax.example(f"hillslope-{outlet}", Path(folder))
                 if keys:
                     config.write_text(config.read_text().replace("\nweather =", "\n# weather ="))
                 command = [sys.executable, "-m", "awrax", "hillslope", str(config), "--quiet"]

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from awrax.examples import write_example
+import awrax
 from tests.projects import Project
 
 EXAMPLES = {
@@ -45,6 +45,6 @@ def test_converted_weather_gives_the_bureaus_results_and_a_report(tmp_path):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_of_each_command_runs(tmp_path, name):
-    write_example(name, tmp_path)
+    awrax.example(name, tmp_path)
     command(EXAMPLES[name], tmp_path / "config.toml")
     assert any((tmp_path / "out").iterdir())

@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pytest
 
-from awrax.examples import write_example
+import awrax
 from docs.generate import PAGES
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -19,8 +19,8 @@ def test_generated_pages_are_current(name):
 @pytest.mark.slow
 def test_the_python_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_example("run", Path("my-run"))
-    write_example("calibrate", Path("my-fit"))
+    awrax.example("run", Path("my-run"))
+    awrax.example("calibrate", Path("my-fit"))
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text("utf-8"), re.S):
         exec(block, names)

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
@@ -12,6 +12,11 @@ from rich.progress import Progress
 SECONDS_BETWEEN_LINES = 10
 
 log = logging.getLogger("awrax")
+
+
+def warn_of(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        log.warning("%s", warning)
 
 
 @contextmanager

@@ -14,23 +14,19 @@ from awrax.base.progress import log
 from awrax.inputs.grids.domain import GRID, LUMPED
 from awrax.inputs.grids.files import with_standard_axes
 from awrax.inputs.grids.time_axis import calendar_of
-from awrax.inputs.job import Job, open_job
+from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.landscape.maps import read_landscape
 from awrax.inputs.names import recognise
-from awrax.inputs.parameters.sets import with_fitted_options
-from awrax.inputs.weather.forcing import forcing_datasets
+from awrax.inputs.weather.forcing_files import forcing_datasets
 from awrax.inputs.weather.standard_names import described_as
-from awrax.settings.config import Config, ConfigSource, load_config
-from awrax.settings.idle import warn_of_idle_keys
+from awrax.settings.config import Config, ConfigSource
 from awrax.store.zarr_store import ZarrStore
 from awrax_kernels.awral.variables import EXCHANGES, FORCING, required_forcing
 
 
 def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[str]]:
     """The job, and the forcing that it needs and no file holds. The job reads that as zero."""
-    config = with_fitted_options(load_config(source))
-    warn_of_idle_keys(config.settings, config.label, "bmi")
-    opened = config = config.with_values("compute", scheduler=None)
+    opened = config = open_config("bmi", source, None).with_values("compute", scheduler=None)
     supplied, example = _not_in_files(config)
     if supplied:
         _require_suppliable(config, supplied)

@@ -127,13 +127,13 @@ def example(
     folder: Annotated[Path | None, typer.Argument(help="By default, the example's name.")] = None,
 ) -> None:
     """Write a ready config.toml, with its synthetic inputs."""
-    from awrax.examples import EXAMPLES, write_example
+    from awrax.examples import EXAMPLES
 
     if name is None:
         for known, each in EXAMPLES.items():
             print(f"{known:20} {each.summary}")
         return
-    config = write_example(name, folder or Path(name))
+    config = awrax.example(name, folder)
     print(f"Wrote {config}. Next: awrax {EXAMPLES[name].command} {config}")
 
 

@@ -5,19 +5,15 @@ import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Annotated, TextIO
 
 import typer
 
 from awrax.base.errors import AwraxError
-from awrax.cli.options import Quiet, set_verbosity
+from awrax.cli.options import Quiet, listed, option, set_verbosity
 
 catalog = typer.Typer(invoke_without_command=True, rich_markup_mode=None)
 Name = Annotated[str, typer.Argument(help="A product, as `awrax catalog` lists it.")]
-
-
-def _option(flag: str, metavar: str, about: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=about)
 
 
 @catalog.callback()
@@ -53,19 +49,15 @@ def show(name: Name) -> None:
 @catalog.command()
 def download(
     name: Name,
-    start: Annotated[str | None, _option("--start", "DATE", "YYYY, YYYY-MM or YYYY-MM-DD.")] = None,
-    end: Annotated[str | None, _option("--end", "DATE", "By default the latest there is.")] = None,
-    variable: Annotated[list[str] | None, _option("--variable", "NAME", "May be repeated.")] = None,
-    station: Annotated[list[str] | None, _option("--station", "ID", "May be repeated.")] = None,
-    point: Annotated[list[str] | None, _option("--point", "LAT,LON", "May be repeated.")] = None,
-    email: Annotated[
-        str | None, _option("--email", "ADDRESS", "Yours, for a server that asks for it.")
-    ] = None,
-    output: Annotated[
-        Path | None, _option("--output", "FOLDER", "By default the product's name.")
-    ] = None,
+    start: Annotated[str | None, option("DATE", "YYYY, YYYY-MM or YYYY-MM-DD.")] = None,
+    end: Annotated[str | None, option("DATE", "By default the latest there is.")] = None,
+    variable: Annotated[list[str] | None, option("NAME", "May be repeated.")] = None,
+    station: Annotated[list[str] | None, option("ID", "May be repeated.")] = None,
+    point: Annotated[list[str] | None, option("LAT,LON", "May be repeated.")] = None,
+    email: Annotated[str | None, option("ADDRESS", "Yours, for a server that asks for it.")] = None,
+    output: Annotated[Path | None, option("FOLDER", "By default the product's name.")] = None,
     mirror: Annotated[
-        str | None, _option("--mirror", "URL", "Takes the place of each address's scheme and host.")
+        str | None, option("URL", "Takes the place of each address's scheme and host.")
     ] = None,
     refresh: Annotated[
         bool, typer.Option("--refresh", help="Ask for newer versions of cached files.")
@@ -86,7 +78,7 @@ def download(
     if not ((how := product.download) and how.files):
         advice = [how.advice if how else "", product.source and f"Source: {product.source}"]
         raise AwraxError(" ".join([f"{name}: awrax does not download it.", *filter(None, advice)]))
-    chosen = Selection(start, end, _split(variable), _split(station), point or (), email, mirror)
+    chosen = Selection(start, end, listed(variable), listed(station), point or (), email, mirror)
     files = wanted_files(name, how, chosen)
     if dry_run:
         print(*(url for file in files for url in (file.lookup_url, file.url) if url), sep="\n")
@@ -101,10 +93,6 @@ def download(
     paths = download_files(files, Cache(folder, refresh, overwrite, shown=not quiet))
     if not quiet and (lines := config_lines(how.config, folder, paths)):
         print("# Next, in your config:", *lines, sep="\n")
-
-
-def _split(values: list[str] | None) -> list[str]:
-    return [part.strip() for value in values or () for part in value.split(",")]
 
 
 def _print_table(rows: Sequence[Sequence[str]]) -> None:

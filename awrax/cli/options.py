@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,3 +20,12 @@ SchedulerAddress = Annotated[
 
 def set_verbosity(quiet: bool) -> None:
     logging.getLogger("awrax").setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def option(metavar: str, about: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=about)
+
+
+def listed(values: list[str] | None) -> list[str]:
+    """Of an option that may be repeated, or hold commas."""
+    return [part.strip() for value in values or () for part in value.split(",")]

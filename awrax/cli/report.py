@@ -2,16 +2,12 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import awrax
-from awrax.cli.options import Overwrite, Quiet, set_verbosity
-
-
-def _option(metavar: str, description: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=description)
+from awrax.cli.options import Overwrite, Quiet, option, set_verbosity
 
 
 def report(
@@ -19,28 +15,28 @@ def report(
         str, typer.Argument(help="The zarr store or netCDF file of a run, or assimilate's folder.")
     ],
     output: Annotated[
-        str | None, _option("FOLDER", "By default, NAME-report beside the store.")
+        str | None, option("FOLDER", "By default, NAME-report beside the store.")
     ] = None,
     variables: Annotated[
-        list[str] | None, _option("NAME", "Show this variable. May be repeated.", "--variable")
+        list[str] | None, option("NAME", "Show this variable. May be repeated.", "--variable")
     ] = None,
     period: Annotated[
         str | None,
-        _option(
+        option(
             "DATES",
             "Of the anomalies and deciles, such as 2019 or 2019-06:2019-08. By default, the last "
             "12 whole months.",
         ),
     ] = None,
     base: Annotated[
-        str | None, _option("YEARS", "The base period, such as 1991:2020. By default, every year.")
+        str | None, option("YEARS", "The base period, such as 1991:2020. By default, every year.")
     ] = None,
     polygons: Annotated[
-        Path | None, _option("FILE", "Write polygons.csv for a GeoJSON, shapefile or GeoPackage.")
+        Path | None, option("FILE", "Write polygons.csv for a GeoJSON, shapefile or GeoPackage.")
     ] = None,
-    id_field: Annotated[str | None, _option("NAME", "The attribute that names a polygon.")] = None,
+    id_field: Annotated[str | None, option("NAME", "The attribute that names a polygon.")] = None,
     frequency: Annotated[
-        str | None, _option("STEP", "Of polygons.csv: daily, monthly (the default) or annual.")
+        str | None, option("STEP", "Of polygons.csv: daily, monthly (the default) or annual.")
     ] = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,

@@ -116,36 +116,37 @@ class Stream:
         """`(days, variables, cells)` for a job with one member, checked and filled."""
         job = self._job
         values = np.empty((len(days), len(job.forcing), job.domain.size), job.dtype)
-        tasks = self.for_each_tile(
-            [(n, (tile_weather, days, self.inputs[n])) for n in self._all_tiles]
-        )
+        tasks = self._reading(days)
         for tile, result in zip(self._plan.tiles, self.compute(days, tasks), strict=True):
             values[..., tile.cells] = np.concatenate(list(result.values.values()), axis=1)
             repairs += result.repairs
         return values
 
     def _run(self, epoch: Epoch, tiles: Collection[int], reads: Reads | None) -> None:
-        plan, checkpoint = self._plan, self._checkpoint
+        checkpoint, groups = self._checkpoint, self._plan.member_groups
         # With lateral flow, a group's results are held for every cell, so groups take turns.
-        turns = (
-            [[group] for group in plan.member_groups] if self._job.lateral else [plan.member_groups]
-        )
-        for groups in turns:
-            pairs = list(product(tiles, groups))
-            places = [
-                np.s_[:, group.start : group.stop, plan.tiles[tile].cells] for tile, group in pairs
-            ]
-            if self._job.lateral:
-                tasks = self._coupled(epoch, groups[0])
-            else:
-                tasks = self.for_each_tile([
-                    (tile, (run_tile, epoch, self.inputs[tile], group, checkpoint.carry[place]))
-                    for (tile, group), place in zip(pairs, places, strict=True)
-                ])  # fmt: skip
-            for place, result in zip(places, self.compute(epoch.days, tasks, reads), strict=True):
-                checkpoint.carry[place] = result.carry
+        turns = [[group] for group in groups] if self._job.lateral else [groups]
+        tasks_for = self._coupled if self._job.lateral else self._apart
+        for pairs in (list(product(tiles, turn)) for turn in turns):
+            results = self.compute(epoch.days, tasks_for(epoch, pairs), reads)
+            for pair, result in zip(pairs, results, strict=True):
+                checkpoint.carry[self._place(*pair)] = result.carry
                 for repair, count in result.repairs.items():
                     checkpoint.repairs[repair if epoch.writer else f"{repair} in spin-up"] += count
+
+    def _place(self, tile: int, members: range) -> Any:
+        return np.s_[:, members.start : members.stop, self._plan.tiles[tile].cells]
+
+    def _apart(self, epoch: Epoch, pairs: list[tuple[int, range]]) -> Tasks:
+        carry = self._checkpoint.carry
+        return self.for_each_tile([
+            (tile, (run_tile, epoch, self.inputs[tile], group, carry[self._place(tile, group)]))
+            for tile, group in pairs
+        ])  # fmt: skip
+
+    def _reading(self, days: range) -> Tasks:
+        calls = [(n, (tile_weather, days, self.inputs[n])) for n in self._all_tiles]
+        return self.for_each_tile(calls)
 
     def for_each_tile(self, calls: list[tuple[int, tuple[Any, ...]]]) -> Tasks:
         """Calls for single tiles. Each is given its tile's climatology and pieces as well."""
@@ -158,11 +159,9 @@ class Stream:
 
         return Tasks([tile for tile, _ in calls], add)
 
-    def _coupled(self, epoch: Epoch, members: range) -> Tasks:
+    def _coupled(self, epoch: Epoch, pairs: list[tuple[int, range]]) -> Tasks:
         """They all finish, or all lack a climatology."""
-        reading = self.for_each_tile(
-            [(n, (tile_weather, epoch.days, self.inputs[n])) for n in self._all_tiles]
-        )
+        reading, members = self._reading(epoch.days), pairs[0][1]
 
         def add(graph: Graph, pieces: Reads, pending: list[int]) -> list[Handle]:
             weather, carry = reading.add(graph, pieces, pending), self._checkpoint.carry
@@ -170,15 +169,10 @@ class Stream:
                 graph.add(run_whole, epoch, self._whole, m, carry[:, m].copy(), *weather)
                 for m in members
             ]
+            shares = ([graph.add(tile_share, run, own) for run in runs] for own in self._lanes)
             return [
-                graph.add(
-                    finish_tile,
-                    epoch,
-                    inputs,
-                    members,
-                    *(graph.add(tile_share, run, lanes) for run in runs),
-                )
-                for inputs, lanes in zip(self.inputs, self._lanes, strict=True)
+                graph.add(finish_tile, epoch, inputs, members, *own)
+                for inputs, own in zip(self.inputs, shares, strict=True)
             ]
 
         return Tasks(reading.tiles, add)

@@ -8,9 +8,10 @@ import numpy as np
 
 from awrax.base.progress import progress
 from awrax.engine.plan import MIB, make_plan
-from awrax.engine.scheduler import Scheduler
+from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.engine.stream import Stream
-from awrax.inputs.job import Job
+from awrax.engine.weather import warn_of_repairs
+from awrax.inputs.job import Job, Named
 from awrax.store.checkpoint import Checkpoint
 
 WEATHER_PER_READ = 64 * MIB  # or one chunk of the files, where that is more and fits
@@ -47,3 +48,18 @@ class WeatherReader:
             for stretch in (each for span in spans for each in self.stretches(span)):
                 yield self.read(stretch)
                 report(done := done + len(stretch), note)
+
+
+def whole_weather(job: Job, spans: Sequence[range], copies: int, shown: bool) -> Named:
+    """Each variable as `(days, cells)`, if memory has room for as many copies."""
+    values = sum(map(len, spans)) * len(job.forcing) * job.domain.size
+    with open_scheduler(job.config) as workers:
+        if (needed := copies * values * job.dtype.itemsize) > workers.machine.memory:
+            raise job.config.error(
+                "region",
+                f"the weather needs about {needed / 2**30:.1f} GiB; use fewer cells or days",
+            )
+        reader = WeatherReader(job, workers)
+        parts = list(reader.read_all(spans, shown))
+    warn_of_repairs(reader.repairs)
+    return dict(zip(job.forcing, np.concatenate(parts).swapaxes(0, 1), strict=True))

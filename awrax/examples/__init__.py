@@ -1,5 +1,6 @@
 """Ready configs with synthetic inputs, for `awrax example`."""
 
+from os import PathLike
 from pathlib import Path
 
 from awrax.base.atomic import replacing
@@ -21,10 +22,16 @@ _COMPANIONS = floodplain, hillslope, watertable, subgrid
 EXAMPLES = {k: v for module in (*_BALANCE, *_COMPANIONS) for k, v in module.EXAMPLES.items()}
 
 
-def write_example(name: str, folder: Path) -> Path:
-    """Write an example's files, none of which may exist. Return the path of its config."""
+def example(name: str, folder: str | PathLike[str] | None = None) -> Path:
+    """Write a ready `config.toml` with its synthetic inputs, and return the config's path.
+
+    Args:
+        name: One of those that the command `awrax example` lists, such as `"run"`.
+        folder: By default, the example's name. None of the example's files may exist in it.
+    """
     if name not in EXAMPLES:
         raise AwraxError(unknown_name("example", name, EXAMPLES))
+    folder = Path(folder or name)
     files = EXAMPLES[name].files()
     if taken := [folder / each for each in files if (folder / each).exists()]:
         raise AwraxError(f"{taken[0]}: already exists; choose another folder")

@@ -12,10 +12,8 @@ from awrax.engine.plan import MIB
 from awrax.engine.scheduler import Scheduler
 from awrax.engine.weather_reader import WeatherReader
 from awrax.gauges.study import Study
-from awrax.inputs.job import Job
+from awrax.inputs.job import model_inputs
 from awrax_calibration.batches import Block
-
-Named = dict[str, np.ndarray]
 
 WEATHER_IN_MEMORY = 256 * MIB
 
@@ -81,35 +79,6 @@ def _flow_beyond_rain(study: Study, mean_rain: np.ndarray) -> list[str]:
     rain = (rows["share"] * mean_rain[rows["cell"]]).groupby(rows["gauge"]).sum()[study.gauges]
     gauges = rain.index[np.nanmean(study.observed["streamflow"], axis=0) > rain]
     return [f"gauge {gauge} has more flow than rain; check that it is in mm/d" for gauge in gauges]
-
-
-def model_inputs(
-    job: Job, cells: np.ndarray, free: Collection[str] = ()
-) -> tuple[Named, Named, Named]:
-    """Some cells' fixed parameters, maps and state, as `simulate` takes them."""
-    land = job.landscape
-    fixed = {
-        k: v[0, cells] if v.size > 1 else v[0, 0]
-        for k, v in job.parameters.items()
-        if k not in free
-    }
-    maps = {
-        name: values[..., cells] for name, values in (land.maps | {"height": land.heights}).items()
-    }
-    stores = (
-        job.state.values[:, 0, cells]
-        if job.state
-        else np.full((len(job.states), len(cells)), np.nan)
-    )
-    named = (
-        fixed,
-        maps | {"hypsometric_percentile": land.percentiles},
-        dict(zip(job.states, stores, strict=True)),
-    )
-    parameters, maps, state = (
-        {k: np.asarray(v, job.dtype) for k, v in each.items()} for each in named
-    )
-    return parameters, maps, state
 
 
 def _load(block: Block, path: Path, names: tuple[str, ...]) -> Block:

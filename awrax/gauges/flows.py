@@ -3,8 +3,6 @@
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
-import xarray as xr
-
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.files import is_table
@@ -13,7 +11,7 @@ from awrax.inputs.records.sites import facts_by_row, read_register
 from awrax.inputs.tables import read_table
 from awrax.inputs.tables.flow_units import flow_units_in
 from awrax.inputs.tables.headers import ID_NAMES, everyday_unit
-from awrax.inputs.units import conversion_for
+from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import Variable
 
@@ -76,7 +74,7 @@ def is_volume(unit: str) -> bool:
 
 def _scale(unit: str, declared: Variable) -> float | None:
     try:
-        return conversion_for(xr.DataArray(0.0, attrs={"units": unit}), declared, "").scale
+        return conversion_from(unit, declared).scale
     except AwraxError:
         return None
 

@@ -1,9 +1,8 @@
 """Read observed daily series, one for each gauge."""
 
-import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log, progress
+from awrax.base.progress import log
 from awrax.gauges.flows import VOLUME, flow_unit, is_volume, same_unit, unit_in_notes, warn_of_units
 from awrax.inputs.grids.domain import arranged, axis_values
-from awrax.inputs.grids.files import days_of, expand, is_table, open_gridded, with_standard_axes
+from awrax.inputs.grids.files import days_of, is_table, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.grids.time_axis import starts_of_closed_periods
 from awrax.inputs.records.idle_keys import (
@@ -23,6 +22,7 @@ from awrax.inputs.records.idle_keys import (
     refuse_unnamed_codes,
     require_named_codes,
 )
+from awrax.inputs.records.joining import each_file, joined
 from awrax.inputs.records.sites import (
     Register,
     read_register,
@@ -34,7 +34,7 @@ from awrax.inputs.tables import Table, read_table
 from awrax.inputs.tables.codes import CODE_NAMES, codes_of, without_codes
 from awrax.inputs.tables.headers import plain, quantity_named
 from awrax.inputs.tables.numbers import is_gap_marker
-from awrax.inputs.units import conversion_for
+from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import Variable
 
@@ -72,43 +72,30 @@ AreaOf = Callable[[str, float | None], float]
 """A gauge's area in km2, from its id and any that its own file states."""
 
 
-def locations_of(config: Config, key: str, patterns: str | Sequence[str]) -> list[str]:
-    listed = [patterns] if isinstance(patterns, str) else patterns
-    return list(dict.fromkeys(each for pattern in listed for each in expand(config, key, pattern)))
-
-
 def read_observations(
     config: Config, name: str, source: Sequence[str] | xr.DataArray
 ) -> Observations:
     """From netCDF or zarr with `(time, catchment)`, or tables with a column or file per gauge."""
     use = KeyUse(config.settings.inputs)
+    parts: list[tuple[str, Gauge]] = []
     if isinstance(source, xr.DataArray):
-        label, parts = (
-            name,
-            list(_from_dataset(config, name, source.to_dataset(name=name), name, use)),
-        )
+        label = name
+        parts += _from_dataset(config, name, source.to_dataset(name=name), name, use)
     else:
-        label = files_text(source)
-        register, parts = read_register(config), []
-        with progress(f"Reading {name}", len(source), log.isEnabledFor(logging.INFO)) as report:
-            for done, location in enumerate(source):
-                if is_table(location):
-                    parts += _from_table(config, name, read_table(config, location), register, use)
-                else:
-                    with open_gridded(location) as dataset:
-                        parts += _from_dataset(config, name, dataset, location, use)
-                report(done + 1, Path(location).name)
+        label, register = files_text(source), read_register(config)
+        for location in each_file(f"Reading {name}", source):
+            if is_table(location):
+                parts += _from_table(config, name, read_table(config, location), register, use)
+            else:
+                with open_gridded(location) as dataset:
+                    parts += _from_dataset(config, name, dataset, location, use)
     use.warn()
-    gauges: dict[str, Gauge] = {}
-    marked = 0
+    by_id, marked = defaultdict(list), 0
     for id_, gauge in parts:
         gaps = is_gap_marker(gauge.values.to_numpy())
-        gauge, marked = gauge._replace(values=gauge.values.mask(gaps)), marked + int(gaps.sum())
-        if earlier := gauges.get(id_):
-            if name == "streamflow" and same_unit(config, earlier.unit, gauge.unit):
-                gauge = gauge._replace(unit=earlier.unit)
-            gauge = _joined(id_, earlier, gauge)
-        gauges[id_] = gauge
+        by_id[id_].append(gauge._replace(values=gauge.values.mask(gaps)))
+        marked += int(gaps.sum())
+    gauges = {id_: _joined(config, name, id_, own) for id_, own in by_id.items()}
     if marked:
         log.warning("%s: took %d values such as -999 as gaps", label, marked)
     return Observations(label, gauges)
@@ -123,13 +110,12 @@ def in_model_units(
         warn_of_units(config, dict.fromkeys((each.label, each.unit) for each in gauges.values()))
     for id_, (label, series, unit, area) in gauges.items():
         unit = flow_unit(config, unit) if name == "streamflow" else unit
-        labelled = xr.DataArray(0.0, name=f"{name} at gauge {id_}", attrs={"units": unit})
-        values = series.to_numpy()
+        what, values = f"{label}: {name} at gauge {id_}", series.to_numpy()
         if name == "streamflow" and is_volume(unit):
-            volumes = conversion_for(labelled, VOLUME, label).apply(values)
+            volumes = conversion_from(unit, VOLUME, what).apply(values)
             values = volumes * _MM_FROM_M3_PER_KM2 / area_of(id_, area)
         elif name != "soil_moisture":
-            values = conversion_for(labelled, declared, label).apply(values)
+            values = conversion_from(unit, declared, what).apply(values)
         if (bad := infeasible(values, declared) & ~np.isnan(values)).any():
             place = f" on {np.datetime64(int(series.index[bad][0]), 'D')} at gauge {id_}"
             problem = complaint(declared, values[bad][0], place)
@@ -138,13 +124,13 @@ def in_model_units(
     return pd.DataFrame(columns)
 
 
-def _joined(id_: str, earlier: Gauge, later: Gauge) -> Gauge:
-    if len(both := earlier.values.index.intersection(later.values.index)):
-        day = np.datetime64(int(both[0]), "D")
-        raise AwraxError(f"{later.label}: gauge {id_} for {day} is also in {earlier.label}")
-    if later.unit != earlier.unit:
-        raise AwraxError(f"{later.label}: gauge {id_} has another unit than in {earlier.label}")
-    return earlier._replace(values=pd.concat([earlier.values, later.values]))
+def _joined(config: Config, name: str, id_: str, parts: list[Gauge]) -> Gauge:
+    first = parts[0]
+    values = joined(f"gauge {id_}", ((each.label, each.values) for each in parts))
+    for other in (each for each in parts if each.unit != first.unit):
+        if name != "streamflow" or not same_unit(config, first.unit, other.unit):
+            raise AwraxError(f"{other.label}: gauge {id_} has another unit than in {first.label}")
+    return first._replace(values=values)
 
 
 def _from_table(

@@ -10,24 +10,20 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.periods import Periods
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.engine.spinup import spinup_schedule
 from awrax.gauges.catchments import catchment_cells, on_land, read_regions
 from awrax.gauges.coarse import as_daily
 from awrax.gauges.flows import Areas
-from awrax.gauges.observations import (
-    OBSERVED,
-    Observations,
-    in_model_units,
-    locations_of,
-    read_observations,
-)
+from awrax.gauges.observations import OBSERVED, Observations, in_model_units, read_observations
 from awrax.gauges.unscored import coverage, left_out
 from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.inputs.grids.files import expand
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.tables import read_ids
-from awrax.inputs.weather.forcing import GivenForcing, date_of, day_number
+from awrax.inputs.weather.forcing import date_of, day_number
+from awrax.inputs.weather.forcing_files import GivenForcing
 from awrax.settings.config import Config
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 
@@ -105,9 +101,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
     for name in (each for each in OBSERVED if each in targets):
         source, patterns = given.observations.get(name), getattr(settings, name)
         if source is not None or patterns:
-            read = (
-                locations_of(config, f"calibration.{name}", patterns) if source is None else source
-            )
+            read = expand(config, f"calibration.{name}", patterns) if source is None else source
             observations[name] = read_observations(config, name, read)
     if "streamflow" not in observations:
         raise config.error("calibration.streamflow", "is required")
@@ -131,8 +125,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
         return domain.keep(np.isin(domain.places, found[0]["place"]))
 
     job = open_job(config, given.landscape, given.forcing, given.parameters, select=only_catchments)
-    if job.ensemble:
-        raise AwraxError(f"{config.label}: only run takes an ensemble")
+    job.require_one_member()
     cells, scored = on_land(found[0], job.domain), _scored_days(job)
     month, covered = Periods("monthly", scored).index(np.array(scored)), set(cells["gauge"])
     areas = Areas(config, _modelled_areas(job, found[0]))
@@ -147,8 +140,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
         for g in wanted
     }
     warnings = [f"gauge {gauge} is left out: {fault}" for gauge, fault in faults.items() if fault]
-    for warning in warnings:
-        log.warning(warning)
+    warn_of(warnings)
     if not (gauges := [gauge for gauge, fault in faults.items() if not fault]):
         raise AwraxError(
             f"{flow.label}: no gauge can be scored from {date_of(scored[0])} "
@@ -164,8 +156,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
         is_scored, gaps = coverage(name, each.label, observed[name], month, gauges, by_month)
         usable += [name] * is_scored
         doubts += [*daily[name].warnings, *gaps]
-    for warning in doubts:
-        log.warning("%s", warning)
+    warn_of(doubts)
     return Study(
         job,
         gauges,

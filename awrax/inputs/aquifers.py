@@ -7,14 +7,13 @@ from scipy import ndimage
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.domain import Domain
 from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.geometry import cell_metres
-from awrax.inputs.grids.ranges import require_feasible
+from awrax.inputs.grids.ranges import read_layer, require_feasible
 from awrax.inputs.landscape.maps import Landscape, checkable
 from awrax.inputs.names import recognise
 from awrax.inputs.parameters.sets import Parameters
-from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax_kernels.awral.coupling import TRANSMISSIVITIES, fastest_rates
 from awrax_kernels.awral.grid import Grid, make_grid
@@ -78,8 +77,6 @@ def _read_layer(name: str, location: str, domain: Domain) -> np.ndarray:
         array = recognise(with_standard_axes(dataset), [name], location).get(name)
         if array is None:
             raise AwraxError(f"{location}: has no variable {name}")
-        values = conversion_for(array, declared, location).apply(
-            read_cells(domain, array, location)
-        )
+        values = read_layer(domain, array, declared, location)
     require_feasible(checkable(name, values), declared, domain, location)
-    return np.broadcast_to(values, domain.size)
+    return values

@@ -1,7 +1,9 @@
 """Everything that a run needs, opened and checked against each other."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,24 +21,23 @@ from awrax.inputs.parameters.sets import (
     Parameters,
     read_parameters,
     with_fitted_edition,
+    with_fitted_options,
 )
 from awrax.inputs.states import StartingState, read_state
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.climatology import read_climatology
 from awrax.inputs.weather.forcing import (
     Forcing,
-    GivenForcing,
-    Opened,
-    find_forcing,
     index_forcing,
     index_variable,
     overlap,
     record_of,
     require_days,
 )
-from awrax.inputs.weather.forcing_files import forcing_calendar
+from awrax.inputs.weather.forcing_files import GivenForcing, Opened, find_forcing, forcing_calendar
 from awrax.inputs.weather.wells import point_fields
-from awrax.settings.config import Config
+from awrax.settings.config import Config, ConfigSource, load_config
+from awrax.settings.idle import warn_of_idle_keys
 from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.variables import (
     FORCING,
@@ -48,6 +49,8 @@ from awrax_kernels.awral.variables import (
     needs_elevation,
     needs_option,
 )
+
+Named = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,17 @@ class Job:
     @property
     def dtype(self) -> np.dtype:
         return np.dtype(self.config.settings.model.precision)
+
+    def require_one_member(self) -> None:
+        if self.ensemble:
+            raise AwraxError(f"{self.config.label}: only run takes an ensemble")
+
+
+def open_config(command: str, source: ConfigSource, overrides: Mapping[str, Any] | None) -> Config:
+    """Load a config, under the options of any stored fit, and warn of keys with no effect."""
+    config = with_fitted_options(load_config(source, overrides))
+    warn_of_idle_keys(config.settings, config.label, command)
+    return config
 
 
 def open_job(
@@ -133,27 +147,19 @@ def open_job(
     counts = {name: each[0].members for name, each in sources.items()}
     counts["the parameters"] = sets or 1
     counts["the state"] = start.values.shape[1] if start else 1
+    members, climatology = members_in(counts, config.label), read_climatology(config, land.domain)
+    ensemble = bool(sets) or members > 1
+    inputs = land, values, sources, start, climatology
+    return Job(config, *inputs, days, members, ensemble, lateral, calendar)
+
+
+def members_in(counts: Mapping[str, int], label: str) -> int:
+    """The size of the ensemble, from each input's members. One member serves all."""
     varied = {name: count for name, count in counts.items() if count > 1}
     if len(set(varied.values())) > 1:
         sizes = ", ".join(f"{count} in {name}" for name, count in varied.items())
-        raise AwraxError(
-            f"{config.label}: ensemble members pair up one to one, but there are {sizes}"
-        )
-    climatology = read_climatology(config, land.domain)
-    members = max(counts.values())
-    return Job(
-        config,
-        land,
-        values,
-        sources,
-        start,
-        climatology,
-        days,
-        members,
-        bool(sets) or members > 1,
-        lateral,
-        calendar,
-    )
+        raise AwraxError(f"{label}: ensemble members pair up one to one, but there are {sizes}")
+    return max(counts.values())
 
 
 def _point_sources(config: Config, domain: Domain, forcing: Forcing) -> Forcing:
@@ -168,13 +174,18 @@ def _point_sources(config: Config, domain: Domain, forcing: Forcing) -> Forcing:
     return sources
 
 
+def common_days(config: Config, forcing: Forcing) -> tuple[dict[str, range], range, str]:
+    """Each variable's record, the days that all have, and the records in words."""
+    records = {name: record_of(sources) for name, sources in forcing.items()}
+    spans = "; ".join(f"{k} {forcing[k][0].calendar.span(v)}" for k, v in records.items())
+    if not (common := reduce(overlap, records.values())):
+        raise config.error("inputs.forcing", f"the variables have no day in common: {spans}")
+    return records, common, spans
+
+
 def period_of(config: Config, forcing: Forcing, state: StartingState | None) -> range:
     period, calendar = config.settings.period, forcing["precip"][0].calendar
-    records = {name: record_of(sources) for name, sources in forcing.items() if name in WEATHER}
-    common = reduce(overlap, records.values())
-    spans = "; ".join(f"{k} {calendar.span(v)}" for k, v in records.items())
-    if not common:
-        raise config.error("inputs.forcing", f"the variables have no day in common: {spans}")
+    records, common, spans = common_days(config, {k: forcing[k] for k in WEATHER if k in forcing})
     first = common.start
     if period.start:
         first = int(calendar.first_from(period.start))
@@ -190,3 +201,32 @@ def period_of(config: Config, forcing: Forcing, state: StartingState | None) -> 
             "period", f"no days from {calendar.span(range(first, last + 1))}: {spans}"
         )
     return range(first, last + 1)
+
+
+def model_inputs(
+    job: Job, cells: np.ndarray, free: Collection[str] = ()
+) -> tuple[Named, Named, Named]:
+    """Some cells' fixed parameters, maps and state, as `simulate` takes them."""
+    land = job.landscape
+    fixed = {
+        k: v[0, cells] if v.size > 1 else v[0, 0]
+        for k, v in job.parameters.items()
+        if k not in free
+    }
+    maps = {
+        name: values[..., cells] for name, values in (land.maps | {"height": land.heights}).items()
+    }
+    stores = (
+        job.state.values[:, 0, cells]
+        if job.state
+        else np.full((len(job.states), len(cells)), np.nan)
+    )
+    named = (
+        fixed,
+        maps | {"hypsometric_percentile": land.percentiles},
+        dict(zip(job.states, stores, strict=True)),
+    )
+    parameters, maps, state = (
+        {k: np.asarray(v, job.dtype) for k, v in each.items()} for each in named
+    )
+    return parameters, maps, state

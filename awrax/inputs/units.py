@@ -23,6 +23,7 @@ _EVERYDAY = {
     "-": "1", "none": "1", "fraction": "1", "dimensionless": "1", "unitless": "1",
     "cumecs": "m3 s-1", "m of water equivalent": "m", "(0 - 1)": "1",
 }  # fmt: skip
+MOST_HECTOPASCALS = 80  # of vapour; as pascals, it is drier than any inhabited place
 
 
 class Conversion(NamedTuple):
@@ -42,7 +43,12 @@ def conversion_for(array: xr.DataArray, declared: Variable, label: str) -> Conve
     """How to convert an array. One with no unit is taken to be in the declared unit."""
     if array.dtype.kind not in "fiu":
         raise AwraxError(f"{label}: {array.name} does not hold numbers")
-    written = str(array.attrs.get("units", "")).strip()
+    return conversion_from(str(array.attrs.get("units", "")), declared, f"{label}: {array.name}")
+
+
+def conversion_from(unit: str, declared: Variable, what: str = "") -> Conversion:
+    """From a unit as it is written. `what` names the values in an error."""
+    written = unit.strip()
     spelled = _EVERYDAY.get(written.lower(), unit_spelling(written))
     if spelled in ("", declared.unit):
         return Conversion()
@@ -59,7 +65,7 @@ def conversion_for(array: xr.DataArray, declared: Variable, label: str) -> Conve
                 if np.isfinite(zero):  # UDUNITS also converts a unit to its reciprocal
                     return Conversion(float(f"{(twice - large) / 1e6:.12g}"), float(zero))
     raise AwraxError(
-        f"{label}: {array.name} has units {written!r}, which cannot be converted to "
+        f"{what} has units {written!r}, which cannot be converted to "
         f"{declared.unit}; correct the values or the 'units' attribute"
     )
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from awrax.base.keys import Section
 from awrax.settings.assimilation import Assimilation
-from awrax.settings.base import Section
 from awrax.settings.fitting import Calibration, Evaluation
 from awrax.settings.floodplain import Floodplain
 from awrax.settings.hillslope import Hillslope

@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from awrax.settings.base import File, OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
+from awrax.settings.base import File
 
 Size = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]

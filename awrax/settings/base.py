@@ -6,8 +6,6 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from awrax.base.keys import OneOrMore as OneOrMore
-from awrax.base.keys import Section as Section
 from awrax_kernels.awral.arguments import refuse_unknown
 
 

@@ -19,6 +19,7 @@ from awrax_kernels.awral.physics import Physics, physics_named
 from awrax_kernels.awral.variables import unknown_name
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any] | None
+_ONE_PARAMETER = "model.parameters."
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
@@ -122,7 +123,11 @@ def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None
     else:
         path = Path(source)
         tables, folder, label = read_toml(path), path.absolute().parent, str(path)
-    for key, value in (overrides or {}).items():
+    # Single parameters go last, since they may be meant for a file that another override names.
+    for key, value in sorted((overrides or {}).items(), key=lambda each: _ONE_PARAMETER in each[0]):
+        model = tables.get("model")
+        if isinstance(model, Mapping) and not isinstance(model.get("parameters") or {}, Mapping):
+            key = key.replace(_ONE_PARAMETER, "model.overrides.")
         tables = _replaced(tables, key.split("."), value)
     return Config(validated(Settings, tables, label), folder, label)
 

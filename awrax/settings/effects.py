@@ -87,8 +87,8 @@ def _soil_is_used(s: Asked) -> bool:
     return any(s.path[2] in site.soil for each in transects for site in each.sites.values())
 
 
-_FITS, _STEPPED = "calibrate evaluate", "run sensitivity bmi"
-_BALANCE = f"run {_FITS} assimilate sensitivity bmi"
+_FITS, _STEPPED = "calibrate evaluate", "run sensitivity open_model bmi"
+_BALANCE = f"run {_FITS} assimilate sensitivity open_model bmi"
 _GRIDS = f"{_BALANCE} landscape watertable subgrid"
 _ALL = f"{_GRIDS} floodplain hillslope"
 
@@ -132,6 +132,7 @@ _MAPS = _set("inputs.landscape", "inputs.forcing", "watertable.maps")
 _ONE_SITE = Need(lambda s: not _MAPS.holds(s), "in maps, being for one site")
 _RAIN, _WELL = _set("watertable.rain", "inputs.forcing"), _set("watertable.observed")
 _STORMS = _is_not("subgrid.experiment", "evaporation")
+_CELLS = _is("subgrid.experiment", "grid")
 _RAIN_MAPS = _is("subgrid.wet_day_rain", "forcing")
 _PREF = Need(
     lambda s: (pref := s("landscape.layers.pref")) and pref.value == "subgrid",
@@ -145,7 +146,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
     "model": {
         "physics": _by(_GRIDS),
         "parameters": _by(f"{_BALANCE} landscape") | _by("evaluate", _unset("evaluation.runs")),
-        "precision observed snow lag edition": _by(f"{_BALANCE} landscape"),
+        "overrides precision observed snow lag edition": _by(f"{_BALANCE} landscape"),
     },
     "groundwater": {
         "confined lateral fields points": _by(_BALANCE),
@@ -154,17 +155,17 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "points_unit": _by(_BALANCE, _set("groundwater.points")),
     },
     "inputs": {
-        "landscape": _by(f"{_BALANCE} watertable subgrid"),
+        "landscape": _by(f"{_BALANCE} watertable") | _by("subgrid", _CELLS),
         "mask": _by(f"{_BALANCE} landscape") | _by("watertable", _set("inputs.landscape")),
-        "forcing": _by(f"{_GRIDS} floodplain") | _by("landscape", _WEATHER),
+        "forcing": _by(f"{_GRIDS} floodplain")
+        | _by("landscape", _WEATHER)
+        | _by("subgrid", _RAIN_MAPS),
         "sites": _by(_GRIDS) | _by(_STEPPED, _TABLES),
         "attributes": _by(f"{_BALANCE} landscape") | _by(_STEPPED, _LEARNED),
         "state": _by(_BALANCE) | _by("calibrate", _is_not("calibration.model", "gr4j")),
         "fill": _by(_GRIDS) | _by("watertable", _RAIN) | _by("subgrid", _RAIN_MAPS),
         "climatology": _by(f"{_BALANCE} landscape", _set("inputs.fill")),
-        "invalid_cells": _by(_GRIDS)
-        | _by("watertable", _MAPS)
-        | _by("subgrid", _is("subgrid.experiment", "grid")),
+        "invalid_cells": _by(_GRIDS) | _by("watertable", _MAPS) | _by("subgrid", _CELLS),
         "encoding date_order decimal_mark": _by(_ALL) | _by(_STEPPED, _TABLES),
         "exclude_codes utc_offset": _by(_ALL),
     },
@@ -177,9 +178,9 @@ _TABLE: dict[str, dict[str, Readers]] = {
     "spinup": {
         "years equilibrium": _by(_BALANCE),
         "cycle_years": _by(_BALANCE, _set("spinup.years", "spinup.equilibrium")),
-        "tolerance max_years": _by("run assimilate bmi", _set("spinup.equilibrium")),
+        "tolerance max_years": _by("run assimilate open_model bmi", _set("spinup.equilibrium")),
     },
-    "region": {"box points polygon catchments": _by(_GRIDS)},
+    "region": {"box points polygon catchments": _by(_GRIDS) | _by("subgrid", _CELLS)},
     "output": {
         "path": _by(f"run {_FITS} assimilate landscape floodplain hillslope watertable subgrid"),
         "variables state": _by("run assimilate bmi"),
@@ -187,8 +188,8 @@ _TABLE: dict[str, dict[str, Readers]] = {
     },
     "compute": {
         "threads": _by(_GRIDS)
-        | _by(f"run {_FITS} assimilate sensitivity", _unset("compute.scheduler")),
-        "scheduler": _by(f"run {_FITS} assimilate sensitivity landscape"),
+        | _by(f"run {_FITS} assimilate sensitivity open_model", _unset("compute.scheduler")),
+        "scheduler": _by(f"run {_FITS} assimilate sensitivity open_model landscape"),
         "memory tile days": _by(f"{_BALANCE} landscape"),
     },
     "calibration": {
@@ -300,7 +301,8 @@ _TABLE: dict[str, dict[str, Readers]] = {
     },
     "subgrid": {
         "experiment conductivity": _by("subgrid"),
-        "texture porosity air_entry pore_index maps": _by("subgrid") | _by("landscape", _PREF),
+        "texture porosity air_entry pore_index": _by("subgrid") | _by("landscape", _PREF),
+        "maps": _by("subgrid", _CELLS) | _by("landscape", _PREF),
         "conductivity_cv decay mean_depth wet_day_rain storm_hours": _by("subgrid", _STORMS)
         | _by("landscape", _PREF),
         "storms": _by("subgrid", _STORMS),

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from awrax.settings.base import Day, File, OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
+from awrax.settings.base import Day, File
 
 
 class Calibration(Section):

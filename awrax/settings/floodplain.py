@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from awrax.settings.base import Day, Latitude, OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
+from awrax.settings.base import Day, Latitude
 from awrax_kernels.awral.variables import unknown_name
 
 GREATEST_RELIEF = 50  # m: water further above the ground than this is on another datum

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, create_model
 
-from awrax.settings.base import File, OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
+from awrax.settings.base import File
 from awrax_kernels.awral.variables import unknown_name
 from awrax_kernels.hillslope.parameters import PAPER_OUTLET_GRADIENT, PARAMETERS, Parameters
 

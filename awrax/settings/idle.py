@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from awrax.base.progress import log
+from awrax.base.keys import Section
+from awrax.base.progress import log, warn_of
 from awrax.settings import Settings
-from awrax.settings.base import Section
 from awrax.settings.effects import FOR_OTHERS, READERS, Asked, Readers
 
 KeyPath = tuple[str, ...]
@@ -50,8 +50,7 @@ def warn_of_idle_keys(
         f"{label}: {', '.join(keys)} {'have' if keys[1:] else 'has'} no effect {reason}"
         for reason, keys in idle.items()
     ]
-    for warning in warnings:
-        log.warning("%s", warning)
+    warn_of(warnings)
     return warnings
 
 

@@ -13,7 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from awrax.settings.base import Count, File, OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
+from awrax.settings.base import Count, File
 from awrax.settings.layers import LAYERS
 
 _KEYWORDS = ("default", "subgrid")

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from awrax.settings.base import File, OneOrMore, Section
+from awrax.base.keys import OneOrMore, Section
+from awrax.settings.base import File
 from awrax_kernels._textures import TEXTURES
 from awrax_kernels.awral.arguments import refuse_unknown
 from awrax_kernels.subgrid.parameters import require_possible

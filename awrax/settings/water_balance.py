@@ -4,7 +4,8 @@ from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import AfterValidator, ByteSize, Field, model_validator
 
-from awrax.settings.base import Count, Day, File, Latitude, Longitude, OneOrMore, Section, among
+from awrax.base.keys import OneOrMore, Section
+from awrax.settings.base import Count, Day, File, Latitude, Longitude, among
 from awrax_kernels.awral.simulation import MOST_STAGES
 from awrax_kernels.awral.variables import (
     EXCHANGES,
@@ -27,6 +28,9 @@ class Model(Section):
     parameters: File | dict[str, Any] | list[File | dict[str, Any]] | None = None
     """A JSON or netCDF file, a folder with `parameters.json`, or a table of values. A list of
     these is an ensemble. Parameters left out take the Bureau's published values."""
+    overrides: dict[str, float] = {}
+    """Values that replace those of `parameters`, in every member of an ensemble. With a file or a
+    list there, `--set model.parameters.NAME=VALUE` sets these."""
     precision: Literal["float32", "float64"] = "float32"
     """`float32` or `float64`, for the arithmetic and the output."""
     observed: Annotated[

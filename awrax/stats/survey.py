@@ -14,7 +14,7 @@ from awrax.stats.reading import Request, Swept, sweep
 from awrax.stats.seasons import NothingToCompare, Seasons, choose_seasons
 from awrax.stats.timeline import GivenPeriod
 from awrax.stats.totals import totals_dataset
-from awrax.store.schema import place_fields
+from awrax.store.schema import place_coords
 
 USUALLY_COMPARED = ("precip", "qtot", "etot", "s0", "ss", "sd")
 
@@ -51,8 +51,7 @@ class Survey:
                 deciles = decile_dataset(output, each, self.seasons)
                 for array in anomalies["anomaly"], deciles["decile"], deciles["category"]:
                     variables[f"{quantity.name}_{array.name}"] = array.variable
-        places = place_fields(output.domain, None)
-        coords = {name: (field.dims, field.values, field.attrs) for name, field in places.items()}
+        coords = place_coords(output.domain)
         about = {FORMAT_KEY: RESULTS_FORMAT, "title": "Maps of a report", **output.titles}
         return xr.Dataset(variables, coords, about | (self.seasons.attrs if self.seasons else {}))
 

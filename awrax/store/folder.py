@@ -50,9 +50,10 @@ class ResultFolder:
     def write(self, files: Mapping[str, Any], summary: Mapping[str, Any]) -> None:
         """Store pages, tables, datasets and JSON. None is put in place until all are written.
 
-        A `Path` is a finished store, which is moved in.
+        A `Path` is a finished store, which is moved in. A function makes its content when called.
         """
-        assert self.path
+        if not self.path:
+            return
         about: dict[str, Any] = {
             FORMAT_KEY: SUMMARY_FORMAT,
             "awrax_version": version("awrax"),
@@ -64,7 +65,8 @@ class ResultFolder:
         with ExitStack() as stack:
             for name, content in {SUMMARY: about, **files}.items():
                 if not isinstance(content, Path):
-                    _write(stack.enter_context(replacing(self.path / name)), content)
+                    temporary = stack.enter_context(replacing(self.path / name))
+                    _write(temporary, content() if callable(content) else content)
             if (self.path / SUMMARY).exists():
                 outdated = set(read_json(self.path / SUMMARY).get("files", ())) - set(files)
                 for path in (
@@ -77,6 +79,11 @@ class ResultFolder:
                     store.rename(self.path / name)
 
 
+def require_one_of(resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise AwraxError("choose one of --resume and --overwrite")
+
+
 @contextmanager
 def result_folder(
     config: Config, command: str, resume: bool, overwrite: bool, given: Collection[str] = ()
@@ -85,8 +92,7 @@ def result_folder(
 
     `given` names the keys that arguments from Python stand in for.
     """
-    if resume and overwrite:
-        raise AwraxError("choose one of --resume and --overwrite")
+    require_one_of(resume, overwrite)
     settings = config.settings.recorded_by(command)
     with ExitStack() as stack:
         if not config.settings.output.path:

@@ -75,6 +75,11 @@ def place_fields(domain: Domain, members: int | None) -> dict[str, Field]:
     return fields
 
 
+def place_coords(domain: Domain, members: int | None = None) -> dict[str, Any]:
+    """The same, as xarray takes them."""
+    return {k: (f.dims, f.values, f.attrs) for k, f in place_fields(domain, members).items()}
+
+
 def input_titles(job: Job) -> dict[str, str]:
     """The inputs' own titles, so that a label such as "synthetic" follows them into results."""
     forcing = dict.fromkeys(source.title for each in job.forcing.values() for source in each)

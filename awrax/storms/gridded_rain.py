@@ -16,15 +16,14 @@ from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import period_of
 from awrax.inputs.names import spellings
 from awrax.inputs.weather.checks.samples import require_plausible
-from awrax.inputs.weather.forcing import (
+from awrax.inputs.weather.forcing import Source, index_forcing, overlap, require_days
+from awrax.inputs.weather.forcing_files import (
     GivenForcing,
     Opened,
-    Source,
-    index_forcing,
-    overlap,
-    require_days,
+    dated_by_bounds,
+    forcing_datasets,
+    variables_in,
 )
-from awrax.inputs.weather.forcing_files import dated_by_bounds, forcing_datasets, variables_in
 from awrax.settings.config import Config
 from awrax_kernels.watertable.rain import RainSums, rain_sums
 

@@ -15,7 +15,7 @@ from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.rasters.raster import Raster, open_raster, raster_of
 from awrax.inputs.rasters.terrain import slope
 from awrax.inputs.tables import read_table
-from awrax.inputs.units import conversion_for
+from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import Variable
 from awrax_kernels.subgrid import Topography
@@ -95,8 +95,9 @@ def _elevations(raster: Raster) -> np.ndarray:
     if raster.bands != 1:
         raise AwraxError(f"{raster.label}: has {raster.bands} bands, and a DEM has one")
     stored = raster.read(slice(0, raster.shape[0]), slice(0, raster.shape[1]))
-    labelled = xr.DataArray(stored, name=_ELEVATION.name, attrs={"units": raster.units})
-    elevation = conversion_for(labelled, _ELEVATION, raster.label).apply(stored)
+    elevation = conversion_from(raster.units, _ELEVATION, f"{raster.label}: elevation").apply(
+        stored
+    )
     values = elevation[~np.isnan(elevation)]
     if (wrong := values[infeasible(values, _ELEVATION)]).size:
         raise AwraxError(

@@ -12,16 +12,14 @@ from dask.system import CPU_COUNT
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.engine.batches import over_cases
-from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.domain import Domain
 from awrax.inputs.grids.files import open_gridded, with_standard_axes
-from awrax.inputs.grids.ranges import infeasible, require_feasible
-from awrax.inputs.units import conversion_for
+from awrax.inputs.grids.ranges import infeasible, read_layer, require_feasible
 from awrax.settings.config import Config
 from awrax.storms.cases import catchment_of, storms_of
 from awrax.storms.gridded_rain import find_rain, index_rain, sum_rain
 from awrax.storms.index import read_index, spread_of
 from awrax.storms.scoring import reference_fields
-from awrax_kernels.awral.variables import Variable
 from awrax_kernels.subgrid import (
     Topography,
     fit_power_law,
@@ -58,7 +56,7 @@ def cells_of(
     """The cells that have a conductivity, with the values of `subgrid.maps` there."""
     if config.settings.subgrid.conductivity is not None:
         log.warning("subgrid.conductivity is not used: each cell has its own k0sat")
-    values = _read(domain, conductivity, PARAMETERS["conductivity"], label)
+    values = read_layer(domain, conductivity, PARAMETERS["conductivity"], label)
     land = ~np.isnan(values)
     domain, layers = domain.keep(land), {"conductivity": (label, values[land])}
     if not domain.size:
@@ -88,7 +86,7 @@ def _read_maps(location: str, domain: Domain) -> dict[str, tuple[str, np.ndarray
             raise AwraxError(f"{location}: holds none of {', '.join(MAPPED)}")
         if unused := [str(name) for name in maps if name not in names and maps[name].ndim]:
             log.warning("%s: subgrid does not use %s", location, ", ".join(unused))
-        return {n: (location, _read(domain, maps[n], PARAMETERS[n], location)) for n in names}
+        return {n: (location, read_layer(domain, maps[n], PARAMETERS[n], location)) for n in names}
 
 
 def _wet_day_rain(config: Config, domain: Domain, shown: bool) -> np.ndarray:
@@ -98,11 +96,6 @@ def _wet_day_rain(config: Config, domain: Domain, shown: bool) -> np.ndarray:
     sums = sum_rain(sources, days, domain, gaps, threads or CPU_COUNT, shown)
     mean = np.maximum(storms_from(sums, "wet_days")[1], PARAMETERS["wet_day_rain"].low)
     return np.where(sums.days > 0, mean, np.nan)
-
-
-def _read(domain: Domain, array: xr.DataArray, declared: Variable, label: str) -> np.ndarray:
-    values = conversion_for(array, declared, label).apply(read_cells(domain, array, label))
-    return np.broadcast_to(values.astype(float), domain.size)
 
 
 def fit_cells(

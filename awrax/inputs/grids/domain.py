@@ -122,7 +122,7 @@ def positions_along(domain: Domain, array: xr.DataArray, label: str) -> Index:
             found = nearest(ours, theirs)
             # A part of an uneven axis, such as a Gaussian grid's, has a step of its own.
             if (found < 0).any() or (np.abs(np.diff(found)) != 1).any():
-                _require_same_spacing(dim, ours, theirs, label)
+                require_same_spacing(dim, ours, theirs, label, "the landscape's")
         if (found < 0).any() and (found[used] < 0).any():
             lacking = domain.describe(int(np.argmax(found[used] < 0)))
             advice = "" if dim == "catchment" else (
@@ -203,9 +203,11 @@ def _is_projected(array: xr.DataArray) -> bool:
     return len(_PROJECTED & {str(dim).lower() for dim in array.dims}) > 1
 
 
-def _require_same_spacing(dim: str, ours: np.ndarray, theirs: np.ndarray, label: str) -> None:
+def require_same_spacing(
+    dim: str, ours: np.ndarray, theirs: np.ndarray, label: str, whose: str
+) -> None:
     if abs(spacing(ours) - spacing(theirs)) > 2 * SAME_PLACE:
         raise AwraxError(
-            f"{label}: its {dim} step is {spacing(theirs):.4g} degrees and the landscape's is "
+            f"{label}: its {dim} step is {spacing(theirs):.4g} degrees and {whose} is "
             f"{spacing(ours):.4g}; regrid one to the other"
         )

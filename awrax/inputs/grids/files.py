@@ -47,12 +47,17 @@ def is_table(location: str) -> bool:
         return not file.read(4).startswith(_NETCDF_OPENINGS)
 
 
-def expand(config: Config, key: str, pattern: str) -> list[str]:
-    """The files and stores that a file name, a glob or a folder stands for, here or at a URL.
+def expand(config: Config, key: str, patterns: str | Sequence[str]) -> list[str]:
+    """The files and stores that file names, globs or folders stand for, here or at a URL.
 
     A folder stands for its netCDF files and zarr stores. Where there are none, it stands for
     those in its own folders, or else for its tables.
     """
+    listed = [patterns] if isinstance(patterns, str) else patterns
+    return list(dict.fromkeys(each for one in listed for each in _expanded(config, key, one)))
+
+
+def _expanded(config: Config, key: str, pattern: str) -> list[str]:
     location = config.locate(pattern)
     if not is_url(location):
         found = _stood_for(_local_matches(config, pattern))

@@ -1,13 +1,15 @@
-"""Check values against their declared ranges."""
+"""Values in their declared units, and within their declared ranges."""
 
 import numpy as np
+import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.inputs.grids.domain import Domain
+from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.units import conversion_for
 from awrax_kernels._ranges import complaint, infeasible, range_text
 from awrax_kernels.awral.variables import Variable
 
-__all__ = ["complaint", "infeasible", "range_text", "require_feasible"]
+__all__ = ["complaint", "infeasible", "range_text", "read_layer", "require_feasible"]
 
 
 def require_feasible(
@@ -18,3 +20,9 @@ def require_feasible(
     if len(bad):
         place = f" at {domain.describe(bad[0][-1])}" if values.shape[-1] == domain.size else ""
         raise AwraxError(f"{label}: {complaint(declared, values[tuple(bad[0])], place)}{advice}")
+
+
+def read_layer(domain: Domain, array: xr.DataArray, declared: Variable, label: str) -> np.ndarray:
+    """`(cells,)` in the declared unit, not yet checked."""
+    values = conversion_for(array, declared, label).apply(read_cells(domain, array, label))
+    return np.broadcast_to(values.astype(float), domain.size)

@@ -1,7 +1,7 @@
 """Read the landscape, which decides the cells of a run."""
 
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -75,18 +75,7 @@ def read_landscape(
     needed = required_landscape(config.physics, daily_wind)
     names = [name for name in needed if name not in ("latitude", PERCENTILE)]
     optional = ["elevation"] * elevation + _aquifer_layers(config)
-    source, in_bureau_file = config.settings.inputs.landscape, False
-    with ExitStack() as stack:
-        if given is not None:
-            label, dataset = "landscape", given
-        elif not (source and isinstance(source, str)):
-            raise config.error("inputs.landscape", "must name a file" if source else "is required")
-        elif in_bureau_file := is_bureau_landscape(label := config.locate(source)):
-            version = "v6" if physics == "v6" else "v5"
-            dataset = stack.enter_context(read_bureau_landscape(label, names + optional, version))
-        else:
-            dataset = stack.enter_context(open_gridded(label))
-        dataset = with_standard_axes(dataset)
+    with open_landscape(config, given, names + optional) as (label, dataset, in_bureau_file):
         arrays = recognise(dataset, names + optional, label)
         if missing := [name for name in names if name not in arrays]:
             raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
@@ -103,6 +92,24 @@ def read_landscape(
             domain = _without_filled_sea(domain, arrays["f_tree"], has_inputs, label)
         land = _packed(arrays, domain, slope, optional, config, label)
     return land._replace(title=str(dataset.attrs.get("title", "")), areas=areas)
+
+
+@contextmanager
+def open_landscape(
+    config: Config, given: xr.Dataset | None, wanted: list[str]
+) -> Iterator[tuple[str, xr.Dataset, bool]]:
+    """Its label, its layers, and whether it is in the Bureau's layout."""
+    source = config.settings.inputs.landscape
+    if given is not None:
+        yield "landscape", with_standard_axes(given), False
+    elif not (source and isinstance(source, str)):
+        raise config.error("inputs.landscape", "must name a file" if source else "is required")
+    elif is_bureau_landscape(label := config.locate(source)):
+        version = "v6" if config.settings.model.physics == "v6" else "v5"
+        yield label, read_bureau_landscape(label, wanted, version), True
+    else:
+        with open_gridded(label) as dataset:
+            yield label, with_standard_axes(dataset), False
 
 
 def _without_filled_sea(

@@ -77,10 +77,10 @@ def has_state(config: Config, given: xr.Dataset | None, domain: Domain) -> np.nd
         last = store.isel(time=-1, member=0, missing_dims="ignore")
         return ~np.isnan(read_cells(domain, last, label))
 
-    land, pattern = np.ones(domain.size, bool), config.settings.inputs.state
+    land, pattern = np.ones(domain.size, bool), config.settings.inputs.state or ()
     if given is not None:
         return land & holding(given, "state")
-    for location in expand(config, "inputs.state", pattern) if pattern else ():
+    for location in expand(config, "inputs.state", pattern):
         with open_gridded(location) as dataset:
             land &= holding(dataset, location)
     return land

@@ -58,10 +58,7 @@ def read_parameters(
 
 
 def _read_set(config: Config, source: Any, land: Landscape, label: str | None) -> Parameters:
-    domain = land.domain
     model = model_named(config.model, config.physics)
-    by_lower_case = {name.lower(): name for name in model.parameters}
-    idle = {k.lower(): v for k, v in PARAMETERS.items() if v.needs and k not in model.parameters}
     label = label or f"{config.label}: model.parameters"
     entries: Iterable[tuple[Any, Any]] = ()
     if isinstance(source, str):
@@ -74,6 +71,32 @@ def _read_set(config: Config, source: Any, land: Landscape, label: str | None) -
     elif source is not None:
         entries = source.items()
 
+    found = _named(config, entries, land.domain, label)
+    if len({len(values) for values in found.values()} - {1}) > 1:
+        raise AwraxError(f"{label}: the parameters have different numbers of members")
+    if isinstance(source, str) and not found:
+        raise AwraxError(f"{label}: holds no parameters")
+    if isinstance(source, str) and (left_out := len(model.parameters) - len(found)):
+        log.info("%s: %d parameters are not given, and take the published values", label, left_out)
+    values = {name: np.array([[value]]) for name, value in model.defaults.items()} | found
+    changed = config.settings.model.overrides.items()
+    values |= _named(config, changed, land.domain, f"{config.label}: model.overrides")
+    if "slope_coeff" in values and _edition_of(config, source) > config.edition:
+        log.warning(
+            "%s: runs beside a fit of edition 1, so it shares that fit's equation 1 and stand-ins",
+            label,
+        )
+        values["slope_coeff"] = values["slope_coeff"] * land.slope_unit / config.physics.slope_unit
+    return values
+
+
+def _named(
+    config: Config, entries: Iterable[tuple[Any, Any]], domain: Domain, label: str
+) -> Parameters:
+    """Under the model's own spelling, and checked."""
+    model = model_named(config.model, config.physics)
+    by_lower_case = {name.lower(): name for name in model.parameters}
+    idle = {k.lower(): v for k, v in PARAMETERS.items() if v.needs and k not in model.parameters}
     found: Parameters = {}
     for written, value in entries:
         key = str(written).strip().lower()
@@ -91,20 +114,7 @@ def _read_set(config: Config, source: Any, land: Landscape, label: str | None) -
             raise AwraxError(f"{label}: {name} is given twice")
         found[name] = _values(name, value, domain, label)
         require_feasible(found[name], model.parameters[name], domain, label)
-    if len({len(values) for values in found.values()} - {1}) > 1:
-        raise AwraxError(f"{label}: the parameters have different numbers of members")
-    if isinstance(source, str) and not found:
-        raise AwraxError(f"{label}: holds no parameters")
-    if isinstance(source, str) and (left_out := len(model.parameters) - len(found)):
-        log.info("%s: %d parameters are not given, and take the published values", label, left_out)
-    values = {name: np.array([[value]]) for name, value in model.defaults.items()} | found
-    if "slope_coeff" in values and _edition_of(config, source) > config.edition:
-        log.warning(
-            "%s: runs beside a fit of edition 1, so it shares that fit's equation 1 and stand-ins",
-            label,
-        )
-        values["slope_coeff"] = values["slope_coeff"] * land.slope_unit / config.physics.slope_unit
-    return values
+    return found
 
 
 def _values(name: str, value: Any, domain: Domain, label: str) -> np.ndarray:

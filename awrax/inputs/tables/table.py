@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
@@ -31,7 +30,7 @@ from awrax.inputs.tables.headers import (
     usual_names,
 )
 from awrax.inputs.tables.stamps import days_carried
-from awrax.inputs.units import conversion_for
+from awrax.inputs.units import conversion_from
 from awrax_kernels.awral.variables import Variable
 
 SECONDS_A_DAY = 86_400
@@ -101,8 +100,8 @@ class Table(Columns):
 
     def measured(self, header: str, declared: Variable) -> np.ndarray:
         """As `observed`, in a declared unit. A column with no unit is taken to be in that one."""
-        labelled = xr.DataArray(0.0, name=repr(header), attrs={"units": self.unit(header)})
-        return conversion_for(labelled, declared, self.label).apply(self.observed(header))
+        convert = conversion_from(self.unit(header), declared, f"{self.label}: {header!r}")
+        return convert.apply(self.observed(header))
 
     def quality_of(self, header: str) -> str | None:
         """The column of a series' quality codes: its own, or else the table's."""

@@ -10,39 +10,13 @@ import xarray as xr
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.inputs.grids.domain import Domain, Index, arranged, positions_along
-from awrax.inputs.grids.files import (
-    Closer,
-)
-from awrax.inputs.grids.time_axis import (
-    consecutive_days,
-    day_numbers,
-    rising_days,
-)
+from awrax.inputs.grids.files import Closer
+from awrax.inputs.grids.time_axis import consecutive_days, day_numbers, rising_days
 from awrax.inputs.units import Conversion, conversion_for, is_depth
 from awrax.inputs.weather.composites import composite_periods
-from awrax.inputs.weather.forcing_files import (
-    Found,
-    GivenForcing,
-    Opened,
-    find_forcing,
-    forcing_datasets,
-)
+from awrax.inputs.weather.forcing_files import Found, Opened
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import (
-    BASIC_WEATHER,
-    EXCHANGES,
-    FORCING,
-    WEATHER,
-    Variable,
-)
-
-__all__ = [
-    "Found",
-    "GivenForcing",
-    "Opened",
-    "find_forcing",
-    "forcing_datasets",
-]
+from awrax_kernels.awral.variables import BASIC_WEATHER, EXCHANGES, FORCING, WEATHER, Variable
 
 Sampling = Literal["daily", "level", "interpolated"]
 """Whether a source has a value for each of its days, or one for them all."""

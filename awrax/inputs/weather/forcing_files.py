@@ -8,28 +8,14 @@ import xarray as xr
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
-from awrax.inputs.grids.files import (
-    Closer,
-    expand,
-    is_table,
-    open_with_closer,
-    with_standard_axes,
-)
-from awrax.inputs.grids.time_axis import (
-    calendar_of,
-    rising_days,
-    starts_of_closed_periods,
-)
+from awrax.inputs.grids.files import Closer, expand, is_table, open_with_closer, with_standard_axes
+from awrax.inputs.grids.time_axis import calendar_of, rising_days, starts_of_closed_periods
 from awrax.inputs.names import gives_way, recognise, spellings
 from awrax.inputs.records.idle_keys import KeyUse
 from awrax.inputs.weather.point_weather import has_observations, point_weather
 from awrax.inputs.weather.standard_names import described_as, description_of
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import (
-    FORCING,
-    WEATHER,
-    required_forcing,
-)
+from awrax_kernels.awral.variables import FORCING, WEATHER, required_forcing
 
 GivenForcing = xr.Dataset | Sequence[xr.Dataset]
 
@@ -94,9 +80,9 @@ def forcing_datasets(config: Config, given: GivenForcing | None) -> Iterator[Ope
     patterns = config.settings.inputs.forcing
     if not patterns:
         raise config.error("inputs.forcing", "is required")
-    locations = [each for pattern in patterns for each in expand(config, "inputs.forcing", pattern)]
-    tables = [location for location in dict.fromkeys(locations) if is_table(location)]
-    for location in (each for each in dict.fromkeys(locations) if each not in tables):
+    locations = expand(config, "inputs.forcing", patterns)
+    tables = [location for location in locations if is_table(location)]
+    for location in (each for each in locations if each not in tables):
         yield location, *open_with_closer(location, unpack=False)
     if tables:
         yield *point_weather(config, tables), None

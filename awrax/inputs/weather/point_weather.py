@@ -1,6 +1,5 @@
 """Weather from tables, as the forcing of lumped catchments."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log, progress
+from awrax.base.progress import log
 from awrax.inputs.records.idle_keys import KeyUse, files_text
+from awrax.inputs.records.joining import each_file, joined
 from awrax.inputs.records.rain_totals import periods_in, spread
 from awrax.inputs.records.series import require_in_range, require_span
 from awrax.inputs.records.sites import (
@@ -27,10 +27,10 @@ from awrax.inputs.records.sites import (
 )
 from awrax.inputs.tables import Table, read_table
 from awrax.inputs.tables.headers import plain, usual_names
+from awrax.inputs.units import MOST_HECTOPASCALS
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
 
-MOST_HECTOPASCALS = 80  # of vapour; as pascals, it is drier than any inhabited place
 FILES = "files"
 """In a variable's encoding: for each site, the first day of each of its tables, and the label."""
 
@@ -48,15 +48,13 @@ def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset
     """A label, and `(time, catchment)` in the model's units, with what is known of each site."""
     register, records, titles = read_register(config), list[_Record](), set[str]()
     use = KeyUse(config.settings.inputs)
-    with progress("Reading tables", len(locations), log.isEnabledFor(logging.INFO)) as report:
-        for done, location in enumerate(locations):
-            table = read_table(config, location)
-            if not (found := list(_records(config, table, register, use))):
-                columns = ", ".join(map(str, table.cells.columns[:8]))
-                log.warning("%s: holds no weather that this run asks for (%s)", location, columns)
-            records += found
-            titles |= {table.title} - {""}
-            report(done + 1, Path(location).name)
+    for location in each_file("Reading tables", locations):
+        table = read_table(config, location)
+        if not (found := list(_records(config, table, register, use))):
+            columns = ", ".join(map(str, table.cells.columns[:8]))
+            log.warning("%s: holds no weather that this run asks for (%s)", location, columns)
+        records += found
+        titles |= {table.title} - {""}
     label = files_text(locations)
     if not records:
         raise AwraxError(f"{label}: has no column of {', '.join(BASIC_WEATHER)}")
@@ -160,14 +158,17 @@ def _frames(
     parts: dict[tuple[str, str], list[_Record]] = defaultdict(list)
     for record in records:
         parts[record.name, record.site.id].append(record)
-    joined = {key: _joined(each) for key, each in parts.items()}
-    names = list(dict.fromkeys(name for name, _ in joined))
-    for name, id_ in ((name, id_) for name in names for id_ in ids if (name, id_) not in joined):
+    whole = {
+        key: joined(" at ".join(key), ((each.label, each.values) for each in own))
+        for key, own in parts.items()
+    }
+    names = list(dict.fromkeys(name for name, _ in whole))
+    for name, id_ in ((name, id_) for name in names for id_ in ids if (name, id_) not in whole):
         raise AwraxError(
             f"{label}: site {id_} has no {name}, as others have; if the files are all of one site, "
             'say so with inputs.sites = {id = "NAME"}'
         )
-    spans = {(series.index[0], series.index[-1]) for series in joined.values()}
+    spans = {(series.index[0], series.index[-1]) for series in whole.values()}
     first, last = (
         np.datetime64(day, "D") for day in (max(a for a, _ in spans), min(b for _, b in spans))
     )
@@ -177,7 +178,7 @@ def _frames(
         log.warning("%s: only the days from %s to %s are in every record", label, first, last)
     require_span(label, first, last)
     calendar = pd.date_range(first, last, unit="s")
-    written = np.unique(np.concatenate([series.index[:400] for series in joined.values()]))
+    written = np.unique(np.concatenate([series.index[:400] for series in whole.values()]))
     if len(written) > 2 and np.diff(written).min() > np.timedelta64(1, "D"):
         raise AwraxError(f"{label}: is not daily: no two of its dates follow each other")
     for key, rain in parts.items():
@@ -185,20 +186,8 @@ def _frames(
             files = files_text(each.label for each in rain)
             where = f"{files}: site {key[1]}" if len(ids) > 1 else files
             periods = pd.concat([each.periods for each in rain if each.periods is not None])
-            joined[key] = spread(where, joined[key], periods, fills_rain)
+            whole[key] = spread(where, whole[key], periods, fills_rain)
     return {
-        name: pd.DataFrame({id_: joined[name, id_].reindex(calendar) for id_ in ids})
+        name: pd.DataFrame({id_: whole[name, id_].reindex(calendar) for id_ in ids})
         for name in names
     }
-
-
-def _joined(parts: list[_Record]) -> pd.Series:
-    series = pd.concat([part.values for part in parts]).sort_index()
-    if series.index.has_duplicates:
-        day = series.index[series.index.duplicated()][0]
-        one, other = [part for part in parts if day in part.values.index][:2]
-        raise AwraxError(
-            f"{other.label}: {other.name} at {other.site.id} for {day:%Y-%m-%d} is also in "
-            f"{one.label}"
-        )
-    return series

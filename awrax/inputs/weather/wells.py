@@ -15,7 +15,7 @@ from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
 from awrax.inputs.grids.ranges import infeasible
 from awrax.inputs.tables import Table, read_table
-from awrax.inputs.units import conversion_for
+from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import EXCHANGES, Variable
 
@@ -65,8 +65,8 @@ def point_fields(
     assert asked.points
     table = read_table(config, config.locate(asked.points))
     key = f"{config.label}: groundwater.points"
-    unit = xr.DataArray(0.0, name="the rate", attrs={"units": asked.points_unit})
-    to_cubic_metres, areas = conversion_for(unit, _RATE, f"{key}_unit"), cell_areas(domain, key)
+    to_cubic_metres = conversion_from(asked.points_unit, _RATE, f"{key}_unit: the rate")
+    areas = cell_areas(domain, key)
     headers = {name: header for name in EXCHANGES if (header := table.find(name))}
     if not headers:
         raise AwraxError(f"{table.label}: needs a column named one of {', '.join(EXCHANGES)}")

@@ -22,8 +22,10 @@ from awrax.inputs.grids.files import (
     with_standard_axes,
 )
 from awrax.inputs.job import Job
+from awrax.inputs.records.joining import joined
 from awrax.inputs.units import Conversion, conversion_for
-from awrax.inputs.weather.forcing import Forcing, Opened, date_of, index_variable
+from awrax.inputs.weather.forcing import Forcing, index_variable
+from awrax.inputs.weather.forcing_files import Opened
 from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_weights
 from awrax.settings.assimilation import Observation
 from awrax_calibration.assimilation.operators import KINDS, Kind, Operator
@@ -81,16 +83,12 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         )
         datasets = [(empty.name, whole, None)]
     else:
-        locations = [
-            each for pattern in settings.files for each in expand(config, f"{key}.files", pattern)
-        ]
+        locations = expand(config, f"{key}.files", settings.files)
         if all(map(is_table, locations)):
-            sources = [list(dict.fromkeys(locations)), *([config.locate(each)] for each in varied)]
+            sources = [locations, *([config.locate(each)] for each in varied)]
             frames = [_in_model_unit(empty, job, each) for each in sources]
             return _at_sites(empty, job, key, frames, locations[0])
-        datasets = [
-            (each, *open_with_closer(each, unpack=False)) for each in dict.fromkeys(locations)
-        ]
+        datasets = [(each, *open_with_closer(each, unpack=False)) for each in locations]
 
     parts: list[list[Opened]] = [[] for _ in range(1 + len(varied))]
     for label, dataset, close in datasets:
@@ -117,7 +115,8 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
     if "catchment" in first.dims:
         read = _in_own_unit if first.attrs.get("units") else _in_model_unit
         frames = [
-            _joined([read(empty, job, _decoded(each)) for each in part], label) for part in parts
+            joined(empty.name, ((each.label, read(empty, job, _decoded(each))) for each in part))
+            for part in parts
         ]
         return _at_sites(empty, job, key, frames, label)
     if (
@@ -128,7 +127,8 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         weights = footprint_weights(first, job.domain, label)
         seen = np.unique(weights.indices)
         frames = [
-            _joined([_footprints(each, first, seen) for each in part], label) for part in parts
+            joined(empty.name, ((each.label, _footprints(each, first, seen)) for each in part))
+            for part in parts
         ]
         return _shared(empty, frames, weights[:, seen], label)
     return _streamed(empty, job, parts)
@@ -188,14 +188,6 @@ def _footprints(opened: Opened, first: xr.DataArray, seen: np.ndarray) -> pd.Dat
     return pd.DataFrame(series, days_of(array, opened.label).astype(int), names)
 
 
-def _joined(frames: list[pd.DataFrame], label: str) -> pd.DataFrame:
-    frame = pd.concat(frames)
-    if frame.index.has_duplicates:
-        day = date_of(frame.index[frame.index.duplicated()][0])
-        raise AwraxError(f"{label}: {day} appears twice")
-    return frame
-
-
 def _at_sites(
     empty: ObservationSet, job: Job, key: str, frames: list[pd.DataFrame], label: str
 ) -> ObservationSet:
@@ -206,20 +198,11 @@ def _at_sites(
             raise AwraxError(
                 f"{label}: none of its sites ({', '.join(sites[:3])}) is a catchment of the run"
             )
-        parts = []
-        for frame in frames:
-            days = job.days
-            coords = {"time": np.array(days).astype("datetime64[D]"), "catchment": ids}
-            parts.append(
-                [
-                    Opened(
-                        label,
-                        xr.DataArray(frame.reindex(index=days, columns=ids).to_numpy(), coords),
-                        None,
-                        "",
-                    )
-                ]
-            )
+        coords = {"time": np.array(job.days).astype("datetime64[D]"), "catchment": ids}
+        arrays = (
+            xr.DataArray(f.reindex(index=job.days, columns=ids).values, coords) for f in frames
+        )
+        parts = [[Opened(label, array, None, "")] for array in arrays]
         return _streamed(empty, job, parts)
     if not (source := empty.settings.sites or config.settings.calibration.catchments):
         raise config.error(f"{key}.sites", "is required, because the landscape is a grid")

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.inputs.grids.domain import LUMPED
 from awrax.inputs.weather.forcing import date_of, overlap
 from awrax.jobs.assimilate.cycling import Outcome
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.observations import ObservationSet
+from awrax.jobs.assimilate.page import assimilation_sections
 from awrax.jobs.assimilate.statistics import COUNTS, STAGES, Sums, scores
+from awrax.pages.page import inputs_notice, render_page
 
 MOST_REJECTED = 0.1  # of a set; more suggests the wrong unit or error
 WORSE, MUCH_WORSE = 1.01, 1.1  # times the open loop's RMSE: for a set, and for one of its sites
@@ -51,8 +53,7 @@ def summarise(design: Design, outcome: Outcome) -> dict[str, Any]:
             )
         doubts = _doubts(found, sums, _site_names(design, each))
         warnings += [f"{each.name}: {doubt}" for doubt in doubts]
-    for warning in warnings:
-        log.warning("%s", warning)
+    warn_of(warnings)
     summary: dict[str, Any] = {
         "method": design.settings.method,
         "members": design.members,
@@ -105,9 +106,6 @@ def result_files(
     design: Design, outcome: Outcome, summary: dict[str, Any], analysis: xr.Dataset
 ) -> dict[str, Any]:
     """`scores.csv` has a row for each set, and for each of its sites unless they are grid cells."""
-    from awrax.jobs.assimilate.page import assimilation_sections  # matplotlib is slow to import
-    from awrax.pages.page import inputs_notice, render_page
-
     rows = []
     for each, sums in zip(design.sets, outcome.sums, strict=True):
         sites = _site_names(design, each)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import SEARCH_FORMAT
-from awrax.base.progress import log, progress
+from awrax.base.progress import log, progress, warn_of
 from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
 from awrax.inputs.grids.ranges import complaint, infeasible
@@ -159,8 +159,7 @@ def describe_fit(study: Study, problem: Problem, search: Search, groups: list[st
 
     memory = diagnostics.memory_of_start(problem, position, simulated["streamflow"])
     found = list(_warnings(fit, np.array(study.gauges)[memory > LONG_MEMORY].tolist()))
-    for warning in found:
-        log.warning(warning)
+    warn_of(found)
     study.warnings.extend(found)
     return fit
 

@@ -13,7 +13,7 @@ from awrax.inputs.job import Job
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.sets import FIELDS_FILE, FIELDS_TITLE, MODEL_OPTIONS
 from awrax.store.conventions import following_cf
-from awrax.store.schema import describe, place_fields
+from awrax.store.schema import describe, place_coords
 from awrax_calibration.models import model_named
 
 
@@ -60,8 +60,6 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
 def _fields_dataset(job: Job, fields: dict[str, np.ndarray]) -> xr.Dataset:
     domain, declared = job.domain, model_named(job.config.model, job.physics).parameters
     grids = {k: (domain.dims, domain.unpack(v), describe(declared[k])) for k, v in fields.items()}
-    coords = {k: (f.dims, f.values, f.attrs) for k, f in place_fields(domain, None).items()}
-    dataset = xr.Dataset(
-        grids, coords, {FORMAT_KEY: PARAMETERS_FORMAT, "edition": job.config.edition}
-    )
+    attrs = {FORMAT_KEY: PARAMETERS_FORMAT, "edition": job.config.edition}
+    dataset = xr.Dataset(grids, place_coords(domain), attrs)
     return following_cf(dataset, FIELDS_TITLE)

@@ -6,14 +6,14 @@ from typing import Any
 
 import xarray as xr
 
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.engine.scheduler import open_scheduler
 from awrax.gauges.problems import open_problem
 from awrax.gauges.results import medians, poor_scores, scores_frame, scores_line
 from awrax.gauges.study import Given, Study, open_study
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
-from awrax.inputs.weather.forcing import GivenForcing
+from awrax.inputs.weather.forcing_files import GivenForcing
 from awrax.jobs.calibrate.fit import (
     Checkpoints,
     describe_fit,
@@ -24,6 +24,8 @@ from awrax.jobs.calibrate.fit import (
 )
 from awrax.jobs.calibrate.fitted import parameter_files
 from awrax.jobs.calibrate.learning import Lesson
+from awrax.jobs.calibrate.page import fit_sections
+from awrax.pages.page import inputs_notice, render_page
 from awrax.settings.config import ConfigSource, load_config
 from awrax.store.editions import edition_of_search
 from awrax.store.folder import ResultFolder, result_folder
@@ -123,15 +125,11 @@ def calibrate(
         if folder.path:
             _store(folder, study, fit, learned)
     log.info("Objective %.4f, %s", fit["objective"].mean(), scores_line(scores))
-    for warning in poor:
-        log.warning("%s", warning)
+    warn_of(poor)
     return fit.squeeze("set", drop=True) if settings.sets == "global" and not learned else fit
 
 
 def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned | None) -> None:
-    from awrax.jobs.calibrate.page import fit_sections  # matplotlib is slow to import
-    from awrax.pages.page import inputs_notice, render_page
-
     scores = scores_frame(fit)
     page = render_page("Calibration", fit_sections(fit), inputs_notice(fit))
     files = {

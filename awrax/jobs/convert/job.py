@@ -90,8 +90,7 @@ def _without(config: Config, path: Path) -> Config:
     """An earlier conversion may lie in a folder of sources, and is not one of them."""
     patterns = config.settings.inputs.forcing
     named = [Path(config.locate(pattern)).resolve() for pattern in patterns]
-    places = [each for pattern in patterns for each in expand(config, "sources", pattern)]
-    others = [each for each in places if Path(each).resolve() != path]
+    others = [each for each in expand(config, "sources", patterns) if Path(each).resolve() != path]
     if path in named or not others:
         raise AwraxError(f"{path}: is both a source and the output; choose another --output")
     return config.with_values("inputs", forcing=others)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -13,21 +12,14 @@ from awrax.base.progress import log
 from awrax.inputs.grids.domain import (
     GRID,
     LUMPED,
-    SAME_PLACE,
     Domain,
     axis_values,
     nearest,
-    spacing,
+    require_same_spacing,
 )
+from awrax.inputs.job import common_days, members_in
 from awrax.inputs.names import spellings
-from awrax.inputs.weather.forcing import (
-    Forcing,
-    Layouts,
-    index_variable,
-    is_composite,
-    overlap,
-    record_of,
-)
+from awrax.inputs.weather.forcing import Forcing, Layouts, index_variable, is_composite
 from awrax.inputs.weather.forcing_files import (
     Found,
     Opened,
@@ -68,12 +60,8 @@ def survey(config: Config, variables: Sequence[str]) -> Survey:
         name: index_variable(FORCING[name], arrays, domain, "daily", layouts, calendar=calendar)
         for name, arrays in found.items()
     }
-    counts = {name: each[0].members for name, each in forcing.items() if each[0].members > 1}
-    if len(set(counts.values())) > 1:
-        sizes = ", ".join(f"{count} in {name}" for name, count in counts.items())
-        raise AwraxError(f"ensemble members pair up one to one, but there are {sizes}")
-    days = _days(config, forcing, calendar)
-    return Survey(forcing, domain, days, calendar, max(counts.values(), default=1))
+    members = members_in({name: each[0].members for name, each in forcing.items()}, config.label)
+    return Survey(forcing, domain, _days(config, forcing, calendar), calendar, members)
 
 
 def _find(config: Config, variables: Sequence[str]) -> Found:
@@ -146,22 +134,15 @@ def _shared(
 ) -> np.ndarray:
     if dim == "catchment":
         return np.isin(ours, theirs)
-    if abs(spacing(ours) - spacing(theirs)) > 2 * SAME_PLACE:
-        raise AwraxError(
-            f"{other.label}: its {dim} step is {spacing(theirs):.4g} degrees and that of "
-            f"{first.label} is {spacing(ours):.4g}; regrid one to the other"
-        )
+    require_same_spacing(dim, ours, theirs, other.label, f"that of {first.label}")
     return nearest(ours, theirs) >= 0
 
 
 def _days(config: Config, forcing: Forcing, calendar: Calendar) -> range:
     """Within what a run could cover: beyond a record's end, a gap might be filled for years."""
     period = config.settings.period
-    leading = [name for name in forcing if name in BASIC_WEATHER] or list(forcing)
-    records = {name: record_of(forcing[name]) for name in leading}
-    spans = "; ".join(f"{name} {calendar.span(record)}" for name, record in records.items())
-    if not (common := reduce(overlap, records.values())):
-        raise AwraxError(f"the variables have no day in common: {spans}")
+    leading = {name: each for name, each in forcing.items() if name in BASIC_WEATHER}
+    records, common, spans = common_days(config, leading or forcing)
     first = int(calendar.first_from(period.start)) if period.start else common[0]
     last = calendar.last_until(period.end) if period.end else common[-1]
     for day in (each for each in (first, last) if each not in common):

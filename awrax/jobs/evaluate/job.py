@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.gauges.problems import open_problem
 from awrax.gauges.results import (
@@ -23,7 +23,9 @@ from awrax.gauges.results import (
 )
 from awrax.gauges.study import GLOBAL, Given, Study, open_study
 from awrax.inputs.parameters.sets import GivenParameters, stored_fit, with_fitted_options
-from awrax.inputs.weather.forcing import GivenForcing
+from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.jobs.evaluate.page import evaluation_sections
+from awrax.pages.page import inputs_notice, render_page
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.store.folder import ResultFolder, result_folder
 from awrax.store.schema import input_titles
@@ -94,8 +96,7 @@ def evaluate(
             _store(folder, results, titles, warnings)
     for key, each in scores.items():
         log.info("%s: %s at %d gauges", key, scores_line(each), len(each))
-    for warning in poor:
-        log.warning("%s", warning)
+    warn_of(poor)
     return _combined(results).assign_attrs(titles, warnings=json.dumps(warnings))
 
 
@@ -143,7 +144,9 @@ def _open(config: Config, given: Given) -> Trial:
         raise AwraxError(
             f"{config.settings.model.parameters}: has no set for {stored['sets_by']} {absent[0]}"
         )
-    return Trial(study, groups, pd.DataFrame(stored["sets"]).T.loc[list(dict.fromkeys(groups))])
+    sets = pd.DataFrame(stored["sets"]).T.loc[list(dict.fromkeys(groups))]
+    replaced = sets.columns.str.lower().isin(list(map(str.lower, config.settings.model.overrides)))
+    return Trial(study, groups, sets.loc[:, ~replaced])
 
 
 def _score(trial: Trial, workers: Scheduler, folder: Path | None, shown: bool) -> xr.Dataset:
@@ -168,9 +171,6 @@ def _combined(results: Results) -> xr.Dataset:
 def _store(
     folder: ResultFolder, results: Results, titles: dict[str, str], warnings: list[str]
 ) -> None:
-    from awrax.jobs.evaluate.page import evaluation_sections  # matplotlib is slow to import
-    from awrax.pages.page import inputs_notice, render_page
-
     scores = {key: scores_frame(result) for key, result in results.items()}
     rows = [
         {

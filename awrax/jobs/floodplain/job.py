@@ -3,22 +3,24 @@
 import json
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import jax
 import pandas as pd
 import xarray as xr
 
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.jobs.floodplain.fitting import calibrate
 from awrax.jobs.floodplain.layout import Layout, canopy, parameters
+from awrax.jobs.floodplain.page import floodplain_page
 from awrax.jobs.floodplain.records import read_records
 from awrax.jobs.floodplain.results import as_dataset, cautions, relative_balance_error
 from awrax.jobs.floodplain.running import run_strips
 from awrax.jobs.floodplain.scoring import datum_doubts, poor_matches, score_lines, score_table
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import readers_of
-from awrax.store.folder import ResultFolder, result_folder
+from awrax.store.folder import result_folder
 
 MOST_VALUES = 10**8  # kept from a run, which is 0.8 GB
 MOST_CELL_STEPS = 10**11  # about a day of computing
@@ -70,14 +72,14 @@ def floodplain(
             ],
         }
         result.attrs |= {"summary": json.dumps(summary), "forcing_title": " ".join(records.titles)}
-        if folder.path:
-            _store(folder, result, summary, scores)
+        files = {"floodplain.nc": result, "water_table.csv": partial(_levels, result)}
+        files |= {} if scores.empty else {"scores.csv": scores}
+        folder.write(files | {"report.html": partial(floodplain_page, result, summary)}, summary)
     if fit:
         log.info("Fitted %s", ", ".join(f"{k} = {v:.6g}" for k, v in fit["parameters"].items()))
     for line in score_lines(scores):
         log.info("%s", line)
-    for warning in summary["warnings"]:
-        log.warning("%s", warning)
+    warn_of(summary["warnings"])
     log.info("Relative balance error %.1e", summary["relative_balance_error"])
     return result
 
@@ -120,15 +122,8 @@ def _without_nan(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype(object).where(table.notna(), None)
 
 
-def _store(
-    folder: ResultFolder, result: xr.Dataset, summary: dict[str, Any], scores: pd.DataFrame
-) -> None:
-    from awrax.jobs.floodplain.page import floodplain_page  # matplotlib is slow to import
-
-    # As decimals, because six significant digits of an elevation may not reach a millimetre.
-    levels = result["water_table"].to_pandas().map(lambda level: Decimal(f"{level:.4f}"))
-    levels.columns = [f"'{name}" if name[0] in "=+-@\t\r" else name for name in levels]
-    levels.insert(0, "date", levels.index.strftime("%Y-%m-%d"))
-    files = {"floodplain.nc": result, "water_table.csv": levels}
-    files |= {} if scores.empty else {"scores.csv": scores}
-    folder.write(files | {"report.html": floodplain_page(result, summary)}, summary)
+def _levels(result: xr.Dataset) -> pd.DataFrame:
+    """As decimals, because six significant digits of an elevation may not reach a millimetre."""
+    levels = pd.DataFrame(result["water_table"].to_pandas()).map(lambda m: Decimal(f"{m:.4f}"))
+    levels.insert(0, "date", result["time"].dt.strftime("%Y-%m-%d").values)
+    return levels

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,13 +14,14 @@ from threadpoolctl import threadpool_limits
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.jobs.hillslope.diagram import trace_diagram
+from awrax.jobs.hillslope.page import hillslope_page
 from awrax.jobs.hillslope.record import read_record
 from awrax.jobs.hillslope.results import Findings, as_dataset, branch_table
 from awrax.jobs.hillslope.runs import confirm_folds, find_basins
 from awrax.jobs.hillslope.study import Study, open_study
 from awrax.jobs.hillslope.tipping import run_record
 from awrax.settings.config import ConfigSource, load_config
-from awrax.store.folder import ResultFolder, result_folder
+from awrax.store.folder import result_folder
 from awrax_kernels.hillslope.continuation import ConvergenceError
 
 
@@ -55,8 +57,9 @@ def hillslope(
                 "soil dried out; try a narrower hillslope.diagram.range, a finer "
                 "hillslope.spacing or more hillslope.steps_per_month"
             ) from error
-        if folder.path:
-            _store(folder, result)
+        summary = json.loads(result.attrs["summary"])
+        files = {"hillslope.nc": result, "branches.csv": partial(branch_table, result)}
+        folder.write(files | {"report.html": partial(hillslope_page, result, summary)}, summary)
     return result
 
 
@@ -89,11 +92,3 @@ def _explore(study: Study, record: pd.DataFrame | None, shown: bool) -> Findings
         record,
         [] if record is None else run_record(study, record, cycles, shown),
     )
-
-
-def _store(folder: ResultFolder, result: xr.Dataset) -> None:
-    from awrax.jobs.hillslope.page import hillslope_page  # matplotlib is slow to import
-
-    summary = json.loads(result.attrs["summary"])
-    files = {"hillslope.nc": result, "branches.csv": branch_table(result)}
-    folder.write(files | {"report.html": hillslope_page(result, summary)}, summary)

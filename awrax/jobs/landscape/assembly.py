@@ -12,13 +12,9 @@ from awrax.inputs.grids.domain import Domain
 from awrax.inputs.grids.files import PERCENTILE
 from awrax.settings.layers import LAYERS, MODEL_LAYERS
 from awrax.store.conventions import following_cf
-from awrax.store.schema import describe, place_fields
+from awrax.store.schema import describe, place_coords
 from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.variables import (
-    LANDSCAPE,
-    MAY_HAVE_GAPS,
-    required_landscape,
-)
+from awrax_kernels.awral.variables import LANDSCAPE, MAY_HAVE_GAPS, required_landscape
 
 
 class Layer(NamedTuple):
@@ -46,8 +42,7 @@ def valid_cells(layers: Mapping[str, Layer]) -> np.ndarray:
 def as_dataset(layers: Mapping[str, Layer], domain: Domain) -> xr.Dataset:
     """A cell with a gap in any layer is sea in all."""
     valid = valid_cells(layers)
-    places = place_fields(domain, None)
-    coords = {name: (axis.dims, axis.values, axis.attrs) for name, axis in places.items()}
+    coords = place_coords(domain)
     coords[PERCENTILE] = (
         (PERCENTILE,),
         layers["height"].percentiles,

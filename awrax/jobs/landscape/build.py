@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.mask import has_weather, in_mask
 from awrax.inputs.rasters.raster import Raster
 from awrax.inputs.recipes import Recipe
@@ -21,7 +21,6 @@ from awrax.jobs.landscape.sources import Reader, constant, open_source, reader_f
 from awrax.jobs.landscape.weather import Weather
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
-from awrax.settings.layers import MODEL_LAYERS
 from awrax_kernels.awral.runoff import LEAST_REFERENCE_PRECIPITATION
 
 
@@ -94,19 +93,6 @@ def add_derived(
                 "ground, so almost no rain infiltrates there"
             )
         layers[name] = checked(config, name, name, layer, domain)
-
-
-def fitted_pref(config: Config, conductivity: Layer, domain: Domain, shown: bool) -> Layer:
-    """Reference precipitation from a point model of infiltration."""
-    from awrax.jobs.landscape.fitted_pref import fitted_reference_precipitation
-
-    array = xr.DataArray(domain.unpack(conductivity.values), domain.coords.coords, domain.dims)
-    array = array.rename("k0sat").assign_attrs(units=MODEL_LAYERS["k0sat"].unit)
-    fitted = fitted_reference_precipitation(config, array, shown)
-    layer = Layer(
-        read_cells(domain, fitted, "pref"), fitted.attrs["source"], caution=fitted.attrs["caution"]
-    )
-    return checked(config, "pref", "pref", layer, domain)
 
 
 def add_from_weather(

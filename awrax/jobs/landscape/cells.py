@@ -16,7 +16,7 @@ from awrax.inputs.grids.region import limit_to_region, read_polygons
 from awrax.inputs.rasters.raster import is_netcdf, open_raster
 from awrax.inputs.tables import read_table
 from awrax.inputs.tables.headers import ID_NAMES
-from awrax.inputs.weather.forcing import Found
+from awrax.inputs.weather.forcing_files import Found
 from awrax.jobs.landscape.tables import id_column, place_column
 from awrax.settings.config import Config
 

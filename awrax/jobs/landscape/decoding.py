@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.ranges import infeasible, range_text
-from awrax.inputs.units import conversion_for
+from awrax.inputs.units import conversion_from
 from awrax.settings.landscape import Source
 from awrax_kernels.awral.variables import POSITIVE, Variable
 
@@ -26,9 +25,8 @@ class Decoder:
         changed = source.classes is not None or (source.scale, source.offset) != (1, 0)
         self.units = source.units or ("" if changed else str(units).strip())
         self._angle = _ANGLES.get(self.units.lower()) if declared.name == "slope" else None
-        attrs = {"units": "" if self._angle else self.units}
-        probe = xr.DataArray(0.0, name=declared.name, attrs=attrs)
-        self._conversion = conversion_for(probe, declared, label)
+        unit = "" if self._angle else self.units
+        self._conversion = conversion_from(unit, declared, f"{label}: {declared.name}")
         # Bare rock holds no water, though a whole cell must.
         self._range = replace(declared, low=0) if declared.low == POSITIVE else declared
 

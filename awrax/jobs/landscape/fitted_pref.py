@@ -2,7 +2,9 @@
 
 import xarray as xr
 
-from awrax.inputs.grids.domain import domain_of
+from awrax.inputs.grids.domain import Domain, domain_of, read_cells
+from awrax.jobs.landscape.assembly import Layer
+from awrax.jobs.landscape.gaps import checked
 from awrax.settings.config import Config
 from awrax.store.schema import describe
 from awrax.storms.infiltration import cells_of, fit_cells
@@ -28,3 +30,14 @@ def fitted_reference_precipitation(
         "pref",
         describe(LANDSCAPE["pref"]) | {"source": source, "caution": "; ".join(unfitted(results))},
     ).transpose(*conductivity.dims)
+
+
+def fitted_pref(config: Config, conductivity: Layer, domain: Domain, shown: bool) -> Layer:
+    """Reference precipitation from a point model of infiltration."""
+    array = xr.DataArray(domain.unpack(conductivity.values), domain.coords.coords, domain.dims)
+    array = array.rename("k0sat").assign_attrs(units=LANDSCAPE["k0sat"].unit)
+    fitted = fitted_reference_precipitation(config, array, shown)
+    layer = Layer(
+        read_cells(domain, fitted, "pref"), fitted.attrs["source"], caution=fitted.attrs["caution"]
+    )
+    return checked(config, "pref", "pref", layer, domain)

@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.inputs.parameters.sets import with_fitted_options
 from awrax.inputs.recipes import recipes_for, require_enough, supplied, unused
-from awrax.inputs.weather.forcing import GivenForcing
+from awrax.inputs.weather.forcing_files import GivenForcing
 from awrax.jobs.landscape import build
 from awrax.jobs.landscape.assembly import as_dataset, summary_of, valid_cells
 from awrax.jobs.landscape.cells import (
@@ -17,6 +18,8 @@ from awrax.jobs.landscape.cells import (
     require_room_for_layers,
     takes_cells_from_forcing,
 )
+from awrax.jobs.landscape.fitted_pref import fitted_pref
+from awrax.jobs.landscape.page import landscape_page
 from awrax.jobs.landscape.weather import Weather, blank_layers, open_forcing
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.landscape import Source
@@ -61,12 +64,8 @@ def landscape(
         ):
             weather = Weather(loaded, forcing, open_forcing(loaded, forcing), progress)
         result = _built(loaded, entries, arrays, weather, progress)
-        if folder.path:
-            from awrax.jobs.landscape.page import landscape_page  # matplotlib is slow to import
-
-            summary = summary_of(result)
-            files = {"landscape.nc": result, "report.html": landscape_page(result, summary)}
-            folder.write(files, summary)
+        page = partial(landscape_page, result, summary := summary_of(result))
+        folder.write({"landscape.nc": result, "report.html": page}, summary)
     return result
 
 
@@ -99,7 +98,7 @@ def _built(
     layers = build.read_layers(config, sources, arrays, cells, shown)
     build.add_derived(config, layers, recipes, domain)
     if fitted:
-        layers["pref"] = build.fitted_pref(config, layers["k0sat"], domain, shown)
+        layers["pref"] = fitted_pref(config, layers["k0sat"], domain, shown)
     if not valid_cells(layers).any():
         raise config.error("landscape.layers", "no cell has a value in every layer")
     if weather:
@@ -111,8 +110,7 @@ def _built(
     for name, layer in layers.items():
         warnings += [f"{name}: {layer.filled:,} cells are filled"] if layer.filled else []
         warnings += [layer.caution] if layer.caution and layer.caution not in warnings else []
-    for warning in warnings:
-        log.warning("%s", warning)
+    warn_of(warnings)
     titles = {
         "title": config.settings.landscape.title,
         "forcing_title": weather.found["precip"][0].title if weather else "",

@@ -10,7 +10,8 @@ from awrax.base.progress import progress
 from awrax.engine.reading import Piece
 from awrax.engine.weather import checked
 from awrax.inputs.job import Job
-from awrax.inputs.weather.checks.samples import read_sample, sample_cells
+from awrax.inputs.weather.checks.looks import read_sample
+from awrax.inputs.weather.checks.samples import sample_cells
 from awrax.inputs.weather.forcing import Source, overlap
 from awrax_kernels.awral.variables import FORCING
 

@@ -17,16 +17,16 @@ from awrax.engine.scheduler import Cluster, Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spin_up, spinup_schedule
 from awrax.engine.stream import Stream, program_for
 from awrax.engine.weather import warn_of_repairs
-from awrax.inputs.job import Job, open_job
-from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
-from awrax.inputs.weather.forcing import GivenForcing
+from awrax.inputs.job import Job, open_config, open_job
+from awrax.inputs.parameters.sets import GivenParameters
+from awrax.inputs.weather.forcing_files import GivenForcing
 from awrax.jobs.run.cold_start import ColdStream, starts_cold
 from awrax.jobs.run.first_look import check_first_days
-from awrax.settings.config import ConfigSource, load_config
-from awrax.settings.idle import warn_of_idle_keys
+from awrax.settings.config import ConfigSource
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.destination import Destination
 from awrax.store.editions import edition_of_run
+from awrax.store.folder import require_one_of
 from awrax.store.lock import sole_writer
 from awrax.store.state_file import save_state, state_path
 from awrax.store.zarr_store import ZarrStore
@@ -68,10 +68,8 @@ def run(
     Raises:
         AwraxError: For bad input, or an output that cannot be written.
     """
-    if resume and overwrite:
-        raise AwraxError("choose one of --resume and --overwrite")
-    loaded = with_fitted_options(load_config(config, overrides))
-    warn_of_idle_keys(loaded.settings, loaded.label, "run")
+    require_one_of(resume, overwrite)
+    loaded = open_config("run", config, overrides)
     loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
     job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True)
     schedule = spinup_schedule(job)

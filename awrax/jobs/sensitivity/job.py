@@ -9,25 +9,18 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.base.periods import day_of_year
 from awrax.base.progress import log
-from awrax.engine.scheduler import open_scheduler
 from awrax.engine.spinup import spinup_schedule
-from awrax.engine.weather import warn_of_repairs
-from awrax.engine.weather_reader import WeatherReader
-from awrax.gauges.blocks import model_inputs
 from awrax.inputs.grids.domain import read_cells
 from awrax.inputs.grids.files import days_of, with_standard_axes
-from awrax.inputs.job import Job, open_job
-from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
-from awrax.inputs.weather.forcing import GivenForcing, date_of
-from awrax.settings.config import ConfigSource, load_config
-from awrax.settings.idle import warn_of_idle_keys
-from awrax.store.schema import input_titles
+from awrax.inputs.job import Job, open_config, open_job
+from awrax.inputs.parameters.sets import GivenParameters
+from awrax.inputs.weather.forcing import date_of
+from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.model import model_of
+from awrax.settings.config import ConfigSource
 from awrax_kernels import tuned_jit
-from awrax_kernels.awral import simulate
-from awrax_kernels.awral.simulation import chosen_options
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.awral.variables import OUTPUTS, unknown_name
 
 COPIES_OF_WEATHER = 6  # as read, on the device, in segments, and the same for its gradient
 
@@ -56,65 +49,39 @@ def sensitivity(
         weights: Over time, space or both. Days that it lacks, and NaN, count for nothing. By
             default each cell's mean over the period.
     """
-    loaded = with_fitted_options(
-        load_config(config, {**(overrides or {}), "output.variables": [of]})
-    )
+    loaded = open_config("sensitivity", config, overrides)
+    if of not in OUTPUTS:
+        raise AwraxError(unknown_name("output", of, OUTPUTS))
+    loaded = loaded.with_values("output", variables=[of])
     if loaded.settings.spinup.equilibrium:
         raise loaded.error("spinup.equilibrium", "cannot be differentiated; use spinup.years")
-    warn_of_idle_keys(loaded.settings, loaded.label, "sensitivity", ["output.variables"])
     job = open_job(loaded, landscape, forcing, parameters, state)
-    if job.ensemble:
-        raise AwraxError(f"{loaded.label}: only run takes an ensemble")
+    job.require_one_member()
     known = [*job.parameters, *job.landscape.maps, *job.forcing]
     names = [to] if isinstance(to, str) else list(to or job.parameters)
     for name in set(names) - set(known):
         raise AwraxError(unknown_name("input", name, known))
     importance, spans = _importance(job, weights), [*spinup_schedule(job).passes, job.days]
-    weather, (values, maps, start) = (
-        _weather(job, spans, progress),
-        model_inputs(job, np.arange(job.domain.size)),
-    )
+    model = model_of(job, spans, progress, COPIES_OF_WEATHER)
+    parts = {part: getattr(model, part) for part in ("parameters", "landscape", "forcing")}
     # A name that is both a map and forcing, as a changing `f_tree` is, means the forcing.
-    varied = {
-        k: weather[k] if k in weather else np.broadcast_to((values | maps)[k], job.domain.size)
-        for k in names
-    }
-    coupling: dict[str, Any] = (
-        {"grid": job.lateral.grid, "stages": max(job.lateral.stages)} if job.lateral else {}
-    )
+    part_of = {name: part for part, own in parts.items() for name in own if name in names}
+    varied = {k: parts[part_of[k]][k] + np.zeros(job.domain.size, job.dtype) for k in names}
 
-    def total(varied: dict[str, jax.Array], inputs: Any) -> jax.Array:
-        (values, maps, weather), start, dates, importance = inputs
-        parts = [
-            {
-                k: varied[k] if k in varied and (own is weather or k not in weather) else v
-                for k, v in own.items()
-            }
-            for own in (values, maps, weather)
-        ]
-        run = simulate(
-            parts[0], parts[1], parts[2], dates, state=start, physics=job.physics.name,
-            outputs=[of], options=chosen_options(job.physics), **coupling,
-        )  # fmt: skip
-        return jnp.sum(run.outputs[of][-len(importance) :] * importance)
+    def total(varied: dict[str, jax.Array], inputs: Any, importance: jax.Array) -> jax.Array:
+        for name, values in varied.items():
+            inputs = inputs | {part_of[name]: inputs[part_of[name]] | {name: values}}
+        return jnp.sum(model.simulate([of], **inputs).outputs[of][-len(importance) :] * importance)
 
     log.info("Differentiating %s in %s cells", of, f"{job.domain.size:,}")
     with jax.enable_x64(job.dtype == np.float64):
-        inputs = (values, maps, weather), start, day_of_year(np.concatenate(spans)), importance
-        value, slopes = jax.device_get(tuned_jit(jax.value_and_grad(total))(varied, inputs))
+        inputs = parts | {"state": model.state}
+        found = tuned_jit(jax.value_and_grad(total))(varied, inputs, importance)
+        value, slopes = jax.device_get(found)
     if "slope" in slopes:  # for each percent, whichever unit the physics takes
         slopes["slope"] = slopes["slope"] / job.landscape.slope_unit
-    domain, dates = job.domain, np.array(job.days).astype("datetime64[D]")
-    fields = {
-        k: (("time", *domain.dims), domain.unpack(v[-len(dates) :]))
-        if v.ndim > 1
-        else (domain.dims, domain.unpack(v))
-        for k, v in slopes.items()
-    }
-    result = xr.Dataset(
-        fields, domain.coords.coords, {"of": of, "value": float(value), **input_titles(job)}
-    )
-    return result.assign_coords(time=dates) if "time" in result.dims else result
+    in_period = {k: v[-len(job.days) :] if v.ndim > 1 else v for k, v in slopes.items()}
+    return model.unpack(in_period).assign_attrs(of=of, value=float(value))
 
 
 def _importance(job: Job, weights: xr.DataArray | None) -> np.ndarray:
@@ -138,18 +105,3 @@ def _importance(job: Job, weights: xr.DataArray | None) -> np.ndarray:
         )
     importance[rows] = values
     return importance
-
-
-def _weather(job: Job, spans: list[range], shown: bool) -> dict[str, np.ndarray]:
-    days = sum(map(len, spans))
-    with open_scheduler(job.config) as workers:
-        needed = COPIES_OF_WEATHER * days * len(job.forcing) * job.domain.size * job.dtype.itemsize
-        if needed > workers.machine.memory:
-            raise job.config.error(
-                "region",
-                f"the gradient needs about {needed / 2**30:.1f} GiB; use fewer cells or days",
-            )
-        reader = WeatherReader(job, workers)
-        parts = list(reader.read_all(spans, shown))
-    warn_of_repairs(reader.repairs)
-    return dict(zip(job.forcing, np.concatenate(parts).swapaxes(0, 1), strict=True))

@@ -5,40 +5,26 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.grids.domain import domain_of
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.region import limit_to_region
-from awrax.inputs.landscape.bureau_hdf5 import is_bureau_landscape, read_bureau_landscape
+from awrax.inputs.landscape.maps import open_landscape
 from awrax.inputs.names import recognise
 from awrax.jobs.subgrid.results import Outcome, dataset, plain
 from awrax.settings.config import Config
-from awrax.store.schema import place_fields
+from awrax.store.schema import place_coords
 from awrax.storms.infiltration import Cells, cells_of, fit_cells
 from awrax.storms.scoring import log_scores, unfitted
 
 
 def read_grid(config: Config, landscape: xr.Dataset | None, shown: bool) -> Cells:
     """The cells of `[region]` where the landscape has `k0sat`."""
-    location = "landscape"
-    if landscape is None:
-        if not isinstance(config.settings.inputs.landscape, str):
-            raise config.error("inputs.landscape", "is required for a grid, as a file")
-        location = config.locate(config.settings.inputs.landscape)
-        version = "v6" if config.settings.model.physics == "v6" else "v5"
-        with (
-            read_bureau_landscape(location, ["k0sat"], version)
-            if is_bureau_landscape(location)
-            else open_gridded(location)
-        ) as opened:
-            return _land_of(config, with_standard_axes(opened), location, shown)
-    return _land_of(config, with_standard_axes(landscape), location, shown)
-
-
-def _land_of(config: Config, landscape: xr.Dataset, label: str, shown: bool) -> Cells:
-    if not (found := recognise(landscape, ["k0sat"], label)):
-        raise AwraxError(f"{label}: lacks k0sat, the conductivity of the top soil")
-    domain = limit_to_region(domain_of(landscape, label), config)
-    cells = cells_of(config, domain, found["k0sat"], label, shown)
-    return cells._replace(title=str(landscape.attrs.get("title", "")))
+    if landscape is None and not isinstance(config.settings.inputs.landscape, str):
+        raise config.error("inputs.landscape", "is required for a grid, as a file")
+    with open_landscape(config, landscape, ["k0sat"]) as (label, layers, _):
+        if not (found := recognise(layers, ["k0sat"], label)):
+            raise AwraxError(f"{label}: lacks k0sat, the conductivity of the top soil")
+        domain = limit_to_region(domain_of(layers, label), config)
+        cells = cells_of(config, domain, found["k0sat"], label, shown)
+    return cells._replace(title=str(layers.attrs.get("title", "")))
 
 
 def grid_experiment(
@@ -51,9 +37,7 @@ def grid_experiment(
     warnings = unfitted(found)
     del found["pref_fits"]
     maps = {name: domain.unpack(values) for name, values in found.items()}
-    results = dataset({domain.dims: maps}, domain.coords.coords).assign_attrs(index_source=source)
-    for name, field in place_fields(domain, None).items():
-        results[name].attrs = dict(field.attrs)
+    results = dataset({domain.dims: maps}, place_coords(domain)).assign_attrs(index_source=source)
     if title:
         results.attrs["landscape_title"] = title
     medians = pd.DataFrame(found).astype(float).median().to_dict()

@@ -2,17 +2,18 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
 import xarray as xr
 
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.jobs.subgrid.evaporation import evaporation_experiment
 from awrax.jobs.subgrid.grid import grid_experiment
 from awrax.jobs.subgrid.infiltration import infiltration_experiment
-from awrax.settings.config import Config, ConfigSource, load_config
-from awrax.settings.water_balance import Region
+from awrax.jobs.subgrid.page import subgrid_page
+from awrax.settings.config import ConfigSource, load_config
 from awrax.store.folder import result_folder
 
 
@@ -36,7 +37,8 @@ def subgrid(
     """
     loaded = load_config(config, overrides)
     experiment = loaded.settings.subgrid.experiment
-    _mention_unused(loaded, landscape is not None)
+    if landscape is not None and experiment != "grid":
+        log.warning('the landscape is used only with subgrid.experiment = "grid"')
     given = ["subgrid.index.dem"] * (dem is not None)
     with result_folder(loaded, "subgrid", False, overwrite, given) as folder, jax.enable_x64(True):
         if experiment == "grid":
@@ -45,27 +47,9 @@ def subgrid(
             outcome = evaporation_experiment(loaded, progress)
         else:
             outcome = infiltration_experiment(loaded, dem, progress)
-        for warning in outcome.warnings:
-            log.warning("%s", warning)
+        warn_of(outcome.warnings)
         summary = {"experiment": experiment, **outcome.summary, "warnings": outcome.warnings}
         results = outcome.results.assign_attrs(summary=json.dumps(summary))
-        if folder.path:
-            from awrax.jobs.subgrid.page import subgrid_page  # matplotlib is slow to import
-
-            page = subgrid_page(results, summary)
-            folder.write({"results.nc": results, **outcome.tables, "report.html": page}, summary)
+        page = partial(subgrid_page, results, summary)
+        folder.write({"results.nc": results, **outcome.tables, "report.html": page}, summary)
     return results
-
-
-def _mention_unused(config: Config, has_landscape: bool) -> None:
-    settings = config.settings
-    for_grids = {
-        "the landscape": has_landscape or settings.inputs.landscape,
-        "[region]": settings.region != Region(),
-        "subgrid.maps": settings.subgrid.maps,
-    }
-    unused = [name for name, given in for_grids.items() if given]
-    if unused and settings.subgrid.experiment != "grid":
-        log.warning('%s is used only with subgrid.experiment = "grid"', unused[0])
-    if settings.inputs.forcing and settings.subgrid.wet_day_rain != "forcing":
-        log.info('inputs.forcing is unused without subgrid.wet_day_rain = "forcing"')

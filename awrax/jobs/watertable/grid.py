@@ -7,13 +7,14 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log, progress
-from awrax.inputs.grids.domain import Domain, domain_of, read_cells
+from awrax.inputs.grids.domain import Domain, domain_of
 from awrax.inputs.grids.files import open_gridded, with_standard_axes
+from awrax.inputs.grids.ranges import read_layer
 from awrax.inputs.grids.region import limit_to_region
 from awrax.inputs.landscape.maps import read_landscape
 from awrax.inputs.names import recognise
-from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.forcing import GivenForcing, Opened, date_of
+from awrax.inputs.weather.forcing import date_of
+from awrax.inputs.weather.forcing_files import GivenForcing, Opened
 from awrax.jobs.watertable.batches import statistics_of_many
 from awrax.jobs.watertable.cases import (
     COMPOSITION,
@@ -25,7 +26,7 @@ from awrax.jobs.watertable.cases import (
 )
 from awrax.jobs.watertable.results import Study, labelled
 from awrax.settings.config import Config
-from awrax.store.schema import place_fields
+from awrax.store.schema import place_coords
 from awrax.storms.gridded_rain import FEWEST_DAYS, find_rain, index_rain, sum_rain
 from awrax_kernels.awral.variables import unknown_name
 from awrax_kernels.watertable.parameters import PARAMETERS
@@ -81,8 +82,9 @@ def map_statistics(
         found |= {key: np.where(valid[name], getattr(case.site, key), np.nan) for key in PARAMETERS}
         layers = {k: (domain.dims, domain.unpack(v.astype(np.float32))) for k, v in found.items()}
         results.append(xr.Dataset(layers))
-    coords = {key: (f.dims, f.values, f.attrs) for key, f in place_fields(domain, None).items()}
-    result = labelled(results, list(cases), xr.Dataset(coords=coords)).assign_attrs(cells.attrs)
+    result = labelled(results, list(cases), xr.Dataset(coords=place_coords(domain))).assign_attrs(
+        cells.attrs
+    )
     return Study(result, cases, warnings + extrapolation_warnings(cases), {})
 
 
@@ -116,12 +118,7 @@ def _with_maps(config: Config, cells: Cells | None, dataset: xr.Dataset, label: 
     for name in (name for name, array in dataset.items() if name not in used and array.ndim):
         log.warning("%s: not used: %s", label, unknown_name("map", str(name), MAPPABLE))
     domain = cells.domain if cells else limit_to_region(domain_of(dataset, label), config)
-    layers = {}
-    for name, array in arrays.items():
-        values = conversion_for(array, MAPPABLE[name], label).apply(
-            read_cells(domain, array, label)
-        )
-        layers[name] = np.broadcast_to(values.astype(float), domain.size)
+    layers = {k: read_layer(domain, array, MAPPABLE[k], label) for k, array in arrays.items()}
     if set(COMPOSITION) <= set(layers) and not (layers["sand"] + layers["clay"] > 1.01).any():
         raise AwraxError(f"{label}: sand and clay are nowhere over 1%; give them in percent")
     title = {"maps_title": str(dataset.attrs.get("title", ""))}

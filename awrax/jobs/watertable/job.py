@@ -1,21 +1,23 @@
 """`awrax.watertable`: the distribution of a water table under random rain."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
 import xarray as xr
 
-from awrax.base.progress import log
+from awrax.base.progress import log, warn_of
 from awrax.engine.machine import this_machine
-from awrax.inputs.weather.forcing import GivenForcing
+from awrax.inputs.weather.forcing_files import GivenForcing
 from awrax.jobs.watertable.grid import map_statistics
+from awrax.jobs.watertable.page import watertable_page
 from awrax.jobs.watertable.records import read_depths, read_rain
-from awrax.jobs.watertable.results import Study, summary, tables
+from awrax.jobs.watertable.results import summary, tables
 from awrax.jobs.watertable.site import study_site
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.water_balance import Region
-from awrax.store.folder import ResultFolder, result_folder
+from awrax.store.folder import result_folder
 
 
 def watertable(
@@ -65,15 +67,14 @@ def watertable(
         else:
             records = read_rain(loaded, rain), read_depths(loaded, observed)
             study = study_site(loaded, *records, threads, progress)
-        for warning in study.warnings:
-            log.warning("%s", warning)
+        warn_of(study.warnings)
         for name, case in study.cases.items():
             if case.assumed:
                 log.info("%s: as in the paper's Figure 7: %s", name, ", ".join(case.assumed))
         study.result.attrs = {key: value for key, value in study.result.attrs.items() if value}
         result = study.result if settings.cases else study.result.squeeze("case", drop=True)
-        if folder.path:
-            _store(folder, study, result)
+        page = partial(watertable_page, study)
+        folder.write({"results.nc": result, **tables(study), "report.html": page}, summary(study))
     return result
 
 
@@ -98,10 +99,3 @@ def _refuse_mixtures(
         and not settings.observed
     ):
         raise config.error("watertable.free", "needs watertable.observed")
-
-
-def _store(folder: ResultFolder, study: Study, result: xr.Dataset) -> None:
-    from awrax.jobs.watertable.page import watertable_page  # matplotlib is slow to import
-
-    files = {"results.nc": result, **tables(study), "report.html": watertable_page(study)}
-    folder.write(files, summary(study))

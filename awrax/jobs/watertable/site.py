@@ -10,13 +10,7 @@ import xarray as xr
 
 from awrax.base.progress import log, progress
 from awrax.jobs.watertable import experiments
-from awrax.jobs.watertable.cases import (
-    Case,
-    extrapolation_warnings,
-    faults,
-    key_of,
-    settle_cases,
-)
+from awrax.jobs.watertable.cases import Case, extrapolation_warnings, faults, key_of, settle_cases
 from awrax.jobs.watertable.readings import against_readings, disagreements
 from awrax.jobs.watertable.results import Study, labelled
 from awrax.settings.config import Config

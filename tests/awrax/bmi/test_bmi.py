@@ -21,7 +21,6 @@ from awrax import AwraxError
 from awrax.bmi import AwraxBmi
 from awrax.bmi._nodes import nodes_of
 from awrax.engine.weather_reader import WeatherReader
-from awrax.examples import write_example
 from awrax.inputs.grids.domain import domain_of
 
 WEATHER = "precip", "solar", "tmax", "tmin"
@@ -197,7 +196,7 @@ def test_catchments_in_float64_with_snow_lag_and_changing_trees_step_as_they_run
 
 
 def test_an_aquifer_steps_as_it_runs_and_answers_pumping_and_heads(tmp_path, start, unoptimised):
-    config = write_example("groundwater", tmp_path)
+    config = awrax.example("groundwater", tmp_path)
     names, period = ["qtot", "head", "head_confined", "pumped"], {"start": "2003-10-01"}
     changes = {"spinup.years": 0, "period.start": "2003-10-01", "period.end": "2003-10-31"}
     run = awrax.run(config, overrides=changes).load()

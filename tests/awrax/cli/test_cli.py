@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import awrax
-from awrax.examples import EXAMPLES, write_example
+from awrax.examples import EXAMPLES
 from awrax.pages.page import Section, write_page
 from tests.projects import assert_same_bits
 
@@ -49,7 +49,7 @@ def test_examples_are_listed(tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if EXAMPLES[name].command == "run"])
 def test_each_example_runs_to_a_plausible_balance(tmp_path, name):
-    awrax.run(write_example(name, tmp_path))
+    awrax.run(awrax.example(name, tmp_path))
     result = xr.open_zarr(tmp_path / "out")
     yearly = (result[["qtot", "etot"]].sum("time", min_count=1) / 3).mean().load()
     assert 20 < yearly.qtot < yearly.etot < 1000

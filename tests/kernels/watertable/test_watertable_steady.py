@@ -19,13 +19,7 @@ from awrax_kernels.watertable import (
 )
 from awrax_kernels.watertable.parameters import PARAMETERS
 from awrax_kernels.watertable.rain import rain_sums, storms_from
-from tests.kernels.watertable.sites import (  # noqa: F401
-    SOILS,
-    figures_of,
-    quick_compilation,
-    site_of,
-    steady_of,
-)
+from tests.kernels.watertable.sites import SOILS, figures_of, quick_compilation, site_of, steady_of  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("x64")
 

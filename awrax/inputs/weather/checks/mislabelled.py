@@ -2,9 +2,7 @@
 
 from math import isclose, isfinite
 
-import xarray as xr
-
-from awrax.inputs.units import Conversion, conversion_for
+from awrax.inputs.units import Conversion, conversion_from
 from awrax_kernels.awral.variables import Variable
 
 _MARKS = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999, -32767, -32768, 999, 999.9, 9999, 32767)
@@ -27,7 +25,7 @@ def likely_cause(declared: Variable, value: float, conversion: Conversion) -> st
             "_FillValue"
         )
     for unit, (low, high) in _MISTAKEN.get(declared.unit, {}).items():
-        meant = conversion_for(xr.DataArray(0.0, attrs={"units": unit}), declared, "")
+        meant = conversion_from(unit, declared)
         if low <= written <= high and meant != conversion:
             words = "Kelvin" if unit == "K" else unit
             return f"the file's {written:g} looks like {words}; if so, set its units to {unit!r}"

@@ -8,12 +8,11 @@ import numpy as np
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import Domain
+from awrax.inputs.units import MOST_HECTOPASCALS
 from awrax.inputs.weather.checks.doubts import warn_of_weather
 from awrax.inputs.weather.checks.looks import cells_within, read_sample
 from awrax.inputs.weather.forcing import Forcing, Source, overlap
 from awrax_kernels.awral.variables import FORCING
-
-__all__ = ["read_sample", "require_plausible", "sample_cells"]
 
 SAMPLE_VALUES = 2**20  # decoded for one look, or one chunk where that is more
 YEAR = 360  # days, in any calendar
@@ -44,7 +43,7 @@ _FLOORS = {
         "it has no units, and looks like 'kg m-2 s-1' or 'm'; give it a 'units' attribute",
     ),
     "vp": Floor(
-        80, (0, 80), _unlabelled,
+        MOST_HECTOPASCALS, (0, MOST_HECTOPASCALS), _unlabelled,
         "it has no units, and looks like 'hPa' or 'kPa'; give it a 'units' attribute",
     ),
     "solar": Floor(

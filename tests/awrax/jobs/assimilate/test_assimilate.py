@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 import awrax
-from awrax.examples import write_example
 from awrax.inputs.grids.domain import domain_of
 from awrax.jobs.assimilate.geography import gaspari_cohn, knots_of
 from tests.cases import SHARED
@@ -18,13 +17,13 @@ SPRING = {"period.end": "2002-03-31", "output.path": None}
 
 @pytest.fixture(scope="module", params=["enkf", "4dvar"])
 def twin(request, tmp_path_factory):
-    config = write_example(f"twin-{request.param}", tmp_path_factory.mktemp("twin"))
+    config = awrax.example(f"twin-{request.param}", tmp_path_factory.mktemp("twin"))
     return config, awrax.assimilate(config).load()
 
 
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
-    return write_example("twin-enkf", tmp_path_factory.mktemp("filter"))
+    return awrax.example("twin-enkf", tmp_path_factory.mktemp("filter"))
 
 
 def test_each_twin_halves_the_root_zone_error(twin):
@@ -84,7 +83,7 @@ def test_a_forecast_and_a_later_analysis_start_from_an_analysis(twin):
 
 
 def test_members_give_4dvar_a_spread_that_observations_narrow(tmp_path):
-    config = write_example("twin-4dvar", tmp_path)
+    config = awrax.example("twin-4dvar", tmp_path)
     seen = xr.load_dataarray(tmp_path / "top_soil.nc")
     west = seen.longitude < 148.3
     result = awrax.assimilate(

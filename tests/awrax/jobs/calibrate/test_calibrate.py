@@ -18,7 +18,6 @@ import xarray as xr
 import awrax
 from awrax import AwraxError
 from awrax.engine.scheduler import open_scheduler
-from awrax.examples import write_example
 from awrax.gauges.problems import open_problem
 from awrax.gauges.study import Given, open_study
 from awrax.jobs.calibrate.fit import free_parameters
@@ -39,7 +38,7 @@ QUICK = {
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    return write_example("calibrate", tmp_path_factory.mktemp("example")).parent
+    return awrax.example("calibrate", tmp_path_factory.mktemp("example")).parent
 
 
 @pytest.fixture

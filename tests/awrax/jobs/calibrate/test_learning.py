@@ -9,7 +9,6 @@ import xarray as xr
 from scipy import signal
 
 import awrax
-from awrax.examples import write_example
 from awrax.synthetic.catchments import TRUE_PARAMETERS
 from awrax.synthetic.region import SyntheticRegion
 from awrax_calibration import uncertainty
@@ -135,7 +134,7 @@ def test_the_covariance_is_that_of_repeated_regressions_with_persistent_errors()
 
 
 def test_samples_of_a_fit_are_close_to_it_and_run_as_an_ensemble(tmp_path):
-    config = write_example("calibrate", tmp_path)
+    config = awrax.example("calibrate", tmp_path)
     quick = {
         "calibration.free": list(TRUE_PARAMETERS),
         "calibration.starts": 4,

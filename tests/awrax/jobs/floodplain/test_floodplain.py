@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import awrax
-from awrax.examples import write_example
 from awrax.jobs.floodplain.examples import CONFIG, TRUE_SITE, synthetic_records
 from awrax.jobs.floodplain.layout import Layout
 from awrax.jobs.floodplain.records import read_records
@@ -35,7 +34,7 @@ def run(overrides, records=RECORDS):
 
 
 def test_the_example_balances_and_damps_and_delays_with_distance(tmp_path):
-    path = write_example("floodplain", tmp_path)
+    path = awrax.example("floodplain", tmp_path)
     coarse = {"floodplain.cells": 16, "floodplain.nodes": 8, "floodplain.steps_per_day": 1}
     awrax.floodplain(path, overrides=coarse | {"period.end": "2012-12-31"}, progress=False)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
@@ -297,7 +296,7 @@ def test_levels_off_the_datum_are_reported_with_or_without_a_fit(changes, expect
 
 @pytest.mark.slow
 def test_the_seven_parameter_fit_recovers_a_site_with_a_remote_gauge(tmp_path):
-    summary = summary_of(awrax.floodplain(write_example("floodplain-fit", tmp_path)))
+    summary = summary_of(awrax.floodplain(awrax.example("floodplain-fit", tmp_path)))
     found = summary["calibration"]["parameters"]
     for name in "conductivity", "specific_yield", "transects.river.stage_gain":
         assert found[name] == pytest.approx(TRUE_SITE[name], rel=0.1), name

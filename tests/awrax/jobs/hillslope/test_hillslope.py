@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 import awrax
-from awrax.examples import write_example
 from awrax.jobs.hillslope.record import read_record
 from awrax.jobs.hillslope.study import open_study
 from awrax.settings.config import load_config
@@ -28,7 +27,7 @@ def diagram_only(diagram, weather=None, **keys):
 
 @pytest.fixture(scope="module")
 def head(tmp_path_factory):
-    config = write_example("hillslope-head", tmp_path_factory.mktemp("head"))
+    config = awrax.example("hillslope-head", tmp_path_factory.mktemp("head"))
     changes = {"hillslope.diagram.range": [0.19, 0.75], "hillslope.starts": [0.2, 0.98]}
     result, _ = run(
         config,
@@ -83,7 +82,7 @@ def test_results_are_stored_and_not_replaced_unasked(head):
 
 
 def test_the_gradient_example_finds_branches_that_join_outside_the_range(tmp_path):
-    config = write_example("hillslope-gradient", tmp_path)
+    config = awrax.example("hillslope-gradient", tmp_path)
     keys = {
         "starts": [],
         "weather": None,

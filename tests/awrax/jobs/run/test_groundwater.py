@@ -9,7 +9,6 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import awrax
-from awrax.examples import write_example
 from tests.projects import LOOPBACK_CLUSTER, assert_same_bits, sabotaged
 
 SHORT = {"spinup.years": 0, "period.start": "2003-08-20", "period.end": "2003-12-31"}
@@ -17,7 +16,7 @@ SHORT = {"spinup.years": 0, "period.start": "2003-08-20", "period.end": "2003-12
 
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
-    return write_example("groundwater", tmp_path_factory.mktemp("aquifer"))
+    return awrax.example("groundwater", tmp_path_factory.mktemp("aquifer"))
 
 
 def run(config, changes=None, **options):

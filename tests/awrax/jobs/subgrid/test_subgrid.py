@@ -7,7 +7,6 @@ import pytest
 import xarray as xr
 
 import awrax
-from awrax.examples import write_example
 from awrax.inputs.grids.domain import domain_of
 from awrax.inputs.rasters.raster import raster_of
 from awrax.jobs.landscape.fitted_pref import fitted_reference_precipitation
@@ -27,7 +26,7 @@ K0SAT = xr.DataArray(
 
 def run_example(name, folder, **overrides):
     changes = {key.replace("__", "."): value for key, value in overrides.items()}
-    result = awrax.subgrid(write_example(name, folder), overrides=changes, progress=False)
+    result = awrax.subgrid(awrax.example(name, folder), overrides=changes, progress=False)
     summary = json.loads((folder / "out/summary.json").read_text(), parse_constant=pytest.fail)
     assert "<img" in (folder / "out/report.html").read_text("utf-8")
     xr.testing.assert_allclose(xr.load_dataset(folder / "out/results.nc"), result)

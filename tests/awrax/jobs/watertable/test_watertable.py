@@ -8,7 +8,6 @@ from scipy import stats
 
 import awrax
 from awrax.base.errors import AwraxError
-from awrax.examples import write_example
 from awrax.jobs.watertable.cases import settle_cases
 from awrax.jobs.watertable.examples import TRUE_WELL, synthetic_maps
 from awrax.settings.config import load_config
@@ -46,7 +45,7 @@ def mapped(region):
 
 
 def test_the_example_matches_its_simulation(tmp_path):
-    config = write_example("watertable", tmp_path)
+    config = awrax.example("watertable", tmp_path)
     result = awrax.watertable(config, overrides={"watertable.storms": 32_000})
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     distances = [summary["cases"][name]["ks_distance"] for name in ("loamy sand", "loam")]
@@ -71,7 +70,7 @@ def test_the_example_matches_its_simulation(tmp_path):
 
 def test_a_fit_recovers_the_synthetic_well(tmp_path, monkeypatch):
     monkeypatch.setattr("awrax_calibration.watertable.STARTS", 2)
-    config = write_example("watertable-fit", tmp_path)
+    config = awrax.example("watertable-fit", tmp_path)
     overrides = {f"watertable.{key}": value for key, value in PLAIN.items()}
     result = awrax.watertable(config, overrides=overrides).isel(case=0)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
