@@ -13,7 +13,7 @@ from awrax.engine.spinup import spun_up
 from awrax.engine.weather_reader import whole_weather
 from awrax.inputs.job import Job, model_inputs, open_config, open_job
 from awrax.inputs.parameters.sets import GivenParameters
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.settings.config import ConfigSource
 from awrax.store.schema import input_titles, place_coords
 from awrax_kernels.awral import Simulation, simulate

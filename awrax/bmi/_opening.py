@@ -17,7 +17,7 @@ from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.landscape.maps import read_landscape
 from awrax.inputs.names import recognise
-from awrax.inputs.weather.forcing_files import forcing_datasets
+from awrax.inputs.weather.opening import forcing_datasets
 from awrax.inputs.weather.standard_names import described_as
 from awrax.settings.config import Config, ConfigSource
 from awrax.store.zarr_store import ZarrStore

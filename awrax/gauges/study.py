@@ -23,7 +23,7 @@ from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.tables import read_ids
 from awrax.inputs.weather.forcing import date_of, day_number
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.settings.config import Config
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 

@@ -34,7 +34,8 @@ from awrax.inputs.weather.forcing import (
     record_of,
     require_days,
 )
-from awrax.inputs.weather.forcing_files import GivenForcing, Opened, find_forcing, forcing_calendar
+from awrax.inputs.weather.forcing_files import Opened, find_forcing, forcing_calendar
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys

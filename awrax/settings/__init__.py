@@ -7,18 +7,10 @@ from awrax.settings.assimilation import Assimilation
 from awrax.settings.fitting import Calibration, Evaluation
 from awrax.settings.floodplain import Floodplain
 from awrax.settings.hillslope import Hillslope
+from awrax.settings.inputs.section import Inputs
 from awrax.settings.landscape import Landscape
 from awrax.settings.subgrid import Subgrid
-from awrax.settings.water_balance import (
-    Compute,
-    Groundwater,
-    Inputs,
-    Model,
-    Output,
-    Period,
-    Region,
-    Spinup,
-)
+from awrax.settings.water_balance import Compute, Groundwater, Model, Output, Period, Region, Spinup
 from awrax.settings.watertable import Watertable
 
 # Each of these is read only by the command of the same name.

@@ -2,18 +2,12 @@
 
 from typing import Annotated, Any, Final, Literal, Self
 
-from pydantic import AfterValidator, ByteSize, Field, model_validator
+from pydantic import ByteSize, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Count, Day, File, Latitude, Longitude, among
 from awrax_kernels.awral.simulation import MOST_STAGES
-from awrax_kernels.awral.variables import (
-    EXCHANGES,
-    FORCING,
-    MAIN_OUTPUTS,
-    OPTIONAL_LANDSCAPE,
-    OUTPUTS,
-)
+from awrax_kernels.awral.variables import EXCHANGES, MAIN_OUTPUTS, OPTIONAL_LANDSCAPE, OUTPUTS
 
 EDITION: Final = 2
 _HEAD = OPTIONAL_LANDSCAPE["fixed_head"]
@@ -34,10 +28,11 @@ class Model(Section):
     precision: Literal["float32", "float64"] = "float32"
     """`float32` or `float64`, for the arithmetic and the output."""
     observed: Annotated[
-        list[Literal["vp", "wind", "lai", "fpar", "albedo", "f_tree", "elevation"]], OneOrMore
+        list[Literal["vp", "wind", "pet", "lai", "fpar", "albedo", "f_tree", "elevation"]],
+        OneOrMore,
     ] = []
-    """Forcing to use in place of the model's own estimate: `vp`, `wind`, `lai`, `fpar`, `albedo`,
-    and `f_tree` by year. `elevation` takes air pressure from the landscape's height."""
+    """Forcing to use in place of the model's own estimate: `vp`, `wind`, `pet`, `lai`, `fpar`,
+    `albedo`, and `f_tree` by year. `elevation` sets the air pressure from the height."""
     snow: bool = False
     """Add a degree-day snow store."""
     lag: bool = False
@@ -80,67 +75,6 @@ class Groundwater(Section):
         if "pumping_confined" in self.fields and not self.confined:
             raise ValueError("pumping_confined needs confined = true")
         return self
-
-
-class Site(Section):
-    id: Annotated[str, Field(min_length=1)] | None = None
-    latitude: Latitude | None = None
-    longitude: Longitude | None = None
-    area: Annotated[float, Field(gt=0, le=1e7)] | None = None
-
-
-def _is_code_page(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
-        raise ValueError(f"{name!r} is not an encoding; try cp1252 or cp1250") from None
-    return name
-
-
-class Inputs(Section):
-    """The files that are read."""
-
-    landscape: File | dict[str, Any] | None = None
-    """Maps of vegetation, soil and terrain: netCDF, zarr or the Bureau's HDF5 file. For weather at
-    points, it may be a table of constants, as `{f_tree = 0.4, slope = 3}`."""
-    mask: File | None = None
-    """Which cells are land: a netCDF or HDF5 map, or the Bureau's mask file. By default those where
-    the landscape has values."""
-    forcing: Annotated[list[File], OneOrMore] = []
-    """Daily weather: netCDF, zarr or tables, as files, globs or folders. Variables are recognised
-    by name."""
-    sites: Site | File | None = None
-    """A table of `id` with any of `latitude`, `longitude`, `area` (km2) and `file`, for what other
-    tables leave unsaid. For one site, `{id = "410730", latitude = -35.6, area = 130}`."""
-    attributes: File | None = None
-    """Predictors for learned parameter fields: a table with a row for each lumped catchment, or
-    netCDF maps."""
-    state: File | None = None
-    """The stores on the day before the run: a saved state, a folder of the Bureau's state files,
-    or a daily output that holds every state."""
-    fill: Annotated[list[str], OneOrMore, among("forcing variable", FORCING)] = ["solar"]
-    """Forcing whose gaps take the cell's calendar-month mean, or zero for pumping and river
-    water. Any other gap is an error."""
-    climatology: File | None = None
-    """Twelve monthly means to fill gaps from, or a year of days that is averaged by month. By
-    default they are computed from the forcing."""
-    invalid_cells: Literal["error", "skip"] = "error"
-    """`error` or `skip`, for land cells with a missing or impossible landscape value."""
-    encoding: Annotated[str, AfterValidator(_is_code_page)] | None = None
-    """The code page of tables that are not Unicode, such as `cp1250`. By default Windows-1252,
-    with a warning."""
-    date_order: Literal["day-first", "month-first"] | None = None
-    """`day-first` or `month-first`, for dates such as 01/02/2005 that could be either."""
-    decimal_mark: Literal["point", "comma"] | None = None
-    """`point` or `comma`, for numbers such as 1,234 that could be either."""
-    exclude_codes: (
-        Annotated[list[Annotated[str, Field(coerce_numbers_to_str=True)]], OneOrMore] | None
-    ) = None
-    """Quality codes whose days are left out. By default those that a product marks as filled by a
-    model."""
-    utc_offset: Annotated[float, Field(ge=-12, le=14)] | None = None
-    """The sites' hours ahead of UTC. A table's stamps that have a time zone are moved to this one
-    before they are dated. By default each is taken as it is dated."""
 
 
 class Period(Section):

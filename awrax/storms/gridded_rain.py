@@ -17,13 +17,8 @@ from awrax.inputs.job import period_of
 from awrax.inputs.names import spellings
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.forcing import Source, index_forcing, overlap, require_days
-from awrax.inputs.weather.forcing_files import (
-    GivenForcing,
-    Opened,
-    dated_by_bounds,
-    forcing_datasets,
-    variables_in,
-)
+from awrax.inputs.weather.forcing_files import Opened, variables_in
+from awrax.inputs.weather.opening import GivenForcing, daily_datasets
 from awrax.settings.config import Config
 from awrax_kernels.watertable.rain import RainSums, rain_sums
 
@@ -33,7 +28,7 @@ FEWEST_DAYS = 30
 
 def find_rain(config: Config, given: GivenForcing | None) -> list[Opened]:
     """The forcing's rain. No other variable is needed."""
-    datasets = dated_by_bounds(forcing_datasets(config, given))
+    datasets = daily_datasets(config, given)
     found = variables_in(datasets, [_RAIN], [_RAIN])[_RAIN]
     if not found:
         known = ", ".join(spellings(_RAIN))

@@ -11,7 +11,7 @@ from awrax.base.progress import log
 from awrax.inputs.tables import Table
 from awrax.inputs.tables.codes import as_codes, holds_codes
 from awrax.inputs.tables.stamps import has_zone
-from awrax.settings.water_balance import Inputs
+from awrax.settings.inputs.section import Inputs
 
 
 def files_text(labels: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.tables import numbers
 from awrax.inputs.tables.headers import plain
-from awrax.settings.water_balance import Inputs
+from awrax.settings.inputs.section import Inputs
 
 _WORDS = re.compile(r"[^\W\d]{2}.*|[A-Za-z]|\d\d?:\d\d.*")
 _MARKS = {"point": ".", "comma": ","}

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,10 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.records.idle_keys import KeyUse, files_text
-from awrax.inputs.records.joining import each_file, joined
-from awrax.inputs.records.rain_totals import periods_in, spread
-from awrax.inputs.records.series import require_in_range, require_span
+from awrax.inputs.records.joining import each_file
+from awrax.inputs.records.rain_totals import periods_in
+from awrax.inputs.records.series import require_in_range
+from awrax.inputs.records.site_days import Record, site_frames
 from awrax.inputs.records.sites import (
     FACTS,
     Facts,
@@ -35,18 +35,9 @@ FILES = "files"
 """In a variable's encoding: for each site, the first day of each of its tables, and the label."""
 
 
-class _Record(NamedTuple):
-    label: str
-    name: str
-    site: Site
-    values: pd.Series
-    periods: pd.Series | None
-    """For rain, the days that each value was gathered over."""
-
-
 def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset]:
     """A label, and `(time, catchment)` in the model's units, with what is known of each site."""
-    register, records, titles = read_register(config), list[_Record](), set[str]()
+    register, records, titles = read_register(config), list[Record](), set[str]()
     use = KeyUse(config.settings.inputs)
     for location in each_file("Reading tables", locations):
         table = read_table(config, location)
@@ -66,7 +57,7 @@ def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset
         facts[record.site.id] |= record.site.facts | register.facts.get(
             record.site.id, register.facts.get("", {})
         )
-    frames = _frames(records, list(facts), label, "precip" in config.settings.inputs.fill)
+    frames = site_frames(records, list(facts), label, "precip" in config.settings.inputs.fill)
     known = pd.DataFrame(list(facts.values()), columns=list(FACTS), dtype=float).dropna(
         axis=1, how="all"
     )
@@ -100,7 +91,7 @@ def _wanted(config: Config) -> list[str]:
     return [name for name in FORCING if name in asked]
 
 
-def _records(config: Config, table: Table, register: Register, use: KeyUse) -> Iterator[_Record]:
+def _records(config: Config, table: Table, register: Register, use: KeyUse) -> Iterator[Record]:
     wanted, end = _wanted(config), config.settings.period.end
     wide = table.layout and table.layout.wide
     headers = {name: header for name in wanted if not wide and (header := table.holding(name))}
@@ -132,7 +123,7 @@ def _records(config: Config, table: Table, register: Register, use: KeyUse) -> I
             )
         for site, rows in sites:
             lengths = None if periods is None else pd.Series(periods[rows], days[rows])
-            yield _Record(table.label, name, site, pd.Series(values[rows], days[rows]), lengths)
+            yield Record(table.label, name, site, pd.Series(values[rows], days[rows]), lengths)
 
 
 def _quantity_of_file(table: Table) -> str:
@@ -143,51 +134,9 @@ def _quantity_of_file(table: Table) -> str:
     return next((name for name in FORCING if stem in usual_names(name)), "")
 
 
-def _named(config: Config, records: list[_Record], register: Register) -> list[_Record]:
+def _named(config: Config, records: list[Record], register: Register) -> list[Record]:
     """Where the config itself describes one site, every table is of that site."""
     if isinstance(config.settings.inputs.sites, str | None):
         return records
     id_ = next(iter(register.facts)) or records[0].site.id
     return [each._replace(site=each.site._replace(id=id_)) for each in records]
-
-
-def _frames(
-    records: list[_Record], ids: list[str], label: str, fills_rain: bool
-) -> dict[str, pd.DataFrame]:
-    """Each variable by day and site, over the days that every record spans."""
-    parts: dict[tuple[str, str], list[_Record]] = defaultdict(list)
-    for record in records:
-        parts[record.name, record.site.id].append(record)
-    whole = {
-        key: joined(" at ".join(key), ((each.label, each.values) for each in own))
-        for key, own in parts.items()
-    }
-    names = list(dict.fromkeys(name for name, _ in whole))
-    for name, id_ in ((name, id_) for name in names for id_ in ids if (name, id_) not in whole):
-        raise AwraxError(
-            f"{label}: site {id_} has no {name}, as others have; if the files are all of one site, "
-            'say so with inputs.sites = {id = "NAME"}'
-        )
-    spans = {(series.index[0], series.index[-1]) for series in whole.values()}
-    first, last = (
-        np.datetime64(day, "D") for day in (max(a for a, _ in spans), min(b for _, b in spans))
-    )
-    if last < first:
-        raise AwraxError(f"{label}: one record ends on {last}, before another starts on {first}")
-    if len(spans) > 1:
-        log.warning("%s: only the days from %s to %s are in every record", label, first, last)
-    require_span(label, first, last)
-    calendar = pd.date_range(first, last, unit="s")
-    written = np.unique(np.concatenate([series.index[:400] for series in whole.values()]))
-    if len(written) > 2 and np.diff(written).min() > np.timedelta64(1, "D"):
-        raise AwraxError(f"{label}: is not daily: no two of its dates follow each other")
-    for key, rain in parts.items():
-        if key[0] == "precip":  # once joined, since a total's days may be in two files
-            files = files_text(each.label for each in rain)
-            where = f"{files}: site {key[1]}" if len(ids) > 1 else files
-            periods = pd.concat([each.periods for each in rain if each.periods is not None])
-            whole[key] = spread(where, whole[key], periods, fills_rain)
-    return {
-        name: pd.DataFrame({id_: whole[name, id_].reindex(calendar) for id_ in ids})
-        for name in names
-    }

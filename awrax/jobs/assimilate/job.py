@@ -19,7 +19,7 @@ from awrax.engine.spinup import spinup_schedule, spun_up
 from awrax.engine.weather import warn_of_repairs
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.assimilate.cycling import Cycling
 from awrax.jobs.assimilate.design import Design, member_count
 from awrax.jobs.assimilate.observations import Given, open_sets

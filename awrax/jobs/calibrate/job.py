@@ -13,7 +13,7 @@ from awrax.gauges.results import medians, poor_scores, scores_frame, scores_line
 from awrax.gauges.study import Given, Study, open_study
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.calibrate.fit import (
     Checkpoints,
     describe_fit,

@@ -20,14 +20,8 @@ from awrax.inputs.grids.domain import (
 from awrax.inputs.job import common_days, members_in
 from awrax.inputs.names import spellings
 from awrax.inputs.weather.forcing import Forcing, Layouts, index_variable, is_composite
-from awrax.inputs.weather.forcing_files import (
-    Found,
-    Opened,
-    dated_by_bounds,
-    forcing_calendar,
-    forcing_datasets,
-    variables_in,
-)
+from awrax.inputs.weather.forcing_files import Found, Opened, forcing_calendar, variables_in
+from awrax.inputs.weather.opening import daily_datasets
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING, WEATHER, unknown_name
 
@@ -68,7 +62,7 @@ def _find(config: Config, variables: Sequence[str]) -> Found:
     names = [name for name in FORCING if name in (variables or WEATHER)]
     # Tables give these only on request.
     extra = [name for name in variables if name in WEATHER and name not in BASIC_WEATHER]
-    datasets = dated_by_bounds(forcing_datasets(config.with_values("model", observed=extra), None))
+    datasets = daily_datasets(config.with_values("model", observed=extra), None)
     found = variables_in(datasets, names, names)
     for name in variables or ([] if any(found.values()) else ["precip"]):
         if not found[name]:

@@ -23,7 +23,7 @@ from awrax.gauges.results import (
 )
 from awrax.gauges.study import GLOBAL, Given, Study, open_study
 from awrax.inputs.parameters.sets import GivenParameters, stored_fit, with_fitted_options
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.evaluate.page import evaluation_sections
 from awrax.pages.page import inputs_notice, render_page
 from awrax.settings.config import Config, ConfigSource, load_config

@@ -10,7 +10,7 @@ import xarray as xr
 from awrax.base.progress import log, warn_of
 from awrax.inputs.parameters.sets import with_fitted_options
 from awrax.inputs.recipes import recipes_for, require_enough, supplied, unused
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.landscape import build
 from awrax.jobs.landscape.assembly import as_dataset, summary_of, valid_cells
 from awrax.jobs.landscape.cells import (

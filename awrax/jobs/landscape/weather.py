@@ -14,7 +14,8 @@ from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.landscape.mask import slabs
 from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.forcing_files import Found, GivenForcing, find_forcing
+from awrax.inputs.weather.forcing_files import Found, find_forcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.landscape.assembly import Layer
 from awrax.settings import Settings
 from awrax.settings.config import Config

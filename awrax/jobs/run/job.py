@@ -19,7 +19,7 @@ from awrax.engine.stream import Stream, program_for
 from awrax.engine.weather import warn_of_repairs
 from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.parameters.sets import GivenParameters
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.run.cold_start import ColdStream, starts_cold
 from awrax.jobs.run.first_look import check_first_days
 from awrax.settings.config import ConfigSource

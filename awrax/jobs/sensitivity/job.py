@@ -16,7 +16,7 @@ from awrax.inputs.grids.files import days_of, with_standard_axes
 from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.weather.forcing import date_of
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.model import model_of
 from awrax.settings.config import ConfigSource
 from awrax_kernels import tuned_jit

@@ -14,7 +14,8 @@ from awrax.inputs.grids.region import limit_to_region
 from awrax.inputs.landscape.maps import read_landscape
 from awrax.inputs.names import recognise
 from awrax.inputs.weather.forcing import date_of
-from awrax.inputs.weather.forcing_files import GivenForcing, Opened
+from awrax.inputs.weather.forcing_files import Opened
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.watertable.batches import statistics_of_many
 from awrax.jobs.watertable.cases import (
     COMPOSITION,

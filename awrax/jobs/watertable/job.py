@@ -9,7 +9,7 @@ import xarray as xr
 
 from awrax.base.progress import log, warn_of
 from awrax.engine.machine import this_machine
-from awrax.inputs.weather.forcing_files import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.watertable.grid import map_statistics
 from awrax.jobs.watertable.page import watertable_page
 from awrax.jobs.watertable.records import read_depths, read_rain

@@ -82,6 +82,11 @@ WEATHER = _table(
     Variable("tmin", "degC", "Minimum air temperature", -95, 70),
     Variable("wind", "m s-1", "Wind speed at 2 m", 0, 120),
     Variable("vp", "Pa", "Vapour pressure", 0, 15000),
+    Variable("pet", "mm d-1", "Potential evaporation, in place of Penman's", -5, 50),
+    Variable("tmean", "degC", "Mean air temperature, where there is no tmax or tmin", -95, 70),
+    Variable("wind10", "m s-1", "Wind speed at 10 m, where there is no wind", 0, 160),
+    Variable("dewpoint", "degC", "Dew point, where there is no vp", -110, 55),
+    Variable("humidity", "percent", "Mean relative humidity, where there is no vp", 0, 110),
 )
 LAND_COVER = _table(
     Variable("lai", "1", "Leaf area index", 0, 30),

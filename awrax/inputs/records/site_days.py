@@ -1,0 +1,66 @@
+"""Line up the sites' records on one calendar."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.records.idle_keys import files_text
+from awrax.inputs.records.joining import joined
+from awrax.inputs.records.rain_totals import spread
+from awrax.inputs.records.series import require_span
+from awrax.inputs.records.sites import Site
+
+
+class Record(NamedTuple):
+    label: str
+    name: str
+    site: Site
+    values: pd.Series
+    periods: pd.Series | None
+    """For rain, the days that each value was gathered over."""
+
+
+def site_frames(
+    records: list[Record], ids: list[str], label: str, fills_rain: bool
+) -> dict[str, pd.DataFrame]:
+    """Each variable by day and site, over the days that every record spans."""
+    parts: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    for record in records:
+        parts[record.name, record.site.id].append(record)
+    whole = {
+        key: joined(" at ".join(key), ((each.label, each.values) for each in own))
+        for key, own in parts.items()
+    }
+    names = list(dict.fromkeys(name for name, _ in whole))
+    for name, id_ in ((name, id_) for name in names for id_ in ids if (name, id_) not in whole):
+        raise AwraxError(
+            f"{label}: site {id_} has no {name}, as others have; if the files are all of one site, "
+            'say so with inputs.sites = {id = "NAME"}'
+        )
+    spans = {(series.index[0], series.index[-1]) for series in whole.values()}
+    first, last = (
+        np.datetime64(day, "D") for day in (max(a for a, _ in spans), min(b for _, b in spans))
+    )
+    if last < first:
+        raise AwraxError(f"{label}: one record ends on {last}, before another starts on {first}")
+    if len(spans) > 1:
+        log.warning("%s: only the days from %s to %s are in every record", label, first, last)
+    require_span(label, first, last)
+    calendar = pd.date_range(first, last, unit="s")
+    written = np.unique(np.concatenate([series.index[:400] for series in whole.values()]))
+    if len(written) > 2 and np.diff(written).min() > np.timedelta64(1, "D"):
+        raise AwraxError(f"{label}: is not daily: no two of its dates follow each other")
+    for key, rain in parts.items():
+        if key[0] == "precip":  # once joined, since a total's days may be in two files
+            files = files_text(each.label for each in rain)
+            where = f"{files}: site {key[1]}" if len(ids) > 1 else files
+            periods = pd.concat([each.periods for each in rain if each.periods is not None])
+            whole[key] = spread(where, whole[key], periods, fills_rain)
+    return {
+        name: pd.DataFrame({id_: whole[name, id_].reindex(calendar) for id_ in ids})
+        for name in names
+    }

@@ -1,0 +1,1 @@
+"""Weather from any grid, onto the model's cells or catchments."""
