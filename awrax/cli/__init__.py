@@ -1,5 +1,5 @@
 """The whole command line."""
 
-from awrax.cli.app import main
+from awrax.cli.commands import app, main
 
-__all__ = ["main"]
+__all__ = ["app", "main"]
