@@ -3,10 +3,13 @@ BIN := .venv/bin
 # Two workers share the cores, so BLAS threads would only wait for each other.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-lowest lint
+.PHONY: demo docs test test-all test-lowest lint
 
 demo: .venv/installed
 	$(BIN)/awrax demo --overwrite
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 test: .venv/installed-dev
 	$(PYTEST) -m "not slow"

@@ -61,8 +61,12 @@ def reference() -> str:
         ([f"`{name}`", v.unit, meaning(v), v.over_time] for name, v in OUTPUTS.items()),
     )
     return (
-        f"{NOTE}# Variables\n\n## Outputs\n\nEach is a mean over the two HRUs, weighted by area, "
-        "unless its name ends in `_sr` or `_dr`. Day D holds D's fluxes and the stores at its end."
+        f"{NOTE}# Variables\n\nLook here for the name, unit and meaning of everything that the "
+        "model writes or reads. A value outside its feasible range is refused.\n\n## Outputs\n\n"
+        "List those that you want in `output.variables`. Each is a mean, weighted by area, over a "
+        "cell's two hydrological response units (HRUs), unless its name ends in `_sr` for the "
+        "shallow-rooted one or `_dr` for the deep-rooted. A day's record holds its fluxes, and the "
+        "stores at its end."
         f"\n\n{outputs}\n## Forcing\n\n{inputs(FORCING)}\n## Landscape\n\n{inputs(LANDSCAPE)}\n"
         f"These are read only by the options that use them.\n\n{inputs(OPTIONAL_LANDSCAPE)}\n"
         f"## States\n\n{inputs(STATES)}\n## Parameters\n\n"
@@ -72,7 +76,10 @@ def reference() -> str:
 
 def config() -> str:
     page = (
-        f"{NOTE}# Config keys\n\nPaths are relative to the config file. `--set section.key=value` "
+        f"{NOTE}# Config keys\n\nA config is the TOML file that describes a job, as in "
+        "[A first run](../tutorials/first-run.md). Each heading here is one of its sections, and "
+        "most jobs need only a few keys.\n\n"
+        "Paths are relative to the config file. `--set section.key=value` "
         "overrides a key, with a value in TOML or plain text. An unknown key is an error.\n"
     )
     return page + "".join(section(name, type(values)) for name, values in Settings())
@@ -85,7 +92,8 @@ def products() -> str:
         for name, each in entries.items()
     )
     return (
-        f"{NOTE}# Data products\n\n[catalog.md](catalog.md) says how to download one, and how to "
+        f"{NOTE}# Data products\n\nawrax recognises the files of these products as they come. "
+        "[Getting data](../tasks/catalog.md) says how to download one, and how to "
         f"add your own.\n\n{table(['name', 'product', 'files', 'download'], rows)}"
     ) + "".join(product(*pair) for pair in entries.items())
 
@@ -107,7 +115,8 @@ def plain(text: str) -> str:
 
 def entry_keys() -> str:
     return (
-        f"{NOTE}# Keys of a catalog entry\n\n[catalog.md](catalog.md#adding-a-product) has an "
+        f"{NOTE}# Keys of a catalog entry\n\nAn entry is a TOML file that teaches awrax to read "
+        "and download a data product. [Getting data](../tasks/catalog.md#adding-a-product) has an "
         "example. An unknown key is an error. `[[tables]]` and `[[download.files]]` may be "
         "repeated. Patterns are Python regular expressions. A variable may be given as its `means` "
         "alone, and a fact as its `pattern` alone.\n"
@@ -130,12 +139,12 @@ def section(name: str, kind: type[BaseModel]) -> str:
 
 
 PAGES = {
-    "reference.md": reference,
-    "config.md": config,
-    "products.md": products,
-    "entries.md": entry_keys,
+    "reference/variables.md": reference,
+    "reference/config.md": config,
+    "reference/products.md": products,
+    "reference/entries.md": entry_keys,
 }
 
 if __name__ == "__main__":
     for name, write in PAGES.items():
-        Path(__file__).with_name(name).write_text(write(), "utf-8")
+        (Path(__file__).parent / name).write_text(write(), "utf-8")

@@ -11,7 +11,7 @@ from compliance_checker.base import BaseCheck
 from compliance_checker.suite import CheckSuite
 
 CHECKER = "cf:1.11"
-# Lumped files are (time, catchment), with text ids as the coordinate: see docs/running.md.
+# Lumped files are (time, catchment), with text ids as the coordinate: docs/tasks/running.md.
 LUMPED_EXCEPTIONS = (
     "time (T), catchment (U) (with",
     "strict_monotonicity crashed: TypeError",

@@ -1,7 +1,8 @@
 """The equations of Viney et al. (2015) in plain NumPy, in their printed form and symbols.
 
 It shares no code with the kernels, so it is the oracle for `report` physics. Known misprints are
-corrected as docs/model.md lists. It does not guard against bare ground, flat land or polar night.
+corrected as docs/science/model.md lists. It does not guard against bare ground, flat land or
+polar night.
 """
 
 import numpy as np

@@ -5,7 +5,6 @@ import jax
 import numpy as np
 import pytest
 
-import awrax
 from docs.generate import PAGES
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -19,10 +18,9 @@ def test_generated_pages_are_current(name):
 @pytest.mark.slow
 def test_the_python_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    awrax.example("run", Path("my-run"))
-    awrax.example("calibrate", Path("my-fit"))
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text("utf-8"), re.S):
+    page = (DOCS / "tasks/python.md").read_text("utf-8")
+    for block in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(block, names)
     assert np.isfinite(jax.tree.leaves(names["sensitivity"])).all()
     assert names["sensitivity"]["FsoilEmax_hruSR"] < 0

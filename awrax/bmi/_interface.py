@@ -21,7 +21,7 @@ ROUNDING = 1e-6  # days: a clock that adds up hours falls just short of midnight
 
 
 class AwraxBmi(Bmi):
-    """AWRA-L, a day at a time. Every misuse raises `AwraxError`. See docs/bmi.md."""
+    """AWRA-L, a day at a time. Every misuse raises `AwraxError`. See docs/tasks/bmi.md."""
 
     def __init__(self) -> None:
         self._running: SteppedModel | None = None

@@ -1,4 +1,4 @@
-"""Every config key, declared once. docs/config.md is generated from these classes."""
+"""Every config key, declared once. docs/reference/config.md is generated from them."""
 
 from typing import Any
 

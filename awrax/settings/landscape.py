@@ -27,7 +27,7 @@ class _Sparse(Section):
         return {key: each for key, each in serialize(self).items() if key in self.model_fields_set}
 
 
-# Without a docstring, so that docs/config.md does not repeat these keys for every layer.
+# Without a docstring, so that the manual does not repeat these keys for every layer.
 class Source(_Sparse):
     file: File | None = None
     """A raster, a netCDF file or a table."""
@@ -87,7 +87,7 @@ else:
         "Layers",
         __base__=_Sparse,
         __doc__='Each layer is a file name, a number, `"default"`, or a table of the keys that '
-        "[Building a landscape](landscape.md#sources) lists.",
+        "[Building a landscape](../tasks/landscape.md#sources) lists.",
         **{
             name: (Source | None, Field(None, description=f"{each.description} ({each.unit})."))
             for name, each in LAYERS.items()

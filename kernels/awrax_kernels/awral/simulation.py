@@ -80,7 +80,7 @@ def simulate(
     grid: Grid | None = None,
     stages: int | None = None,
 ) -> Simulation:
-    """Run AWRA-L. Names and units are those of docs/reference.md.
+    """Run AWRA-L. Names and units are those of docs/reference/variables.md.
 
     It is differentiable in parameters, landscape, forcing and state, in both modes. Reverse mode
     stores a number of states that grows as the square root of the days.

@@ -99,7 +99,7 @@ def test_a_dry_run_prints_the_addresses_and_nothing_else(line, addresses, catalo
 
 def test_the_manuals_commands_give_addresses(catalog):
     lines = re.findall(
-        r"(?m)^awrax catalog (download [^#\n]*)", (ROOT / "docs/catalog.md").read_text()
+        r"(?m)^awrax catalog (download [^#\n]*)", (ROOT / "docs/tasks/catalog.md").read_text()
     )
     assert len(lines) >= 4
     for line in lines:

@@ -395,7 +395,7 @@ def test_real_files_pass_their_entries_checks(asked, sample, catalog, server):
 
 
 def test_the_manuals_entry_is_downloaded_and_read(catalog, server):
-    manual = (ROOT / "docs/catalog.md").read_text()
+    manual = (ROOT / "docs/tasks/catalog.md").read_text()
     catalog.add("radar", manual.split("```toml\n")[1].split("```")[0])
     days = xr.date_range("2010-02-01", periods=2)
     axes = {"time": days, "lat": [-35.0], "lon": [149.0]}

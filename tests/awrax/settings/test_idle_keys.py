@@ -150,7 +150,7 @@ def test_the_docs_draw_no_warning(said):
     own = "landscape", "floodplain", "hillslope", "watertable", "subgrid"
     commands = {name: name for name in own} | commands
     checked = 0
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         for block in re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.S):
             if set(tables := tomllib.loads(block)) <= set(Settings.model_fields):
                 command = next((v for k, v in commands.items() if k in tables), "run")

@@ -27,7 +27,7 @@ from awrax_kernels.awral.physics import PHYSICS
 from tests.cases import ROOT
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
 
-PAGE = ROOT / "docs" / "landscape.md"
+PAGE = ROOT / "docs" / "tasks" / "landscape.md"
 BOX = {"south": -35.1, "north": -35.0, "west": 149.0, "east": 149.15}  # 2 by 3 cells
 ONE_CELL = {"south": -35.05, "north": -35.0, "west": 149.0, "east": 149.05}
 CENTRE = 149.025, -35.025

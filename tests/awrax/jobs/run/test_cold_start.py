@@ -76,6 +76,6 @@ def test_every_example_of_run_spins_up():
     examples = (water_balance.EXAMPLES | groundwater.EXAMPLES).values()
     configs = [each.files()["config.toml"] for each in examples if each.command == "run"]
     for page in "running", "bmi":
-        text = (ROOT / f"docs/{page}.md").read_text("utf-8")
+        text = (ROOT / f"docs/tasks/{page}.md").read_text("utf-8")
         configs += re.findall(r"```toml\n(.*?)```", text, re.S)
     assert all(tomllib.loads(each).get("spinup", {}).get("years") for each in configs)
