@@ -29,7 +29,8 @@ markdown_extensions:
   - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
 
 plugins:
-  - search
+  - search:
+      separator: '[\s,:=\[\]()"/]+|\.(?!\d)'  # keeps spin-up whole, and splits output.path
   - mkdocstrings:
       handlers:
         python:
@@ -93,10 +94,10 @@ nav:
           - science/subgrid.md
   - Reference:
       - reference/glossary.md
-      - reference/config.md
+      - Config keys: reference/config.md
       - reference/variables.md
-      - reference/products.md
-      - reference/entries.md
+      - Data products: reference/products.md
+      - Catalog keys: reference/entries.md
       - Python API:
           - reference/api/awrax.md
           - reference/api/results.md

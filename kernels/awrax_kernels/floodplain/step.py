@@ -35,6 +35,8 @@ class Transect(NamedTuple):
 
 
 class State(NamedTuple):
+    """The aquifer and the soil columns at one time."""
+
     water_table: Array
     """Elevation at each node (m)."""
     head: Array | None

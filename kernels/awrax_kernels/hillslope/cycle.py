@@ -40,6 +40,8 @@ _MOST_RELAXATIONS = 3000
 
 
 class Cycle(NamedTuple):
+    """A year of states that ends where it began."""
+
     states: State
     """Over `(times, cells)`."""
     converged: Array
