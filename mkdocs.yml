@@ -30,7 +30,7 @@ markdown_extensions:
 
 plugins:
   - search:
-      separator: '[\s,:=\[\]()"/]+|\.(?!\d)'  # keeps spin-up whole, and splits output.path
+      separator: '[\s\-,:=\[\]()"/]+|\.(?!\d)'  # also splits keys such as output.path
   - mkdocstrings:
       handlers:
         python:
