@@ -83,12 +83,15 @@ def checked(
 
 def count_model_repairs(weather: Mapping[str, np.ndarray], repairs: Counter[str]) -> None:
     """Count what the cell step itself will put right."""
-    repairs["reversed tmin and tmax swapped"] += int(
-        np.count_nonzero(weather["tmin"] > weather["tmax"])
-    )
-    repairs[f"solar raised to {LEAST_SOLAR} MJ m-2"] += int(
-        np.count_nonzero(weather["solar"] < LEAST_SOLAR)
-    )
+    if "tmin" in weather and "tmax" in weather:
+        repairs["reversed tmin and tmax swapped"] += int(
+            np.count_nonzero(weather["tmin"] > weather["tmax"])
+        )
+    for name, least, unit in ("solar", LEAST_SOLAR, "MJ m-2"), ("pet", 0, "mm"):
+        if name in weather:
+            repairs[f"{name} raised to {least} {unit}"] += int(
+                np.count_nonzero(weather[name] < least)
+            )
 
 
 def warn_of_repairs(repairs: Counter[str]) -> None:

@@ -9,12 +9,13 @@ from jax import Array
 
 from awrax_kernels import gr4j
 from awrax_kernels.awral import bounds, simulate, soil
-from awrax_kernels.awral.atmosphere import Weather, describe_air
+from awrax_kernels.awral.atmosphere import Air, Weather, describe_air
+from awrax_kernels.awral.derived import completed
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
 from awrax_kernels.awral.physics import PHYSICS, Physics
 from awrax_kernels.awral.radiation import potential_evaporation
 from awrax_kernels.awral.simulation import chosen_options
-from awrax_kernels.awral.sun import latitude_angle, season
+from awrax_kernels.awral.sun import Season, latitude_angle, season
 from awrax_kernels.awral.variables import Variable, in_use
 
 GR4J = "gr4j"
@@ -68,7 +69,8 @@ def run_model(
     Soil moisture is the water (mm) above `soil_depth` (m), each layer weighted by its overlap.
     """
     if name == GR4J:
-        demand = _penman(maps, forcing, day_of_year)
+        given = forcing.get("pet")
+        demand = _penman(maps, forcing, day_of_year) if given is None else jnp.maximum(given, 0)
         return {"streamflow": gr4j.gr4j(parameters, forcing["precip"], demand)}, state
 
     sources = {
@@ -96,6 +98,10 @@ def _penman(maps: Named, forcing: Named, day_of_year: Array) -> Array:
     physics = PHYSICS["report"]
     seasons = season(day_of_year, physics, forcing["precip"].dtype)
     latitude, wind = latitude_angle(maps["latitude"]), maps.get("windspeed")
-    each_day = jax.vmap(lambda weather, date: describe_air(weather, date, latitude, wind, physics))
-    air = each_day(Weather(**forcing), seasons)
+
+    def air_of(weather: Weather, date: Season) -> Air:
+        weather = completed(weather, date, latitude, physics)
+        return describe_air(weather, date, latitude, wind, physics)
+
+    air = jax.vmap(air_of)(Weather(**forcing), seasons)
     return potential_evaporation(air, jnp.asarray(GRASS_ALBEDO))

@@ -22,9 +22,9 @@ class Weather(NamedTuple):
     """One day's forcing for one cell, under the names and in the units of `FORCING`."""
 
     precip: Array
-    solar: Array
-    tmax: Array
-    tmin: Array
+    solar: Array | None = None
+    tmax: Array | None = None
+    tmin: Array | None = None
     wind: Array | None = None
     vp: Array | None = None
     lai: Array | None = None
@@ -35,6 +35,11 @@ class Weather(NamedTuple):
     pumping_confined: Array | None = None
     river_loss: Array | None = None
     overbank: Array | None = None
+    pet: Array | None = None
+    tmean: Array | None = None
+    wind10: Array | None = None
+    dewpoint: Array | None = None
+    humidity: Array | None = None
 
 
 class Air(NamedTuple):
@@ -50,6 +55,8 @@ class Air(NamedTuple):
     """Aerodynamic term of Penman's equation (mm d-1)."""
     ventilation: Array
     """Wind speed times gamma / (gamma + Delta), as 62 and 77 use them (m s-1)."""
+    given_evaporation: Array | None = None
+    """Potential evaporation that takes the place of Penman's (mm d-1)."""
 
 
 def saturation_vapour_pressure(temperature: Array) -> Array:
@@ -88,6 +95,7 @@ def describe_air(
     pressure: Array | None = None,
 ) -> Air:
     """Everything in the energy balance that does not depend on the surface."""
+    assert weather.tmax is not None and weather.tmin is not None and weather.solar is not None
     tmax, tmin = greater(weather.tmax, weather.tmin), lesser(weather.tmin, weather.tmax)
     temperature = physics.tmax_weight * tmax + (1 - physics.tmax_weight) * tmin
     solar = greater(weather.solar, LEAST_SOLAR)
@@ -121,4 +129,5 @@ def describe_air(
         evaporation_per_energy=slope * penman_scale,
         drying_power=psychrometric * deficit_kpa * wind_function * penman_scale,
         ventilation=psychrometric_share * wind,
+        given_evaporation=weather.pet,
     )

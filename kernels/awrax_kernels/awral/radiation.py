@@ -27,6 +27,8 @@ def albedo(surface: Surface, cover: Array, top_wetness: Array) -> Array:
 
 
 def potential_evaporation(air: Air, albedo: Array) -> Array:
-    """Equations 42, 48 and 49 (mm d-1), floored at zero."""
+    """Equations 42, 48 and 49 (mm d-1), or else the given rate, floored at zero."""
+    if air.given_evaporation is not None:
+        return greater(air.given_evaporation, 0.0)
     net_radiation = (1 - albedo) * air.solar + air.net_longwave
     return greater(air.evaporation_per_energy * net_radiation + air.drying_power, 0.0)

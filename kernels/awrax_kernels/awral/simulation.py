@@ -30,6 +30,7 @@ from awrax_kernels.awral.coupling import (
     whole_layout,
     within_stages,
 )
+from awrax_kernels.awral.derived import lacking_forcing
 from awrax_kernels.awral.grid import Grid
 from awrax_kernels.awral.lateral import stages_for
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
@@ -47,9 +48,9 @@ from awrax_kernels.awral.variables import (
     FORCING,
     OUTPUTS,
     Variable,
+    has_daily_wind,
     in_use,
     needs_elevation,
-    required_forcing,
     required_landscape,
 )
 
@@ -91,7 +92,8 @@ def simulate(
             `(points, cells)` over `hypsometric_percentile`, which runs from 0 to 100.
             `slope` is a fraction for "v5" and "v6", and percent for "report".
         forcing: `(days, cells)` arrays. Their dtype is that of the run. Each optional one that is
-            given, such as `wind`, `lai` or `pumping`, is used.
+            given, such as `wind`, `lai` or `pumping`, is used. `precip` is needed, with `pet` or
+            a temperature. Other weather is estimated where it is absent.
         day_of_year: `(days,)`, from 1 to 366.
         state: The stores before the first day. By default, or where NaN, `initial_state`.
         physics: "v5", "v6" or "report".
@@ -106,7 +108,7 @@ def simulate(
     refuse_unknown("forcing", forcing, FORCING)
     switches = _switches(physics, options, forcing, grid is not None)
     _require_in_use("output", outputs, OUTPUTS, switches)
-    pick("forcing", forcing, required_forcing(switches))
+    pick("forcing", forcing, lacking_forcing(switches, forcing))
     dtype = float_type(forcing)
     weather = as_arrays(forcing, dtype)
     shape = weather["precip"].shape
@@ -115,7 +117,7 @@ def simulate(
     require_shapes(weather, shape)
     require_shapes({"day_of_year": jnp.asarray(day_of_year)}, shape[:1])
 
-    names = required_landscape(switches, "wind" in forcing)
+    names = required_landscape(switches, has_daily_wind(forcing))
     if "elevation" in landscape and needs_elevation(switches, outputs):
         names.append("elevation")
     maps = pick("landscape", landscape, names)

@@ -8,6 +8,7 @@ from jax import Array
 
 from awrax_kernels.awral.atmosphere import Air, Weather, describe_air
 from awrax_kernels.awral.cell import Cell, Ground, Vegetation
+from awrax_kernels.awral.derived import completed
 from awrax_kernels.awral.groundwater import area_below, exchange, update_aquifer
 from awrax_kernels.awral.interception import interception
 from awrax_kernels.awral.land_cover import Appearance, appearances, with_tree_fraction
@@ -110,6 +111,7 @@ def step(
     cell: Cell, state: State, weather: Weather, season: Season, physics: Physics
 ) -> tuple[State, dict[str, Array]]:
     """Advance one cell by a day. Return its new state and the entries of `OUTPUTS`."""
+    weather = completed(weather, season, cell.latitude, physics)
     if weather.f_tree is not None:
         state = with_tree_fraction(state, weather.f_tree)
     tree_fraction = tree_fraction_of(cell, state)

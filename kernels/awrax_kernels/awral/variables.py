@@ -197,6 +197,11 @@ def needs_option(variable: Variable) -> str:
     return f"{variable.name} needs {' or '.join(OPTIONS[each] for each in variable.needs)}"
 
 
+def has_daily_wind(forcing: Collection[str]) -> bool:
+    """Whether the forcing takes the place of the map of mean wind."""
+    return "wind" in forcing or "wind10" in forcing
+
+
 def required_landscape(physics: Physics, daily_wind: bool) -> list[str]:
     """The entries of `LANDSCAPE` that an option reads."""
     needed = {
@@ -215,7 +220,7 @@ def needs_elevation(physics: Physics, outputs: Collection[str]) -> bool:
 
 
 def required_forcing(physics: Physics) -> list[str]:
-    """The entries of `FORCING` that an option cannot do without."""
+    """The entries of `FORCING` that an option needs if none is to be estimated."""
     return [*BASIC_WEATHER, *["wind"] * (physics.mapped_wind == "none")]
 
 
