@@ -158,6 +158,7 @@ class SteppedModel:
             problem = complaint(self.inputs[name], float(values[cell]), place)
             if name in self._supplied and np.isnan(values[cell]):
                 problem += "; no file has it, so use set_value"
+                problem += ", or leave out period.end to have it estimated" * (name == "solar")
             raise AwraxError(f"BMI: {problem}")
 
     def _from_files(self, day: int) -> Named:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError
+from awrax.inputs.weather.derivation import DERIVED_KEY
 
 WIDTH = 11  # inches
 _SIGNATURE = b'<meta name="generator" content="awrax">'
@@ -57,10 +58,13 @@ def literal(text: object) -> str:
 
 
 def inputs_notice(titled: Any) -> str:
-    """The inputs' own titles, from a result or its attributes. They say what is synthetic."""
+    """The inputs' own titles, from a result or its attributes. They say what is synthetic.
+
+    Any weather that was derived is named after them.
+    """
     attrs = getattr(titled, "attrs", titled)
-    kinds = (kind for kind in ("landscape", "forcing") if f"{kind}_title" in attrs)
-    return " ".join(f"{kind.capitalize()}: {attrs[f'{kind}_title']}." for kind in kinds)
+    keys = {"landscape_title": "Landscape", "forcing_title": "Forcing", DERIVED_KEY: "Derived"}
+    return " ".join(f"{label}: {attrs[key]}." for key, label in keys.items() if key in attrs)
 
 
 def render_page(title: str, sections: Sequence[Section], notice: str = "") -> str:

@@ -32,7 +32,9 @@ class Model(Section):
         OneOrMore,
     ] = []
     """Forcing to use in place of the model's own estimate: `vp`, `wind`, `pet`, `lai`, `fpar`,
-    `albedo`, and `f_tree` by year. `elevation` sets the air pressure from the height."""
+    `albedo`, and `f_tree` by year. `elevation` sets the air pressure from the height. `vp` may
+    come from `dewpoint` or `humidity`, and `wind` from `wind10`. `pet` is used unasked where the
+    forcing lacks `solar`, `tmax` or `tmin`."""
     snow: bool = False
     """Add a degree-day snow store."""
     lag: bool = False

@@ -12,6 +12,7 @@ from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT
 from awrax.base.periods import Periods
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import Job
+from awrax.inputs.weather.derivation import derived_attrs
 from awrax.store.checkpoint import Checkpoint
 from awrax_kernels.awral.parameters import PARAMETERS
 from awrax_kernels.awral.variables import OUTPUTS, Variable
@@ -81,13 +82,17 @@ def place_coords(domain: Domain, members: int | None = None) -> dict[str, Any]:
 
 
 def input_titles(job: Job) -> dict[str, str]:
-    """The inputs' own titles, so that a label such as "synthetic" follows them into results."""
+    """The inputs' own titles, so that a label such as "synthetic" follows them into results.
+
+    With them goes the record of any weather that was derived.
+    """
     forcing = dict.fromkeys(source.title for each in job.forcing.values() for source in each)
     titles = {
         "landscape_title": job.landscape.title,
         "forcing_title": "; ".join(list(filter(None, forcing))[:4]),
     }
-    return {key: title for key, title in titles.items() if title}
+    derived = derived_attrs(job.config, job.forcing)
+    return {key: title for key, title in titles.items() if title} | derived
 
 
 def provenance(job: Job) -> dict[str, Any]:

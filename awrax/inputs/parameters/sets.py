@@ -19,6 +19,7 @@ from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.predictors import read_predictors
+from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import Config
 from awrax.settings.water_balance import EDITION, Model
 from awrax_calibration.models import GR4J, model_named
@@ -146,17 +147,35 @@ def with_fitted_edition(config: Config, given: GivenParameters | None = None) ->
     return replace(config, fitted_edition=earliest)
 
 
+def fitted_weather(config: Config, given: GivenParameters | None) -> dict[str, str]:
+    """For each set that awrax fitted, by its label, what was derived of the weather then."""
+    source, found = config.settings.model.parameters if given is None else given, {}
+    for each in source if isinstance(source, list) else [source]:
+        about = _about(config, each)
+        if _is_fit(about) or (isinstance(each, xr.DataArray) and "edition" in about):
+            label = config.locate(each) if isinstance(each, str) else "parameters"
+            found[label] = str(about.get(DERIVED_KEY, ""))
+    return found
+
+
+def _about(config: Config, source: Any) -> Mapping[Any, Any]:
+    if not isinstance(source, str):
+        return getattr(source, "attrs", {})
+    if _is_gridded(location := config.locate(source)):
+        with open_gridded(location) as dataset:
+            return dataset.attrs
+    return _as_fit(read_json(_json_path(location)), location)
+
+
+def _is_fit(about: Mapping[Any, Any]) -> bool:
+    return FORMAT_KEY in about and about.get("title", FIELDS_TITLE) == FIELDS_TITLE
+
+
 def _edition_of(config: Config, source: Any) -> int:
     """Its own where awrax fitted it, or else the one that the config names."""
-    about: Mapping[Any, Any] = getattr(source, "attrs", {})
-    if isinstance(source, str) and _is_gridded(location := config.locate(source)):
-        with open_gridded(location) as dataset:
-            about = dataset.attrs
-    elif isinstance(source, str):
-        about = _as_fit(read_json(_json_path(location)), location)
-    is_fit = FORMAT_KEY in about and about.get("title", FIELDS_TITLE) == FIELDS_TITLE
+    about = _about(config, source)
     # Formats 1 and 2 are older than the key.
-    edition = about.get("edition", 1 if is_fit else config.settings.model.edition)
+    edition = about.get("edition", 1 if _is_fit(about) else config.settings.model.edition)
     if edition not in range(1, EDITION + 1):
         raise AwraxError(f"{source}: is for edition {edition} of the model; upgrade awrax")
     return int(edition)

@@ -3,7 +3,11 @@
 from collections.abc import Collection
 
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import FORCING, required_forcing
+from awrax_kernels.awral.derived import EXTREMES, has_temperature, lacking_forcing
+from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
+
+_SUBSTITUTES = {"wind": ("wind10",), "vp": ("dewpoint", "humidity")}
+"""In order of preference."""
 
 
 def chosen_forcing(config: Config, held: Collection[str]) -> list[str]:
@@ -11,20 +15,41 @@ def chosen_forcing(config: Config, held: Collection[str]) -> list[str]:
 
     A substitute is taken only where what it stands for is absent, so it changes no complete file.
     """
-    settings, physics = config.settings, config.physics
-    asked = {*required_forcing(physics), *settings.model.observed, *settings.groundwater.fields}
-    if physics.mapped_wind == "as given" and "wind" in held:
-        asked.add("wind")
-    for name, substitutes in (("wind", ["wind10"]), ("vp", ["dewpoint", "humidity"])):
-        if name in asked and name not in held and (found := [k for k in substitutes if k in held]):
-            asked ^= {name, found[0]}
-    extremes = {"tmax", "tmin"}
-    if "pet" in held and (
-        "pet" in settings.inputs.variables or not {"solar", *extremes} <= {*held}
-    ):
+    settings, physics, held = config.settings, config.physics, {*held}
+    asked = {"precip", *settings.model.observed, *settings.groundwater.fields}
+    if "pet" in held and ("pet" in settings.inputs.variables or not {*BASIC_WEATHER} <= held):
         asked.add("pet")
-    if not extremes & {*held} and ("tmean" in held or "pet" in asked):
-        asked = asked - extremes | {"tmean"}.intersection(held)
-    if "solar" not in held:
-        asked.remove("solar")
+    if "pet" in asked and config.model == "gr4j":
+        return ["precip", "pet"]
+
+    if has_temperature(held):
+        asked |= {*EXTREMES} if {*EXTREMES} <= held else held & {"tmean", *EXTREMES}
+    if "solar" in held and ("pet" not in asked or settings.model.snow):
+        asked.add("solar")
+    winds = {"daytime": (), "as given": ("wind",), "none": ("wind", "wind10")}
+    if held.intersection(winds[physics.mapped_wind]):
+        asked.add("wind")
+    for name, substitutes in _SUBSTITUTES.items():
+        if name in asked - held and (found := [each for each in substitutes if each in held]):
+            asked ^= {name, found[0]}
+    asked.update(lacking_forcing(physics, asked))
     return [name for name in FORCING if name in asked]
+
+
+def other_ways(config: Config, name: str) -> str:
+    """To end the refusal of a lacking variable: what else would serve."""
+    if name in EXTREMES and config.settings.model.snow:
+        return ". model.snow needs a temperature, which may also be given as tmean"
+    if name in EXTREMES:
+        return ". A mean temperature (tmean) or potential evaporation (pet) would also serve"
+    return f". {' or '.join(_SUBSTITUTES[name])} would also serve" if name in _SUBSTITUTES else ""
+
+
+def why_unused(name: str, chosen: Collection[str]) -> str:
+    """Completes "is in the forcing, and unused"."""
+    if name in ("solar", "tmean", *EXTREMES):
+        return "beside pet" if "pet" in chosen else "beside tmax and tmin"
+    meant = next((k for k, substitutes in _SUBSTITUTES.items() if name in substitutes), name)
+    if better := [k for k in (meant, *_SUBSTITUTES.get(meant, ())) if k in chosen]:
+        return f"beside {better[0]}"
+    return f'without model.observed = ["{meant}"]'

@@ -8,6 +8,7 @@ import xarray as xr
 
 from awrax.base.progress import log, warn_of
 from awrax.inputs.grids.domain import LUMPED
+from awrax.inputs.weather.derivation import derived_attrs
 from awrax.inputs.weather.forcing import date_of, overlap
 from awrax.jobs.assimilate.cycling import Outcome
 from awrax.jobs.assimilate.design import Design
@@ -58,6 +59,7 @@ def summarise(design: Design, outcome: Outcome) -> dict[str, Any]:
         "method": design.settings.method,
         "members": design.members,
         "observations": sets,
+        **derived_attrs(design.job.config, design.job.forcing),
     }
     for found in [own for own in sets.values() if own["withheld"]][:1]:
         summary |= {key: found[key] for key in ("rmse_open_loop", "rmse_analysis")}

@@ -12,6 +12,7 @@ from awrax.gauges.study import Study
 from awrax.inputs.job import Job
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.sets import FIELDS_FILE, FIELDS_TITLE, MODEL_OPTIONS
+from awrax.inputs.weather.derivation import derived_attrs
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe, place_coords
 from awrax_calibration.models import model_named
@@ -34,6 +35,7 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
         "physics": job.config.model,
         "edition": job.config.edition,
         "confined": settings.groundwater.confined,
+        **derived_attrs(job.config, job.forcing),
         "parameters": uniform,
     }
     if learned:
@@ -61,5 +63,6 @@ def _fields_dataset(job: Job, fields: dict[str, np.ndarray]) -> xr.Dataset:
     domain, declared = job.domain, model_named(job.config.model, job.physics).parameters
     grids = {k: (domain.dims, domain.unpack(v), describe(declared[k])) for k, v in fields.items()}
     attrs = {FORMAT_KEY: PARAMETERS_FORMAT, "edition": job.config.edition}
+    attrs |= derived_attrs(job.config, job.forcing)
     dataset = xr.Dataset(grids, place_coords(domain), attrs)
     return following_cf(dataset, FIELDS_TITLE)

@@ -31,7 +31,7 @@ FEWEST_WET_DAYS = 7  # a real drought has a trace of rain on fewer
 
 _UNIT = "in a table's header, or in a 'units' attribute"
 _SEASONS = (
-    "tmax is highest in what is winter at latitude {:.4g}; check the dates, and the latitude's "
+    "{name} is highest in what is winter at latitude {{:.4g}}; check the dates, and the latitude's "
     "sign in the landscape or inputs.sites: south is negative"
 )
 _BRIGHT = (
@@ -51,9 +51,10 @@ _DRY = (
 
 def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
     """Look at the rain, the seasons and the sunlight of some days."""
+    warmth = "tmean" if "tmean" in forcing else "tmax"
     daily = {
         name: [s for s in forcing.get(name, []) if s.sampling == "daily" and overlap(s.days, days)]
-        for name in ("precip", "tmax", "solar")
+        for name in ("precip", warmth, "solar")
     }
     # A file that cannot be read is reported by whatever goes on to need it.
     with suppress(AwraxError):
@@ -61,7 +62,8 @@ def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
             cells = few_cells(sources[0], domain)
             _warn(sources, cells, _droughts(sources, cells, days), _DRY)
         # The wrong hemisphere would also explain the sunlight.
-        if not _judge("tmax", daily["tmax"], domain, days, {out_of_season: _SEASONS}):
+        seasons = _SEASONS.format(name=warmth)
+        if not _judge(warmth, daily[warmth], domain, days, {out_of_season: seasons}):
             _judge("solar", daily["solar"], domain, days, {too_bright: _BRIGHT, too_dim: _DIM})
 
 

@@ -50,6 +50,13 @@ _FLOORS = {
         2, (0, 2), _in_joules,
         "it looks like the mean of hourly amounts; give each day's sum, and check the rain too",
     ),
+    "pet": Floor(
+        0.05, (0, 0.05), lambda _: True,
+        "it looks like 'kg m-2 s-1' or 'm', or is negative as ERA5's is; give its true unit",
+    ),
+    "humidity": Floor(
+        1.5, (1.5, 1.5), lambda _: True, "it looks like a fraction; give its unit as '1'"
+    ),
 }  # fmt: skip
 
 
