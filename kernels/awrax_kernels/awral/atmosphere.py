@@ -95,7 +95,9 @@ def describe_air(
     pressure: Array | None = None,
 ) -> Air:
     """Everything in the energy balance that does not depend on the surface."""
-    assert weather.tmax is not None and weather.tmin is not None and weather.solar is not None
+    assert weather.tmax is not None
+    assert weather.tmin is not None
+    assert weather.solar is not None
     tmax, tmin = greater(weather.tmax, weather.tmin), lesser(weather.tmin, weather.tmax)
     temperature = physics.tmax_weight * tmax + (1 - physics.tmax_weight) * tmin
     solar = greater(weather.solar, LEAST_SOLAR)

@@ -113,12 +113,14 @@ def _extremes(weather: Weather, season: Season, latitude: Angle) -> tuple[Array,
 
 
 def _vapour_pressure(weather: Weather, tmax: Array, tmin: Array) -> Array | None:
-    """FAO-56, equations 14 and 19 (Pa)."""
+    """In Pa. Humidity is of saturation at the mean temperature, as in ASCE-EWRI (2005).
+
+    FAO-56's equation 19 averages saturation at the extremes, which makes the air too moist.
+    """
     if weather.vp is not None:
         return weather.vp
     if weather.dewpoint is not None:
         return saturation_vapour_pressure(weather.dewpoint)
     if weather.humidity is None:
         return None
-    saturated = (saturation_vapour_pressure(tmax) + saturation_vapour_pressure(tmin)) / 2
-    return lesser(weather.humidity / 100, 1.0) * saturated
+    return lesser(weather.humidity / 100, 1.0) * saturation_vapour_pressure((tmax + tmin) / 2)

@@ -34,7 +34,9 @@ def update_snow(pack: Snowpack, store: Array, weather: Weather) -> SnowDay:
     Temperature varies within a cell and a day, so both thresholds are rounded. That also gives
     them gradients.
     """
-    assert weather.tmax is not None and weather.tmin is not None and weather.solar is not None
+    assert weather.tmax is not None
+    assert weather.tmin is not None
+    assert weather.solar is not None
     temperature = (weather.tmax + weather.tmin) / 2
     frozen = (1 - jnp.tanh((temperature - pack.snow_temperature) / pack.temperature_spread)) / 2
     snowfall = frozen * weather.precip

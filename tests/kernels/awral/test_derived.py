@@ -44,11 +44,11 @@ def test_no_range_of_temperature_is_brighter_than_a_clear_sky():
     assert day_with(latitude=-80, tmax=-20, tmin=-40).solar == 0
 
 
-def test_humidity_dew_point_and_wind_are_those_of_examples_5_and_14():
+def test_humidity_dew_point_and_wind_are_those_of_table_2_3_and_example_14():
     day = day_with(tmax=25, tmin=18, humidity=68, wind10=3.2)
-    assert day.vp == pytest.approx(1780, abs=5)
+    assert day.vp == pytest.approx(0.68 * 2564, abs=1)
     assert day.wind == pytest.approx(2.4, abs=0.01)
-    assert day_with(tmean=25, dewpoint=17, humidity=5).vp == pytest.approx(1938, abs=1)  # table 2.3
+    assert day_with(tmean=25, dewpoint=17, humidity=5).vp == pytest.approx(1938, abs=1)
 
 
 def test_extremes_keep_the_mean_and_spread_with_the_sunlight():

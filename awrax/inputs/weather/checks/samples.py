@@ -52,7 +52,7 @@ _FLOORS = {
     ),
     "pet": Floor(
         0.05, (0, 0.05), lambda _: True,
-        "it looks like 'kg m-2 s-1' or 'm', or is negative as ERA5's is; give its true unit",
+        "it looks like 'kg m-2 s-1' or 'm', or is negative as ERA5's is; mend its unit or sign",
     ),
     "humidity": Floor(
         1.5, (1.5, 1.5), lambda _: True, "it looks like a fraction; give its unit as '1'"
@@ -82,6 +82,7 @@ def require_plausible(forcing: Forcing, domain: Domain, days: range) -> None:
 def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domain) -> bool:
     """Whether it gave a warning."""
     peak, low_days, last_good, label = 0.0, 0, None, ""
+    negative = False  # evaporation, counted downward
     for source in sources:
         if last_good is not None and source.days.stop < last_good + YEAR:
             continue  # or a folder of daily files would be read twice
@@ -89,13 +90,14 @@ def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domai
             if largest >= floor.least:
                 peak, low_days, last_good = 0.0, 0, days.start
                 break
+            negative |= name == "pet" and largest < 0
             label = label if low_days else source.label
             peak, low_days = max(peak, largest), low_days + len(days)
             if low_days >= YEAR:
                 break
         if low_days >= YEAR:
             break
-    if peak > 0 and (low_days >= YEAR or last_good is None):
+    if (peak > 0 or negative) and (low_days >= YEAR or last_good is None):
         problem = (
             f"{label}: {name} never exceeds {peak:.2g} {FORCING[name].unit} in {low_days} days: "
             f"{floor.advice}"
