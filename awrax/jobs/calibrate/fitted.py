@@ -62,7 +62,7 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
 def _fields_dataset(job: Job, fields: dict[str, np.ndarray]) -> xr.Dataset:
     domain, declared = job.domain, model_named(job.config.model, job.physics).parameters
     grids = {k: (domain.dims, domain.unpack(v), describe(declared[k])) for k, v in fields.items()}
-    attrs = {FORMAT_KEY: PARAMETERS_FORMAT, "edition": job.config.edition}
+    attrs: dict[str, Any] = {FORMAT_KEY: PARAMETERS_FORMAT, "edition": job.config.edition}
     attrs |= derived_attrs(job.config, job.forcing)
     dataset = xr.Dataset(grids, place_coords(domain), attrs)
     return following_cf(dataset, FIELDS_TITLE)
