@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from uuid import uuid4
 
 import dask.array
@@ -12,16 +13,15 @@ from awrax.base.calendars import STANDARD
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import GRID, LUMPED
-from awrax.inputs.grids.files import with_standard_axes
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.landscape.maps import read_landscape
-from awrax.inputs.names import recognise
-from awrax.inputs.weather.opening import forcing_datasets
-from awrax.inputs.weather.standard_names import described_as
+from awrax.inputs.weather.choice import chosen_forcing
+from awrax.inputs.weather.datasets.matching import match_variables
+from awrax.inputs.weather.opening import forcing_files
 from awrax.settings.config import Config, ConfigSource
 from awrax.store.zarr_store import ZarrStore
-from awrax_kernels.awral.variables import EXCHANGES, FORCING, required_forcing
+from awrax_kernels.awral.variables import BASIC_WEATHER, EXCHANGES, FORCING
 
 
 def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[str]]:
@@ -48,20 +48,16 @@ def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[
 
 def _not_in_files(config: Config) -> tuple[list[str], xr.DataArray | None]:
     """With any forcing that is in a file, to show the places and the calendar."""
-    settings, example = config.settings, None
-    asked = *required_forcing(config.physics), *settings.model.observed
-    lacking = [name for name in FORCING if name in (*asked, *settings.groundwater.fields)]
-    for label, stored, close in forcing_datasets(config, None) if settings.inputs.forcing else ():
-        dataset = with_standard_axes(stored)
-        found = {name: array for name in lacking for array in described_as(dataset, name)}
-        found |= recognise(dataset, lacking, label)
-        if example is None:
-            example = next((each for each in found.values() if "time" in each.dims), None)
-        if close:
-            close()
-        if not (lacking := [name for name in lacking if name not in found]):
-            break
-    return lacking, example
+    settings = config.settings
+    files = forcing_files(config, None) if settings.inputs.forcing else []
+    held = match_variables(files, settings.inputs.variables, partial(chosen_forcing, config))
+    chosen = chosen_forcing(config, held)
+    # Where a run would derive radiation, a framework that gives the rest of the weather gives it.
+    if {*BASIC_WEATHER}.intersection(chosen) - {*held} and "pet" not in chosen:
+        chosen = chosen_forcing(config, {*held, "solar"})
+    arrays = (each.file.dataset[each.keys[0]] for k in chosen for each in held.get(k, []))
+    example = next((each for each in arrays if "time" in each.dims), None)
+    return [name for name in chosen if name not in held], example
 
 
 def _require_suppliable(config: Config, supplied: list[str]) -> None:
@@ -86,6 +82,7 @@ def _zeros(config: Config, names: list[str], example: xr.DataArray | None) -> xr
         places, calendar = example.coords.to_dataset(), calendar_of(example, "inputs.forcing")
     space = [dim for dim in (*GRID, *LUMPED) if dim in places.dims]
     zeros = places.drop_dims(set(places.dims) - set(space)).drop_encoding()
+    zeros = zeros.drop_vars([name for name, each in zeros.coords.items() if not each.ndim])
     if "catchment" in space:  # zarr warns of text with a fixed length
         zeros.coords["catchment"] = zeros["catchment"].astype(object)
     period = config.settings.period

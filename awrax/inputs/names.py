@@ -9,9 +9,14 @@ from awrax.base.errors import AwraxError
 from awrax.catalog.entry import Grids
 from awrax.catalog.products import products
 
+# Products' names for these are sought in grids alone, and only for want of something better.
+_SUBSTITUTES = ("pet", "tmean", "wind10", "dewpoint", "humidity")
+
 
 def spellings(name: str) -> list[str]:
     """Our name for a variable, and then the names that products use."""
+    if name in _SUBSTITUTES:
+        return [name]
     theirs = (
         k for grids in _gridded() for k, each in grids.variables.items() if each.means == name
     )
@@ -33,7 +38,7 @@ def recognise(dataset: xr.Dataset, wanted: Collection[str], label: str) -> dict[
         if len(matches) > 1:
             raise AwraxError(f"{label}: {' and '.join(matches)} are both {name}; keep only one")
         if matches:
-            found[name] = _labelled(dataset[matches[0]])
+            found[name] = labelled(dataset[matches[0]])
     return found
 
 
@@ -43,11 +48,15 @@ def gives_way(name: str) -> bool:
     return name.lower() in raw
 
 
-def _gridded() -> list[Grids]:
+def gridded_products() -> list[Grids]:
     return [product.grids for product in products().values() if product.grids]
 
 
-def _labelled(array: xr.DataArray) -> xr.DataArray:
+def _gridded() -> list[Grids]:
+    return [grids for grids in gridded_products() if not grids.last_resort]
+
+
+def labelled(array: xr.DataArray) -> xr.DataArray:
     """With the unit and gap marks that its product leaves unsaid."""
     for grids in (each for each in _gridded() if not each.labelled):
         for name, quantity in grids.variables.items():

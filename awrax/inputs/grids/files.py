@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY
 from awrax.inputs.grids.remote import RemotePath, remote_matches
+from awrax.inputs.grids.stations import SITES, site_dimension, with_lone_site, with_site_ids
 from awrax.inputs.grids.time_axis import day_numbers
 from awrax.settings.config import Config, is_url
 
@@ -148,6 +149,14 @@ def with_standard_axes(dataset: xr.Dataset) -> xr.Dataset:
     renamed = dataset.rename(renames)
     if swaps := _grid_dimensions(renamed):
         renamed, renames = renamed.swap_dims(swaps), renames | swaps
+    if dated := _time_dimension(renamed):
+        renamed = renamed.swap_dims(dated) if "time" in renamed else renamed.rename(dated)
+        renames |= dated
+    if sites := site_dimension(renamed, _AXES):
+        renamed = with_site_ids(renamed.rename(_site_places(renamed, sites)), sites)
+        renames[str(sites)] = SITES
+    else:
+        renamed = with_lone_site(renamed)
     for variable in renamed.variables.values():
         chunks = variable.encoding.get("preferred_chunks", {})
         by_axis = {renames.get(dim, dim): size for dim, size in chunks.items()}
@@ -161,6 +170,55 @@ def _grid_dimensions(dataset: xr.Dataset) -> dict[str, str]:
     along = {str(dataset[axis].dims[0]): axis for axis in axes}
     bare = not any(dim in dataset.variables or dim in _AXES for dim in along)
     return along if len(along) == 2 and bare else {}
+
+
+def _time_dimension(dataset: xr.Dataset) -> dict[str, str]:
+    """The one dimension that holds dates, where none is called time."""
+    if "time" in dataset.dims:
+        return {}
+    if "time" in dataset.variables:
+        along = [dim for dim in dataset["time"].dims if dim not in (*_AXES, *dataset.variables)]
+        spread = any(dataset[k].dims == tuple(along) for k in _DEGREES if k in dataset.variables)
+        return (
+            {str(along[0]): "time"}
+            if dataset["time"].ndim == len(along) == 1 and not spread
+            else {}
+        )
+    dated = [
+        str(dim)
+        for dim, index in dataset.indexes.items()
+        if index.dtype.kind == "M" or isinstance(index, xr.CFTimeIndex)
+    ]
+    return {dated[0]: "time"} if len(dated) == 1 else {}
+
+
+def _site_places(dataset: xr.Dataset, sites: Hashable) -> dict[Hashable, str]:
+    """The sites' latitudes and longitudes, where only their units show what they are."""
+    units = {
+        k: str(v.attrs.get("units")) for k, v in dataset.variables.items() if v.dims == (sites,)
+    }
+    found = {
+        axis: name
+        for axis, pattern in _DEGREES.items()
+        for name, unit in units.items()
+        if axis not in dataset.variables and re.fullmatch(pattern, unit)
+    }
+    return {name: axis for axis, name in found.items()}
+
+
+def with_grid_mapping(dataset: xr.Dataset) -> xr.Dataset:
+    """Make a file's projection a coordinate, so that it stays with each of its variables."""
+    variables = dataset.variables
+    named = {str(each.attrs.get("grid_mapping")) for each in variables.values()}
+    mappings = [
+        name
+        for name, each in variables.items()
+        if each.size == 1 and (name in named or {"grid_mapping_name", "crs_wkt"} & {*each.attrs})
+    ]
+    if not mappings:
+        return dataset
+    own = {dim: 0 for name in mappings for dim in variables[name].dims if dim not in _AXES}
+    return dataset.isel(own).set_coords(mappings)
 
 
 def days_of(array: xr.DataArray, label: str) -> np.ndarray:

@@ -11,10 +11,6 @@ from awrax.base.calendars import STANDARD, Calendar, calendar_named
 from awrax.base.errors import AwraxError
 
 _EPOCH = cftime.datetime(1970, 1, 1).toordinal()
-_MAKE_DAILY = (
-    "make it daily first, with xarray's resample(time='1D'): the sum of amounts (ERA5-Land's are "
-    "running totals already), the mean of rates, and the max and min of temperature"
-)
 
 
 def calendar_of(array: xr.DataArray | xr.Dataset, label: str) -> Calendar:
@@ -46,15 +42,20 @@ def day_numbers(array: xr.DataArray, label: str, calendar: Calendar = STANDARD) 
     return calendar.month_start(12 * (years - 1970) + months - 1) + days - 1
 
 
-def starts_of_closed_periods(dataset: xr.Dataset) -> np.ndarray | None:
-    """Where each stamp is the midnight that ends its time bounds, the starts of those bounds."""
+def time_bounds(dataset: xr.Dataset) -> xr.Variable | None:
+    """The `(time, 2)` dates between which each value holds, if the file has them."""
     if "time" not in dataset.indexes:
         return None
     time = dataset["time"]
     bounds = dataset.variables.get(time.attrs.get("bounds") or time.encoding.get("bounds"))
     if bounds is None or bounds.shape != (time.size, 2) or not time.size:
         return None
-    if bounds.dtype.kind != time.dtype.kind or time.dtype.kind not in "MO" or time.dt.hour.any():
+    return bounds if bounds.dtype.kind == time.dtype.kind and time.dtype.kind in "MO" else None
+
+
+def starts_of_closed_periods(dataset: xr.Dataset) -> np.ndarray | None:
+    """Where each stamp is the midnight that ends its time bounds, the starts of those bounds."""
+    if (bounds := time_bounds(dataset)) is None or (time := dataset["time"]).dt.hour.any():
         return None
     starts, ends = bounds.values.T
     return starts if ((ends == time.values) & (starts < ends)).all() else None
@@ -70,7 +71,7 @@ def rising_days(array: xr.DataArray, label: str, calendar: Calendar) -> np.ndarr
         if steps[at] < 0:
             fault = "is out of order"
         elif times > 1:
-            fault = f"has {times} values, and the forcing must be daily; {_MAKE_DAILY}"
+            fault = f"has {times} values, where other days have one; keep to one step"
         else:
             fault = "appears twice; the forcing must be daily"
         raise AwraxError(f"{label}: {array.name}: {calendar.text(day)} {fault}")

@@ -1,6 +1,7 @@
 """Find in the forcing's files the variables that a run asks for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import xarray as xr
@@ -9,13 +10,20 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.files import Closer
-from awrax.inputs.grids.time_axis import calendar_of, rising_days
-from awrax.inputs.names import gives_way, recognise, spellings
+from awrax.inputs.grids.time_axis import calendar_of
+from awrax.inputs.names import spellings
 from awrax.inputs.weather.choice import chosen_forcing
-from awrax.inputs.weather.opening import GivenForcing, OpenDataset, daily_datasets
-from awrax.inputs.weather.standard_names import described_as, description_of
+from awrax.inputs.weather.datasets.advice import best_guess, holdings, mending
+from awrax.inputs.weather.opening import (
+    NAME_IN_FILE,
+    GivenForcing,
+    OpenDataset,
+    as_daily,
+    forcing_files,
+    matches_in,
+)
+from awrax.inputs.weather.standard_names import description_of
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import FORCING, WEATHER
 
 
 class Opened(NamedTuple):
@@ -32,36 +40,40 @@ Found = dict[str, list[Opened]]
 
 def find_forcing(config: Config, given: GivenForcing | None) -> Found:
     """Open the files, and pick the variables that the physics will use."""
-    datasets = daily_datasets(config, given)
-    usual = chosen_forcing(config, FORCING)
-    found = variables_in(datasets, [k for k in FORCING if k in WEATHER or k in usual], usual)
-    needed = chosen_forcing(config, [name for name, arrays in found.items() if arrays])
+    files = forcing_files(config, given)
+    held = matches_in(config, files, partial(chosen_forcing, config))
+    needed = chosen_forcing(config, held)
+    unnamed = "solar" not in held and "pet" not in needed and best_guess(files, held, "solar")
+    if lacking := [name for name in needed if name not in held]:
+        known = ", ".join(spellings(lacking[0])) + description_of(lacking[0])
+        lines = mending(files, held, lacking + ["solar"] * bool(unnamed), {})
+        raise config.error(
+            "inputs.forcing",
+            f"no file has {lacking[0]}; it is recognised as {known}. {holdings(files)}. Add a "
+            f"file, or name the variable:\n{lines}",
+        )
+    if unnamed:
+        log.warning(
+            '%s may be the solar radiation, and is not used without inputs.variables.solar = "%s"',
+            *(unnamed, unnamed),
+        )
+    datasets = as_daily(config, files, {name: held[name] for name in needed})
+    found = variables_in(datasets, needed)
     used = {each.label for arrays in found.values() for each in arrays}
     for label in dict.fromkeys(label for label, *_ in datasets if label not in used):
         log.warning("%s: holds no forcing variable that this run asks for, and is not used", label)
-    if lacking := [name for name in needed if not found[name]]:
-        for label, array, *_ in found["precip"][:1]:  # hourly files have no daily extremes
-            if "time" in array.indexes:
-                rising_days(array, label, calendar_of(array, label))
-        known = ", ".join(spellings(lacking[0])) + description_of(lacking[0])
-        raise config.error(
-            "inputs.forcing", f"no file has {lacking[0]}; it is recognised as {known}"
-        )
-    for name in WEATHER:
-        if found[name] and name not in needed:
-            log.info('%s is in the forcing, and unused without model.observed = ["%s"]', name, name)
-    return {name: arrays for name, arrays in found.items() if name in needed}
+    for name in (each for each in ("wind", "vp") if each in held and each not in needed):
+        log.info('%s is in the forcing, and unused without model.observed = ["%s"]', name, name)
+    return found
 
 
-def variables_in(datasets: list[OpenDataset], names: Sequence[str], needed: Sequence[str]) -> Found:
-    """By their names. Those that are `needed` are also sought by `standard_name`."""
+def variables_in(datasets: list[OpenDataset], names: Sequence[str]) -> Found:
+    """Each one's arrays in `daily_datasets`, under the names that their files give them."""
     found: Found = {name: [] for name in names}
     for label, dataset, close in datasets:
-        for name, array in recognise(dataset, found, label).items():
-            found[name].append(Opened(label, array, close, _title(dataset)))
-    for name in needed:
-        preferred = [each for each in found[name] if not gives_way(str(each.array.name))]
-        found[name] = preferred or found[name] or list(_described(datasets, name))
+        for name in (each for each in names if each in dataset.data_vars):
+            array = dataset[name].rename(dataset[name].encoding.get(NAME_IN_FILE, name))
+            found[name].append(Opened(label, array, close, str(dataset.attrs.get("title", ""))))
     return found
 
 
@@ -77,15 +89,3 @@ def forcing_calendar(found: Found) -> Calendar:
             "other with xarray's convert_calendar"
         )
     return next(iter(examples), STANDARD)
-
-
-def _described(datasets: list[OpenDataset], name: str) -> Iterator[Opened]:
-    for label, dataset, close in datasets:
-        if len(arrays := described_as(dataset, name)) > 1:
-            both = " and ".join(str(array.name) for array in arrays)
-            raise AwraxError(f"{label}: {both} are both {name} by standard_name; name one {name}")
-        yield from (Opened(label, array, close, _title(dataset)) for array in arrays)
-
-
-def _title(dataset: xr.Dataset) -> str:
-    return str(dataset.attrs.get("title", ""))

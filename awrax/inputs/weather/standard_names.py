@@ -1,12 +1,17 @@
 """Recognise forcing by its CF `standard_name`, for files whose own names are unknown."""
 
 import re
-
-import xarray as xr
+from collections.abc import Mapping
 
 _SHORTWAVE = "surface_downwelling_shortwave_flux_in_air"
 # No wind: its standard name does not say how high it is measured, and it is seldom at 2 m.
-STANDARD_NAMES = {
+SUBSTITUTES_STANDARD_NAMES = {
+    "pet": ("water_potential_evaporation_flux", "water_potential_evaporation_amount"),
+    "tmean": ("air_temperature",),
+    "dewpoint": ("dew_point_temperature",),
+    "humidity": ("relative_humidity",),
+}
+STANDARD_NAMES = SUBSTITUTES_STANDARD_NAMES | {
     "precip": (
         "precipitation_flux",
         "precipitation_amount",
@@ -32,15 +37,13 @@ _EXTREMES = {"tmax": "maximum", "tmin": "minimum"}
 _OVER_TIME = re.compile(r"time:\s*(?:\w+:\s*)*(\w+)")
 
 
-def described_as(dataset: xr.Dataset, name: str) -> list[xr.DataArray]:
-    """The variables whose `standard_name` and `cell_methods` say that they are `name`."""
+def is_described_as(attrs: Mapping[str, object], name: str) -> bool:
+    """Whether a variable's `standard_name` and `cell_methods` say that it is `name`."""
+    if str(attrs.get("standard_name")).strip() not in STANDARD_NAMES.get(name, ()):
+        return False
     methods = [_EXTREMES[name]] if name in _EXTREMES else [None, "mean", "sum", "point"]
-    return [
-        dataset[key]
-        for key, variable in dataset.variables.items()
-        if str(variable.attrs.get("standard_name")).strip() in STANDARD_NAMES.get(name, ())
-        and _method_over_time(variable) in methods
-    ]
+    over_time = _OVER_TIME.search(str(attrs.get("cell_methods", "")))
+    return (over_time[1] if over_time else None) in methods
 
 
 def description_of(name: str) -> str:
@@ -49,8 +52,3 @@ def description_of(name: str) -> str:
         return ""
     method = f" with cell_methods 'time: {_EXTREMES[name]}'" if name in _EXTREMES else ""
     return f", or by the standard_name {STANDARD_NAMES[name][0]}{method}"
-
-
-def _method_over_time(variable: xr.Variable) -> str | None:
-    match = _OVER_TIME.search(str(variable.attrs.get("cell_methods", "")))
-    return match[1] if match else None

@@ -1,6 +1,6 @@
 """The keys of `[inputs]` for weather that comes more often than daily."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,3 +10,6 @@ from awrax.base.keys import Section
 class SubdailyKeys(Section):
     day_start: Annotated[float, Field(gt=-24, lt=24)] = 0.0
     """The hour at which a day of sub-daily weather starts. A negative one is on the eve."""
+    stamped_at: Literal["start", "middle", "end"] | None = None
+    """`start`, `middle` or `end`: where in its step each value of sub-daily netCDF or zarr is
+    stamped. By default as its time bounds or its product say, and otherwise at the start."""

@@ -1,0 +1,1 @@
+"""From netCDF and zarr as they come to daily weather under our names."""

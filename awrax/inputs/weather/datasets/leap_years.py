@@ -1,0 +1,34 @@
+"""Stand in for the 31 December that some products drop from leap years."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from awrax.inputs.names import gridded_products
+from awrax.inputs.weather.datasets.lazy import Field, formula
+from awrax.inputs.weather.datasets.meaning import shifted
+from awrax.inputs.weather.datasets.pieces import Piece
+
+
+def dropped_days(name: str, pieces: Sequence[Piece]) -> list[Piece]:
+    """The 30th again, with no rain, wherever the record goes on into January."""
+    short = [grids for grids in gridded_products() if grids.short_leap_years]
+    dated = [each for each in pieces if each.array.indexes.get("time") is not None]
+    dated = [each for each in dated if each.array["time"].dtype.kind == "M"]
+    days = [each.array["time"].values.astype("datetime64[D]") for each in dated]
+    every = np.unique(np.concatenate([np.empty(0, "datetime64[D]"), *days]))
+    eves = every[:-1][np.diff(every).astype(int) == 2]
+    eves = eves[(eves - eves.astype("datetime64[Y]")).astype(int) == 364]
+    eves = eves[eves.astype("datetime64[Y]") == (eves + 1).astype("datetime64[Y]")]
+    added = []
+    for piece, own in zip(dated, days, strict=True) if len(eves) else ():
+        for at in np.flatnonzero(np.isin(own, eves)) if any(map(piece.file.is_of, short)) else ():
+            eve = piece.array.isel(time=slice(at, at + 1))
+            if name == "precip":
+                eve = formula(_dry, [Field(eve.variable)], eve)
+            added.append(shifted(piece._replace(array=eve), 1))
+    return added
+
+
+def _dry(rain: np.ndarray) -> np.ndarray:
+    return rain * 0  # the sea stays a gap
