@@ -12,6 +12,7 @@ import xarray as xr
 from awrax.base.calendars import STANDARD
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.bmi._supplied import left_to_framework
 from awrax.inputs.grids.domain import GRID, LUMPED
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.job import Job, open_config, open_job
@@ -21,7 +22,7 @@ from awrax.inputs.weather.datasets.matching import match_variables
 from awrax.inputs.weather.opening import forcing_files
 from awrax.settings.config import Config, ConfigSource
 from awrax.store.zarr_store import ZarrStore
-from awrax_kernels.awral.variables import BASIC_WEATHER, EXCHANGES, FORCING
+from awrax_kernels.awral.variables import EXCHANGES, FORCING, required_forcing
 
 
 def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[str]]:
@@ -51,13 +52,13 @@ def _not_in_files(config: Config) -> tuple[list[str], xr.DataArray | None]:
     settings = config.settings
     files = forcing_files(config, None) if settings.inputs.forcing else []
     held = match_variables(files, settings.inputs.variables, partial(chosen_forcing, config))
-    chosen = chosen_forcing(config, held)
-    # Where a run would derive radiation, a framework that gives the rest of the weather gives it.
-    if {*BASIC_WEATHER}.intersection(chosen) - {*held} and "pet" not in chosen:
-        chosen = chosen_forcing(config, {*held, "solar"})
-    arrays = (each.file.dataset[each.keys[0]] for k in chosen for each in held.get(k, []))
+    asked = *required_forcing(config.physics), *settings.model.observed
+    wanted = [name for name in FORCING if name in (*asked, *settings.groundwater.fields)]
+    lacking = [name for name in wanted if name not in held]
+    used = (each for name in chosen_forcing(config, held) for each in held.get(name, []))
+    arrays = (each.file.dataset[each.keys[0]] for each in used)
     example = next((each for each in arrays if "time" in each.dims), None)
-    return [name for name in chosen if name not in held], example
+    return lacking and left_to_framework(config, lacking, held), example
 
 
 def _require_suppliable(config: Config, supplied: list[str]) -> None:

@@ -12,7 +12,7 @@ from awrax.base.progress import log
 from awrax.inputs.grids.files import Closer
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.names import spellings
-from awrax.inputs.weather.choice import chosen_forcing
+from awrax.inputs.weather.choice import chosen_forcing, other_ways, why_unused
 from awrax.inputs.weather.datasets.advice import best_guess, holdings, mending
 from awrax.inputs.weather.opening import (
     NAME_IN_FILE,
@@ -24,6 +24,7 @@ from awrax.inputs.weather.opening import (
 )
 from awrax.inputs.weather.standard_names import description_of
 from awrax.settings.config import Config
+from awrax_kernels.awral.variables import WEATHER
 
 
 class Opened(NamedTuple):
@@ -46,6 +47,7 @@ def find_forcing(config: Config, given: GivenForcing | None) -> Found:
     unnamed = "solar" not in held and "pet" not in needed and best_guess(files, held, "solar")
     if lacking := [name for name in needed if name not in held]:
         known = ", ".join(spellings(lacking[0])) + description_of(lacking[0])
+        known += other_ways(config, lacking[0])
         lines = mending(files, held, lacking + ["solar"] * bool(unnamed), {})
         raise config.error(
             "inputs.forcing",
@@ -62,8 +64,10 @@ def find_forcing(config: Config, given: GivenForcing | None) -> Found:
     used = {each.label for arrays in found.values() for each in arrays}
     for label in dict.fromkeys(label for label, *_ in datasets if label not in used):
         log.warning("%s: holds no forcing variable that this run asks for, and is not used", label)
-    for name in (each for each in ("wind", "vp") if each in held and each not in needed):
-        log.info('%s is in the forcing, and unused without model.observed = ["%s"]', name, name)
+    drawn_on = {*needed, *(held[name][0].means for name in needed)}
+    for name in (each for each in WEATHER if each in held and each not in drawn_on):
+        say = log.warning if name in config.settings.inputs.variables else log.info
+        say("%s is in the forcing, and unused %s", name, why_unused(name, needed))
     return found
 
 

@@ -80,18 +80,16 @@ def matches_in(config: Config, files: list[File], choose: Choice) -> Matches:
     """All that the files hold. A name that the config gives must be there, if it is of any use."""
     stated = config.settings.inputs.variables
     found = match_variables(files, stated, choose)
-    for name in (each for each in stated if each in FORCING):
+    columns = {column for file in files for column in file.columns}
+    for name in (each for each in stated if each in FORCING and each not in found):
         key, theirs = f"inputs.variables.{name}", stated[name].name or name
-        wanted = {*choose({*found, name})}
-        if name in found and name not in wanted and not _gives_extremes(name, found):
-            log.info("%s: %s is not used here", config.label, key)
-        elif name not in found and name in wanted:
+        if name in choose({*found, name}):
             raise config.error(
                 key,
                 f"no file has {theirs!r}. {holdings(files)}. Correct the entry:\n"
                 + mending(files, found, [name], stated),
             )
-        elif name not in found:
+        if theirs not in columns:
             log.warning("%s: %s has no effect, since no file has %r", config.label, key, theirs)
     return found
 
@@ -146,24 +144,17 @@ def _all_weather(held: Collection[str]) -> list[str]:
     return [name for name in wanted if _STANDS_FOR.get(name) not in held]
 
 
-def _gives_extremes(name: str, found: Matches) -> bool:
-    return any(found[k][0].means == name for k in ("tmax", "tmin") if k in found)
-
-
 def _partners(found: Matches) -> set[str]:
     """The variables that those found are made with."""
     firsts = [matches[0] for matches in found.values()]
-    lengths = (q.mean_over for each in firsts for _, q in each.file.entries(each.keys[0]))
+    lengths = (q.mean_over for each in firsts for _, q in each.file.entries[each.keys[0]])
     return set(filter(None, [*lengths, *(each.northward for each in firsts)]))
 
 
 def _dataset_of(name: str, piece: Piece) -> xr.Dataset:
-    """With its file's attributes, and the bounds of its cells."""
-    whole, array = piece.file.dataset, piece.array.copy(deep=False)
+    array = piece.array.copy(deep=False)
     array.encoding = array.encoding | {NAME_IN_FILE: array.name}
-    edges = (axis.attrs.get("bounds") for axis in array.coords.values() if "time" not in axis.dims)
-    bounds = {key: whole.variables[key] for key in edges if key in whole.variables}
-    return array.to_dataset(name=name).assign_coords(bounds).assign_attrs(whole.attrs)
+    return array.to_dataset(name=name).assign_attrs(piece.file.dataset.attrs)
 
 
 def _warn_of_idle_keys(config: Config, labels: list[str], frequent: bool) -> None:

@@ -12,7 +12,6 @@ _MISTAKEN: dict[str, dict[str, tuple[float, float]]] = {
     "degC": {"K": (180, 345), "degC": (-95, 70), "degF": (70, 135)},
     "MJ m-2 d-1": {"W m-2": (60, 600), "kJ m-2": (600, 5e4), "J m-2": (5e4, 5e7)},
     "mm d-1": {"mm": (0, 2000)},
-    "percent": {"percent": (0, 110)},
     "Pa": {"Pa": (150, 8000)},
 }
 

@@ -33,6 +33,7 @@ def holdings(files: list[File]) -> str:
     """Each variable that changes with time, with its unit."""
     units = {key: _unit(file, key) for file, key in _series(files)}
     listed = [f"{key} ({unit or 'no unit'})" for key, unit in units.items()]
+    listed += [column for file in files for column in file.columns]
     more = f" and {len(listed) - MOST_LISTED} more" * (len(listed) > MOST_LISTED)
     return f"The files hold {', '.join(listed[:MOST_LISTED]) or 'nothing over time'}{more}"
 
@@ -67,7 +68,11 @@ def best_guess(files: list[File], found: Matches, name: str) -> str | None:
 
 def _series(files: list[File]) -> list[tuple[File, str]]:
     variables = ((file, key, file.dataset.variables[key]) for file in files for key in file.attrs)
-    return [(file, key) for file, key, v in variables if v.ndim and v.dtype.kind in "fiu"]
+    return [
+        (file, key)
+        for file, key, each in variables
+        if not file.columns and "time" in each.dims and each.dtype.kind in "fiu"
+    ]
 
 
 def _unit(file: File, key: str) -> str:

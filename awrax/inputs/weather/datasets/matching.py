@@ -89,7 +89,7 @@ def _is_described_substitute(file: File, key: str, name: str) -> bool:
 
 
 def _is_a_products(file: File, key: str, name: str) -> bool:
-    return any(quantity.means == name for _, quantity in file.entries(key))
+    return any(quantity.means == name for _, quantity in file.entries[key])
 
 
 def _components(files: list[File], name: str) -> list[Match]:

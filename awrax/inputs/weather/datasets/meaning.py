@@ -34,7 +34,7 @@ def piece_of(match: Match, naming: Naming, files: list[File]) -> Piece:
         return _speed(
             piece, other._replace(array=_as_stated(other.file, str(other.array.name), name, naming))
         )
-    for grids, quantity in file.entries(key):
+    for grids, quantity in file.entries[key]:
         seconds = quantity.mean_over
         applies = seconds and (file.is_of(grids) or any(each.key_for(seconds) for each in files))
         if seconds and applies and _is_in(piece, quantity.unit, FORCING[name]):
@@ -69,7 +69,7 @@ def _unsaid_unit(file: File, array: xr.DataArray, name: str) -> str | None:
     key = str(array.name)
     if "units" in array.attrs or key.lower() in map(str.lower, spellings(name)):
         return None
-    known = (each.unit for grids, each in file.entries(key) if not grids.labelled)
+    known = (each.unit for grids, each in file.entries[key] if not grids.labelled)
     written = (str(v) for k, v in array.attrs.items() if str(k).lower() in ("unit", "units"))
     return next(known, None) or next(written, None)
 

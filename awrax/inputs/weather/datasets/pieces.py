@@ -1,7 +1,6 @@
 """A file of weather, and one variable of it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +20,11 @@ class File:
     from_tables: bool = False
     """Whether it was made from tables, which apply `[inputs.variables]` themselves."""
 
+    @property
+    def columns(self) -> list[str]:
+        """The headers of the tables that it was made from."""
+        return list(self.dataset.encoding.get("columns", ()))
+
     @cached_property
     def attrs(self) -> dict[str, dict[str, object]]:
         """Those of each data variable."""
@@ -36,13 +40,17 @@ class File:
         alike = (key for key in self.attrs if key.lower() == name.lower())
         return name if name in self.attrs else next(alike, None)
 
-    def entries(self, key: str) -> Iterator[tuple[Grids, Quantity]]:
-        """What each product that uses a variable's name means by it."""
-        name, long_name = key.lower(), str(self.attrs[key].get("long_name", "")).lower()
+    @cached_property
+    def entries(self) -> dict[str, list[tuple[Grids, Quantity]]]:
+        """For each variable, what each product that uses its name means by it."""
+        entries: dict[str, list[tuple[Grids, Quantity]]] = {key: [] for key in self.attrs}
         for grids in gridded_products():
-            for theirs, quantity in grids.variables.items():
-                if theirs.lower() == name or (grids.by_long_name and theirs.lower() == long_name):
-                    yield grids, quantity
+            known = {name.lower(): quantity for name, quantity in grids.variables.items()}
+            for key, attrs in self.attrs.items():
+                long_name = str(attrs.get("long_name")).lower() if grids.by_long_name else ""
+                if quantity := known.get(key.lower()) or known.get(long_name):
+                    entries[key].append((grids, quantity))
+        return entries
 
     def is_of(self, grids: Grids) -> bool:
         """Whether its attributes show it to be of a product."""

@@ -27,7 +27,7 @@ def running_kind(
     """Read on until the answer is plain, which a few wet or sunny days make it."""
     sample = {dim: slice(0, n, ceil(n / SAMPLE_SIDE)) for dim, n in space.items()}
     length = int(np.clip(LOOK_VALUES // prod(space.values()), 3 * DAY // step, 60 * DAY // step))
-    rises, restarted, carried = 0, False, False
+    rises, restarted, carried, held = 0, False, False, False
     for start in range(0, len(seconds) - 1, length):
         rows = range(start, min(start + length + 1, len(seconds)))
         values = steps.read(rows, sample).reshape(len(rows), -1)
@@ -40,8 +40,10 @@ def running_kind(
         rises += int((change[inside] > NOISE).any(axis=1).sum())
         restarted |= bool((change[~same_day] < -NOISE).any())
         carried |= bool((values[:-1][~same_day] > NOISE).any())
+        held |= bool(((np.abs(change) <= NOISE) & (values[1:] > NOISE))[same_day].any())
         if rises >= ENOUGH_RISES and carried:
             break
-    if not rises:
+    # In a few long steps, sunshine's own amounts may only rise, but they never stay level.
+    if not rises or (step >= DAY // 4 and not held):
         return None
     return "endless" if carried and not restarted else "daily"

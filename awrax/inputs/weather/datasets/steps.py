@@ -71,11 +71,10 @@ class Days(Computed):
             day = np.searchsorted(firsts, rows, "right") - 1
             within = np.array(rows) - firsts[day]
             values = self._values(rows, within, space)
-            if not (used := within < rule.steps).all():
-                day, values = day[used], values[used]
-            touched, starts = np.unique(day, return_index=True)
-            for each, part in zip(touched, np.split(values, starts[1:]), strict=False):
-                days[each] = rule.combine(days[each], rule.combine.reduce(part))
+            # Step by step, so that a sum has the same bits however the reads are cut.
+            for step in np.unique(within[within < rule.steps]):
+                at = within == step
+                days[day[at]] = rule.combine(days[day[at]], values[at])
         return days / rule.divisor
 
     def _values(self, rows: range, within: np.ndarray, space: Cut) -> np.ndarray:

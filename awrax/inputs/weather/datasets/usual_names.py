@@ -24,18 +24,18 @@ _USUAL = {
 _SPEEDS = "wind_speed", "windspeed", "wspd", "ws"
 _COMPONENTS = ("eastward_wind", "northward_wind"), ("x_wind", "y_wind")
 _HEIGHTS = {"wind": 2, "wind10": 10}  # m
+_PUNCTUATION = re.compile(r"[\W_]+")
 _EXTREME = re.compile(r"(?<![a-z])(max|min)(imum)?(?![a-z])")
 _METRES = re.compile(r"(\d+(?:\.\d+)?)[ -]?(?:m|met(?:re|er)s?)\b(?! ?/| s-)")
 
 
 def is_usual(file: File, key: str, name: str) -> bool:
     """Whether a variable is usually `name`. A wind speed must state its height."""
-    plain = re.sub(r"[\W_]+", "_", key.lower())
-    if name not in ("tmax", "tmin") and is_extreme(file, key):
-        return False
+    plain = _PUNCTUATION.sub("_", key.lower())
+    usual = f" {plain} " in f" {_USUAL.get(name, '')} "
     if name in _HEIGHTS and (plain in _SPEEDS or _standard_name(file, key) == "wind_speed"):
-        return _height(file, key) == _HEIGHTS[name] or plain in _USUAL[name].split()
-    return plain in _USUAL.get(name, "").split()
+        usual = usual or _height(file, key) == _HEIGHTS[name]
+    return usual and (name in ("tmax", "tmin") or not is_extreme(file, key))
 
 
 def is_extreme(file: File, key: str) -> bool:

@@ -217,12 +217,6 @@ def test_a_files_packing_never_reaches_the_output(project):
         assert "_FillValue" not in stored.time.attrs
 
 
-def hourly(forcing):
-    ((_, file),) = era5(forcing.isel(time=slice(48)))
-    file = file.assign_coords(valid_time=file.valid_time.values[0] + np.arange(48) * HOUR)
-    return file.drop_vars("mn2t").rename(mx2t="t2m")
-
-
 def rotated(forcing):
     latitude, longitude = xr.broadcast(forcing.latitude, forcing.longitude)
     grid = forcing.rename(latitude="rlat", longitude="rlon").drop_vars(["rlat", "rlon"])
@@ -245,7 +239,6 @@ def marked(name, units, mark, offset=0):
 
 
 WRONG = {
-    "tp: 2003-07-01 has 24 values.*make it daily": hourly,
     "rotated or projected grid.*regrid": rotated,
     r"projected grid \(y, x\)": lambda f: f.rename(latitude="y", longitude="x").drop_vars(
         ["x", "y"]
