@@ -59,8 +59,9 @@ def best_guess(files: list[File], found: Matches, name: str) -> str | None:
     claimed = {key for matches in found.values() for each in matches for key in each.keys}
     for file, key in _series(files):
         words = f"{key.lower()} {file.words(key)}"
-        hinted = re.search(_HINTS.get(name, name), words)
-        hinted = hinted and not (name in _NOT and re.search(_NOT[name], words))
+        hinted = re.search(_HINTS.get(name, name), words) and not (
+            name in _NOT and re.search(_NOT[name], words)
+        )
         if hinted and key not in claimed and converts(_unit(file, key), FORCING[name]):
             return key
     return None

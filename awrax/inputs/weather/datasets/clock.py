@@ -28,7 +28,9 @@ def seconds_of(stamps: np.ndarray, label: str) -> np.ndarray:
 
 def are_subdaily(files: Sequence[xr.Dataset | xr.DataArray]) -> list[bool]:
     """For each of one variable's files. Those with a single time are judged together."""
-    stamps = [each.indexes["time"].values if "time" in each.indexes else () for each in files]
+    stamps = [
+        each.indexes["time"].values if "time" in each.indexes else np.empty(0) for each in files
+    ]
     own = [_is_frequent(each) for each in stamps]
     lone = [each for each in stamps if len(each) == 1]
     alike = len({type(each[0]) for each in lone}) == 1
@@ -36,13 +38,11 @@ def are_subdaily(files: Sequence[xr.Dataset | xr.DataArray]) -> list[bool]:
     return [together if len(each) == 1 else fast for each, fast in zip(stamps, own, strict=True)]
 
 
-def _is_frequent(stamps: np.ndarray | tuple[()]) -> bool:
+def _is_frequent(stamps: np.ndarray) -> bool:
     if len(stamps) < 2:
         return False
     try:
-        return bool(
-            0 < np.median(np.abs(np.diff(seconds_of(np.asarray(stamps)[:200], "")))) <= DAY / 2
-        )
+        return bool(0 < np.median(np.abs(np.diff(seconds_of(stamps[:200], "")))) <= DAY / 2)
     except AwraxError:  # it holds no dates, which is said once it is indexed
         return False
 
