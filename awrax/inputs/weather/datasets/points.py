@@ -67,6 +67,7 @@ def _ids(config: Config, points: list[File]) -> dict[File, str]:
 
 
 def _repeat_values(files: list[File]) -> bool:
+    """Whether any variable has the same time in two of the files."""
     seen: dict[str, set[object]] = {}
     for file in files:
         stamps = set(file.dataset["time"].values.tolist())
