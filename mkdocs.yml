@@ -65,6 +65,7 @@ nav:
           - tasks/catalog.md
           - tasks/tables.md
           - tasks/grids.md
+          - tasks/missing-weather.md
           - tasks/convert.md
           - tasks/landscape.md
       - tasks/reports.md

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.catalog.download_keys import Download
+from awrax.catalog.grid_keys import GridKeys
 from awrax.catalog.patterns import Capture, Pattern
 
 SHIPPED = "shipped"
@@ -48,13 +49,13 @@ class Quantity(Section):
     missing: Annotated[list[float], OneOrMore] = []
     """Values that mark a gap."""
     mean_over: str | None = None
-    """In a table, the column of the seconds in each day that this rate is a mean over."""
+    """The column or variable of the seconds in each day that this rate is a mean over."""
 
 
 Quantities = dict[str, Annotated[Quantity, _short_for("means")]]
 
 
-class Grids(Section):
+class Grids(GridKeys):
     """A product's netCDF or zarr files, which are recognised by their variables' names."""
 
     variables: Quantities

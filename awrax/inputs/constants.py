@@ -1,5 +1,6 @@
 """A landscape from a few constants in the config, for lumped catchments."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from awrax.base.progress import log
 from awrax.inputs.grids.domain import LUMPED, domain_of
 from awrax.inputs.grids.files import PERCENTILE
 from awrax.inputs.grids.ranges import complaint, infeasible
+from awrax.inputs.landscape.mean_pet import mean_pet
 from awrax.inputs.recipes import recipes_for
 from awrax.inputs.records.sites import FACTS, read_register
+from awrax.inputs.weather.forcing_files import Opened
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS, MODEL_LAYERS, defaults_of
 from awrax_kernels.awral.variables import required_landscape, unknown_name
@@ -22,7 +25,7 @@ _KNOWN = {name: each for name, each in LAYERS.items() if name != "dem"} | {
 
 
 def constant_landscape(
-    config: Config, weather: xr.DataArray, daily_wind: bool
+    config: Config, weather: xr.DataArray, daily_wind: bool, pet: Sequence[Opened] = ()
 ) -> xr.Dataset | None:
     """None where the config names a file. Layers that are not given take stand-in defaults."""
     given = config.settings.inputs.landscape
@@ -34,6 +37,8 @@ def constant_landscape(
         )
     values = {name: _checked(config, name, value) for name, value in given.items()}
     landscape = _places(config, weather, values)
+    if pet and "meanPET" not in values:
+        values["meanPET"] = mean_pet(pet, domain_of(landscape, config.label))
     needed = [
         name for name in required_landscape(config.physics, daily_wind) if name in MODEL_LAYERS
     ]

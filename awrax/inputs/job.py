@@ -19,6 +19,7 @@ from awrax.inputs.landscape.mask import has_state, has_weather
 from awrax.inputs.parameters.sets import (
     GivenParameters,
     Parameters,
+    fitted_weather,
     read_parameters,
     with_fitted_edition,
     with_fitted_options,
@@ -26,6 +27,7 @@ from awrax.inputs.parameters.sets import (
 from awrax.inputs.states import StartingState, read_state
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.climatology import read_climatology
+from awrax.inputs.weather.derivation import announce_derived
 from awrax.inputs.weather.forcing import (
     Forcing,
     index_forcing,
@@ -46,6 +48,7 @@ from awrax_kernels.awral.variables import (
     STATES,
     WEATHER,
     Variable,
+    has_daily_wind,
     in_use,
     needs_elevation,
     needs_option,
@@ -123,16 +126,16 @@ def open_job(
         raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))
     found = find_forcing(config, forcing)
     elevation = elevation or needs_elevation(physics, outputs)
-    rain = found["precip"][0].array
+    rain, windy = found["precip"][0].array, has_daily_wind(found)
     if landscape is None:
-        landscape = constant_landscape(config, rain, "wind" in found)
+        landscape = constant_landscape(config, rain, windy, found.get("pet", ()))
     calendar = forcing_calendar(found) if any_calendar else STANDARD
 
     def has_inputs(domain: Domain) -> np.ndarray:
         index_forcing(found, domain, calendar)  # refuses another grid
         return has_weather(found, domain) & has_state(config, state, domain)
 
-    land = read_landscape(config, landscape, "wind" in found, elevation, select, rain, has_inputs)
+    land = read_landscape(config, landscape, windy, elevation, select, rain, has_inputs)
     sources = index_forcing(found, land.domain, calendar)
     if config.settings.groundwater.points:
         sources |= _point_sources(config, land.domain, sources)
@@ -144,6 +147,7 @@ def open_job(
     days = period_of(config, sources, start)
     require_days(sources, days, config)
     require_plausible(sources, land.domain, days)
+    announce_derived(config, sources, fitted_weather(config, parameters))
 
     counts = {name: each[0].members for name, each in sources.items()}
     counts["the parameters"] = sets or 1

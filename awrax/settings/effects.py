@@ -168,6 +168,8 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "invalid_cells": _by(_GRIDS) | _by("watertable", _MAPS) | _by("subgrid", _CELLS),
         "encoding date_order decimal_mark": _by(_ALL) | _by(_STEPPED, _TABLES),
         "exclude_codes utc_offset": _by(_ALL),
+        "variables day_start": _by(_ALL),
+        "stamped_at": _by(_GRIDS, _set("inputs.forcing")),
     },
     "period": {
         "start end": _by(_ALL)

@@ -14,6 +14,7 @@ from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
 from awrax.base.text import read_json
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain, domain_of
 from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
+from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import is_url
 from awrax.stats.timeline import GivenPeriod, Span, Timeline, parse_span, timeline_of
 from awrax.store.folder import SUMMARY
@@ -60,8 +61,9 @@ class Output:
 
     @property
     def titles(self) -> dict[str, Any]:
-        """The inputs' own titles, which say what is synthetic."""
-        return {key: each for key, each in self.dataset.attrs.items() if key.endswith("_title")}
+        """The inputs' own titles, which say what is synthetic, and what was derived."""
+        attrs = self.dataset.attrs
+        return {key: attrs[key] for key in attrs if key.endswith("_title") or key == DERIVED_KEY}
 
     @property
     def lasts_a_year(self) -> bool:

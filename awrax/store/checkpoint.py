@@ -85,6 +85,12 @@ def identity_of(job: Job) -> dict[str, Any]:
         ],
         EDITION_KEY: settings.model.edition > 1 and settings.model.edition,
         "inputs.utc_offset": settings.inputs.utc_offset,
+        "inputs.day_start": settings.inputs.day_start,
+        "inputs.stamped_at": settings.inputs.stamped_at,
+        "inputs.variables": {
+            name: each.model_dump(exclude_defaults=True)
+            for name, each in settings.inputs.variables.items()
+        },
         "groundwater.max_stages": job.lateral and list(job.lateral.stages),
         "groundwater.points": settings.groundwater.points
         and [settings.groundwater.points, settings.groundwater.points_unit],

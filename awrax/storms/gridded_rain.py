@@ -28,8 +28,8 @@ FEWEST_DAYS = 30
 
 def find_rain(config: Config, given: GivenForcing | None) -> list[Opened]:
     """The forcing's rain. No other variable is needed."""
-    datasets = daily_datasets(config, given)
-    found = variables_in(datasets, [_RAIN], [_RAIN])[_RAIN]
+    datasets = daily_datasets(config, given, [_RAIN])
+    found = variables_in(datasets, [_RAIN])[_RAIN]
     if not found:
         known = ", ".join(spellings(_RAIN))
         raise config.error("inputs.forcing", f"no file has {_RAIN}; it is recognised as {known}")

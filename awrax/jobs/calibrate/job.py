@@ -13,6 +13,7 @@ from awrax.gauges.results import medians, poor_scores, scores_frame, scores_line
 from awrax.gauges.study import Given, Study, open_study
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
+from awrax.inputs.weather.derivation import derived_attrs
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.calibrate.fit import (
     Checkpoints,
@@ -121,6 +122,7 @@ def calibrate(
             "warnings": json.dumps(study.warnings),
         }
         fit["parameters"].attrs["edition"] = loaded.edition
+        fit["parameters"].attrs |= derived_attrs(loaded, study.job.forcing)
         fit.attrs |= input_titles(study.job)
         if folder.path:
             _store(folder, study, fit, learned)
@@ -145,6 +147,7 @@ def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned
         "targets": study.targets,
         "scored": [study.dates[0], study.dates[-1]],
         "warnings": study.warnings,
+        **derived_attrs(study.job.config, study.job.forcing),
     }
     if learned:
         summary["cross_validation"] = {

@@ -62,8 +62,8 @@ def _find(config: Config, variables: Sequence[str]) -> Found:
     names = [name for name in FORCING if name in (variables or WEATHER)]
     # Tables give these only on request.
     extra = [name for name in variables if name in WEATHER and name not in BASIC_WEATHER]
-    datasets = daily_datasets(config.with_values("model", observed=extra), None)
-    found = variables_in(datasets, names, names)
+    datasets = daily_datasets(config.with_values("model", observed=extra), None, variables)
+    found = variables_in(datasets, names)
     for name in variables or ([] if any(found.values()) else ["precip"]):
         if not found[name]:
             raise AwraxError(

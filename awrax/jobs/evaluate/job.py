@@ -189,4 +189,4 @@ def _store(
             "Evaluation", evaluation_sections(results, rows, warnings), inputs_notice(titles)
         ),
     }
-    folder.write(files, {"medians": rows, "warnings": warnings})
+    folder.write(files, {"medians": rows, "warnings": warnings, **titles})

@@ -107,7 +107,7 @@ def test_files_of_sites_and_of_years_are_joined(write, tmp_path):
         (WEATHER.replace(",31,", ",304,"), HERE, "q.csv: line 3, column tmax.* on 2001-01-02"),
         (WEATHER.replace(",0,", ",-999,"), HERE, "q.csv: line 3, column rain.* on 2001-01-02"),
         (WEATHER.replace("-03,", "-02,"), HERE, "q.csv: line 4.*repeats a day, 2001-01-02"),
-        (WEATHER.replace("solar", "sun"), HERE, "no file has solar"),
+        (WEATHER.replace("tmin", "cold"), HERE, "no file has tmin"),
         (WEATHER.replace("solar", "precip"), HERE, "both 'rain' and 'precip' could be precip"),
         (WEATHER.replace("01-02", "02-01").replace("01-03", "03-01"), HERE, "q.csv: is not daily"),
         (WEATHER, {"f_tree": 0.5}, "inputs.landscape: the weather of q has no latitude"),
