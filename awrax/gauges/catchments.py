@@ -10,13 +10,12 @@ from awrax.base.errors import AwraxError, optional_module
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain, nearest, spacing
 from awrax.inputs.grids.geometry import EARTH_RADIUS
+from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.grids.region import read_polygons
 from awrax.inputs.records.sites import FACTS
 from awrax.inputs.tables import read_table
 from awrax.inputs.tables.headers import ID_NAMES
 from awrax.settings.config import Config
-
-POLYGON_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg")
 
 
 def catchment_cells(config: Config, domain: Domain, gauges: Collection[str]) -> pd.DataFrame:
@@ -36,9 +35,8 @@ def catchment_cells(config: Config, domain: Domain, gauges: Collection[str]) -> 
     elif not source:
         raise config.error("calibration.catchments", "is required, because the landscape is a grid")
     elif Path(source).suffix.lower() in POLYGON_SUFFIXES:
-        rows = polygon_cells(
-            config.locate(source), config.settings.calibration.id_field, domain, gauges
-        )
+        id_field, crs = config.settings.calibration.id_field, config.settings.inputs.crs
+        rows = polygon_cells(config.locate(source), id_field, domain, gauges, crs)
     else:
         rows = _from_table(config, config.locate(source), domain, gauges)
     return rows[rows["gauge"].isin(gauges) & (rows["area"] > 0)]
@@ -83,11 +81,15 @@ def _from_table(
 
 
 def polygon_cells(
-    location: str, id_field: str | None, domain: Domain, gauges: Collection[str] | None = None
+    location: str,
+    id_field: str | None,
+    domain: Domain,
+    gauges: Collection[str] | None = None,
+    crs: str | None = None,
 ) -> pd.DataFrame:
     """As `catchment_cells`, with areas in km2, for some of a file's polygons or for all."""
     shapely = optional_module("shapely", "geo")
-    shapes, fields = read_polygons(location)
+    shapes, fields = read_polygons(location, crs)
     by_case = {name.lower(): name for name in fields}
     names = [id_field.lower()] if id_field else ID_NAMES
     if not (field := next((by_case[name] for name in names if name in by_case), None)):

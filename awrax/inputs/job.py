@@ -1,7 +1,7 @@
 """Everything that a run needs, opened and checked against each other."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -13,7 +13,8 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.aquifers import Lateral, with_aquifers
 from awrax.inputs.constants import constant_landscape
-from awrax.inputs.grids.domain import Domain
+from awrax.inputs.grids.domain import GRID, Domain
+from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
 from awrax.inputs.landscape.mask import has_state, has_weather
 from awrax.inputs.parameters.sets import (
@@ -23,6 +24,9 @@ from awrax.inputs.parameters.sets import (
     with_fitted_edition,
     with_fitted_options,
 )
+from awrax.inputs.regridding.lapse import Terrain
+from awrax.inputs.regridding.target import catchment_outlines
+from awrax.inputs.regridding.weather import previewed, regridded
 from awrax.inputs.states import StartingState, read_state
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.climatology import read_climatology
@@ -39,6 +43,7 @@ from awrax.inputs.weather.opening import GivenForcing
 from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys
+from awrax.settings.water_balance import Region
 from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.variables import (
     FORCING,
@@ -122,18 +127,22 @@ def open_job(
     if idle := [name for name in outputs if name not in in_use(OUTPUTS, physics)]:
         raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))
     found = find_forcing(config, forcing)
-    elevation = elevation or needs_elevation(physics, outputs)
-    rain = found["precip"][0].array
+    lapse = bool(config.settings.inputs.lapse_rate)
+    elevation = elevation or lapse or needs_elevation(physics, outputs)
+    outlines = catchment_outlines(config)
+    rain = as_sites(outlines) if outlines else found["precip"][0].array
     if landscape is None:
         landscape = constant_landscape(config, rain, "wind" in found)
     calendar = forcing_calendar(found) if any_calendar else STANDARD
 
     def has_inputs(domain: Domain) -> np.ndarray:
-        index_forcing(found, domain, calendar)  # refuses another grid
-        return has_weather(found, domain) & has_state(config, state, domain)
+        placed = previewed(config, found, domain)
+        index_forcing(placed, domain, calendar)  # refuses what cannot be placed
+        return has_weather(placed, domain) & has_state(config, state, domain)
 
     land = read_landscape(config, landscape, "wind" in found, elevation, select, rain, has_inputs)
-    sources = index_forcing(found, land.domain, calendar)
+    terrain = terrain_of(config, landscape, land, bool(select)) if lapse else None
+    sources = index_forcing(regridded(config, found, land.domain, terrain), land.domain, calendar)
     if config.settings.groundwater.points:
         sources |= _point_sources(config, land.domain, sources)
     values, sets = read_parameters(config, parameters, land)
@@ -152,6 +161,18 @@ def open_job(
     ensemble = bool(sets) or members > 1
     inputs = land, values, sources, start, climatology
     return Job(config, *inputs, days, members, ensemble, lateral, calendar)
+
+
+def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: bool) -> Terrain:
+    """For the lapse rate. A cell has the same weather whichever other cells are run."""
+    own, settings = land.maps["elevation"].astype(float), config.settings
+    part = part or settings.region != Region()
+    if not part or settings.inputs.forcing_elevation or land.domain.dims != GRID:
+        return Terrain(own)
+    everywhere = replace(config, settings=settings.model_copy(update={"region": Region()}))
+    everywhere = everywhere.with_values("inputs", invalid_cells="skip")
+    whole = read_landscape(everywhere, given, daily_wind=True, elevation=True, select=None)
+    return Terrain(own, (whole.domain, whole.maps["elevation"].astype(float)))
 
 
 def members_in(counts: Mapping[str, int], label: str) -> int:

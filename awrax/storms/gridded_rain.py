@@ -15,6 +15,7 @@ from awrax.engine.weather import checked
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import period_of
 from awrax.inputs.names import spellings
+from awrax.inputs.regridding.weather import regridded
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.forcing import Source, index_forcing, overlap, require_days
 from awrax.inputs.weather.forcing_files import Opened, variables_in
@@ -38,7 +39,7 @@ def find_rain(config: Config, given: GivenForcing | None) -> list[Opened]:
 
 def index_rain(config: Config, found: list[Opened], domain: Domain) -> tuple[list[Source], range]:
     """The checked sources, and the days of the period."""
-    forcing = index_forcing({_RAIN: found}, domain)
+    forcing = index_forcing(regridded(config, {_RAIN: found}, domain), domain)
     days = period_of(config, forcing, None)
     require_days(forcing, days, config)
     require_plausible(forcing, domain, days)

@@ -27,6 +27,8 @@ class Domain:
     coords: xr.Dataset
     cells: Index
     """For each dimension, each cell's position along it. Cells are in row-major order."""
+    uncropped: xr.Dataset | None = None
+    """The axes that a grid was cropped from, which show the size of even a single cell."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -69,7 +71,8 @@ class Domain:
             )
         window = dict(zip(self.dims, bounding_slices(self.cells), strict=True))
         cells = tuple(at - at.min() for at in self.cells)
-        return replace(self, coords=self.coords.isel(window), cells=cells)
+        whole = self.coords if self.uncropped is None else self.uncropped
+        return replace(self, coords=self.coords.isel(window), cells=cells, uncropped=whole)
 
     def unpack(self, values: np.ndarray) -> np.ndarray:
         """Spread `(..., cells)` over the axes, with NaN elsewhere."""
@@ -127,7 +130,7 @@ def positions_along(domain: Domain, array: xr.DataArray, label: str) -> Index:
             lacking = domain.describe(int(np.argmax(found[used] < 0)))
             advice = "" if dim == "catchment" else (
                 f" (its {dim} runs from {theirs[0]:.6g} to {theirs[-1]:.6g}); "
-                "regrid it to the landscape's cells, or limit the run with [region]"
+                "it must cover the landscape's cells, or limit the run with [region]"
             )  # fmt: skip
             raise AwraxError(f"{label}: {array.name} has no cell at {lacking}{advice}")
         maps.append(found)
@@ -141,7 +144,8 @@ def arranged(array: xr.DataArray, dims: Sequence[str], label: str) -> xr.DataArr
         if "latitude" in dims and _is_projected(array):
             raise AwraxError(
                 f"{label}: {array.name} is on a rotated or projected grid ({', '.join(wide)}); "
-                "regrid it to the landscape's latitudes and longitudes, with CDO or xESMF"
+                "weather needs x and y coordinates, or a latitude and longitude for each cell, and "
+                "other maps need the landscape's grid"
             )
         absent = [dim for dim in dims if dim in (*GRID, *LUMPED) and dim not in array.dims]
         advice = f"; if that is its {absent[0]}, rename it" if absent else ""

@@ -7,6 +7,7 @@ import numpy as np
 
 from awrax.base.errors import AwraxError, blaming, optional_module
 from awrax.inputs.grids.domain import GRID, LUMPED, SAME_PLACE, Domain, spacing
+from awrax.inputs.grids.projection import projection, to_degrees
 from awrax.settings.config import Config
 from awrax.settings.water_balance import Box, Point, Region
 
@@ -21,7 +22,9 @@ def limit_to_region(domain: Domain, config: Config) -> Domain:
     if region.box:
         domain = domain.keep(_in_box(domain, region.box))
     if region.polygon:
-        domain = domain.keep(_in_polygons(domain, config.locate(region.polygon)))
+        domain = domain.keep(
+            _in_polygons(domain, config.locate(region.polygon), config.settings.inputs.crs)
+        )
     if region.points:
         if domain.dims != GRID:
             raise config.error("region.points", "needs a grid; use region.catchments")
@@ -51,22 +54,32 @@ def cell_at(domain: Domain, point: Point, config: Config) -> int:
     return int(inside.argmax())
 
 
-def read_polygons(location: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The polygons of a vector file in degrees of longitude and latitude, and their attributes."""
-    raw, pyproj, shapely = (optional_module(n, "geo") for n in ("pyogrio.raw", "pyproj", "shapely"))
+def read_polygons(
+    location: str, crs: str | None = None
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The polygons of a vector file in degrees of longitude and latitude, and their attributes.
+
+    `crs` is for a file that is not in degrees and names no projection.
+    """
+    raw, shapely = (optional_module(name, "geo") for name in ("pyogrio.raw", "shapely"))
     if not Path(location).exists():
         raise AwraxError(f"{location}: no such file")
     with blaming(location, "cannot be read as GeoJSON, a shapefile or a GeoPackage"):
         about, _, geometry, columns = raw.read(location)
         shapes = shapely.from_wkb(geometry)
-        if about["crs"]:
-            to_degrees = pyproj.Transformer.from_crs(about["crs"], "EPSG:4326", always_xy=True)
-            shapes = shapely.transform(shapes, to_degrees.transform, interleaved=False)
+        named = about["crs"] and projection(about["crs"], location)
+        # GeoJSON that names no projection is reported as being in degrees.
+        unnamed = not named or named.is_geographic
+        if crs and unnamed and np.abs(shapely.total_bounds(shapes)).max() > 360:
+            named = projection(crs, "inputs.crs")
+        if named:
+            shapes = shapely.transform(shapes, to_degrees(named).transform, interleaved=False)
     if shapes is None or not len(shapes) or (shapely.get_dimensions(shapes) != 2).any():
         raise AwraxError(f"{location}: must hold polygons, and nothing else")
     if not np.abs(shapely.total_bounds(shapes)).max() <= 360:
         raise AwraxError(
-            f"{location}: is not in degrees and names no projection; add its .prj file"
+            f"{location}: is not in degrees and names no projection; add its .prj file, or set "
+            "inputs.crs"
         )
     return shapely.make_valid(shapes), dict(zip(about["fields"], columns, strict=True))
 
@@ -82,9 +95,9 @@ def _in_box(domain: Domain, box: Box) -> np.ndarray:
     return along & (latitude >= box.south - SAME_PLACE) & (latitude <= box.north + SAME_PLACE)
 
 
-def _in_polygons(domain: Domain, location: str) -> np.ndarray:
+def _in_polygons(domain: Domain, location: str, crs: str | None) -> np.ndarray:
     shapely = optional_module("shapely", "geo")
-    outline = shapely.union_all(read_polygons(location)[0])
+    outline = shapely.union_all(read_polygons(location, crs)[0])
     latitude, longitude = map(domain.per_cell, GRID)
     west = outline.bounds[0] - SAME_PLACE
     turns = np.floor((longitude - west) / 360)

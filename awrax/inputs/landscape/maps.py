@@ -10,7 +10,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import GRID, LUMPED, Domain, domain_of, read_cells
+from awrax.inputs.grids.domain import GRID, LUMPED, Domain, axis_values, domain_of, read_cells
 from awrax.inputs.grids.files import PERCENTILE, open_gridded, with_standard_axes
 from awrax.inputs.grids.geometry import cells_holding
 from awrax.inputs.grids.ranges import infeasible, require_feasible
@@ -81,6 +81,8 @@ def read_landscape(
             raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
         slope, areas = slope_unit(arrays["slope"], label, in_bureau_file), {}
         if weather is not None and "catchment" in weather.coords:
+            if config.settings.inputs.catchments:
+                dataset = _for_polygons(dataset, weather, label)
             dataset, areas = _at_points(dataset, weather, label), _stated_areas(weather)
             arrays = recognise(dataset, names + optional, label)
         domain = limit_to_region(domain_of(dataset, label), config)
@@ -132,6 +134,23 @@ def _without_filled_sea(
     if land.size == np.prod(domain.shape) >= CONTINENT_BOX:
         log.warning("%s: has values over the sea, which is run too; set inputs.mask", label)
     return domain
+
+
+def _for_polygons(dataset: xr.Dataset, sites: xr.DataArray, label: str) -> xr.Dataset:
+    """A lumped landscape takes from the polygons the places that it lacks."""
+    if "catchment" not in dataset.dims:
+        log.warning(
+            "%s: is a grid, so each catchment takes the one cell at its centre; for means over "
+            "the polygons, build a lumped landscape with landscape.catchments",
+            label,
+        )
+    elif "latitude" not in dataset.coords:
+        ids = axis_values(dataset["catchment"], label)
+        if absent := np.setdiff1d(ids, sites.values).tolist():
+            raise AwraxError(f"{label}: catchment {absent[0]} has no latitude, and no polygon")
+        places = sites.sel(catchment=ids)
+        return dataset.assign_coords({dim: (LUMPED, places[dim].values) for dim in GRID})
+    return dataset
 
 
 def _at_points(dataset: xr.Dataset, weather: xr.DataArray, label: str) -> xr.Dataset:

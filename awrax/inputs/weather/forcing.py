@@ -18,6 +18,9 @@ from awrax.inputs.weather.forcing_files import Found, Opened
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import BASIC_WEATHER, EXCHANGES, FORCING, WEATHER, Variable
 
+REGRIDDING = "regridding"
+"""The attribute in which a variable says how it came to the model's cells."""
+
 Sampling = Literal["daily", "level", "interpolated"]
 """Whether a source has a value for each of its days, or one for them all."""
 
@@ -111,7 +114,7 @@ def index_variable(
     periods = composite_periods(_stamps(arrays, calendar), calendar) if sampling != "daily" else {}
     sources = []
     for label, array, close, title in arrays:
-        chunks, own = _chunks(array), sampling
+        chunks, own = chunks_of(array), sampling
         conversion = conversion_for(array, declared, label) if declared.unit else Conversion()
         if always and "time" not in array.coords:
             array, spans, own = array.expand_dims("time"), [(always, 0)], "level"
@@ -171,7 +174,18 @@ def require_days(forcing: Forcing, days: range, config: Config) -> None:
                 )
 
 
-def _chunks(array: xr.DataArray) -> dict[str, int]:
+def regridding_of(forcing: Forcing) -> dict[str, str]:
+    """An attribute that says what was regridded and how, if anything was."""
+    notes: dict[str, dict[str, None]] = {}
+    for name, sources in forcing.items():
+        for note in filter(None, (each.variable.attrs.get(REGRIDDING) for each in sources)):
+            notes.setdefault(str(note), {})[name] = None
+    said = "; ".join(f"{', '.join(names)}: {note}" for note, names in notes.items())
+    return {REGRIDDING: said} if said else {}
+
+
+def chunks_of(array: xr.DataArray) -> dict[str, int]:
+    """Its chunk along each dimension that has one."""
     if array.chunks:
         return {str(dim): max(sizes) for dim, sizes in array.chunksizes.items()}
     if array.variable._in_memory:
