@@ -208,10 +208,15 @@ def _is_projected(array: xr.DataArray) -> bool:
 
 
 def require_same_spacing(
-    dim: str, ours: np.ndarray, theirs: np.ndarray, label: str, whose: str
+    dim: str,
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    label: str,
+    whose: str,
+    advice: str = "regrid one to the other",
 ) -> None:
     if abs(spacing(ours) - spacing(theirs)) > 2 * SAME_PLACE:
         raise AwraxError(
             f"{label}: its {dim} step is {spacing(theirs):.4g} degrees and {whose} is "
-            f"{spacing(ours):.4g}; regrid one to the other"
+            f"{spacing(ours):.4g}; {advice}"
         )

@@ -21,7 +21,6 @@ from awrax.inputs.grids.domain import (
     positions_along,
     spacing,
 )
-from awrax.inputs.grids.packing import _PACKING
 from awrax.inputs.regridding.lapse import TEMPERATURES, Terrain, rise_above_source
 from awrax.inputs.regridding.lazy import Lazy, Regridded
 from awrax.inputs.regridding.reading import Reader
@@ -37,6 +36,7 @@ from awrax_kernels.awral.variables import FORCING
 LEAST_COVER = {GRID: 0.1, LUMPED: 0.9}  # an offset grid covers a quarter of a corner cell
 WHOLE_COVER = 0.999
 MOST_SHARED_CELLS = 2**16  # of a source that is read once for all tiles
+_DESCRIPTIONS = "units", "long_name", "standard_name", "cell_methods"
 _LAPSED = "with a lapse rate"
 
 
@@ -95,8 +95,16 @@ class _Regridder:
             "cell_position": "no weather is on a projected grid",
             "lapse_rate": "no temperature is regridded",
         }
+        settings = self.config.settings
+        others = (
+            settings.inputs.catchments,
+            settings.region.polygon,
+            settings.calibration.catchments,
+        )
+        if not any(others) and not any(source for _, source in settings.landscape.layers):
+            idle["crs"] = "no weather file needs it"
         for key, reason in idle.items():
-            asked = getattr(self.config.settings.inputs, key) and key not in self.used_keys
+            asked = getattr(settings.inputs, key) and key not in self.used_keys
             if asked and (self.terrain or key != "lapse_rate"):
                 log.warning("%s: inputs.%s has no effect: %s", self.config.label, key, reason)
 
@@ -181,8 +189,7 @@ class _Regridder:
         preferred = {"time": chunks.get("time", 1)}
         if not coarse and chunks:
             preferred |= self._spread(route, [chunks.get(dim, 1) for dim in grid.dims])
-        attrs = {k: v for k, v in array.attrs.items() if k not in (*_PACKING, "grid_mapping")}
-        attrs.pop("coordinates", None)
+        attrs = {key: array.attrs[key] for key in _DESCRIPTIONS if key in array.attrs}
         dims = *values.leading, *domain.dims
         variable = xr.Variable(dims, Lazy(values), attrs, {"preferred_chunks": preferred})
         steps = {dim: array[dim].variable for dim in ("time", "member") if dim in array.coords}

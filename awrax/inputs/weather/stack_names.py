@@ -20,7 +20,7 @@ _MONTH = re.compile(r"(?<!\d[-._]\d\d[-._])" + _YEAR + r"[-._]?(\d\d)(?![-._]?\d
 
 
 def date_in(text: str, label: str) -> np.datetime64 | None:
-    """A date with its year first: 2001-01-31, 2001.01.31, 20010131, 2001031 or the month 2001-01."""
+    """With its year first: 2001-01-31, 2001.01.31, 20010131, 2001031 or the month 2001-01."""
     try:
         if days := _DAY.findall(text):
             found = {date(int(year), int(month), int(day)) for year, _, month, day in days}

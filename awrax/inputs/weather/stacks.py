@@ -98,7 +98,8 @@ def raster_stacks(
     if unknown:
         problem = (
             f"{unknown[0]}: neither its name nor its folder's says which variable it holds; put it "
-            'in a folder such as precip, or give a word of its name, as [inputs.variables] precip = "rfe"'
+            "in a folder such as precip, or give a word of its name, as "
+            '[inputs.variables] precip = "rfe"'
         )
         if not stacks:
             raise AwraxError(problem)

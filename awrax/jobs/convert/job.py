@@ -15,12 +15,14 @@ from awrax.base.dates import typed_day
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
 from awrax.inputs.grids.files import expand
+from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.weather.forcing import record_of
 from awrax.jobs.convert.blocks import chunk_shape
 from awrax.jobs.convert.copying import copy_all
 from awrax.jobs.convert.store import building, lay_out, require_replaceable
 from awrax.jobs.convert.survey import Survey, survey
-from awrax.settings.config import Config, is_url, load_config
+from awrax.settings import Settings
+from awrax.settings.config import Config, ConfigSource, is_url, load_config
 from awrax.store.lock import sole_writer
 from awrax.store.writer import WRITE_FAILED
 
@@ -35,6 +37,9 @@ def convert(
     end: date | str | None = None,
     variables: str | Sequence[str] = (),
     precision: str = "float32",
+    onto: Location | None = None,
+    crs: str | None = None,
+    config: ConfigSource = None,
     overwrite: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -47,16 +52,22 @@ def convert(
         end: Likewise the last.
         variables: awrax's names for those to convert. By default all the daily weather.
         precision: `float32` or `float64`, as `model.precision` will be.
+        onto: A landscape, or a file of catchment polygons, to regrid to.
+        crs: The projection of files that name none.
+        config: A config whose `[inputs]` say how the files are read. With no `sources`, its
+            `inputs.forcing` is converted.
         overwrite: Replace an earlier conversion, once this one is whole.
         progress: Show progress.
     """
-    config, path = _config(sources, start, end, precision), Path(output).expanduser()
+    asked = _config(_inputs(config, sources, onto, crs), start, end, precision)
+    path = Path(output).expanduser()
     if is_url(fspath(output)) or path.suffix.lower() != ".zarr":
         raise AwraxError(f"{output}: the output must be a local path that ends in .zarr")
     path = path.resolve()
-    config = _without(config, path)
+    asked = _without(asked, path)
     require_replaceable(path, overwrite)
-    found = survey(config, [variables] if isinstance(variables, str) else variables)
+    names = [variables] if isinstance(variables, str) else variables
+    found = survey(asked, names, onto=bool(onto or asked.settings.inputs.catchments))
     chunk = chunk_shape(found)
     with sole_writer(str(path)), building(path, overwrite) as root:
         with blaming(path, WRITE_FAILED):
@@ -67,9 +78,32 @@ def convert(
     return xr.open_zarr(path, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"))
 
 
-def _config(
-    sources: Location | Sequence[Location], start: object, end: object, precision: str
+def _inputs(
+    source: ConfigSource,
+    sources: Location | Sequence[Location],
+    onto: Location | None,
+    crs: str | None,
 ) -> Config:
+    """A config's `[inputs]` and physics, under the arguments."""
+    here = load_config({"inputs": {"forcing": sources or [], "crs": crs}})
+    given = load_config(source) if source is not None else replace(here, label="convert")
+    inputs = given.settings.inputs
+    kept = replace(given, settings=Settings(inputs=inputs))
+    kept = kept.with_values("model", physics=given.settings.model.physics)
+    changes: dict[str, object] = {"crs": crs or inputs.crs}
+    if sources and source is not None:  # they are not relative to the config
+        changes["forcing"] = expand(here, "sources", here.settings.inputs.forcing)
+    if onto and (location := here.locate(fspath(onto))).lower().endswith(POLYGON_SUFFIXES):
+        changes["catchments"] = location
+    elif onto:
+        changes |= {"landscape": location, "catchments": None}
+    elif not inputs.catchments:
+        for option in ["--crs"] * bool(crs) + ["inputs.lapse_rate"] * bool(inputs.lapse_rate):
+            log.warning("%s: %s has no effect without --onto", given.label, option)
+    return kept.with_values("inputs", **changes)
+
+
+def _config(inputs: Config, start: object, end: object, precision: str) -> Config:
     if precision not in ("float32", "float64"):
         raise AwraxError(f"--precision {precision}: should be float32 or float64")
     first, last = (
@@ -80,10 +114,11 @@ def _config(
     )
     if first and last and last < first:
         raise AwraxError(f"--end {last} is before --start {first}")
-    if not sources:
-        raise AwraxError("convert needs at least one source")
-    tables = {"inputs": {"forcing": sources}, "period": {"start": first, "end": last}}
-    return replace(load_config(tables), label="convert")
+    if not inputs.settings.inputs.forcing:
+        raise AwraxError("convert needs at least one source, or a config with inputs.forcing")
+    return inputs.with_values("period", start=first, end=last).with_values(
+        "model", precision=precision
+    )
 
 
 def _without(config: Config, path: Path) -> Config:

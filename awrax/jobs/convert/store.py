@@ -16,6 +16,7 @@ from awrax.base.atomic import sync_folder
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORCING_FORMAT, FORMAT_KEY
 from awrax.inputs.grids.domain import GRID, Domain
+from awrax.inputs.weather.forcing import REGRIDDING, Source, regridding_of
 from awrax.jobs.convert.blocks import Shape, shape_of_store
 from awrax.jobs.convert.survey import Survey
 from awrax.store.schema import Field, describe, place_fields, time_attrs
@@ -95,7 +96,9 @@ def lay_out(root: zarr.Group, found: Survey, chunk: Shape, dtype: str) -> dict[s
             fill_value=np.nan,
             compressors=_COMPRESSOR,
             dimension_names=(*["member"] * len(member), "time", *found.domain.dims),
-            attributes=describe(FORCING[name]) | ({"coordinates": extra} if extra else {}),
+            attributes=describe(FORCING[name])
+            | _regridding(sources)
+            | ({"coordinates": extra} if extra else {}),
             config={"write_empty_chunks": True},  # saves a search of each for values
         )
     return arrays
@@ -122,4 +125,10 @@ def _attrs(found: Survey) -> dict[str, str]:
         "title": "; ".join(list(titles)[:4]) or "Daily weather",
         "history": f"Converted by awrax {version('awrax')}",
         "awrax_version": version("awrax"),
-    }
+    } | regridding_of(found.forcing)
+
+
+def _regridding(sources: list[Source]) -> dict[str, str]:
+    """A run from the store records it too, and applies no lapse rate a second time."""
+    notes = dict.fromkeys(filter(None, (each.variable.attrs.get(REGRIDDING) for each in sources)))
+    return {REGRIDDING: "; ".join(map(str, notes))} if notes else {}

@@ -22,8 +22,11 @@ from awrax.inputs.names import spellings
 from awrax.inputs.weather.forcing import Forcing, Layouts, index_variable, is_composite
 from awrax.inputs.weather.forcing_files import Found, Opened, forcing_calendar, variables_in
 from awrax.inputs.weather.opening import daily_datasets
+from awrax.jobs.convert.onto import onto_cells
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING, WEATHER, unknown_name
+
+_REGRID = "regrid the files with --onto LANDSCAPE"
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,11 @@ class Survey:
     members: int
 
 
-def survey(config: Config, variables: Sequence[str]) -> Survey:
-    """Of the config's forcing and period. With no `variables`, of all the daily weather."""
+def survey(config: Config, variables: Sequence[str], onto: bool = False) -> Survey:
+    """Of the config's forcing and period. With no `variables`, of all the daily weather.
+
+    With `onto`, it is regridded to the config's catchments or landscape.
+    """
     for name in (each for each in variables if each not in FORCING):
         raise AwraxError(unknown_name("variable", name, FORCING))
     found = _find(config, variables)
@@ -48,7 +54,10 @@ def survey(config: Config, variables: Sequence[str]) -> Survey:
         if variables or not found:
             raise AwraxError(problem)
         log.warning("%s", problem)
-    domain = _common_domain([each for arrays in found.values() for each in arrays])
+    if onto:
+        found, domain = onto_cells(config, found)
+    else:
+        domain = _common_domain([each for arrays in found.values() for each in arrays])
     layouts: Layouts = {}
     forcing = {
         name: index_variable(FORCING[name], arrays, domain, "daily", layouts, calendar=calendar)
@@ -97,7 +106,7 @@ def _common_domain(files: list[Opened]) -> Domain:
             if not np.array_equal(ours, theirs):
                 kept[dim] &= _shared(dim, ours, theirs, other, first)
             if not kept[dim].any():
-                advice = "" if dims == LUMPED else "; regrid one to the other"
+                advice = "" if dims == LUMPED else f"; {_REGRID}"
                 raise AwraxError(
                     f"{other.label}: has no {dim} in common with {first.label} and the files "
                     f"before it{advice}"
@@ -119,7 +128,8 @@ def _axis(file: Opened, dim: str, first: Opened) -> np.ndarray:
     if dim not in file.array.indexes or not file.array.sizes[dim]:
         needs = "needs latitude and longitude dimensions, or a catchment dimension"
         why = f"it {needs}" if file is first else f"{first.label} has one"
-        raise AwraxError(f"{file.label}: {file.array.name} has no {dim} dimension; {why}")
+        advice = f". If it is on another kind of grid, {_REGRID}" * (file.array.ndim > 2)
+        raise AwraxError(f"{file.label}: {file.array.name} has no {dim} dimension; {why}{advice}")
     return axis_values(file.array[dim], file.label)
 
 
@@ -128,7 +138,7 @@ def _shared(
 ) -> np.ndarray:
     if dim == "catchment":
         return np.isin(ours, theirs)
-    require_same_spacing(dim, ours, theirs, other.label, f"that of {first.label}")
+    require_same_spacing(dim, ours, theirs, other.label, f"that of {first.label}", _REGRID)
     return nearest(ours, theirs) >= 0
 
 

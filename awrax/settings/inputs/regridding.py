@@ -16,7 +16,8 @@ class RegriddingKeys(Section):
     cell_position: Position | None = None
     """Which point of a cell the x and y of projected weather give: `centre`, `upper_left`,
     `upper_right`, `lower_left` or `lower_right`. They then overrule the file's latitudes and
-    longitudes, and `lat_lon` does the reverse. By default they are centres, and the two must agree."""
+    longitudes, and `lat_lon` does the reverse. By default they are centres, and the two must
+    agree."""
     catchments: File | None = None
     """Polygons to average gridded weather over, as GeoJSON, a shapefile or a GeoPackage. The run is
     then lumped, with each polygon's latitude and area."""
