@@ -136,7 +136,7 @@ def open_job(
     calendar = forcing_calendar(found) if any_calendar else STANDARD
 
     def has_inputs(domain: Domain) -> np.ndarray:
-        placed = previewed(config, found, domain)
+        placed = previewed(config, found, domain, must_cover=True)
         index_forcing(placed, domain, calendar)  # refuses what cannot be placed
         return has_weather(placed, domain) & has_state(config, state, domain)
 

@@ -53,9 +53,9 @@ def regridded(
     return placed
 
 
-def previewed(config: Config, found: Found, domain: Domain) -> Found:
-    """The same for a look at which cells have weather: those that are not covered are gaps."""
-    return _Regridder(config, domain, None, strict=False).place(found)
+def previewed(config: Config, found: Found, domain: Domain, must_cover: bool = False) -> Found:
+    """The same, quietly, to see which cells have weather. Those that are not covered are gaps."""
+    return _Regridder(config, domain, None, must_cover, final=False).place(found)
 
 
 @dataclass
@@ -76,7 +76,8 @@ class _Regridder:
     config: Config
     domain: Domain
     terrain: Terrain | None
-    strict: bool = True
+    must_cover: bool = True
+    final: bool = True
     routes: dict[str, _Route] = field(default_factory=dict)
     notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
     used_keys: set[str] = field(default_factory=set)
@@ -150,7 +151,7 @@ class _Regridder:
             )
 
         what = f"{opened.label}: {opened.array.name}"
-        if bare.all() or (bare.any() and (self.strict or domain.dims == LUMPED)):
+        if bare.all() or (bare.any() and (self.must_cover or domain.dims == LUMPED)):
             advice = "check its projection, " * bool(grid.crs)
             raise AwraxError(
                 f"{what} does not cover {among(bare)}; {advice}give weather for a larger area, or "
@@ -159,12 +160,12 @@ class _Regridder:
         if bare.any():
             log.warning("%s does not cover %s, which have no weather", what, among(bare))
             return weights.pick(~np.isin(weights.place, domain.places[bare]))
-        if self.strict and _is_offset(grid, self.target):
+        if self.final and _is_offset(grid, self.target):
             log.warning(
                 "%s has cells of the landscape's size, but offset from them, so regridding blurs "
                 "it; check that the coordinates of both are centres, not corners", what,
             )  # fmt: skip
-        if self.strict and (partly := cover < WHOLE_COVER).any():
+        if self.final and (partly := cover < WHOLE_COVER).any():
             log.warning("%s covers only part of %s, which stands for all", what, among(partly))
         return weights
 

@@ -195,7 +195,9 @@ def test_a_landscape_astride_greenwich_finds_its_cells_at_both_ends(project, pla
     assert_same_bits(project.run(), plain_result.assign_coords(across))
 
 
-def test_float32_coordinates_drop_no_cell_and_half_a_cell_is_refused(project, plain_result):
+def test_float32_coordinates_drop_no_cell_and_half_a_cell_draws_a_warning(
+    project, plain_result, caplog
+):
     latitude, longitude = -33.35 - 0.05 * np.arange(4), 153.05 + 0.05 * np.arange(3)
     fine = {"latitude": latitude, "longitude": longitude}
     project.write(landscape=project.landscape.assign_coords(fine))
@@ -203,8 +205,9 @@ def test_float32_coordinates_drop_no_cell_and_half_a_cell_is_refused(project, pl
     result = project.run(forcing=single)
     assert_same_bits(result, project.run(forcing=project.forcing.assign_coords(fine)))
     assert result.qtot.count() == plain_result.qtot.count()
-    with pytest.raises(AwraxError, match=r"has no cell at latitude -33\.35.*regrid it"):
-        project.run(forcing=single.assign_coords(longitude=single.longitude + 0.025))
+    assert "offset" not in caplog.text
+    project.run(forcing=single.assign_coords(longitude=single.longitude + 0.025), dry_run=True)
+    assert "but offset from them" in caplog.text
 
 
 def test_a_files_packing_never_reaches_the_output(project):
@@ -223,14 +226,6 @@ def hourly(forcing):
     return file.drop_vars("mn2t").rename(mx2t="t2m")
 
 
-def rotated(forcing):
-    latitude, longitude = xr.broadcast(forcing.latitude, forcing.longitude)
-    grid = forcing.rename(latitude="rlat", longitude="rlon").drop_vars(["rlat", "rlon"])
-    return grid.assign_coords(
-        lat=(("rlat", "rlon"), latitude.values), lon=(("rlat", "rlon"), longitude.values)
-    )
-
-
 def relabelled(name, units, scale=1, offset=0):
     return lambda forcing: forcing.assign({name: measured(forcing[name], units, scale, offset)})
 
@@ -246,7 +241,6 @@ def marked(name, units, mark, offset=0):
 
 WRONG = {
     "tp: 2003-07-01 has 24 values.*make it daily": hourly,
-    "rotated or projected grid.*regrid": rotated,
     r"projected grid \(y, x\)": lambda f: f.rename(latitude="y", longitude="x").drop_vars(
         ["x", "y"]
     ),
