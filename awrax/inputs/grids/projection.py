@@ -8,21 +8,10 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import blaming, optional_module
-from awrax.inputs.grids.domain import GRID
 
 DEGREES = "EPSG:4326"
 _MARKS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 _PLACE_UNITS = {"latitude": "north", "longitude": "east"}
-
-
-def with_grid_mapping(dataset: xr.Dataset) -> xr.Dataset:
-    """With what places a projected grid among the coordinates, so that each variable has it."""
-    if set(GRID) <= set(dataset.dims):
-        return dataset
-    for name, variable in list(dataset.data_vars.items()):
-        if _MARKS & set(variable.attrs) and variable.size == 1:
-            dataset = dataset.drop_vars([name]).assign_coords({name: ((), 0, variable.attrs)})
-    return dataset
 
 
 def named_projection(array: xr.DataArray) -> str | None:

@@ -8,7 +8,6 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.grids.files import open_gridded, with_standard_axes
-from awrax.inputs.grids.projection import with_grid_mapping
 from awrax.inputs.rasters.raster import choose_variable, is_netcdf
 from awrax.inputs.regridding.source import SourceGrid, source_grid
 from awrax.inputs.regridding.target import Target, target_of
@@ -93,5 +92,4 @@ def _read_map(location: str) -> xr.DataArray:
     if not is_netcdf(location):
         return raster_map(location)
     with open_gridded(location) as dataset:
-        placed = with_grid_mapping(with_standard_axes(dataset))
-        return choose_variable(placed, None, "elevation", location).load()
+        return choose_variable(with_standard_axes(dataset), None, "elevation", location).load()

@@ -364,3 +364,14 @@ def test_the_mosel_is_coldest_where_it_is_highest(tmp_path):
     )  # fmt: skip
     basin = ~np.isnan(heights)
     assert np.corrcoef(heights[basin], store.tmean.mean("time").values[basin])[0, 1] < -0.7
+
+
+def test_a_landscape_takes_its_mean_wind_and_pet_from_projected_weather(tmp_path):
+    source = projected().assign(wind=(projected().precip / 4).assign_attrs(units="m s-1"))
+    landscape().to_netcdf(file := tmp_path / "land.nc")
+    layers = {name: file for name in landscape() if name not in ("windspeed", "meanPET")}
+    config = {"inputs": {"crs": "EPSG:3035"}, "landscape": {"grid": file, "layers": layers}}
+    built = awrax.landscape(config, forcing=source)
+    wind = read(source, crs="EPSG:3035")["precip"].mean(0) / 4
+    np.testing.assert_allclose(built.windspeed, wind, rtol=1e-5)
+    assert (built.meanPET > 0).all()
