@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
-from awrax.base.progress import log
 from awrax.inputs.grids.projection import to_degrees
 from awrax.inputs.regridding.edges import within_a_turn
 
@@ -32,12 +31,12 @@ def require_agreement(
     longitude: xr.DataArray,
     position: str | None,
     label: str,
-) -> None:
-    """Refuse a disagreement, or warn of it where the config has given x and y a `position`."""
+) -> str:
+    """Refuse a disagreement, or describe it where the config has given x and y a `position`."""
     cuts, north, east = _sample(dims, latitude, longitude, label)
     known = (np.abs(north) <= 90) & (np.abs(east) <= 720)
     if not known.any():
-        return
+        return ""
     theirs = to_degrees(crs).transform(east, north, direction="INVERSE")[::-1]
 
     def misfit(flips: tuple[int, ...], shifts: tuple[float, float]) -> float:
@@ -52,7 +51,7 @@ def require_agreement(
         return worst
 
     if (apart := misfit((1, 1), (0, 0))) <= TOLERANCE:
-        return
+        return ""
     problem = (
         f"{label}: its {dims[1]} and {dims[0]} lie up to {apart:.2g} cells from its latitudes and "
         "longitudes"
@@ -68,7 +67,7 @@ def require_agreement(
             break
     if not position:
         raise AwraxError(f"{problem}; {advice}, or {_TRUST_PLACES}")
-    log.warning("%s; x and y are used, since inputs.cell_position is set", problem)
+    return f"{problem}; x and y are used, since inputs.cell_position is set"
 
 
 def require_same_handedness(

@@ -33,6 +33,8 @@ class SourceGrid:
     """The file's position of each column, where its longitudes are out of order."""
     keys: tuple[str, ...] = ()
     """Those of `[inputs]` that placed it."""
+    doubt: str = ""
+    """A warning about its place."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -142,9 +144,8 @@ def _projected(
         down, along = (each + shift * np.abs(np.diff(each)).mean() for each, shift in pairs)
         edges, used = (down, along), (*used, "cell_position")
     dims = str(y.name), str(x.name)
-    if places:
-        require_agreement(edges, dims, crs, *places, position, label)
-    return SourceGrid(dims, *edges, crs, keys=used)
+    doubt = require_agreement(edges, dims, crs, *places, position, label) if places else ""
+    return SourceGrid(dims, *edges, crs, keys=used, doubt=doubt)
 
 
 def _in_units_of(crs: Any, axis: xr.DataArray, label: str) -> np.ndarray:

@@ -80,6 +80,7 @@ class _Regridder:
     final: bool = True
     routes: dict[str, _Route] = field(default_factory=dict)
     notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
+    samples: dict[str, str] = field(default_factory=dict)
     used_keys: set[str] = field(default_factory=set)
 
     @cached_property
@@ -92,6 +93,11 @@ class _Regridder:
     def report(self) -> None:
         for note, names in self.notes.items():
             log.info("%s: %s", ", ".join(names), note)
+        for name, label in self.samples.items():
+            log.warning(
+                "%s: %s has cells of another size, and is read at the run's centres, which it "
+                "shares; to have it averaged by area, run two rows and columns or more", label, name,
+            )  # fmt: skip
         idle = {
             "cell_position": "no weather is on a projected grid",
             "lapse_rate": "no temperature is regridded",
@@ -113,8 +119,12 @@ class _Regridder:
         label, array, inputs = opened.label, opened.array, self.config.settings.inputs
         lapsed = _LAPSED in str(array.attrs.get(REGRIDDING))  # by `convert`
         lapse = bool(inputs.lapse_rate and self.terrain and name in TEMPERATURES and not lapsed)
-        if _has_cells(self.domain, array, label) and not (lapse and inputs.forcing_elevation):
-            return opened
+        if _has_cells(self.domain, array, label):
+            coincides = _other_steps(self.domain, array, label)
+            if coincides and not lapse and self.final:
+                self.samples.setdefault(name, label)
+            if not (lapse and (inputs.forcing_elevation or coincides)):
+                return opened
         try:
             grid = source_grid(array, label, inputs)
         finally:
@@ -138,6 +148,8 @@ class _Regridder:
         return opened._replace(array=lazy.assign_attrs({REGRIDDING: note}))
 
     def _weights(self, grid: SourceGrid, opened: Opened) -> Weights:
+        if self.final and grid.doubt:
+            log.warning("%s", grid.doubt)
         domain, weights = self.domain, weights_for(grid, self.target)
         cover = weights.total(1.0, domain.places)
         bare = cover < LEAST_COVER[domain.dims]
@@ -151,7 +163,7 @@ class _Regridder:
             )
 
         what = f"{opened.label}: {opened.array.name}"
-        if bare.all() or (bare.any() and (self.must_cover or domain.dims == LUMPED)):
+        if bare.all() or (bare.any() and self.must_cover):
             advice = "check its projection, " * bool(grid.crs)
             raise AwraxError(
                 f"{what} does not cover {among(bare)}; {advice}give weather for a larger area, or "
@@ -234,6 +246,16 @@ def _has_cells(domain: Domain, array: xr.DataArray, label: str) -> bool:
             for ours, theirs in pairs
         )
     return True
+
+
+def _other_steps(domain: Domain, array: xr.DataArray, label: str) -> bool:
+    """Whether a file has the centres of a region of one row or column only by chance."""
+    return domain.uncropped is not None and any(
+        abs(spacing(domain.uncropped[dim].values) - spacing(axis_values(array[dim], label)))
+        > 2 * SAME_PLACE
+        for dim in GRID
+        if domain.coords.sizes[dim] == 1
+    )
 
 
 def _is_offset(grid: SourceGrid, target: Target) -> bool:

@@ -215,6 +215,13 @@ def test_packed_files_give_the_same_bits_in_any_tiles_or_region(tmp_path):
         np.testing.assert_array_equal(point[name][:, 0, 0], values[:, 2, 2])
 
 
+def test_one_cell_that_shares_a_centre_is_read_as_it_is_with_a_warning(caplog):
+    source = weather(latitude=[50.2, 50.25, 50.3], longitude=[6.2, 6.25, 6.3])
+    found = read(source, region__points=[{"latitude": 50.25, "longitude": 6.25}])["precip"]
+    np.testing.assert_array_equal(found[:, 0, 0], source.precip[:, 1, 1].astype("f4"))
+    assert "precip has cells of another size" in caplog.text
+
+
 def test_tiles_share_one_read_of_a_coarse_source(monkeypatch):
     variable, reads = job_for(coarse()).forcing["precip"][0].variable, []
     plain = reading.Reader.read
