@@ -136,7 +136,7 @@ def _projected(
 ) -> SourceGrid:
     if crs.is_geographic and not crs.is_derived:
         return _regular(y, x, label, used)
-    edges = axis_edges(*(_in_units_of(crs, axis, label) for axis in (y, x)), label)
+    edges = axis_edges(_in_units_of(crs, y, label), _in_units_of(crs, x, label), label)
     # A raster states its own extent.
     position = None if y.attrs.get("cell_position") else keys.cell_position
     if position in SHIFTS:

@@ -96,7 +96,8 @@ class _Regridder:
         for name, label in self.samples.items():
             log.warning(
                 "%s: %s has cells of another size, and is read at the run's centres, which it "
-                "shares; to have it averaged by area, run two rows and columns or more", label, name,
+                "shares; to have it averaged by area, run two rows and columns or more",
+                label, name,
             )  # fmt: skip
         idle = {
             "cell_position": "no weather is on a projected grid",

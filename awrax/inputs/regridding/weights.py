@@ -30,7 +30,7 @@ class Weights(NamedTuple):
     """Of the target cell's area."""
 
     def pick(self, chosen: np.ndarray) -> Self:
-        return self._make(each[chosen] for each in self)
+        return type(self)(*(each[chosen] for each in self))
 
     def at(self, places: np.ndarray) -> tuple[Self, np.ndarray]:
         """The entries of some places, and how many each has."""

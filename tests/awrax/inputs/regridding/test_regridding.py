@@ -6,9 +6,11 @@ import pytest
 import shapely
 import xarray as xr
 from rasterio import Affine, features, warp
+from typer.testing import CliRunner
 
 import awrax
 from awrax import AwraxError
+from awrax.cli import app
 from awrax.inputs.regridding import reading, weights
 from awrax.inputs.regridding.source import source_grid
 from awrax.inputs.regridding.target import target_of
@@ -329,7 +331,9 @@ def test_convert_stores_what_a_run_would_read(tmp_path):
         np.testing.assert_array_equal(values, expected[name])
 
     file = write_polygons(tmp_path / "basins.json", {"a": shapely.Polygon(TRIANGLE)})
-    awrax.convert(tmp_path / "weather.nc", tmp_path / "sites.zarr", onto=file, crs="EPSG:3035")
+    command = "convert", tmp_path / "weather.nc", "--output", tmp_path / "sites.zarr"
+    arguments = *map(str, command), "--onto", file, "--crs", "EPSG:3035"
+    assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
     stored = job_for(str(tmp_path / "sites.zarr"), landscape=CONSTANTS)
     direct = job_for(projected(), landscape=CONSTANTS, catchments=file, crs="EPSG:3035")
     assert stored.landscape.areas == direct.landscape.areas
@@ -373,12 +377,18 @@ def test_the_mosel_is_coldest_where_it_is_highest(tmp_path):
     assert np.corrcoef(heights[basin], store.tmean.mean("time").values[basin])[0, 1] < -0.7
 
 
-def test_a_landscape_takes_its_mean_wind_and_pet_from_projected_weather(tmp_path):
+@pytest.mark.parametrize("lumped", [False, True])
+def test_a_landscape_takes_its_mean_wind_and_pet_from_projected_weather(lumped, tmp_path):
     source = projected().assign(wind=(projected().precip / 4).assign_attrs(units="m s-1"))
     landscape().to_netcdf(file := tmp_path / "land.nc")
     layers = {name: file for name in landscape() if name not in ("windspeed", "meanPET")}
-    config = {"inputs": {"crs": "EPSG:3035"}, "landscape": {"grid": file, "layers": layers}}
+    cells, keys = {"grid": file}, {}
+    if lumped:
+        basins = write_polygons(tmp_path / "basins.json", {"a": shapely.box(6.2, 50, 6.6, 50.3)})
+        cells, keys = {"catchments": basins}, {"catchments": basins, "landscape": CONSTANTS}
+        layers = dict.fromkeys(layers, 0.1) | {"height": [0, 100], "pref": 100}
+    config = {"inputs": {"crs": "EPSG:3035"}, "landscape": cells | {"layers": layers}}
     built = awrax.landscape(config, forcing=source)
-    wind = read(source, crs="EPSG:3035")["precip"].mean(0) / 4
+    wind = read(source, crs="EPSG:3035", **keys)["precip"].mean(0) / 4
     np.testing.assert_allclose(built.windspeed, wind, rtol=1e-5)
     assert (built.meanPET > 0).all()
