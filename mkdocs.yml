@@ -66,6 +66,7 @@ nav:
           - tasks/tables.md
           - tasks/grids.md
           - tasks/missing-weather.md
+          - tasks/regridding.md
           - tasks/convert.md
           - tasks/landscape.md
       - tasks/reports.md

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import LUMPED, domain_of
+from awrax.inputs.grids.domain import LUMPED, axis_values, domain_of
 from awrax.inputs.grids.files import PERCENTILE
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.landscape.mean_pet import mean_pet
@@ -33,7 +33,9 @@ def constant_landscape(
         return None
     if "catchment" not in weather.coords:
         raise config.error(
-            KEY, "constants are for weather at points; build a grid with awrax landscape"
+            KEY,
+            "constants are for weather at points, or over the polygons of inputs.catchments; "
+            "build a grid with awrax landscape",
         )
     values = {name: _checked(config, name, value) for name, value in given.items()}
     landscape = _places(config, weather, values)
@@ -100,7 +102,7 @@ def _checked(config: Config, name: str, value: Any) -> np.ndarray:
 
 
 def _places(config: Config, weather: xr.DataArray, values: dict[str, np.ndarray]) -> xr.Dataset:
-    ids, listed = weather["catchment"].values.astype(str), read_register(config).facts
+    ids, listed = axis_values(weather["catchment"], config.label), read_register(config).facts
     places = xr.Dataset(coords={"catchment": ids})
     for name in "latitude", "longitude":
         stated = weather[name].values if name in weather.coords else np.nan

@@ -1,7 +1,7 @@
 """Which commands read each config key, and what else must be set for it to count.
 
 A key is listed as read wherever its command refuses it, or says itself that it is unused.
-`convert` takes no config.
+`convert` reads only the `[inputs]` of a config, and is not listed.
 """
 
 from collections.abc import Callable, Collection
@@ -170,6 +170,10 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "exclude_codes utc_offset": _by(_ALL),
         "variables day_start": _by(_ALL),
         "stamped_at": _by(_GRIDS, _set("inputs.forcing")),
+        "crs cell_position": _by(_GRIDS),
+        "catchments lapse_rate": _by(f"{_BALANCE} landscape"),
+        "id_field": _by(f"{_BALANCE} landscape", _set("inputs.catchments")),
+        "forcing_elevation": _by(f"{_BALANCE} landscape", _set("inputs.lapse_rate")),
     },
     "period": {
         "start end": _by(_ALL)

@@ -11,6 +11,8 @@ from awrax.base.calendars import STANDARD
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import CHECKPOINT_FORMAT
 from awrax.inputs.job import Job
+from awrax.inputs.weather.forcing import regridding_of
+from awrax.settings.inputs.regridding import RegriddingKeys
 from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
 
 EDITION_KEY = "model.edition"
@@ -91,6 +93,8 @@ def identity_of(job: Job) -> dict[str, Any]:
             name: each.model_dump(exclude_defaults=True)
             for name, each in settings.inputs.variables.items()
         },
+        "the regridding": regridding_of(job.forcing),
+        **{f"inputs.{key}": getattr(settings.inputs, key) for key in RegriddingKeys.model_fields},
         "groundwater.max_stages": job.lateral and list(job.lateral.stages),
         "groundwater.points": settings.groundwater.points
         and [settings.groundwater.points, settings.groundwater.points_unit],

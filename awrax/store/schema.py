@@ -13,6 +13,7 @@ from awrax.base.periods import Periods
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import Job
 from awrax.inputs.weather.derivation import derived_attrs
+from awrax.inputs.weather.forcing import regridding_of
 from awrax.store.checkpoint import Checkpoint
 from awrax_kernels.awral.parameters import PARAMETERS
 from awrax_kernels.awral.variables import OUTPUTS, Variable
@@ -91,8 +92,8 @@ def input_titles(job: Job) -> dict[str, str]:
         "landscape_title": job.landscape.title,
         "forcing_title": "; ".join(list(filter(None, forcing))[:4]),
     }
-    derived = derived_attrs(job.config, job.forcing)
-    return {key: title for key, title in titles.items() if title} | derived
+    notes = derived_attrs(job.config, job.forcing) | regridding_of(job.forcing)
+    return {key: title for key, title in titles.items() if title} | notes
 
 
 def provenance(job: Job) -> dict[str, Any]:

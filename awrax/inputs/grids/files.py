@@ -20,6 +20,7 @@ Place = Path | RemotePath
 
 PERCENTILE = "hypsometric_percentile"
 _NETCDF = (".nc", ".nc4", ".cdf")
+_RASTERS = (".tif", ".tiff")
 _TABLES = (".csv", ".tsv", ".txt", ".met")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 _NETCDF_OPENINGS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -52,7 +53,7 @@ def expand(config: Config, key: str, patterns: str | Sequence[str]) -> list[str]
     """The files and stores that file names, globs or folders stand for, here or at a URL.
 
     A folder stands for its netCDF files and zarr stores. Where there are none, it stands for
-    those in its own folders, or else for its tables.
+    those in its own folders, or else for its tables, or else for its GeoTIFFs.
     """
     listed = [patterns] if isinstance(patterns, str) else patterns
     return list(dict.fromkeys(each for one in listed for each in _expanded(config, key, one)))
@@ -91,7 +92,14 @@ def _stood_for(matches: Sequence[Place]) -> list[Place]:
         [*(set(matches) - set(folders)), *filter(_is_gridded, inside)]
         or list(filter(_is_gridded, _visible_in(each for each in inside if each.is_dir())))
         or [path for path in inside if path.suffix.lower() in _TABLES]
+        or [path for each in folders if isinstance(each, Path) for path in _rasters_under(each)]
     )
+
+
+def _rasters_under(folder: Path) -> list[Path]:
+    """At any depth, as in `precip/2001/`."""
+    found = (path for path in folder.rglob("*") if path.suffix.lower() in _RASTERS)
+    return [path for path in found if not path.name.startswith(".")]
 
 
 def _visible_in(folders: Iterable[Place]) -> list[Place]:

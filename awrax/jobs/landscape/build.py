@@ -12,6 +12,7 @@ from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.mask import has_weather, in_mask
 from awrax.inputs.rasters.raster import Raster
 from awrax.inputs.recipes import Recipe
+from awrax.inputs.regridding.weather import previewed
 from awrax.inputs.weather.forcing import index_forcing
 from awrax.jobs.landscape.assembly import Layer, as_dataset
 from awrax.jobs.landscape.cells import Cells
@@ -40,8 +41,9 @@ def land_cells(
 
     cells = keep(in_mask(config, cells.domain), "outside inputs.mask", "inputs.mask")
     if weather:
-        index_forcing(weather.found, cells.domain)  # refuses another grid
-        cells = keep(has_weather(weather.found, cells.domain), "without weather", "inputs.forcing")
+        placed = previewed(weather.config, weather.found, cells.domain)
+        index_forcing(placed, cells.domain)  # refuses what cannot be placed
+        cells = keep(has_weather(placed, cells.domain), "without weather", "inputs.forcing")
     if mask := config.settings.landscape.mask:
         with ExitStack() as stack:
             raster = open_source(config, "mask", mask, None, stack).content

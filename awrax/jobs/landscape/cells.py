@@ -9,9 +9,9 @@ import psutil
 import xarray as xr
 
 from awrax.base.errors import AwraxError, optional_module
-from awrax.gauges.catchments import POLYGON_SUFFIXES
 from awrax.inputs.grids.domain import GRID, LUMPED, SAME_PLACE, Domain, domain_of
 from awrax.inputs.grids.files import open_gridded, with_standard_axes
+from awrax.inputs.grids.outlines import POLYGON_SUFFIXES, centres, read_outlines
 from awrax.inputs.grids.region import limit_to_region, read_polygons
 from awrax.inputs.rasters.raster import is_netcdf, open_raster
 from awrax.inputs.tables import read_table
@@ -53,13 +53,19 @@ def choose_cells(config: Config, forcing: Found | None) -> Cells:
     elif settings.catchments:
         label = config.locate(settings.catchments)
         if Path(label).suffix.lower() in POLYGON_SUFFIXES:
-            outlines = _outlines(label, settings.id_field)
-            axes = _centres(outlines)
+            names = (settings.id_field,) if settings.id_field else tuple(ID_NAMES)
+            outlines = read_outlines(label, names, "landscape.id_field", config.settings.inputs.crs)
+            axes = centres(outlines)
         else:
             axes = _listed_catchments(config, label, settings.id_field)
     else:
         assert forcing
         label, axes = forcing["precip"][0].label, forcing["precip"][0].array.coords.to_dataset()
+        if "catchment" not in axes.dims and not set(GRID) <= set(axes.dims):
+            raise AwraxError(
+                f"{label}: is not on a grid of latitudes and longitudes, so it cannot give the "
+                "cells; set landscape.cell_size, landscape.grid or landscape.catchments"
+            )
     if "catchment" not in axes.dims:
         _require_room(config, prod(axes.sizes.get(dim, 1) for dim in GRID))
     domain = domain_of(axes, label)
@@ -87,7 +93,7 @@ def _tiling(config: Config, size: float) -> xr.Dataset:
         west, south, north = box.west, box.south, box.north
         east = box.east if box.east >= west else box.east + 360
     elif region.polygon:
-        shapes = read_polygons(config.locate(region.polygon))[0]
+        shapes = read_polygons(config.locate(region.polygon), config.settings.inputs.crs)[0]
         west, south, east, north = optional_module("shapely", "geo").total_bounds(shapes)
         west, south = size * np.floor(np.array([west, south]) / size + 1e-9)
     else:
@@ -141,27 +147,3 @@ def _listed_catchments(config: Config, location: str, id_field: str | None) -> x
         table.refuse(header, ~(abs(values) <= (90 if dim == "latitude" else 360)), "is not degrees")
         coords[dim] = LUMPED, values
     return xr.Dataset(coords=coords)
-
-
-def _outlines(location: str, id_field: str | None) -> dict[str, Any]:
-    shapely = optional_module("shapely", "geo")
-    shapes, fields = read_polygons(location)
-    by_case = {name.lower(): values for name, values in fields.items()}
-    known = [name for name in ([id_field.lower()] if id_field else ID_NAMES) if name in by_case]
-    if not known:
-        raise AwraxError(f"{location}: set landscape.id_field to one of: {', '.join(fields)}")
-    parts: dict[str, list[Any]] = {}
-    for number, (name, shape) in enumerate(zip(by_case[known[0]], shapes, strict=True), 1):
-        if name is None or name != name or not shape.area:
-            raise AwraxError(f"{location}: polygon {number} has no {known[0]}, or no area")
-        if shape.bounds[2] - shape.bounds[0] > 180:  # it crosses the date line
-            shape = shapely.transform(shape, lambda x, y: (x % 360, y), interleaved=False)
-        whole = isinstance(name, float) and name.is_integer()
-        parts.setdefault(str(int(name) if whole else name), []).append(shape)
-    return {name: shapely.union_all(each) for name, each in parts.items()}
-
-
-def _centres(outlines: dict[str, Any]) -> xr.Dataset:
-    longitude, latitude = np.array([each.centroid.coords[0] for each in outlines.values()]).T
-    places = {"latitude": (LUMPED, latitude), "longitude": (LUMPED, longitude)}
-    return xr.Dataset(coords={"catchment": list(outlines), **places})

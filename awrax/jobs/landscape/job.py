@@ -20,7 +20,7 @@ from awrax.jobs.landscape.cells import (
 )
 from awrax.jobs.landscape.fitted_pref import fitted_pref
 from awrax.jobs.landscape.page import landscape_page
-from awrax.jobs.landscape.weather import Weather, blank_layers, open_forcing
+from awrax.jobs.landscape.weather import Weather, blank_layers, open_forcing, over_polygons
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.landscape import Source
 from awrax.store.folder import result_folder
@@ -62,7 +62,8 @@ def landscape(
         if takes_cells_from_forcing(loaded) or (
             (forcing is not None or loaded.settings.inputs.forcing) and "meanPET" not in entries
         ):
-            weather = Weather(loaded, forcing, open_forcing(loaded, forcing), progress)
+            found = open_forcing(loaded, forcing)
+            weather = Weather(over_polygons(loaded, found), forcing, found, progress)
         result = _built(loaded, entries, arrays, weather, progress)
         page = partial(landscape_page, result, summary := summary_of(result))
         folder.write({"landscape.nc": result, "report.html": page}, summary)

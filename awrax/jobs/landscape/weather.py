@@ -10,9 +10,11 @@ from awrax.base.progress import progress
 from awrax.engine.in_memory import outputs_of
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.grids.files import days_of
+from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.landscape.mask import slabs
+from awrax.inputs.regridding.weather import previewed
 from awrax.inputs.units import conversion_for
 from awrax.inputs.weather.forcing_files import Found, find_forcing
 from awrax.inputs.weather.opening import GivenForcing
@@ -33,6 +35,15 @@ def open_forcing(config: Config, given: GivenForcing | None) -> Found:
     return find_forcing(config.with_values("groundwater", fields=[]), given)
 
 
+def over_polygons(config: Config, found: Found) -> Config:
+    """Gridded weather is averaged over the polygons that the landscape is built for."""
+    asked = config.settings.landscape
+    gridded = any("catchment" not in each[0].array.dims for each in found.values())
+    if gridded and (asked.catchments or "").lower().endswith(POLYGON_SUFFIXES):
+        return config.with_values("inputs", catchments=asked.catchments, id_field=asked.id_field)
+    return config
+
+
 class Weather(NamedTuple):
     """The forcing of a config, as `awrax.run` takes it."""
 
@@ -48,8 +59,9 @@ class Weather(NamedTuple):
 
     def mean_wind(self, domain: Domain, period: np.ndarray) -> Layer:
         total, count = np.zeros((2, domain.size))
-        with progress("Mean wind", len(self.found["wind"]), self.shown) as report:
-            for done, opened in enumerate(self.found["wind"]):
+        winds = previewed(self.config, {"wind": self.found["wind"]}, domain)["wind"]
+        with progress("Mean wind", len(winds), self.shown) as report:
+            for done, opened in enumerate(winds):
                 days = days_of(opened.array, opened.label)
                 convert = conversion_for(opened.array, FORCING["wind"], opened.label)
                 wanted = np.flatnonzero((days >= period[0]) & (days <= period[1]))
