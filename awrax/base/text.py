@@ -19,9 +19,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_NOT_TEXT = {
+WORKBOOK_OPENINGS = {
     b"PK\x03\x04": "is a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
+}
+_NOT_TEXT = WORKBOOK_OPENINGS | {
     b"\x1f\x8b": "is compressed with gzip; unpack it",
     b"\x89HDF": "is netCDF or HDF5, where text is expected",
 }

@@ -11,7 +11,7 @@ from awrax.catalog.patterns import Capture, Pattern
 SHIPPED = "shipped"
 """The context of our own entries. The tests check their `means`, since doing so loads JAX."""
 _OTHER_MEANINGS = (
-    *("streamflow", "et", "soil_moisture", "stage", "head", "pet", "dewpoint", "pressure"),
+    *("streamflow", "et", "soil_moisture", "stage", "head", "pressure", "specific_humidity"),
     *("id", "longitude", "area"),
 )
 
@@ -49,6 +49,10 @@ class Quantity(Section):
     """Values that mark a gap."""
     mean_over: str | None = None
     """In a table, the column of the seconds in each day that this rate is a mean over."""
+    header: Pattern | None = None
+    """In a table, found in the column's header, where that differs between files."""
+    unit_from: Capture | None = None
+    """In a table, finds the unit in the notes, where that differs between files."""
 
 
 Quantities = dict[str, Annotated[Quantity, _short_for("means")]]
@@ -78,6 +82,8 @@ class Sign(Section):
     """Found in the file's name."""
     first_row: Pattern | None = None
     """Found in the first row of a file that has no header."""
+    opening: Pattern | None = None
+    """Found in the first lines of a file that has notes and then no header, as they are written."""
 
 
 class Fact(Section):
@@ -86,10 +92,12 @@ class Fact(Section):
     pattern: Capture
     """Its one group is the value."""
     scale: float = 1.0
-    """Turns a number into degrees north or east, metres, or km2."""
+    """Turns a number into degrees north or east, metres, km2, or hours."""
 
 
-FactName = Literal["id", "name", "latitude", "longitude", "elevation", "area", "variable", "unit"]
+FactName = Literal[
+    "id", "name", "latitude", "longitude", "elevation", "area", "variable", "unit", "utc_offset"
+]
 
 
 class Layout(Section):
@@ -119,9 +127,19 @@ class Layout(Section):
     """Codes whose values are not observations, and are left out by default."""
     notes_column: str | None = None
     """A column of notes. Its rows that have no date are dropped."""
+    notes_beside: bool = False
+    """Whether notes stand to the right of the columns, under no header."""
+    only_rows: dict[str, Pattern] = {}
+    """For files that mix variables, what the cells of some columns must be for a row to be read."""
+    id_column: str | None = None
+    """The column of the sites' ids. By default it is found by its usual names."""
+    id_prefix: str = ""
+    """What to take off the start of each id."""
+    short_leap_years: bool = False
+    """Whether leap years lack 31 December. It takes the 30th's weather, with no rain."""
     facts: dict[FactName, Annotated[Fact, _short_for("pattern")]] = {}
-    """Patterns for the site's `id`, `name`, `latitude`, `longitude`, `elevation` and `area`, and
-    for the `variable` and `unit` of `values`."""
+    """Patterns for the site's `id`, `name`, `latitude`, `longitude`, `elevation` and `area`, for
+    the `utc_offset` of stamps within a day, and for the `variable` and `unit` of `values`."""
     id_in_file_name: Capture | None = None
     """Finds the site's id where the file does not state it. By default it is the file's stem."""
 

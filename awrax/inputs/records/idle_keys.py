@@ -1,4 +1,4 @@
-"""Say where `inputs.exclude_codes` and `inputs.utc_offset` find nothing to act on."""
+"""Say where the keys for codes, time zones and named columns find nothing to act on."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,10 +8,18 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.records.steps import is_subdaily
 from awrax.inputs.tables import Table
+from awrax.inputs.tables.clock import zones_of
 from awrax.inputs.tables.codes import as_codes, holds_codes
 from awrax.inputs.tables.stamps import has_zone
 from awrax.settings.inputs.section import Inputs
+
+COLUMN_KEYS = ("date", "quality", "id")
+
+
+def column_keys_in(table: Table) -> set[str]:
+    return {key for key in COLUMN_KEYS if table.name_given(key) and table.surely(key)}
 
 
 def files_text(labels: Iterable[str]) -> str:
@@ -29,6 +37,8 @@ class KeyUse:
     uncoded: list[str] = field(default_factory=list)
     codes: set[str] = field(default_factory=set)
     zoned: bool = False
+    matched: set[str] = field(default_factory=set)
+    """Those of `COLUMN_KEYS` whose name some table has."""
 
     def add(self, label: str, codes: np.ndarray | None) -> None:
         """Note a series, with its codes if it has any."""
@@ -42,15 +52,29 @@ class KeyUse:
         """Note the columns that are read."""
         if self.inputs.utc_offset is not None:
             self.zoned |= any(map(has_zone, table.cells[table.date_columns[0]]))
+            self.zoned |= is_subdaily(table) and not np.isnan(zones_of(table)).any()
+        self.matched |= column_keys_in(table)
         for header in headers if self.inputs.exclude_codes else ():
             column = table.quality_of(header)
             self.add(table.label, table.cells[column].to_numpy() if column else None)
         self.labels.append(table.label)
 
+    @property
+    def unmatched(self) -> list[str]:
+        named = (k for k, each in self.inputs.variables.items() if each.name)
+        return [key for key in named if key in COLUMN_KEYS and key not in self.matched]
+
     def warn(self) -> None:
         """Once for each key, however many files there are."""
         if not self.labels:
             return
+        for key in self.unmatched:
+            log.warning(
+                "%s: has no column %r, so inputs.variables.%s has no effect on it",
+                files_text(self.labels),
+                self.inputs.variables[key].name,
+                key,
+            )
         asked = {code.upper() for code in self.inputs.exclude_codes or ()}
         if asked and self.uncoded:
             log.warning(

@@ -12,6 +12,7 @@ from awrax.inputs.records.idle_keys import KeyUse, require_named_codes
 from awrax.inputs.records.rain_totals import periods_in, spread
 from awrax.inputs.tables import Table
 from awrax.inputs.tables.headers import plain, split_unit, usual_names
+from awrax.inputs.tables.naming import quoted
 from awrax_kernels.awral.variables import FORCING, Variable, unknown_name
 
 LONGEST_SERIES = 400_000  # days
@@ -75,11 +76,13 @@ def require_in_range(
 ) -> None:
     """Refuse the first row whose value is impossible. Gaps pass."""
     if (bad := ~np.isnan(values) & infeasible(values, declared)).any():
+        mark = quoted(table.cells[header].iloc[int(bad.argmax())])
         table.refuse(
             header,
             bad,
             f"is outside the range of {declared.name} ({range_text(declared)} {declared.unit}) on "
-            f"{days[bad][0]}; give the unit in the header's brackets, and leave gaps empty",
+            f"{days[bad][0]}; give the unit in the header's brackets, and leave gaps empty"
+            + table.remedy(header, "or if it marks a gap", f"missing = [{mark}]"),
         )
 
 

@@ -12,7 +12,7 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.ranges import infeasible, range_text
 from awrax.inputs.tables import Table, read_table
-from awrax.inputs.tables.headers import ID_NAMES, everyday_unit, split_unit
+from awrax.inputs.tables.headers import ID_NAMES, everyday_unit, plain, split_unit
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import LANDSCAPE, OPTIONAL_LANDSCAPE, POSITIVE, Variable
 
@@ -47,8 +47,8 @@ def read_register(config: Config) -> Register:
         return Register({}, {})
     if not isinstance(given, str):
         return Register({given.id or "": given.model_dump(exclude={"id"}, exclude_none=True)}, {})
-    table = read_table(config, config.locate(given))
-    header = table.column(*ID_NAMES)
+    table = read_table(config, config.locate(given), "sites")
+    header = _ids_of_register(table)
     ids, rows = table.texts(header).tolist(), facts_by_row(table)
     table.refuse(header, table.cells[header].duplicated(), "is listed twice")
     files = table.cells[named] if (named := table.find("file")) else [""] * len(ids)
@@ -62,6 +62,12 @@ def read_register(config: Config) -> Register:
     )
 
 
+def _ids_of_register(table: Table) -> str:
+    given = table.surely("id") if table.name_given("id") else []
+    found = next(iter(given), None) or table.find(*ID_NAMES) or table.id_column
+    return found or next(iter(table.perhaps("id")), None) or table.column(*ID_NAMES)
+
+
 def facts_by_row(table: Table) -> list[Facts]:
     columns = _fact_columns(table)
     return [
@@ -72,8 +78,10 @@ def facts_by_row(table: Table) -> list[Facts]:
 
 def sites_in(table: Table, register: Register) -> Iterator[tuple[Site, np.ndarray]]:
     """The sites of a table that has a column for each quantity, each with a mask of its rows."""
-    header = table.find(*(name for name in ID_NAMES if name != "name"), "site")
+    header = table.id_column
     ids = table.texts(header) if header else np.full(len(table.cells), _own_id(table))
+    if table.layout and (prefix := table.layout.id_prefix):
+        ids = np.array([each.removeprefix(prefix) for each in ids])
     if len(distinct := pd.unique(ids)) == 1 and (
         listed := register.by_file.get(Path(table.label).name)
     ):
@@ -89,7 +97,7 @@ def require_each_day_once(table: Table, days: np.ndarray, rows: np.ndarray) -> N
     again = np.zeros(len(days), bool)
     again[rows] = pd.Index(days[rows]).duplicated()
     if again.any():
-        problem = f"repeats a day, {days[again][0]}; give each site one row for each day"
+        problem = f"repeats a day, {days[again][0]}; give each site one row a day, or even steps"
         table.refuse(table.date_columns[0], again, problem)
 
 
@@ -97,6 +105,7 @@ def site_columns(table: Table) -> dict[str, tuple[str, str]]:
     """The id and unit of each column, in a table that has one for each site."""
     columns = {}
     apart = {*table.date_columns, *table.code_columns}
+    apart |= {k for k in map(str, table.cells) if plain(k) in ("hour", "minute", "hh_mm")}
     for header in (str(each) for each in table.cells if each not in apart):
         if table.is_words(header):
             log.warning("%s: column %r holds no number, and is not read", table.label, header)
@@ -105,7 +114,9 @@ def site_columns(table: Table) -> dict[str, tuple[str, str]]:
         # Brackets may be part of a name, as in "Cotter (upper)" or "Site (C)".
         if not everyday_unit(written) or (len(written) == 1 and written != "m"):
             id_ = header
+        entry = table.dialect.variables.get(table.read_as.get(header, ""))
         stated = id_ != header or header in table.units or header in table.quantities
+        stated = stated or bool(entry and entry.unit)
         columns[header] = id_, table.unit(header) if stated else ""
     if not columns:
         raise AwraxError(f"{table.label}: has no column of numbers")
@@ -121,7 +132,8 @@ def _own_id(table: Table) -> str:
 def _fact_columns(table: Table) -> dict[str, np.ndarray]:
     columns = {}
     for name, declared in FACTS.items():
-        if header := table.holding(name):
+        perhaps = table.perhaps(name)  # several settle nothing
+        if header := table.only(name, table.surely(name) or perhaps * (len(perhaps) == 1)):
             values = table.measured(header, declared) if declared.unit else table.numbers(header)
             bad = infeasible(values, declared) & ~np.isnan(values)
             table.refuse(header, bad, f"is not a possible {name} ({range_text(declared)})")

@@ -1,6 +1,7 @@
 """Cells as text, and each column as ids or numbers."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,9 +12,11 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.tables import numbers
 from awrax.inputs.tables.headers import plain
+from awrax.inputs.tables.naming import listed, quoted
 from awrax.settings.inputs.section import Inputs
 
 _WORDS = re.compile(r"[^\W\d]{2}.*|[A-Za-z]|\d\d?:\d\d.*")
+_NINES = re.compile(r"-9[.,]999")  # a gap under either mark
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -37,7 +40,7 @@ class Columns:
         raise self.lacking(names[0])
 
     def lacking(self, name: str) -> AwraxError:
-        found = ", ".join(map(str, self.cells.columns[:8]))
+        found = listed(map(str, self.cells))
         return AwraxError(f"{self.label}: has no column {name!r}; its columns are {found}")
 
     def texts(self, header: str) -> np.ndarray:
@@ -57,17 +60,23 @@ class Columns:
         ]
         return bool(filled) and all(map(_WORDS.fullmatch, filled))
 
-    def numbers(self, header: str) -> np.ndarray:
-        """A column as floats, with NaN where it is empty."""
+    def numbers(self, header: str, gaps: Collection[str] = (), remedy: str = "") -> np.ndarray:
+        """A column as floats, with NaN where it is empty or has a word for a gap, as `gaps` are."""
         rows, distinct = pd.factorize(self.cells[header])
         cells = distinct.tolist()
+        if marks := {each.strip().lower() for each in gaps}:
+            cells = ["" if cell.lower() in marks else cell for cell in cells]
         if (values := numbers.plain_numbers(cells)) is None:
             cells = list(map(numbers.tidy, cells))
             mark = self._decimal_mark(header, cells, rows)
             values = np.array([numbers.number(cell, mark) for cell in cells])
-        if len(odd := np.flatnonzero(~np.isfinite(values))):
-            wrong = [at for at in odd if cells[at].lower() not in numbers.MISSING]
-            self.refuse(header, np.isin(rows, wrong), "is not a number")
+        odd = np.flatnonzero(~np.isfinite(values))
+        if words := [at for at in odd if cells[at].lower() not in numbers.MISSING]:
+            if wrong := [at for at in words if not numbers.is_gap_word(cells[at])]:
+                advice = remedy.replace("MARK", quoted(cells[wrong[0]]))
+                self.refuse(header, np.isin(rows, wrong), f"is not a number{advice}")
+            count, found = np.isin(rows, words).sum(), ", ".join(cells[at] for at in words)
+            log.warning("%s: took %d cells of %s as gaps: %s", self.label, count, header, found)
         return values[rows]
 
     def number(self, written: str, what: str) -> float:
@@ -121,7 +130,9 @@ class Columns:
             self.refuse(
                 header, min(needing, key=np.count_nonzero), "mixes points with decimal commas"
             )
-        doubtful = np.array(list(map(numbers.is_ambiguous, cells)), bool)
+        doubtful = np.array(
+            [numbers.is_ambiguous(k) and not _NINES.fullmatch(k) for k in cells], bool
+        )
         if shown or not doubtful.any():
             return min(shown, default=".")
         if self.dialect.decimal_mark:

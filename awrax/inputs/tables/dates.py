@@ -5,19 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBER = {"sept": 9} | {
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+)
+_MONTH_NUMBER = {"mrz": 3} | {
     spelled: number
-    for number, name in enumerate(_MONTHS.split(), 1)
-    for spelled in (name, name[:3])
+    for names in _MONTHS
+    for number, name in enumerate(names.split(), 1)
+    for spelled in (name, name[:3], name[:4])
+    if spelled != "jui"  # June or July
 }
+_PLAIN_LETTERS = str.maketrans("äéûç\u00a0", "aeuc ")
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?"
 _AROUND_THE_DAY = re.compile(
     rf"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+|^{_CLOCK}\s+|(?:(?<=\d)t|,?\s+){_CLOCK}.*"
     r"|(?<=^\d{8})t?\d{4}(?:\d\d)?z?$"
 )
 _GAP = r"(?:[-/]|[.,]?\s+|\.)"
-_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,9})"
+_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,10})"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _SPELLINGS = [
     re.compile(each, re.ASCII)
@@ -98,7 +107,7 @@ def from_parts(year: np.ndarray, month: np.ndarray | None, day: np.ndarray) -> D
 
 
 def _parts(cell: str) -> dict[str, str]:
-    day = _AROUND_THE_DAY.sub("", cell.lower().replace("\u00a0", " "))
+    day = _AROUND_THE_DAY.sub("", cell.lower().translate(_PLAIN_LETTERS).replace(" de ", " "))
     found = next(filter(None, (each.fullmatch(day) for each in _SPELLINGS)), None)
     parts = found.groupdict() if found else {}
     return {"day": "1"} | parts if "month" in parts else parts

@@ -6,6 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"})
+# Why there is no value. "Dry" and "trace" are not among them, since those are nearly zero.
+_GAP_WORDS = re.compile(
+    r"ice|eqp|ssn|bkw|dis|rat|mnt|fld|pr|m|miss(?:ing)?|gap|n[./]?d\.?|n\.a\.|no[ _]?data"
+    r"|lücke|luecke|fehlt|lacune|manquant|s/?d|s/i|falha|[.?]|\*+|-{3,}",
+    re.IGNORECASE,
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009'\u2019]\d{3})+(?:[.,]\d*)?")
 _WITH_POINT = r"[-+]?(?=[.]?\d)(?:\d*|[1-9]\d{0,2}(?:[,]\d{3})+)(?:[.]\d*)?(?:[eE][-+]?\d+)?"
 _SWAP = {"[.]": "[,]", "[,]": "[.]"}
@@ -16,6 +22,9 @@ _VALID = {
 _PLAIN = re.compile(r"[-+0-9.eE\n]*")
 _CLEARLY_A_POINT = re.compile(r"\.\d{0,2}$|\.\d{4}|^-?0?\.|\d{4}\.", re.MULTILINE)
 GAP_MARKERS = (-9999.0, -999.0, -99.99, -99.0)
+# These are gaps only where the variable cannot have such a value.
+_NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 7) for part in range(4)]
+_LIKELY_MARKERS = [*_NINES, *(-each for each in _NINES), -777, -888, -7777, -8888, -6999, -32768]
 
 
 def plain_numbers(cells: list[str]) -> np.ndarray | None:
@@ -55,6 +64,14 @@ def number(cell: str, mark: str) -> float:
     if not _VALID[mark].fullmatch(cell):
         return np.nan
     return float(cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", "."))
+
+
+def is_likely_marker(values: np.ndarray) -> np.ndarray:
+    return np.isin(values.astype(np.float32), np.array(_LIKELY_MARKERS, np.float32))
+
+
+def is_gap_word(cell: str) -> bool:
+    return bool(_GAP_WORDS.fullmatch(cell))
 
 
 def is_gap_marker(values: np.ndarray) -> np.ndarray:

@@ -7,11 +7,21 @@ from pathlib import Path
 from awrax.base.errors import AwraxError
 from awrax.catalog.entry import Layout, Quantity, Sign
 from awrax.catalog.products import products
-from awrax.inputs.tables.headers import everyday_unit, plain
-from awrax.inputs.tables.layout import Sheet
+from awrax.inputs.tables.headers import everyday_unit, plain, split_unit
+from awrax.inputs.tables.sheets.layout import Sheet
 from awrax.inputs.tables.table import Table
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
+_OPENING = 20_000  # characters
+
+
+def headless_layout(text: str) -> Layout | None:
+    """That of a product whose notes could be taken for a header."""
+    for layout in (layout for product in products().values() for layout in product.tables):
+        patterns = filter(None, (sign.opening for sign in layout.recognised_by))
+        if any(re.search(pattern, text[:_OPENING], _FLAGS) for pattern in patterns):
+            return layout
+    return None
 
 
 def layout_of(sheet: Sheet, label: str) -> Layout | None:
@@ -27,6 +37,7 @@ def layout_of(sheet: Sheet, label: str) -> Layout | None:
         )
         return (
             sign != Sign()
+            and not sign.opening
             and not (sign.first_row and sheet.header)
             and set(map(plain, sign.columns)) <= headers
             and all(re.search(pattern, text, _FLAGS) for pattern, text in patterns if pattern)
@@ -44,6 +55,15 @@ def as_product(table: Table, layout: Layout) -> Table:
         table = replace(table, cells=table.cells[dated], notes=notes)
         if table.cells.empty:
             raise AwraxError(f"{table.label}: has no row with a date")
+    for name, pattern in layout.only_rows.items():
+        if header := table.find(plain(name)):
+            kept = table.cells[header].str.fullmatch(pattern).astype(bool)
+            if not kept.any():
+                held = ", ".join(table.cells[header].unique()[:8])
+                raise AwraxError(
+                    f"{table.label}: its {header} is {held}, which awrax does not read"
+                )
+            table = replace(table, cells=table.cells[kept])
     found = {
         name: re.search(fact.pattern, table.notes, _FLAGS) for name, fact in layout.facts.items()
     }
@@ -65,4 +85,17 @@ def _quantities(table: Table, layout: Layout, facts: dict[str, str]) -> dict[str
         if quantity and unit:
             quantity = quantity.model_copy(update={"unit": everyday_unit(unit) or unit})
         return {table.column(plain(layout.values)): quantity} if quantity else {}
-    return {str(each): declared[plain(each)] for each in table.cells if plain(each) in declared}
+    found = {header: _declared_for(header, declared) for header in map(str, table.cells)}
+    return {header: _with_noted_unit(each, table.notes) for header, each in found.items() if each}
+
+
+def _declared_for(header: str, declared: dict[str, Quantity]) -> Quantity | None:
+    """A header may add its own unit to a name for which the entry has none."""
+    bare = declared.get(plain(split_unit(header)[0]))
+    varying = (q for q in declared.values() if q.header and re.search(q.header, header, _FLAGS))
+    return declared.get(plain(header)) or (bare if bare and not bare.unit else next(varying, None))
+
+
+def _with_noted_unit(quantity: Quantity, notes: str) -> Quantity:
+    found = re.search(quantity.unit_from, notes, _FLAGS) if quantity.unit_from else None
+    return quantity.model_copy(update={"unit": found[1]}) if found else quantity

@@ -3,14 +3,21 @@
 import re
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.base.text import read_text
+from awrax.catalog.entry import Layout
+from awrax.inputs.tables.codes import names_codes
+from awrax.inputs.tables.dates import is_date
 from awrax.inputs.tables.headers import ID_NAMES, plain
-from awrax.inputs.tables.layout import split_table
-from awrax.inputs.tables.products import as_product, layout_of
+from awrax.inputs.tables.products import as_product, headless_layout, layout_of
+from awrax.inputs.tables.sheets.layout import SPACES, Sheet, split_table
+from awrax.inputs.tables.sheets.margins import date_position
+from awrax.inputs.tables.sheets.workbook import is_workbook, sheet_text
 from awrax.inputs.tables.table import Table
 from awrax.settings.config import Config
 
@@ -19,41 +26,80 @@ LARGEST_TABLE = 2**30  # bytes
 _GUARDED_ID = re.compile(r'"=""(\w+)"""|(?<![^,;\t\n])="(\w+)"')
 
 
-def read_table(config: Config, location: str) -> Table:
-    """Read a file in the config's dialect, as the product that it is, if any."""
+def read_table(config: Config, location: str, use: str = "other") -> Table:
+    """Read a file in the config's dialect, as the product that it is, if any.
+
+    `use` picks a workbook's sheet.
+    """
     dialect = config.settings.inputs
-    sheet = split_table(_text(config, location), location)
-    layout = layout_of(sheet, location)
+    text, separator = _text(config, location, use)
+    layout = headless_layout(text)
+    sheet = split_table(text, location, separator, headless=bool(layout))
+    layout = layout or layout_of(sheet, location)
     header = sheet.header or (layout and layout.header)
+    line, first = next(iter(sheet.rows.items()))
+    if not header and len(first) == 2 and date_position(first) == 0 and is_date(first[0]):
+        header = ["date", "value"]
     if not header:
         raise AwraxError(
-            f"{location}: line {next(iter(sheet.rows))} holds values, and no header comes before "
-            "it; add a row that names the columns"
+            f"{location}: line {line} holds values, and no header comes before it; add a row that "
+            "names the columns"
         )
     if repeated := [name for name, count in Counter(header).items() if count > 1]:
         raise AwraxError(f"{location}: two columns are named {repeated[0]!r}")
-    width = len(header)
-    for line, cells in sheet.rows.items():
-        if len(cells) < width or any(cells[width:]):
-            raise AwraxError(
-                f"{location}: line {line} has {len(cells)} cells, and the header {width}"
-            )
-        del cells[width:]
+    _even_out(location, sheet, header, layout, is_ended=text.endswith("\n"))
     cells = pd.DataFrame(list(sheet.rows.values()), list(sheet.rows), header, dtype=object)
     units = dict(zip(header, sheet.units, strict=False))
     table = Table(location, cells, dialect, sheet.separator, sheet.notes, units, sheet.remarks)
     return as_product(table, layout) if layout else table
 
 
+def _even_out(
+    label: str, sheet: Sheet, header: list[str], layout: Layout | None, is_ended: bool
+) -> None:
+    """Give each row the header's width, where it is clear which cells a short one lacks."""
+    width, last = len(header), next(reversed(sheet.rows))
+    lacking, shortened = [], False
+    for line, cells in sheet.rows.items():
+        if len(cells) < width:
+            only_codes = all(map(names_codes, header[len(cells) :]))
+            is_cut_off = line == last and not is_ended and not shortened
+            # Between spaces, an empty cell leaves no trace of where it was.
+            is_unplaced = sheet.separator == SPACES and len(cells) > 1
+            is_sound = only_codes or not (is_cut_off or is_unplaced)
+            lacking += [line] * (not only_codes)
+            shortened = True
+        else:
+            is_sound = not any(cells[width:]) or bool(layout and layout.notes_beside)
+        if not is_sound:
+            raise AwraxError(f"{label}: line {line} has {len(cells)} cells, and the header {width}")
+        cells[width:] = [""] * (width - len(cells))
+    if lacking:
+        log.warning(
+            "%s: %d rows are short, first line %d; their last columns are taken as empty",
+            label,
+            len(lacking),
+            lacking[0],
+        )
+
+
 def read_ids(config: Config, location: str) -> list[str]:
     """One id on each line, under a header or not."""
-    lines = (line.strip().strip('",;\t ') for line in _text(config, location).splitlines())
+    lines = (line.strip().strip('",;\t ') for line in _text(config, location)[0].splitlines())
     ids = [line for line in lines if line and not line.startswith(("#", "sep="))]
     if not (ids := ids[bool(ids) and plain(ids[0]) in ID_NAMES :]):
         raise AwraxError(f"{location}: lists no ids")
     return list(dict.fromkeys(ids))
 
 
-def _text(config: Config, location: str) -> str:
-    text = read_text(Path(location), LARGEST_TABLE, config.settings.inputs.encoding)
-    return _GUARDED_ID.sub(lambda found: found[1] or found[2], text) if '="' in text else text
+def _text(config: Config, location: str, use: str = "other") -> tuple[str, str]:
+    """With its separator, where that is known."""
+    path, inputs = Path(location), config.settings.inputs
+    if is_workbook(path) and path.stat().st_size <= LARGEST_TABLE:
+        sheets = inputs.sheet
+        asked = dict[Any, str](sheets).get(use) if isinstance(sheets, dict) else sheets
+        return sheet_text(path, asked), ","
+    text = read_text(path, LARGEST_TABLE, inputs.encoding)
+    if '="' in text:
+        text = _GUARDED_ID.sub(lambda found: found[1] or found[2], text)
+    return text, ""

@@ -20,6 +20,11 @@ def has_zone(stamp: str) -> bool:
     return bool(_ZONED.search(stamp))
 
 
+def zone_of(stamp: str) -> float:
+    """In minutes ahead of UTC, or NaN."""
+    return _clock_and_zone(stamp)[1]
+
+
 def days_carried(
     label: str, stamps: list[str], utc_offset: float | None, mornings: bool
 ) -> np.ndarray:

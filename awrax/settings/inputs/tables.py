@@ -6,6 +6,8 @@ from pydantic import AfterValidator, Field
 
 from awrax.base.keys import OneOrMore, Section
 
+SheetUse = Literal["forcing", "streamflow", "et", "soil_moisture", "sites", "other"]
+
 
 def _is_code_page(name: str) -> str:
     try:
@@ -19,6 +21,9 @@ class TableKeys(Section):
     encoding: Annotated[str, AfterValidator(_is_code_page)] | None = None
     """The code page of tables that are not Unicode, such as `cp1250`. By default Windows-1252,
     with a warning."""
+    sheet: str | dict[SheetUse, str] | None = None
+    """The sheet to read in a workbook that has several. Where they differ, give one for each use:
+    `{forcing = "Weather", streamflow = "Flow", sites = "Gauges"}`."""
     date_order: Literal["day-first", "month-first"] | None = None
     """`day-first` or `month-first`, for dates such as 01/02/2005 that could be either."""
     decimal_mark: Literal["point", "comma"] | None = None

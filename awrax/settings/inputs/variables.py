@@ -9,13 +9,15 @@ from awrax_kernels.awral.arguments import refuse_unknown
 from awrax_kernels.awral.variables import FORCING
 
 NAMEABLE = (*FORCING, "streamflow", "et", "soil_moisture", "date", "quality", "id")
+_OF_COLUMNS = {"date": {"name", "shift"}, "quality": {"name"}, "id": {"name"}}
 
 
 class Naming(Section):
     """One entry of `[inputs.variables]`. Text alone is its `name`."""
 
     name: Annotated[str, Field(min_length=1)] | None = None
-    """The variable or column in the files. By default it is recognised as usual."""
+    """The variable or column in the files. By default it is recognised as usual. A `date` in
+    several columns is named as `"Yr, Mo, Dy"`."""
     unit: Annotated[str, Field(min_length=1)] | None = None
     """Its unit. This overrules the file's."""
     missing: Annotated[list[float | str], OneOrMore] = []
@@ -30,6 +32,9 @@ def _as_table(value: Any) -> Any:
 
 def _known(variables: dict[str, Naming]) -> dict[str, Naming]:
     refuse_unknown("variable", variables, NAMEABLE)
+    for key, usable in _OF_COLUMNS.items():
+        if key in variables and (idle := variables[key].model_fields_set - usable):
+            raise ValueError(f"{key} takes no {min(idle)}, only {' and '.join(sorted(usable))}")
     return variables
 
 

@@ -163,13 +163,15 @@ def test_notes_with_two_units_need_the_config(write):
     assert flow["q"].item() == pytest.approx(CFS)
 
 
-def test_flow_with_no_unit_is_warned_of_until_one_is_set(caplog):
-    flow = scored_flow("flow_without_unit", **{"calibration.streamflow_unit": "m3/s"})
-    assert flow.mean() == pytest.approx(0.961, abs=5e-4)
-    scored_flow("flow_without_unit", **{"calibration.streamflow_unit": "mm/d"})
+def test_flow_with_no_unit_is_warned_of_until_one_is_set(write, caplog):
+    assert scored_flow("flow_without_unit").mean() == pytest.approx(0.961, abs=5e-4)  # HYDAT's
+    file = write("date,flow\n2001-01-01,1\n")
+    flow = read_flow(file, calibration__streamflow_unit="m3/s", inputs__sites=SITE)
+    assert flow["q"].item() == pytest.approx(CUMEC)
+    read_flow(file, calibration__streamflow_unit="mm/d")
     assert "streamflow_unit" not in caplog.text
-    scored_flow("flow_without_unit")
-    assert caplog.text.count("G1.csv: states no unit of flow, so mm/d is assumed") == 1
+    read_flow(file)
+    assert caplog.text.count("q.csv: states no unit of flow, so mm/d is assumed") == 1
 
 
 def test_netcdf_flow_with_no_units_attribute(tmp_path, caplog):

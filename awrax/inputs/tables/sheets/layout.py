@@ -8,7 +8,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from awrax.base.errors import AwraxError
-from awrax.inputs.tables.heading import Row, commented_units, find_heading
+from awrax.base.progress import log
+from awrax.inputs.tables.dates import is_date
+from awrax.inputs.tables.sheets import margins
+from awrax.inputs.tables.sheets.heading import Heading, Row, commented_units, find_heading
 
 MOST_COLUMNS = 1_000_000
 MOST_CELLS = 200_000_000
@@ -29,11 +32,14 @@ class Sheet(NamedTuple):
     rows: dict[int, list[str]]
     """By their lines."""
     remarks: str
-    """The comments below the header."""
+    """The comments below the header, and any footer."""
 
 
-def split_table(text: str, label: str) -> Sheet:
-    """Commas, semicolons, tabs or bars separate the cells, or else runs of spaces."""
+def split_table(text: str, label: str, separator: str = "", headless: bool = False) -> Sheet:
+    """Commas, semicolons, tabs or bars separate the cells, or else runs of spaces.
+
+    `headless` says that all above the first dated row is notes.
+    """
     if text.count("\n") > MOST_LINES:
         raise AwraxError(f"{label}: has over {MOST_LINES:,} lines, too many for a table")
     lines = text.split("\n")
@@ -43,15 +49,18 @@ def split_table(text: str, label: str) -> Sheet:
     opening = _opening(lines)
     if max(line.count(mark) for line in opening for mark in ",;\t|") >= MOST_COLUMNS:
         raise AwraxError(f"{label}: has over {MOST_COLUMNS:,} columns, too many for a table")
-    separator = declared[1] if declared else _separator(opening)
-    sample = list(_sampled(opening, separator))
+    separator = separator or (declared[1] if declared else _separator(opening))
+    lines, footer = _without_footer(lines, separator, label)
+    sample = list(_sampled(opening[: len(lines)], separator))
     plain_rows = [row for row in sample if not _COMMENT.match(lines[row.first - 1])]
     if not (shape := _usual_length(row.cells for row in plain_rows)[0]):
         raise AwraxError(f"{label}: needs a header and rows, with two or more columns")
     if shape * len(lines) > MOST_CELLS:
         raise AwraxError(f"{label}: has over {MOST_CELLS:,} cells, too many for a table")
 
-    header, units, start = find_heading(sample, plain_rows, shape)
+    header, units, start = (
+        _headless(plain_rows) if headless else _whole_heading(sample, plain_rows, shape)
+    )
     above = (row for row in sample if row.last < (header.first if header else start))
     notes = "\n".join(_note(row, lines[row.first - 1], separator) for row in above)
     rows = _body(lines, start, separator, label)
@@ -65,8 +74,52 @@ def split_table(text: str, label: str) -> Sheet:
         ]
         units = commented_units(comments, header, next(iter(rows)))
     below = filter(_COMMENT.match, islice(lines, header.last if header else start, None))
-    remarks = "\n".join(islice(below, _MOST_REMARKS))
-    return Sheet(separator, notes, header and header.cells[: header.width], units, rows, remarks)
+    remarks = "\n".join([*islice(below, _MOST_REMARKS), *footer])
+    names = header and margins.with_own_codes(header.cells[: header.width])
+    return Sheet(separator, notes, names, units, rows, remarks)
+
+
+def _without_footer(lines: list[str], separator: str, label: str) -> tuple[list[str], list[str]]:
+    def cells_of(line: int) -> list[str]:
+        return next(_sampled([lines[line]], separator), Row(0, 0, [])).cells
+
+    last = range(max(0, len(lines) - _SAMPLE_LINES), len(lines))
+    filled = [at for at in last if lines[at].strip(",;\t ") and not _COMMENT.match(lines[at])]
+    if (start := margins.footer_start(filled, cells_of)) is None:
+        return lines, []
+    log.warning(
+        "%s: line %d, %r, and any below it have no date, and are taken as a footer",
+        label,
+        start + 1,
+        lines[start][:40],
+    )
+    return lines[:start], lines[start:]
+
+
+def _headless(rows: list[Row]) -> Heading:
+    dated = (row for row in rows if margins.date_position(row.cells) == 0)
+    return Heading(None, [], next(dated, rows[-1]).first)
+
+
+def _whole_heading(sample: list[Row], rows: list[Row], length: int) -> Heading:
+    """With any further rows of the header: formats, units, and names that are split over two."""
+    data = next((at for at, row in enumerate(rows) if margins.date_position(row.cells) == 0), 0)
+    if data > 1 and margins.is_statistics((lower := rows[data - 1]).cells):
+        upper = rows[data - 2]
+        if margins.is_repetitive(lower.cells[: lower.width]) or not lower.cells[0]:
+            cells = margins.stacked(upper.cells, lower.cells[: max(lower.width, upper.width)])
+            return Heading(Row(upper.first, lower.last, cells), [], lower.last + 1)
+    header, units, start = find_heading(sample, rows, length)
+    if header in rows[1:] and header and margins.is_mostly_units(header.cells):
+        upper = rows[rows.index(header) - 1]
+        if upper.width == header.width and not any(map(is_date, upper.cells)):
+            header, units = upper, margins.units_in(header.cells)
+    for row in (row for row in rows[:-1] if header and row.first >= start):
+        if not margins.is_subheading(row.cells, rows[-1].cells):
+            break
+        units = units if any(units) else margins.units_in(row.cells)
+        start = row.last + 1
+    return Heading(header, units if any(units) else [], start)
 
 
 def _note(row: Row, line: str, separator: str) -> str:

@@ -1,0 +1,1 @@
+"""From a file's text or workbook to its notes, header and rows."""
