@@ -286,8 +286,8 @@ def _from_dataset(
         raise AwraxError(
             f"{label}: {np.datetime64(int(days[days.duplicated()][0]), 'D')} appears twice"
         )
-    if inputs.exclude_codes and (key := coded[str(array.name)]):
-        codes = arranged(dataset[key], _BY_DAY, label).transpose(*_BY_DAY).values
+    if inputs.exclude_codes and (of_codes := coded[str(array.name)]):
+        codes = arranged(dataset[of_codes], _BY_DAY, label).transpose(*_BY_DAY).values
         use.add(label, codes)
         values = without_codes(label, values, codes, inputs.exclude_codes)
     else:

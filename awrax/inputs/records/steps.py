@@ -48,7 +48,7 @@ class Timing:
         if lost := int((~whole).sum()):
             log.warning("%s: %d incomplete days of %s are gaps", table.label, lost, header)
         # A record's first and last days are often only partly there.
-        return daily.iloc[int(not whole[0]) : len(daily) - int(not whole[-1])]
+        return daily.iloc[whole.argmax() : len(daily) - whole[::-1].argmax()]
 
     def whole_days(self, filled: np.ndarray, is_total: bool) -> np.ndarray:
         """Those with evenly spaced values throughout. A mean's spacing may change over time."""

@@ -164,7 +164,8 @@ class Table(Columns):
             return self.quantities[header].unit
         quantity, unit = loosely(header)
         is_read = header in self.read_as or quantity == "area"
-        return self.units.get(header) or split_unit(header)[1] or (unit if is_read else "")
+        below, own = self.units.get(header), split_unit(header)[1] or (unit if is_read else "")
+        return own if not below or (own and below == "-") else below
 
     def conversion(self, header: str, declared: Variable) -> Conversion:
         """A column with no unit is taken to be in the declared one."""
@@ -188,13 +189,11 @@ class Table(Columns):
     @cached_property
     def id_column(self) -> str | None:
         """That of the sites, in a table that has a column for each quantity."""
-        declared = self.layout and self.layout.id_column
+        declared = [plain(self.layout.id_column)] if self.layout and self.layout.id_column else []
         usual = (name for name in ID_NAMES if name != "name")
-        known = self._named("id") or [
-            self.find(*([plain(declared)] if declared else []), *usual, "site")
-        ]
+        known = next(iter(self._named("id")), None) or self.find(*declared, *usual, "site")
         several = (k for k in self.perhaps("id") if self.cells[k].nunique() > 1)
-        return known[0] or next(several, None)
+        return known or next(several, None)
 
     @cached_property
     def code_columns(self) -> set[str]:
@@ -248,7 +247,7 @@ class Table(Columns):
         rows, distinct = pd.factorize(self.cells[header])
         found = read_days(distinct.tolist(), self.dialect.date_order)
         problem = found.problem
-        if found.bad.all() and not any(map(is_date, distinct[:9])):
+        if found.bad.all() and problem.startswith("is not a date;"):
             problem += (
                 f", or name their column among {listed(self._bare)}:{naming_lines(['date'], [])}"
             )

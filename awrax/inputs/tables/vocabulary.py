@@ -99,9 +99,9 @@ def date_part(header: str) -> str:
 
 def _name_and_unit(header: str) -> tuple[str, str]:
     if found := list(_INNER_BRACKETS.finditer(header)):
-        unit = next((each for each in found if everyday_unit(each[1])), found[-1])
-        return f"{header[: unit.start()]} {header[unit.end() :]}", unit[1].strip()
-    for gap in re.finditer(r",? (?:in|en|em) |[_ ,.]+", header):
+        inner = next((each for each in found if everyday_unit(each[1])), found[-1])
+        return f"{header[: inner.start()]} {header[inner.end() :]}", inner[1].strip()
+    for gap in re.finditer(r",? (?:in|en|em) |[_ ,.]+", header, re.IGNORECASE):
         unit = header[gap.end() :]
         if everyday_unit(unit):
             return header[: gap.start()], unit

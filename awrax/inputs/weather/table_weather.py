@@ -76,7 +76,7 @@ def read_records(config: Config, locations: list[str], register: Register, use: 
     reading.held = _held(config, sure, {name for own in offers.values() for name in own})
     chosen = [name for name in chosen_forcing(config, reading.held) if name in reading.held]
     for location in (each for each in locations if each not in records):
-        table = kept.pop(location, None) or read_table(config, location, "forcing")
+        table = kept.pop(location) if location in kept else read_table(config, location, "forcing")
         own = {name: offers[location][name] for name in chosen if name in offers[location]}
         # A looser name gives way to another file's sure one, unless this file is another site's.
         is_whole = own.keys() == {*chosen}

@@ -118,6 +118,7 @@ def _whole_heading(sample: list[Row], rows: list[Row], length: int) -> Heading:
         if not margins.is_subheading(row.cells, rows[-1].cells):
             break
         units = units if any(units) else margins.units_in(row.cells)
+        header = header and header._replace(cells=margins.with_extremes(header.cells, row.cells))
         start = row.last + 1
     return Heading(header, units if any(units) else [], start)
 

@@ -13,6 +13,7 @@ _PACKED = re.compile(rf"{_YEAR}(?:0[1-9]|1[0-2])[0-3]\d(?:\d{{4}}|\d{{6}})?")
 _SUMMARY = re.compile(r"totals?|sum|mean|average|max(?:imum)?|min(?:imum)?|count", re.IGNORECASE)
 _PROSE = re.compile(r"(?!#)(?![^\W\d]+\.? \d+\w*,? \d+$)(?:[^\d+-]|-+\D|\d+ [^\W\d]+[^\d]*$)")
 _FORMAT = re.compile(r"\d*[sdn]")  # the widths and types of an RDB file
+_EXTREME = re.compile(r"(?:^|_)(?:max|min)(?:imum)?(?:_|$)")
 _OWN_VALUE = ("", "mean", "total", "value", "point", "inst")
 
 
@@ -62,6 +63,14 @@ def units_in(cells: list[str]) -> list[str]:
     return [cell if "/" in cell else "" for cell in bare]
 
 
+def with_extremes(header: list[str], below: list[str]) -> list[str]:
+    """A subheading such as Max changes what its column is."""
+    pairs = zip(header, [*below, *[""] * len(header)], strict=False)
+    return [
+        stacked([name], [word])[0] if _EXTREME.search(plain(word)) else name for name, word in pairs
+    ]
+
+
 def is_mostly_units(cells: list[str]) -> bool:
     known = [cell for cell in cells if len(cell) > 1 and everyday_unit(cell)]
     return len(known) >= max(2, sum(map(bool, cells)) / 2)
@@ -101,4 +110,4 @@ def is_statistics(cells: list[str]) -> bool:
     """Whether a row says which statistic each column is, and where their codes are."""
     names = [plain(cell) for cell in cells[1:] if cell]
     known = (*_OWN_VALUE, "min", "max", *CODE_NAMES)
-    return bool({*names} & {*_OWN_VALUE}) and all(name in known for name in names)
+    return bool({*names} & {*_OWN_VALUE, "min", "max"}) and all(name in known for name in names)

@@ -68,6 +68,12 @@ def test_what_looks_like_a_margin_or_a_name_may_be_data(write, plain_config):
     assert list(read_flow(write("date,P,Q,R\n2001-01-01,1,2,3\n"))) == list("PQR")
 
 
+@pytest.mark.parametrize("upper", ["Rain,Temperature,", "Rain,Temp,Temp", "Rain,Temp,Air temp"])
+def test_extremes_may_be_named_in_a_second_row(write, upper):
+    weather = read_weather(write(f"Date,{upper}\n,total,max,min\n2001-01-01,1,20,10\n"))
+    assert {k: v.item() for k, v in weather.items()} == {"precip": 1, "tmax": 20, "tmin": 10}
+
+
 def test_a_workbook_is_read_by_its_sheets(tmp_path):
     book, file = Workbook(), tmp_path / "A.xlsx"
     flow = book.create_sheet("Flow")
