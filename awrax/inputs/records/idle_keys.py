@@ -37,6 +37,8 @@ class KeyUse:
     uncoded: list[str] = field(default_factory=list)
     codes: set[str] = field(default_factory=set)
     zoned: bool = False
+    stepped: bool = False
+    """Whether a table has several rows a day. It is noted only where `inputs.day_start` is set."""
     matched: set[str] = field(default_factory=set)
     """Those of `COLUMN_KEYS` whose name some table has."""
 
@@ -53,6 +55,7 @@ class KeyUse:
         if self.inputs.utc_offset is not None:
             self.zoned |= any(map(has_zone, table.cells[table.date_columns[0]]))
             self.zoned |= is_subdaily(table) and not np.isnan(zones_of(table)).any()
+        self.stepped |= bool(self.inputs.day_start) and is_subdaily(table)
         self.matched |= column_keys_in(table)
         for header in headers if self.inputs.exclude_codes else ():
             column = table.quality_of(header)

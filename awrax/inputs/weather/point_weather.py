@@ -32,6 +32,8 @@ def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset
     _require_weather(config, locations, reading)
     if not has_observations(config):  # or the keys may be meant for those
         use.warn()
+        if config.settings.inputs.day_start and not use.stepped:
+            log.warning("%s: is daily, so inputs.day_start has no effect on it", label)
     records = _named(config, records, register)
     facts: dict[str, Facts] = defaultdict(dict)
     for record in records:

@@ -67,7 +67,10 @@ def with_extremes(header: list[str], below: list[str]) -> list[str]:
     """A subheading such as Max changes what its column is."""
     pairs = zip(header, [*below, *[""] * len(header)], strict=False)
     return [
-        stacked([name], [word])[0] if _EXTREME.search(plain(word)) else name for name, word in pairs
+        stacked([name], [word])[0]
+        if _EXTREME.search(plain(word)) and not _EXTREME.search(plain(name))
+        else name
+        for name, word in pairs
     ]
 
 

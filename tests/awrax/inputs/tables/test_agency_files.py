@@ -9,7 +9,7 @@ from awrax.engine.weather_reader import whole_weather
 from awrax.gauges.study import Given, open_study
 from awrax.inputs.job import open_job
 from awrax.settings.config import load_config
-from tests.cases import TESTS
+from tests.cases import SHARED, TESTS
 from tests.readers import read_flow, read_weather
 
 FIXTURES = TESTS / "fixtures"
@@ -129,3 +129,12 @@ def test_power_takes_the_unit_of_radiation_from_its_notes(write):
     weather = read_weather(write(text.replace("MJ/m^2/day", "W/m^2")))
     np.testing.assert_allclose(weather["solar"][:, 0], CLEAN["solar"] * 0.0864)
     assert weather["latitude"] == -35
+
+
+@pytest.mark.realdata
+def test_a_real_gauge_file_of_mhm():
+    file = SHARED / "data/mosel/00398.txt"
+    cumecs = pd.read_csv(file, skiprows=5, sep=r"\s+", header=None)[5]
+    flow = read_flow(file, inputs__sites={"area": 11636})["00398"]
+    assert (flow.index[0], flow.index[-1]) == ("1990-01-01", "1993-12-31")
+    np.testing.assert_allclose(flow, cumecs * 86.4 / 11636)

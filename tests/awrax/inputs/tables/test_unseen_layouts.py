@@ -134,6 +134,8 @@ def test_hours_move_to_the_sites_zone(write, caplog):
         weather = read_weather(write(content), inputs__utc_offset=10)
         assert_days_of(weather, HOURLY.shift(hours, freq="h"))
     assert "no effect" not in caplog.text
+    read_weather(write("date,rain\n2001-01-01,1\n"), inputs__day_start=9)
+    assert "is daily, so inputs.day_start has no effect" in caplog.text
 
 
 def test_incomplete_days_of_flow_are_gaps(write, caplog):
