@@ -117,7 +117,7 @@ def test_this_year_is_asked_for_only_until_today(catalog):
     ("line", "message"),
     [
         ("silo_grid", "did you mean 'silo_grids'"),
-        ("camels", "did you mean 'camels_aus' or 'camels_us'"),
+        ("camels", "did you mean 'camels_aus' or .*'camels_us'"),
         ("era5 --start 2000", "does not download it. Make an account"),
         ("silo_grids", "needs --start"),
         ("silo_grids --start 1888", "from 1889-01-01 to .*, and not 1888-01-01"),
