@@ -105,7 +105,7 @@ def test_files_of_sites_and_of_years_are_joined(write, tmp_path):
     ("weather", "landscape", "message"),
     [
         (WEATHER.replace(",31,", ",304,"), HERE, "q.csv: line 3, column tmax.* on 2001-01-02"),
-        (WEATHER.replace(",0,", ",-999,"), HERE, "q.csv: line 3, column rain.* on 2001-01-02"),
+        (WEATHER.replace(",0,", ",-3,"), HERE, "q.csv: line 3, column rain.* on 2001-01-02"),
         (WEATHER.replace("-03,", "-02,"), HERE, "q.csv: line 4.*repeats a day, 2001-01-02"),
         (WEATHER.replace("solar", "sun"), HERE, "no file has solar"),
         (WEATHER.replace("solar", "precip"), HERE, "both 'rain' and 'precip' could be precip"),
