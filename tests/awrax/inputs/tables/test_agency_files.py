@@ -138,3 +138,19 @@ def test_a_real_gauge_file_of_mhm():
     flow = read_flow(file, inputs__sites={"area": 11636})["00398"]
     assert (flow.index[0], flow.index[-1]) == ("1990-01-01", "1993-12-31")
     np.testing.assert_allclose(flow, cumecs * 86.4 / 11636)
+
+
+@pytest.mark.realdata
+def test_a_lone_gauge_finds_its_cells_on_a_grid(write):
+    folder = SHARED / "data/bom"
+    depths = pd.read_csv(folder / "q_obs.csv", index_col=0)["105001"].rename("flow (mm/d)")
+    config = {
+        "inputs": {"forcing": str(folder / "forcing"), "landscape": str(folder / "landscape.nc")},
+        "calibration": {
+            "streamflow": write(depths.to_csv(), "00105001.csv"),
+            "catchments": str(folder / "catchment_cells.csv"),
+        },
+    }
+    study = open_study(load_config(config), Given(None, None, None, {}), ["streamflow"])
+    assert study.gauges == ["105001"]
+    np.testing.assert_allclose(study.observed["streamflow"][:, 0], depths[study.dates.astype(str)])
