@@ -13,6 +13,7 @@ from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.landscape.mean_pet import mean_pet
 from awrax.inputs.recipes import recipes_for
 from awrax.inputs.records.sites import FACTS, read_register
+from awrax.inputs.regridding.weather import previewed
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS, MODEL_LAYERS, defaults_of
@@ -40,7 +41,8 @@ def constant_landscape(
     values = {name: _checked(config, name, value) for name, value in given.items()}
     landscape = _places(config, weather, values)
     if pet and "meanPET" not in values:
-        values["meanPET"] = mean_pet(pet, domain_of(landscape, config.label))
+        places = domain_of(landscape, config.label)
+        values["meanPET"] = mean_pet(previewed(config, {"pet": list(pet)}, places)["pet"], places)
     needed = [
         name for name in required_landscape(config.physics, daily_wind) if name in MODEL_LAYERS
     ]
