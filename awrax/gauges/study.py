@@ -16,12 +16,14 @@ from awrax.gauges.catchments import catchment_cells, on_land, read_regions
 from awrax.gauges.coarse import as_daily
 from awrax.gauges.flows import Areas
 from awrax.gauges.observations import OBSERVED, Observations, in_model_units, read_observations
+from awrax.gauges.pairing import partner_of, under_id
 from awrax.gauges.unscored import coverage, left_out
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.grids.files import expand
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.tables import read_ids
+from awrax.inputs.tables.naming import naming_lines
 from awrax.inputs.weather.forcing import date_of, day_number
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.settings.config import Config
@@ -97,7 +99,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
         raise config.error(
             "groundwater.lateral", "is only for run, since a fit runs catchments apart"
         )
-    observations = {}
+    observations: dict[str, Observations] = {}
     for name in (each for each in OBSERVED if each in targets):
         source, patterns = given.observations.get(name), getattr(settings, name)
         if source is not None or patterns:
@@ -116,11 +118,17 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
 
     def only_catchments(domain: Domain) -> Domain:
         found.append(catchment_cells(config, domain, wanted))
+        if found[0].empty and (partner := partner_of(config, domain, flow)):
+            observations.update({k: under_id(each, partner) for k, each in observations.items()})
+            wanted[:] = [partner]
+            found[0] = catchment_cells(config, domain, wanted)
         if found[0].empty:
             ids = ", ".join(wanted[:3])
             raise AwraxError(
                 f"{flow.label}: none of its gauges ({ids}, ...) is a known catchment; "
-                "ids must match to the letter, with any leading zeros, or be set by inputs.sites"
+                "ids must match to the letter, with any leading zeros, or be set by inputs.sites. "
+                "If those are columns of one gauge, name its flow:"
+                + naming_lines(["streamflow"], [])
             )
         return domain.keep(np.isin(domain.places, found[0]["place"]))
 

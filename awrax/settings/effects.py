@@ -166,7 +166,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "fill": _by(_GRIDS) | _by("watertable", _RAIN) | _by("subgrid", _RAIN_MAPS),
         "climatology": _by(f"{_BALANCE} landscape", _set("inputs.fill")),
         "invalid_cells": _by(_GRIDS) | _by("watertable", _MAPS) | _by("subgrid", _CELLS),
-        "encoding date_order decimal_mark": _by(_ALL) | _by(_STEPPED, _TABLES),
+        "encoding sheet date_order decimal_mark": _by(_ALL) | _by(_STEPPED, _TABLES),
         "exclude_codes utc_offset": _by(_ALL),
         "variables day_start": _by(_ALL),
         "stamped_at": _by(_GRIDS, _set("inputs.forcing")),

@@ -95,6 +95,7 @@ def identity_of(job: Job) -> dict[str, Any]:
         },
         "the regridding": regridding_of(job.forcing),
         **{f"inputs.{key}": getattr(settings.inputs, key) for key in RegriddingKeys.model_fields},
+        "inputs.sheet": settings.inputs.sheet,
         "groundwater.max_stages": job.lateral and list(job.lateral.stages),
         "groundwater.points": settings.groundwater.points
         and [settings.groundwater.points, settings.groundwater.points_unit],

@@ -10,6 +10,7 @@ import xarray as xr
 from awrax.catalog.entry import Grids, Quantity
 from awrax.inputs.grids.files import Closer
 from awrax.inputs.names import gridded_products
+from awrax.inputs.weather.point_weather import COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class File:
     @property
     def columns(self) -> list[str]:
         """The headers of the tables that it was made from."""
-        return list(self.dataset.encoding.get("columns", ()))
+        return list(self.dataset.encoding.get(COLUMNS, ()))
 
     @cached_property
     def attrs(self) -> dict[str, dict[str, object]]:
