@@ -29,7 +29,8 @@ def block_loaders(
 ) -> list[Callable[[], Block]]:
     """A loader for each row of `cells`, which is `(blocks, width)`."""
     job, names = study.job, tuple(study.job.forcing)
-    days = sum(map(len, study.spans))
+    timelines = study.timelines
+    days = len(timelines.days) if timelines else sum(map(len, study.spans))
     spilled = days * len(names) * cells.size * job.dtype.itemsize > WEATHER_IN_MEMORY
     files = [scratch / f"block{number}" for number in range(len(cells))]
     held = []
@@ -44,7 +45,12 @@ def block_loaders(
                     file.write(weather[..., own].tobytes())
 
     blocks = [
-        Block(*model_inputs(job, own, free), {}, each.astype(job.dtype))
+        Block(
+            *model_inputs(job, own, free),
+            {},
+            each.astype(job.dtype),
+            *(timelines.of_block(own) if timelines else ()),
+        )
         for own, each in zip(cells, weights, strict=True)
     ]
     if spilled:
@@ -62,19 +68,32 @@ def block_loaders(
 def _weather(study: Study, scheduler: Scheduler, shown: bool) -> Iterator[np.ndarray]:
     """`(days, variables, cells)`, checked and filled as for a run, a stretch at a time."""
     job = study.job
-    reader, rain = WeatherReader(job, scheduler), np.zeros(job.domain.size)
-    for weather in reader.read_all(study.spans, shown):
+    reader, rain, steps = WeatherReader(job, scheduler), np.zeros(job.domain.size), 0
+    for weather in _steps(study, reader, shown):
         yield weather
         rain += weather[:, list(job.forcing).index("precip")].sum(axis=0)
+        steps += len(weather)
     repairs = sorted((+reader.repairs).items())
     found = [f"{repair}: {count:,} cell-days" for repair, count in repairs]
-    for warning in [*found, *_flow_beyond_rain(study, rain / sum(map(len, study.spans)))]:
-        study.warnings.append(warning)
-        log.warning(warning)
+    for warning in [*found, *_flow_beyond_rain(study, rain / steps)]:
+        if warning not in study.warnings:
+            study.warnings.append(warning)
+            log.warning(warning)
+
+
+def _steps(study: Study, reader: WeatherReader, shown: bool) -> Iterator[np.ndarray]:
+    if not study.timelines:
+        yield from reader.read_all(study.spans, shown)
+        return
+    days = study.timelines.days
+    weather = np.concatenate(list(reader.read_all([range(days.min(), days.max() + 1)], shown)))
+    yield np.take_along_axis(weather, (days - days.min())[:, np.newaxis], axis=0)
 
 
 def _flow_beyond_rain(study: Study, mean_rain: np.ndarray) -> list[str]:
     """Flow in another unit is the usual cause."""
+    if "streamflow" not in study.observed:
+        return []
     rows = study.cells
     rain = (rows["share"] * mean_rain[rows["cell"]]).groupby(rows["gauge"]).sum()[study.gauges]
     gauges = rain.index[np.nanmean(study.observed["streamflow"], axis=0) > rain]

@@ -40,10 +40,13 @@ class Daily(NamedTuple):
     warnings: list[str]
 
 
-def as_daily(name: str, observations: Observations, wanted: Collection[str], days: range) -> Daily:
+def as_daily(
+    name: str, observations: Observations, wanted: Collection[str], *parts: range
+) -> Daily:
     """The wanted gauges' series, of which only composites are changed.
 
-    A composite is kept if all its days are among `days`, so that the model's mean is over the same.
+    A composite is kept if all its days are in one of the `parts` of the scored days, so that the
+    model's mean is over the same.
     """
     label, listed = observations.label, observations.gauges.items()
     named = (_with_unit(*each) for each in listed) if name == "et" else listed
@@ -69,7 +72,8 @@ def as_daily(name: str, observations: Observations, wanted: Collection[str], day
         unit = gauges[id_].unit
         if name == "et" and (depth := _depth_in(unit) if unit else "mm" * are_totals):
             values, unit = values / _days_in_totals(unit, periods), depth
-        gauges[id_] = gauges[id_]._replace(values=_spread(values, periods, days), unit=unit)
+        spread = pd.concat([_spread(values, periods, days) for days in parts])
+        gauges[id_] = gauges[id_]._replace(values=spread, unit=unit)
     readings = [id_ for id_, gauge in gauges.items() if id_ not in coarse and gauge.values.count()]
     if readings and name == "soil_moisture":
         warnings.append(

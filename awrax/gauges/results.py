@@ -28,12 +28,17 @@ _PRINTED = {
 
 def scored_series(study: Study, simulated: dict[str, np.ndarray]) -> xr.Dataset:
     """Scores over `catchment`, and `simulated_*` and `observed_*` over `(time, catchment)`."""
-    result = xr.Dataset(coords={"time": study.dates, "catchment": study.gauges})
+    result = series_of(study, simulated)
     for name, values in score_table(simulated, study.observed, study.month).items():
         result[name] = "catchment", values
     result["absolute_bias"] = abs(result["bias"])
+    return result
+
+
+def series_of(study: Study, simulated: dict[str, np.ndarray]) -> xr.Dataset:
+    result = xr.Dataset(coords={"time": study.dates, "catchment": study.gauges})
     for name, observed in study.observed.items():
-        result[f"simulated_{name}"] = ("time", "catchment"), simulated[name]
+        result[f"simulated_{name}"] = ("time", "catchment"), study.where_run(simulated[name])
         result[f"observed_{name}"] = ("time", "catchment"), observed
     for kind in "simulated", "observed":
         result[f"{kind}_streamflow"].attrs["units"] = "mm d-1"

@@ -1,8 +1,9 @@
 """Inputs and observations for a set of gauges, checked against each other."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,14 +17,17 @@ from awrax.gauges.catchments import catchment_cells, on_land, read_regions
 from awrax.gauges.coarse import as_daily
 from awrax.gauges.flows import Areas
 from awrax.gauges.observations import OBSERVED, Observations, in_model_units, read_observations
-from awrax.gauges.unscored import coverage, left_out
+from awrax.gauges.timelines import Timelines, run_days, timelines_of
+from awrax.gauges.unscored import coverage, left_out, some_of
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.grids.files import expand
 from awrax.inputs.job import Job, open_job
+from awrax.inputs.landscape.maps import Selection
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.tables import read_ids
 from awrax.inputs.weather.forcing import date_of, day_number
 from awrax.inputs.weather.opening import GivenForcing
+from awrax.inputs.weather.own_days import Spans, inside
 from awrax.settings.config import Config
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 
@@ -54,8 +58,6 @@ class Study:
     gauges: list[str]
     cells: pd.DataFrame
     """Rows of `gauge`, `cell`, `area` and `share`."""
-    spans: list[range]
-    """The days that are simulated, in order: any spin-up, and then the period."""
     scored: range
     observed: dict[str, np.ndarray]
     """Each `(scored days, gauges)`."""
@@ -64,6 +66,57 @@ class Study:
     """Those of `observed` that can be scored at some gauge."""
     composite_soil: bool
     """Whether all observed soil moisture is spread from means over several days."""
+    areas: Areas
+    validate_from: int | None = None
+    """The first of the scored days that are held out."""
+
+    @property
+    def period(self) -> range:
+        return range(self.job.days.start, self.scored.stop)
+
+    @cached_property
+    def spans(self) -> list[range]:
+        """The days that are simulated, in order: any spin-up, and then the period."""
+        return [*spinup_schedule(self.job).passes, self.period]
+
+    @cached_property
+    def timelines(self) -> Timelines | None:
+        """In place of `spans`, where the sites' records differ."""
+        return timelines_of(self.job, spinup_schedule(self.job), self.period, self.scored)
+
+    @property
+    def fitted(self) -> Self:
+        """The study as it would be if the period ended before any held-out days."""
+        if self.validate_from is None:
+            return self
+        return self._during(range(self.scored.start, self.validate_from))
+
+    @property
+    def held_out(self) -> Self | None:
+        if self.validate_from is None:
+            return None
+        return self._during(range(self.validate_from, self.scored.stop))
+
+    def _during(self, days: range) -> Self:
+        rows = slice(days.start - self.scored.start, days.stop - self.scored.start)
+        observed = {name: values[rows] for name, values in self.observed.items()}
+        return replace(self, scored=days, observed=observed, validate_from=None)
+
+    def without_short_records(self) -> Self:
+        """With no flow at a gauge in a period that has too little of it to score."""
+        parts = [
+            np.where([bool(_fault(each, part.month)) for each in flow.T], np.nan, flow)
+            for part in filter(None, (self.fitted, self.held_out))
+            for flow in [part.observed["streamflow"]]
+        ]
+        return replace(self, observed=self.observed | {"streamflow": np.concatenate(parts)})
+
+    def where_run(self, simulated: np.ndarray) -> np.ndarray:
+        """`(scored days, gauges)`, with NaN outside each gauge's own scored days."""
+        if self.job.records is None:
+            return simulated
+        cells = self.cells.set_index("gauge")["cell"][self.gauges].to_numpy()
+        return np.where(inside(_own_scored(self.job)[:, cells], self.scored), simulated, np.nan)
 
     @property
     def month(self) -> np.ndarray:
@@ -91,12 +144,7 @@ class Study:
 def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
     """Open the inputs, with those of `targets` that have observations."""
     settings = config.settings.calibration
-    if config.settings.spinup.equilibrium:
-        raise config.error("spinup.equilibrium", "is only for run; use spinup.years")
-    if config.settings.groundwater.lateral:
-        raise config.error(
-            "groundwater.lateral", "is only for run, since a fit runs catchments apart"
-        )
+    _require_cells_apart(config)
     observations = {}
     for name in (each for each in OBSERVED if each in targets):
         source, patterns = given.observations.get(name), getattr(settings, name)
@@ -124,17 +172,20 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
             )
         return domain.keep(np.isin(domain.places, found[0]["place"]))
 
-    job = open_job(config, given.landscape, given.forcing, given.parameters, select=only_catchments)
-    job.require_one_member()
-    cells, scored = on_land(found[0], job.domain), _scored_days(job)
-    month, covered = Periods("monthly", scored).index(np.array(scored)), set(cells["gauge"])
+    job = open_scored_job(config, given, only_catchments)
+    cells, (scored, split) = on_land(found[0], job.domain), scored_days(job)
+    parts = [scored] if split is None else [range(scored.start, split), range(split, scored.stop)]
+    fitted = parts[0]
+    month, covered = Periods("monthly", fitted).index(np.array(fitted)), set(cells["gauge"])
     areas = Areas(config, _modelled_areas(job, found[0]))
-    daily = {name: as_daily(name, each, covered, scored) for name, each in observations.items()}
+    daily = {name: as_daily(name, each, covered, *parts) for name, each in observations.items()}
     frames = {
-        name: in_model_units(config, OBSERVED[name], each.gauges, areas)
+        name: within_records(
+            job, in_model_units(config, OBSERVED[name], each.gauges, areas), scored
+        )
         for name, each in daily.items()
     }
-    series = frames["streamflow"].reindex(scored)
+    series = frames["streamflow"].reindex(fitted)
     faults = {
         g: _fault(series[g].to_numpy(), month) if g in covered else "it has no land cells"
         for g in wanted
@@ -144,7 +195,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
     if not (gauges := [gauge for gauge, fault in faults.items() if not fault]):
         raise AwraxError(
             f"{flow.label}: no gauge can be scored from {date_of(scored[0])} "
-            f"to {date_of(scored[-1])}"
+            f"to {date_of(fitted[-1])}"
         )
     observed, usable = {}, []
     doubts = left_out(config, given.config_keys, targets)
@@ -153,21 +204,69 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
         if np.isnan(observed[name]).all():
             _require_overlap(each, scored, gauges)
         by_month = name == "et" or daily[name].composite
-        is_scored, gaps = coverage(name, each.label, observed[name], month, gauges, by_month)
+        is_scored, gaps = coverage(
+            name, each.label, observed[name][: len(fitted)], month, gauges, by_month
+        )
         usable += [name] * is_scored
         doubts += [*daily[name].warnings, *gaps]
     warn_of(doubts)
-    return Study(
+    study = Study(
         job,
         gauges,
         cells[cells["gauge"].isin(gauges)],
-        [*spinup_schedule(job).passes, job.days],
         scored,
         observed,
         warnings + doubts,
         usable,
         "soil_moisture" in daily and daily["soil_moisture"].composite,
+        areas,
+        split,
     )
+    return study if split is None else _with_enough_held_out(study)
+
+
+def open_scored_job(config: Config, given: Given, select: Selection) -> Job:
+    """The job of the cells that `select` keeps."""
+    _require_cells_apart(config)
+    inputs = given.landscape, given.forcing, given.parameters
+    job = open_job(config, *inputs, select=select, own_days=True)
+    job.require_one_member()
+    spinup_schedule(job)  # refuses too little forcing
+    return job
+
+
+def within_records(job: Job, frame: pd.DataFrame, scored: range) -> pd.DataFrame:
+    """Observations by day number and site, with only each site's own scored days."""
+    frame = frame.reindex(scored)
+    if job.records is None:
+        return frame
+    own = pd.DataFrame(inside(_own_scored(job), scored), scored, job.domain.per_cell("catchment"))
+    return frame.where(own.reindex(columns=frame.columns, fill_value=False))
+
+
+def _require_cells_apart(config: Config) -> None:
+    if config.settings.spinup.equilibrium:
+        raise config.error("spinup.equilibrium", "is only for run; use spinup.years")
+    if config.settings.groundwater.lateral:
+        raise config.error(
+            "groundwater.lateral", "is only for run, since a fit runs catchments apart"
+        )
+
+
+def _with_enough_held_out(study: Study) -> Study:
+    study = study.without_short_records()
+    later = study.held_out or study
+    lacking = np.array(study.gauges)[np.isnan(later.observed["streamflow"]).all(axis=0)].tolist()
+    need = f"{LEAST_MONTHS} months of flow that varies, from {later.dates[0]} on"
+    if len(lacking) == len(study.gauges):
+        raise study.job.config.error("calibration.validate_from", f"no gauge has {need}")
+    if lacking:
+        study.warnings.append(
+            f"{len(lacking)} of {len(study.gauges)} gauges have no validation scores "
+            f"({some_of(lacking)}), which need {need}"
+        )
+        log.warning(study.warnings[-1])
+    return study
 
 
 def _modelled_areas(job: Job, cells: pd.DataFrame) -> Mapping[str, float]:
@@ -177,18 +276,44 @@ def _modelled_areas(job: Job, cells: pd.DataFrame) -> Mapping[str, float]:
     return job.landscape.areas
 
 
-def _scored_days(job: Job) -> range:
-    settings = job.config.settings
-    first = job.days.start
-    if settings.calibration.score_from:
-        first = day_number(settings.calibration.score_from)
-    elif not settings.spinup.years and not job.state:
-        first += min(DEFAULT_WARMUP_DAYS, len(job.days) // 2)
-        log.info("Scoring from %s, after a warm-up; see calibration.score_from", date_of(first))
-    if first not in job.days:
-        span = f"{date_of(job.days[0])} to {date_of(job.days[-1])}"
+def scored_days(job: Job) -> tuple[range, int | None]:
+    """The days on which some site is scored, and the first of them that is held out."""
+    settings, split = job.config.settings.calibration, _split(job)
+    span = f"{date_of(job.days[0])} to {date_of(job.days[-1])}"
+    if split is not None and split not in job.days[1:]:
+        raise job.config.error("calibration.validate_from", f"must lie within the period, {span}")
+    if settings.score_from and day_number(settings.score_from) not in job.days:
         raise job.config.error("calibration.score_from", f"is outside the period, {span}")
-    return range(first, job.days.stop)
+    starts, stops = _own_scored(job)
+    first = int(starts.min(initial=job.days[-1], where=starts < stops))
+    if split is not None and split <= first:
+        raise job.config.error(
+            "calibration.validate_from", f"must be after the first scored day, {date_of(first)}"
+        )
+    if not settings.score_from and _starts_cold(job):
+        log.info("Scoring from %s, after a warm-up; see calibration.score_from", date_of(first))
+    return range(first, job.days.stop), split
+
+
+def _split(job: Job) -> int | None:
+    asked = job.config.settings.calibration.validate_from
+    return day_number(asked) if asked else None
+
+
+def _starts_cold(job: Job) -> bool:
+    return not job.config.settings.spinup.years and not job.state
+
+
+def _own_scored(job: Job) -> Spans:
+    """Each cell's scored days. A late start keeps its warm-up, unless `score_from` allows less."""
+    first, stop = run_days(job, job.days)
+    split, asked = _split(job), job.config.settings.calibration.score_from
+    fitted = (stop if split is None else np.minimum(stop, split)) - first
+    warmup = np.clip(fitted // 2, 0, DEFAULT_WARMUP_DAYS) * _starts_cold(job)
+    if asked:
+        allowed = day_number(asked) - job.days.start
+        return np.stack([np.maximum(day_number(asked), first + np.minimum(warmup, allowed)), stop])
+    return np.stack([first + warmup, stop])
 
 
 def _fault(flow: np.ndarray, month: np.ndarray) -> str:

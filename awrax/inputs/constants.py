@@ -1,5 +1,8 @@
-"""A landscape from a few constants in the config, for lumped catchments."""
+"""A landscape from constants in the config and columns of `inputs.sites`, for lumped catchments."""
 
+from collections import Counter
+from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,11 +12,14 @@ from awrax.base.progress import log
 from awrax.inputs.grids.domain import LUMPED, domain_of
 from awrax.inputs.grids.files import PERCENTILE
 from awrax.inputs.grids.ranges import complaint, infeasible
-from awrax.inputs.recipes import recipes_for
+from awrax.inputs.landscape.site_layers import LayerColumns, SiteLayers, layer_columns
+from awrax.inputs.recipes import Recipe, recipes_for
 from awrax.inputs.records.sites import FACTS, read_register
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS, MODEL_LAYERS, defaults_of
 from awrax_kernels.awral.variables import required_landscape, unknown_name
+
+Layers = dict[str, np.ndarray]
 
 KEY = "inputs.landscape"
 _KNOWN = {name: each for name, each in LAYERS.items() if name != "dem"} | {
@@ -24,21 +30,113 @@ _KNOWN = {name: each for name, each in LAYERS.items() if name != "dem"} | {
 def constant_landscape(
     config: Config, weather: xr.DataArray, daily_wind: bool
 ) -> xr.Dataset | None:
-    """None where the config names a file. Layers that are not given take stand-in defaults."""
-    given = config.settings.inputs.landscape
-    if not isinstance(given, dict):
+    """None where the config names a file.
+
+    A site takes each layer from its row of `inputs.sites`, or else from a constant, or else from
+    the layer's ingredients, or else a stand-in.
+    """
+    stated = config.settings.inputs.landscape
+    columns = None if isinstance(stated, str) else layer_columns(config)
+    if isinstance(stated, str) or (stated is None and not columns):
         return None
     if "catchment" not in weather.coords:
         raise config.error(
             KEY, "constants are for weather at points; build a grid with awrax landscape"
         )
-    values = {name: _checked(config, name, value) for name, value in given.items()}
-    landscape = _places(config, weather, values)
-    needed = [
-        name for name in required_landscape(config.physics, daily_wind) if name in MODEL_LAYERS
-    ]
-    recipes = recipes_for(config, values, domain_of(landscape, config.label))
-    defaults, stand_ins = defaults_of(config.edition, as_constants=True), []
+    constants = {name: _checked(config, name, value) for name, value in (stated or {}).items()}
+    landscape = _places(config, weather, constants)
+    ids, domain = landscape["catchment"].values, domain_of(landscape, config.label)
+    listed = _listed(config, columns, ids, constants)
+    defaults = defaults_of(config.edition, as_constants=True)
+    wanted = [*required_landscape(config.physics, daily_wind), *constants, *listed.layers]
+    names = [name for name in dict.fromkeys(wanted) if name in MODEL_LAYERS and name != "elevation"]
+
+    has = {k: ~np.isnan(np.atleast_2d(v)[0]) for k, v in listed.layers.items() if k != "elevation"}
+    kinds = [tuple(name for name in has if has[name][site]) for site in range(len(ids))]
+    stand_ins, parts = Counter[str](), []
+    for kind in dict.fromkeys(kinds):  # sites with the same blanks
+        sites = np.array([each == kind for each in kinds])
+        given = constants | {name: listed.layers[name] for name in kind}
+        values, used = _completed(given, names, recipes_for(config, given, domain), defaults)
+        stand_ins.update(dict.fromkeys(used, int(sites.sum())))
+        parts.append((sites, values))
+
+    curves = [(sites, *_curve(each["height"], listed)) for sites, each in parts]
+    percentiles = np.unique(np.concatenate([own for _, own, _ in curves]))
+    heights = np.empty((len(percentiles), len(ids)))
+    for sites, own, curve in curves:
+        for site in np.flatnonzero(sites):
+            heights[:, site] = np.interp(percentiles, own, curve[:, site % curve.shape[1]])
+    landscape["height"] = (PERCENTILE, *LUMPED), heights
+    for name in (each for each in names if each != "height"):
+        choices = [(sites, each[name]) for sites, each in parts]
+        landscape[name] = LUMPED, np.select(*map(list, zip(*choices, strict=True)), np.nan)
+    landscape["slope"].attrs["units"] = MODEL_LAYERS["slope"].unit
+    means = np.trapezoid(heights, percentiles / 100, axis=0)
+    landscape.update(_elevation(weather, constants, listed, means))
+
+    title = f"Layers from {Path(listed.label).name}" if has else "Constants from the config"
+    if stand_ins:
+        named = ", ".join(
+            f"{name} = {defaults[name]}" + f" at {count} of {len(ids)} sites" * (count < len(ids))
+            for name, count in stand_ins.items()
+        )
+        log.warning("%s: stand-ins that describe no real place: %s", KEY, named)
+        title += f", with stand-ins ({named})"
+    return landscape.assign_coords({PERCENTILE: percentiles}).assign_attrs(title=title)
+
+
+def warn_of_unused_columns(config: Config, landscape: xr.Dataset | None) -> None:
+    """A landscape's file or dataset gives every layer."""
+    is_mapped = landscape is not None or isinstance(config.settings.inputs.landscape, str)
+    if is_mapped and (columns := layer_columns(config)):
+        log.warning(
+            "%s: its columns of %s are not used, because the landscape gives every layer",
+            columns.table.label,
+            ", ".join(columns.names),
+        )
+
+
+def _listed(
+    config: Config, columns: LayerColumns | None, ids: np.ndarray, constants: Collection[str]
+) -> SiteLayers:
+    """The columns that count."""
+    none = SiteLayers("", {}, np.zeros(0))
+    if not columns:
+        return none
+    label, names = columns.table.label, [name for name in columns.names if name != "elevation"]
+    if config.edition == 1 and config.settings.inputs.landscape is not None:
+        if names:
+            log.warning(
+                "%s: its columns of %s are not used, because edition 1 of the model did not read "
+                "them; calibrate again to use them",
+                label,
+                ", ".join(names),
+            )
+        return none
+    listed = columns.read(ids.tolist())
+    doubled = [k for k, v in listed.layers.items() if k in constants and not np.isnan(v).any()]
+    if doubled and set(names) <= set(doubled):
+        log.warning(
+            "%s: its columns are not used, because %s gives %s for every site; remove those "
+            "constants to use the columns",
+            label, KEY, ", ".join(doubled),
+        )  # fmt: skip
+        return none
+    if doubled:
+        log.warning(
+            "%s: %s has no effect, because %s gives it for every site",
+            KEY, ", ".join(doubled), label,
+        )  # fmt: skip
+    log.info("%s: gives each site's %s", label, ", ".join(columns.names))
+    return listed
+
+
+def _completed(
+    given: Layers, names: list[str], recipes: dict[str, Recipe], defaults: Mapping[str, Any]
+) -> tuple[Layers, list[str]]:
+    """Some layers, and the stand-ins that went into them. One with neither source is NaN."""
+    values, stand_ins = dict(given), []
 
     def layer(name: str) -> np.ndarray:
         if name not in values:
@@ -46,25 +144,33 @@ def constant_landscape(
             if recipe and (name not in defaults or _follows(name, recipes, given)):
                 values[name] = np.asarray(recipe.make(*map(layer, recipe.needs)), float)
             else:
-                values[name] = np.array(defaults[name], float)
-                stand_ins.append(f"{name} = {defaults[name]}")
+                values[name] = np.array(defaults.get(name, np.nan), float)
+                stand_ins.extend([name] * (name in defaults))
         return values[name]
 
-    for name in dict.fromkeys([*needed, *(each for each in given if each in MODEL_LAYERS)]):
-        if name == "height":
-            landscape[name] = PERCENTILE, layer(name)
-        else:
-            landscape[name] = LUMPED, np.broadcast_to(layer(name), landscape.sizes["catchment"])
-    landscape["slope"].attrs["units"] = MODEL_LAYERS["slope"].unit
+    return {name: layer(name) for name in names}, stand_ins
+
+
+def _curve(heights: np.ndarray, listed: SiteLayers) -> tuple[np.ndarray, np.ndarray]:
+    """Its percentiles, and `(points, sites or 1)`."""
+    if heights.ndim > 1:
+        return listed.percentiles, heights
+    return np.linspace(0, 100, len(heights)), heights[:, np.newaxis]
+
+
+def _elevation(
+    weather: xr.DataArray, constants: Layers, listed: SiteLayers, mean_heights: np.ndarray
+) -> dict[str, Any]:
+    """The layer, unless it is left to follow from the heights."""
     stated = weather.coords.get("elevation")
-    if "elevation" not in landscape and stated is not None and stated.notnull().all():
-        landscape["elevation"] = stated.variable
-    title = "Constants from the config"
-    if stand_ins:
-        log.warning("%s: stand-ins that describe no real place: %s", KEY, ", ".join(stand_ins))
-        title += f", with stand-ins ({', '.join(stand_ins)})"
-    percentiles = np.linspace(0, 100, len(values["height"]))
-    return landscape.assign_coords({PERCENTILE: percentiles}).assign_attrs(title=title)
+    other = constants.get("elevation", np.nan if stated is None else stated.values)
+    if "elevation" in listed.layers:
+        other = np.where(np.isnan(other), mean_heights, other)
+        column = listed.layers["elevation"]
+        return {"elevation": (LUMPED, np.where(np.isnan(column), other, column))}
+    if "elevation" in constants:
+        return {"elevation": (LUMPED, np.broadcast_to(other, len(mean_heights)))}
+    return {} if stated is None or np.isnan(other).any() else {"elevation": stated.variable}
 
 
 def _follows(name: str, recipes: dict[str, Any], given: dict[str, Any]) -> bool:

@@ -4,7 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
 
+from awrax.gauges.held_out import RIVAL_TEXT, period_table
+from awrax.gauges.results import scores_frame
 from awrax.pages.page import Section, literal, new_figure
 
 SHOWN_DAYS = 730
@@ -31,13 +35,17 @@ def flow_section(heading: str, runs: Mapping[str, xr.Dataset]) -> Section:
             series.plot(
                 flow["time"][shown], flow[shown], color=colour, linewidth=0.8, label=literal(name)
             )
-            descending = np.sort(flow.values[seen])[::-1].clip(LEAST_FLOW_SHOWN)
+            descending = np.sort(flow[seen].dropna("time"))[::-1].clip(LEAST_FLOW_SHOWN)
             duration.semilogy(
-                np.linspace(0, 100, len(seen)), descending, color=colour, linewidth=1.2
+                np.linspace(0, 100, len(descending)), descending, color=colour, linewidth=1.2
             )
-        series.set_title(
-            literal(f"{gauge}: F = {float(first['f'].sel(catchment=gauge)):.2f}"), loc="left"
-        )
+        own = first.sel(catchment=gauge)
+        title = f"{gauge}: F = {float(own['f']):.2f}"
+        if np.isfinite(later := float(own.get("validation_f", np.nan))):
+            title += f" in calibration, and {later:.2f} in validation (shaded)"
+            days = own["time"][shown][own["held_out"][shown]].values
+            series.axvspan(days[0], days[-1], color="#eef0f2", zorder=0)
+        series.set_title(literal(title), loc="left")
         series.set(ylabel="Flow (mm/d)", ylim=(0, None))
         series.margins(x=0)
     axes[-1, 1].set_xlabel("Days exceeded (%)")
@@ -49,3 +57,37 @@ def flow_section(heading: str, runs: Mapping[str, xr.Dataset]) -> Section:
         "observed years. Right: flow duration curves over all observed days."
     )
     return Section(heading, text, figure)
+
+
+def validation_sections(runs: Mapping[str, xr.Dataset]) -> list[Section]:
+    """One about the runs that have held-out years, if any have."""
+    if not (runs := {name: run for name, run in runs.items() if "held_out" in run.coords}):
+        return []
+    scores = {name: scores_frame(run) for name, run in runs.items()}
+    figure, axes = new_figure(1, 2, 3.8)
+    for axis, (key, label) in zip(axes, {"nse_daily": "Daily NSE", "f": "F"}.items(), strict=True):
+        shown = [(name, each, "") for name, each in scores.items()]
+        for name, each, prefix in [*shown, ("Rival", shown[0][1], "rival_")]:
+            pair = (each[f"{period}{prefix}{key}"].clip(-1) for period in ("", "validation_"))
+            style = {"marker": "x", "color": "grey"} if prefix else {"marker": "o", "alpha": 0.7}
+            axis.plot(*pair, linestyle="", label=literal(name), **style)
+        low = min(axis.get_xlim()[0], axis.get_ylim()[0])
+        axis.plot([low, 1], [low, 1], color="black", linewidth=0.6)
+        axis.set(title=label, xlabel="Calibration years", ylabel="Validation years")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+    )
+    first = next(iter(runs.values()))
+    start, end = (str(day)[:10] for day in first["time"][first["held_out"]].values[[0, -1]])
+    text = (
+        f"The days from {start} to {end} are held out. Each point is a gauge, and one below the "
+        f"line does worse in them; scores are cut at -1. The rival is {RIVAL_TEXT}. The table "
+        "gives medians."
+    )
+    return [Section("Calibration and validation years", text, figure, period_table(scores))]
+
+
+def short_dates(axis: Axes) -> None:
+    locator = dates.AutoDateLocator()
+    axis.xaxis.set_major_locator(locator)
+    axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

@@ -25,6 +25,9 @@ class Calibration(Section):
     """The gauges to use, one id on each line. By default all."""
     score_from: Day | None = None
     """The first day that is scored. By default a year in, unless there is a spin-up or a state."""
+    validate_from: Day | None = None
+    """The first day that is held out. Later observations have no part in a fit, and are scored
+    apart from the earlier ones."""
     et: File | list[File] | None = None
     """Observed evapotranspiration, laid out like `streamflow`. It may be daily, monthly, or
     composites such as 8-day ones, as totals (`mm`, `mm/month`) or as rates (`mm/d`)."""
@@ -76,6 +79,8 @@ class Calibration(Section):
             raise ValueError("give a mapping or sets, not both")
         if self.samples and (self.mapping != "none" or self.sets != "global"):
             raise ValueError("samples are for one global set, with no mapping")
+        if self.validate_from and self.score_from and self.validate_from <= self.score_from:
+            raise ValueError("validate_from must be later than score_from")
         if self.samples == 1:
             raise ValueError("an ensemble needs 2 or more samples")
         return self
@@ -88,3 +93,15 @@ class Evaluation(Section):
     """Parameters by name, as `{Fitted = "fit", Published = {}}`. By default `model.parameters`."""
     validation: File | None = None
     """Held-out gauges: a list of ids in the same inputs, or a `.toml` config with other inputs."""
+    series: dict[str, File | list[File]] = {}
+    """Other models' daily flow by name, as `{Sacramento = "sacramento.csv"}`, laid out like
+    `calibration.streamflow`."""
+    et: File | list[File] | None = None
+    """Evapotranspiration at points such as flux towers, laid out like `calibration.et`."""
+    soil_moisture: File | list[File] | None = None
+    """Soil moisture at probes, laid out like `calibration.soil_moisture`, in any unit."""
+    soil_depth: Annotated[float, Field(gt=0, le=6)] = 0.1
+    """The probes stand for the soil from the surface down to this depth, in metres."""
+    sites: File | None = None
+    """For a grid: a table of the points' `id`, `latitude` and `longitude`. By default
+    `inputs.sites`."""

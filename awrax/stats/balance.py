@@ -55,6 +55,9 @@ def balance_names(output: Output) -> list[str]:
 def balance_of(output: Output, swept: Mapping[str, Swept]) -> Balance:
     """Of the ensemble's mean. It has no terms if the output has no flux or store of water."""
     series = {name: swept[name].series.mean(axis=0) for name in balance_names(output)}
+    present = next((swept[name].present for name in series), None)
+    if present is not None:
+        series = {name: np.where(present.any(axis=1), each, 0) for name, each in series.items()}
     fluxes = {name: series[name] for name in FLUXES if name in series}
     net = sum((FLUXES[name].sign * each for name, each in fluxes.items()), np.zeros(1))
     no_fluxes = _absent(output, FLUXES)
@@ -67,7 +70,10 @@ def balance_of(output: Output, swept: Mapping[str, Swept]) -> Balance:
     if stores and len(output.timeline) > 1:
         closes = not no_fluxes and not no_stores
         gain = np.diff(sum(series[name] for name in stores), prepend=np.nan)
-        gain[0] = net[0] if closes else 0
+        fresh = np.arange(len(gain)) == 0
+        if present is not None:  # the mean of other catchments is no gain
+            fresh[1:] = (present[1:] != present[:-1]).any(axis=1)
+        gain[fresh] = net[fresh] if closes else 0
         label = "Gain in storage" if not no_stores else f"Gain in {', '.join(stores)}"
         terms[GAIN] = label, gain
         if closes:
@@ -86,6 +92,11 @@ def balance_of(output: Output, swept: Mapping[str, Swept]) -> Balance:
         why = "the output has no stores on two days" if daily else "stores are kept as means"
         notes.append(f"The gain in storage is inferred from inflow less outflow, because {why}.")
 
+    if present is not None:
+        notes.append(
+            "Each step is the mean of the catchments that have a record then. A day on which one "
+            "joins or leaves is treated as a first day."
+        )
     wanted = no_fluxes + (["storage"] * bool(no_stores) if daily else [])
     wanted += ["balance_error"] * (not daily and "balance_error" not in series)
     if RESIDUAL not in terms and wanted:

@@ -42,6 +42,8 @@ class Swept(NamedTuple):
     """`(members, steps)`: the mean over land, weighted by area."""
     by_polygon: np.ndarray
     """`(members, periods, polygons)`: area times value, summed over cells and weighted steps."""
+    present: np.ndarray | None = None
+    """`(steps, catchments)`: the steps of each one's own record, where those differ."""
 
     @property
     def land(self) -> np.ndarray:
@@ -59,7 +61,10 @@ class _Part(NamedTuple):
 
 
 def sweep(output: Output, requests: Mapping[str, Request], shown: bool = True) -> dict[str, Swept]:
-    """Read each variable once. Land is where its first step has a value."""
+    """Read each variable once. Land is where its first step has a value.
+
+    Lumped catchments count from their first value to their last.
+    """
     quantities = [output.quantity(name) for name in requests]
     results = {}
     with (
@@ -72,7 +77,9 @@ def sweep(output: Output, requests: Mapping[str, Request], shown: bool = True) -
             sizes = block_sizes(variable, output.domain.dims)
             windows = list(product(*(_cuts(variable, sizes, dim) for dim in output.domain.dims)))
             swept, area = _empty(output, quantity, request), 0.0
-            parts = pool.map(partial(_sum_window, output, quantity, request, sizes), windows)
+            present = _present(output, quantity.name, sizes)
+            sum_window = partial(_sum_window, output, quantity, request, sizes, present)
+            parts = pool.map(sum_window, windows)
             try:
                 for done, (window, part) in enumerate(zip(windows, parts, strict=True), 1):
                     if part:
@@ -86,7 +93,10 @@ def sweep(output: Output, requests: Mapping[str, Request], shown: bool = True) -
                 raise AwraxError(
                     f"{output.label}: {quantity.name} starts with no value in any cell"
                 )
-            results[quantity.name] = swept._replace(series=swept.series / area)
+            divisor: float | np.ndarray = area
+            if present is not None:
+                divisor = np.where(present.any(axis=1), present.sum(axis=1), np.nan)
+            results[quantity.name] = swept._replace(series=swept.series / divisor, present=present)
     return results
 
 
@@ -143,8 +153,26 @@ def _blocks(
         yield members, steps, values.reshape(*values.shape[:2], -1)
 
 
+def _present(output: Output, name: str, sizes: Mapping[str, int]) -> np.ndarray | None:
+    """As `Swept.present`."""
+    if not output.is_lumped:
+        return None
+    seen = np.zeros((len(output.timeline), output.domain.size), bool)
+    for members, steps, block in _blocks(output, name, sizes, (slice(None),)):
+        if members.start:
+            break
+        seen[steps] = np.isfinite(block[0])
+    present = np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
+    return None if (present == present[0]).all() else present
+
+
 def _sum_window(
-    output: Output, quantity: Quantity, request: Request, sizes: Mapping[str, int], window: Window
+    output: Output,
+    quantity: Quantity,
+    request: Request,
+    sizes: Mapping[str, int],
+    present: np.ndarray | None,
+    window: Window,
 ) -> _Part | None:
     timeline, (seasons, polygons) = output.timeline, request
     count = output.dataset[quantity.name].sizes.get("member", 1)
@@ -155,7 +183,8 @@ def _sum_window(
 
     for members, steps, block in _blocks(output, quantity.name, sizes, window):
         if not members.start and not steps.start:
-            land = np.flatnonzero(np.isfinite(block[0, 0]))
+            valued = np.isfinite(block[0, 0]) if present is None else present[:, window[0]].any(0)
+            land = np.flatnonzero(valued)
             if not len(land):
                 return None
             weights, sums = areas.ravel()[land], np.zeros((len(spans), len(land)))
@@ -164,6 +193,8 @@ def _sum_window(
                 touched, overlaps = polygons.over(places.ravel()[land])
                 by_polygon = np.zeros((count, len(polygons.periods), len(touched)))
         values = (block if len(land) == areas.size else block.take(land, axis=2)).astype(float)
+        if present is not None:
+            values = np.where(present[steps, window[0]][:, land], values, 0)
         # einsum, because the threads of BLAS would compete with ours.
         series[members, steps] = np.einsum("mtc,c->mt", values, weights)
         for total, span in zip(sums, spans, strict=True):
@@ -178,6 +209,12 @@ def _sum_window(
 
     days = [1 if quantity.is_flux else timeline.days[span].sum() for span in spans]
     sums /= count * np.array(days)[:, None]
+    if present is not None:
+        own = present[:, window[0]][:, land]
+        # A total stands for the whole output at the catchment's own rate, to give its yearly mean.
+        sums[0] *= timeline.days.sum() / (timeline.days @ own)
+        for total, span in zip(sums[1:], spans[1:], strict=True):
+            total[~own[span].all(axis=0)] = np.nan
     found = {"overall": sums[0], **(seasons.compare(sums[1:], quantity) if seasons else {})}
     maps = {name: np.full(areas.shape, np.nan) for name in found}
     for name, each in found.items():

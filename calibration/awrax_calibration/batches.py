@@ -23,6 +23,10 @@ class Block(NamedTuple):
     forcing: dict[str, np.ndarray]
     weights: np.ndarray
     """`(cells, catchments)`: each cell's share of each of the batch's catchments."""
+    day_of_year: np.ndarray | None = None
+    """`(steps, cells)`, where each cell has its own dates."""
+    scored_steps: np.ndarray | None = None
+    """`(scored days, cells)`: with those, the step on which each cell reaches each day."""
 
 
 class Batch(NamedTuple):

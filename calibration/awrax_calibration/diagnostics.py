@@ -49,6 +49,11 @@ def sensitivities(problem: Problem, position: np.ndarray) -> np.ndarray:
 
 
 def memory_of_start(problem: Problem, position: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """Each catchment's share of the first scored year's flow that the first state decides."""
+    """Each catchment's share of the first scored year's flow that the first state decides.
+
+    `flow` is NaN on the days that are not a catchment's own.
+    """
     other = problem.series(position, recycled=True)["streamflow"]
-    return np.abs(other - flow)[:365].sum(axis=0) / np.maximum(flow[:365].sum(axis=0), 1.0)
+    year = ~np.isnan(flow) & (np.cumsum(~np.isnan(flow), axis=0) <= 365)
+    change = np.abs(other - flow).sum(axis=0, where=year)
+    return np.asarray(change / np.maximum(flow.sum(axis=0, where=year), 1.0))

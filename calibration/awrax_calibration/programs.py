@@ -68,10 +68,16 @@ def _catchment_series(
     inputs = block.parameters, block.maps, block.state, block.forcing
     fixed, maps, start, forcing = map(for_each_start, inputs)
     model = setup.model, setup.physics, setup.targets, setup.soil_depth
+    if block.day_of_year is not None:
+        day_of_year = jnp.tile(block.day_of_year, starts)
     series, state = run_model(*model, fixed | free, maps, start, forcing, day_of_year)
 
     def over_catchments(values: Array) -> Array:
-        scored = values[setup.warmup_days :].reshape(-1, starts, cells)
+        if block.scored_steps is None:
+            scored = values[setup.warmup_days :].reshape(-1, starts, cells)
+        else:
+            steps = block.scored_steps[:, jnp.newaxis]
+            scored = jnp.take_along_axis(values.reshape(-1, starts, cells), steps, 0, mode="clip")
         return jnp.matmul(scored, block.weights, precision="highest")
 
     return jax.tree.map(over_catchments, series), {k: v[:cells] for k, v in state.items()}

@@ -14,6 +14,9 @@ from awrax.inputs.records.rain_totals import spread
 from awrax.inputs.records.series import require_span
 from awrax.inputs.records.sites import Site
 
+ROWS = "site_rows"
+"""In a frame's attributes, and then a variable's encoding: the rows of each site's own days."""
+
 
 class Record(NamedTuple):
     label: str
@@ -27,7 +30,10 @@ class Record(NamedTuple):
 def site_frames(
     records: list[Record], ids: list[str], label: str, fills_rain: bool
 ) -> dict[str, pd.DataFrame]:
-    """Each variable by day and site, over the days that every record spans."""
+    """Each variable by day and site, over the days that any site has.
+
+    A site's own days are those that all of its variables span, and it is NaN on the others.
+    """
     parts: dict[tuple[str, str], list[Record]] = defaultdict(list)
     for record in records:
         parts[record.name, record.site.id].append(record)
@@ -41,14 +47,18 @@ def site_frames(
             f"{label}: site {id_} has no {name}, as others have; if the files are all of one site, "
             'say so with inputs.sites = {id = "NAME"}'
         )
-    spans = {(series.index[0], series.index[-1]) for series in whole.values()}
-    first, last = (
-        np.datetime64(day, "D") for day in (max(a for a, _ in spans), min(b for _, b in spans))
-    )
-    if last < first:
-        raise AwraxError(f"{label}: one record ends on {last}, before another starts on {first}")
-    if len(spans) > 1:
-        log.warning("%s: only the days from %s to %s are in every record", label, first, last)
+    spans = {}
+    for id_ in ids:
+        starts, ends = zip(*(whole[name, id_].index[[0, -1]] for name in names), strict=True)
+        spans[id_] = first, last = np.datetime64(max(starts), "D"), np.datetime64(min(ends), "D")
+        where = f"{label}: site {id_}" if len(ids) > 1 else label
+        if last < first:
+            raise AwraxError(
+                f"{where}: one record ends on {last}, before another starts on {first}"
+            )
+        if len({*starts}) > 1 or len({*ends}) > 1:
+            log.warning("%s: only the days from %s to %s are in every record", where, first, last)
+    first, last = min(a for a, _ in spans.values()), max(b for _, b in spans.values())
     require_span(label, first, last)
     calendar = pd.date_range(first, last, unit="s")
     written = np.unique(np.concatenate([series.index[:400] for series in whole.values()]))
@@ -60,7 +70,13 @@ def site_frames(
             where = f"{files}: site {key[1]}" if len(ids) > 1 else files
             periods = pd.concat([each.periods for each in rain if each.periods is not None])
             whole[key] = spread(where, whole[key], periods, fills_rain)
-    return {
-        name: pd.DataFrame({id_: whole[name, id_].reindex(calendar) for id_ in ids})
-        for name in names
+    rows = {
+        id_: range(int((start - first).astype(int)), int((end - first).astype(int)) + 1)
+        for id_, (start, end) in spans.items()
     }
+    frames = {}
+    for name in names:
+        own = {id_: whole[name, id_].reindex(calendar[rows[id_]]) for id_ in ids}
+        frames[name] = pd.DataFrame({id_: each.reindex(calendar) for id_, each in own.items()})
+        frames[name].attrs[ROWS] = rows
+    return frames

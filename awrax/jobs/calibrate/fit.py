@@ -157,7 +157,7 @@ def describe_fit(study: Study, problem: Problem, search: Search, groups: list[st
     fit["objective"] = "set", problem.objective(scores)[0]
     fit["history"] = ("step", "start", "set"), search.history
 
-    memory = diagnostics.memory_of_start(problem, position, simulated["streamflow"])
+    memory = diagnostics.memory_of_start(problem, position, fit["simulated_streamflow"].values)
     found = list(_warnings(fit, np.array(study.gauges)[memory > LONG_MEMORY].tolist()))
     warn_of(found)
     study.warnings.extend(found)

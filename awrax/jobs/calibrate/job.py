@@ -8,6 +8,7 @@ import xarray as xr
 
 from awrax.base.progress import log, warn_of
 from awrax.engine.scheduler import open_scheduler
+from awrax.gauges.held_out import period_lines, period_medians, scored_periods, worse_when_held_out
 from awrax.gauges.problems import open_problem
 from awrax.gauges.results import medians, poor_scores, scores_frame, scores_line
 from awrax.gauges.study import Given, Study, open_study
@@ -79,7 +80,8 @@ def calibrate(
     with result_folder(loaded, "calibrate", resume, overwrite, given.config_keys) as folder:
         loaded = loaded.resuming(edition_of_search(folder))
         free = free_parameters(loaded)
-        study = open_study(loaded, given, set(targets) & set(possible))
+        whole = open_study(loaded, given, set(targets) & set(possible))
+        study = whole.fitted
         study.warnings[:0] = folder.warnings
         if unmet := [name for name in settings.targets if name not in study.observed]:
             raise loaded.error(
@@ -102,19 +104,23 @@ def calibrate(
             ", ".join(study.targets),
             len(study.gauges),
         )
-        with (
-            open_scheduler(loaded, scheduler) as workers,
-            open_problem(study, groups, free, score, workers, folder.path, progress) as problem,
-        ):
-            if lesson:
-                learned, fit = lesson.learn(problem, checkpoints, progress)
-            else:
-                search = run_search(study, problem, checkpoints, progress)
-                fit = describe_fit(study, problem, search, groups)
-            if settings.samples:
-                fit = with_uncertainty(study, problem, fit)
+        with open_scheduler(loaded, scheduler) as workers:
+            posed = groups, free, score, workers, folder.path, progress
+            with open_problem(study, *posed) as problem:
+                if lesson:
+                    learned, fit = lesson.learn(problem, checkpoints, progress)
+                    position = lesson.positions(learned)
+                else:
+                    search = run_search(study, problem, checkpoints, progress)
+                    fit, position = describe_fit(study, problem, search, groups), search.winner
+                if settings.samples:
+                    fit = with_uncertainty(study, problem, fit)
+            if whole.held_out:
+                with open_problem(whole, *posed) as problem:
+                    simulated = (problem.by_cell() if lesson else problem).series(position)
+                fit = fit.drop_dims("time").assign(scored_periods(whole, simulated))
         scores = scores_frame(fit)
-        study.warnings.extend(poor := poor_scores(scores))
+        study.warnings.extend(poor := poor_scores(scores) + worse_when_held_out(scores))
         fit.attrs = {
             "physics": loaded.model,
             "score": score_name,
@@ -123,8 +129,10 @@ def calibrate(
         fit["parameters"].attrs["edition"] = loaded.edition
         fit.attrs |= input_titles(study.job)
         if folder.path:
-            _store(folder, study, fit, learned)
+            _store(folder, whole, fit, learned)
     log.info("Objective %.4f, %s", fit["objective"].mean(), scores_line(scores))
+    for line in period_lines(scores):
+        log.info("Over the %s", line)
     warn_of(poor)
     return fit.squeeze("set", drop=True) if settings.sets == "global" and not learned else fit
 
@@ -143,9 +151,14 @@ def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned
         "catchments": len(study.gauges),
         "cells": study.cells["cell"].nunique(),
         "targets": study.targets,
-        "scored": [study.dates[0], study.dates[-1]],
+        "scored": [study.dates[0], study.fitted.dates[-1]],
         "warnings": study.warnings,
     }
+    if later := study.held_out:
+        summary |= {
+            "held_out": [later.dates[0], later.dates[-1]],
+            "periods": period_medians(scores),
+        }
     if learned:
         summary["cross_validation"] = {
             "penalty": fit["chosen_penalty"].item(),

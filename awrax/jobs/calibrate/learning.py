@@ -93,8 +93,12 @@ class Lesson:
             raise AwraxError(NEVER_FINITE)
         return learned, fit
 
+    def positions(self, learned: Learned) -> np.ndarray:
+        """`(cells, free)`, for a problem that is `by_cell`."""
+        return positions_of(learned.networks, self._ranks)
+
     def _describe(self, problem: Problem, learned: Learned, training: Training) -> xr.Dataset:
-        positions, free = positions_of(learned.networks, self._ranks), learned.free
+        positions, free = self.positions(learned), learned.free
         step, penalty = training.choice
         fit = scored_series(self._study, problem.series(positions))
         fit.coords.update({

@@ -7,7 +7,7 @@ import xarray as xr
 
 from awrax.gauges.results import METRICS, medians, scores_frame
 from awrax.jobs.calibrate.mapping_page import mapping_sections
-from awrax.pages.flows import flow_section
+from awrax.pages.flows import flow_section, validation_sections
 from awrax.pages.page import Section, literal, new_figure
 from awrax_calibration.diagnostics import NUDGE
 
@@ -17,21 +17,22 @@ MOST_SETS_SHOWN = 12
 def fit_sections(fit: xr.Dataset) -> list[Section]:
     """From what `calibrate` returns."""
     if "influence" in fit:
-        return [_outcome(fit), *mapping_sections(fit), flow_section("Flows", {"the fit": fit})]
+        return [*_outcome(fit), *mapping_sections(fit), flow_section("Flows", {"the fit": fit})]
     fit = (
         fit
         if "set" in fit.dims
         else fit.assign({k: fit[k].expand_dims(set=["all"]) for k in _BY_SET})
     )
     flows = flow_section("Flows", {"the fit": fit})
-    return [_outcome(fit), _convergence(fit), _parameters(fit), *_uncertainty(fit), flows]
+    return [*_outcome(fit), _convergence(fit), _parameters(fit), *_uncertainty(fit), flows]
 
 
 _BY_SET = "parameters", "position", "sensitivity", "objective", "history"
 
 
-def _outcome(fit: xr.Dataset) -> Section:
-    first, last = (str(day)[:10] for day in fit["time"].values[[0, -1]])
+def _outcome(fit: xr.Dataset) -> list[Section]:
+    days = fit["time"][~fit["held_out"]] if "held_out" in fit.coords else fit["time"]
+    first, last = (str(day)[:10] for day in days.values[[0, -1]])
     over = f", as a mean over {fit.sizes['set']} sets" if fit["objective"].size > 1 else ""
     text = (
         f"Physics {fit.attrs['physics']}, fitted to {fit.sizes['catchment']} catchments "
@@ -41,7 +42,8 @@ def _outcome(fit: xr.Dataset) -> Section:
     )
     middle = medians(scores_frame(fit))
     table = [[METRICS[name] for name in middle], [f"{value:.3f}" for value in middle.values()]]
-    return Section("Fit", text, None, table, json.loads(fit.attrs["warnings"]))
+    outcome = Section("Fit", text, None, table, json.loads(fit.attrs["warnings"]))
+    return [outcome, *validation_sections({"The fit": fit})]
 
 
 def _convergence(fit: xr.Dataset) -> Section:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,29 +13,22 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log, warn_of
 from awrax.engine.scheduler import Scheduler, open_scheduler
+from awrax.gauges.held_out import period_lines, scored_periods, worse_when_held_out
+from awrax.gauges.observations import OBSERVED
 from awrax.gauges.problems import open_problem
-from awrax.gauges.results import (
-    flow_objective,
-    medians,
-    poor_scores,
-    scored_series,
-    scores_frame,
-    scores_line,
-)
+from awrax.gauges.results import poor_scores, scores_frame, scores_line
 from awrax.gauges.study import GLOBAL, Given, Study, open_study
 from awrax.inputs.parameters.sets import GivenParameters, stored_fit, with_fitted_options
 from awrax.inputs.weather.opening import GivenForcing
-from awrax.jobs.evaluate.page import evaluation_sections
-from awrax.pages.page import inputs_notice, render_page
+from awrax.jobs.evaluate.points import KINDS, has_points, open_points, point_medians, score_points
+from awrax.jobs.evaluate.results import Results, combined, store
+from awrax.jobs.evaluate.series import compared, flow_at_gauges, read_other_models
 from awrax.settings.config import Config, ConfigSource, load_config
-from awrax.store.folder import ResultFolder, result_folder
+from awrax.store.folder import result_folder
 from awrax.store.schema import input_titles
 from awrax_calibration import f_score
-from awrax_calibration.models import model_named
+from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.space import Bounded
-
-Results = dict[tuple[str, str], xr.Dataset]
-"""By run, and by subset of the gauges."""
 
 
 class Trial(NamedTuple):
@@ -64,7 +58,8 @@ def evaluate(
     """Score runs against observations. The arguments are those of `awrax.calibrate`.
 
     Returns scores over `(run, catchment)` and series over `(run, time, catchment)`, with each
-    catchment's `subset`. With `output.path` set, that folder gets `scores.csv`, `medians.csv`,
+    catchment's `subset`. Those at towers and probes start with `point_`, and are over `point`.
+    With `output.path` set, that folder gets `scores.csv`, `medians.csv`, any `points.csv`,
     `summary.json` and `report.html`.
     """
     loaded = load_config(config, overrides).for_calibration()
@@ -77,27 +72,89 @@ def evaluate(
         {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture},
     )
     with result_folder(loaded, "evaluate", False, overwrite, given.config_keys) as folder:
-        trials = {
-            (run, subset): _open(*inputs)
-            for run, each in _runs(loaded).items()
-            for subset, inputs in _subsets(each, given).items()
+        runs = _runs(loaded)
+        trials = _trials(loaded, runs, given)
+        studies = {subset: each.study for (_, subset), each in trials.items()}
+        _require_held_out(loaded, studies)
+        others = {
+            (name, subset): flow_at_gauges(study, series)
+            for name, series in read_other_models(loaded).items()
+            for subset, study in studies.items()
         }
-        _require_held_out(loaded, {subset: each.study for (_, subset), each in trials.items()})
+        at_points, skipped = _point_trials(loaded, runs, given)
         with open_scheduler(loaded, scheduler) as workers:
-            results = {
-                key: _score(each, workers, folder.path, progress) for key, each in trials.items()
-            }
-        titles = input_titles(next(iter(trials.values())).study.job)
-        scores = {", ".join(key): scores_frame(result) for key, result in results.items()}
-        poor = [f"{key}: {text}" for key, each in scores.items() for text in poor_scores(each)]
-        found = [text for each in trials.values() for text in each.study.warnings]
-        warnings = list(dict.fromkeys([*folder.warnings, *found, *poor]))
+            simulate = partial(_simulate, workers=workers, folder=folder.path, shown=progress)
+            results = {k: scored_periods(v.study, simulate(v)) for k, v in trials.items()}
+            points = {k: score_points(v.study, simulate(v)) for k, v in at_points.items()}
+        opened = [each.study for each in (*trials.values(), *at_points.values())]
+        titles, doubts = input_titles(opened[0].job), []
+        for (name, subset), flow in others.items():
+            added, doubt = compared(name, subset, studies[subset], flow, results)
+            results, doubts = results | added, doubts + doubt
+        scores = {", ".join(k): scores_frame(v) for k, v in results.items()}
+        medians_at_points = [row for each in points.items() for row in point_medians(*each)]
+        doubts += _poor(results, medians_at_points)
+        found = [text for study in opened for text in study.warnings]
+        warnings = list(dict.fromkeys([*folder.warnings, *found, *skipped, *doubts]))
         if folder.path:
-            _store(folder, results, titles, warnings)
+            store(folder, results, points, titles, warnings)
     for key, each in scores.items():
-        log.info("%s: %s at %d gauges", key, scores_line(each), len(each))
-    warn_of(poor)
-    return _combined(results).assign_attrs(titles, warnings=json.dumps(warnings))
+        log.info("%s: %s at %d gauges", key, scores_line(each), each["f"].count())
+        for line in period_lines(each):
+            log.info("%s, over the %s", key, line)
+    for row in medians_at_points:
+        log.info(
+            "%s: median monthly r of %s %.3f at %d points; their seasonal cycles score %.3f",
+            row["run"], KINDS[row["observed"]], row.get("r", np.nan), row["points"],
+            row.get("rival_r", np.nan),
+        )  # fmt: skip
+    warn_of(doubts)
+    return combined(results, points).assign_attrs(titles, warnings=json.dumps(warnings))
+
+
+def _trials(config: Config, runs: dict[str, Config], given: Given) -> dict[tuple[str, str], Trial]:
+    """Those at gauges, which points alone can do without."""
+    settings = config.settings
+    for name in set(settings.evaluation.series) & set(runs):
+        raise config.error("evaluation.series", f"{name} is also the name of a run; rename it")
+    of_gauges = [settings.evaluation.series, settings.evaluation.validation, given.config_keys]
+    of_gauges += [getattr(settings.calibration, k) for k in (*OBSERVED, "validate_from")]
+    if has_points(config) and not any(of_gauges):
+        return {}
+    return {
+        (run, subset): _open(*inputs)
+        for run, each in runs.items()
+        for subset, inputs in _subsets(each, given).items()
+    }
+
+
+def _point_trials(
+    config: Config, runs: dict[str, Config], given: Given
+) -> tuple[dict[str, Trial], list[str]]:
+    """Those of the runs that give ET and soil moisture, and warnings of the others."""
+    if not has_points(config):
+        return {}, []
+    able = {run: each for run, each in runs.items() if each.model != GR4J}
+    if not able:
+        raise config.error("evaluation", "gr4j gives only flow, so it cannot be scored at points")
+    skipped = [f"{k} is not scored at points: gr4j gives only flow" for k in runs if k not in able]
+    warn_of(skipped)
+    studies = {run: open_points(each, given) for run, each in able.items()}
+    return {run: _with_one_set(study) for run, study in studies.items()}, skipped
+
+
+def _poor(results: Results, medians_at_points: list[dict[str, Any]]) -> list[str]:
+    scores = {", ".join(k): scores_frame(v) for k, v in results.items() if "days_of" not in v.attrs}
+    return [
+        f"{key}: {text}"
+        for key, each in scores.items()
+        for text in poor_scores(each) + worse_when_held_out(each)
+    ] + [
+        f"{row['run']}: the median monthly correlation of {KINDS[row['observed']]} at points is "
+        f"poor, at {row['r']:.3g}"
+        for row in medians_at_points
+        if row.get("r", 1) <= 0
+    ]
 
 
 def _runs(config: Config) -> dict[str, Config]:
@@ -136,8 +193,7 @@ def _require_held_out(config: Config, subsets: dict[str, Study]) -> None:
 def _open(config: Config, given: Given) -> Trial:
     stored, targets = stored_fit(config), model_named(config.model, config.physics).targets
     if "sets" not in stored or given.parameters is not None:
-        study = open_study(config, given, targets)
-        return Trial(study, study.groups("global"), pd.DataFrame(index=[GLOBAL]))
+        return _with_one_set(open_study(config, given, targets))
     study = open_study(config.without_set_fields(), given, targets)
     groups = study.groups(stored["sets_by"])
     if absent := [name for name in groups if name not in stored["sets"]]:
@@ -149,44 +205,15 @@ def _open(config: Config, given: Given) -> Trial:
     return Trial(study, groups, sets.loc[:, ~replaced])
 
 
-def _score(trial: Trial, workers: Scheduler, folder: Path | None, shown: bool) -> xr.Dataset:
+def _with_one_set(study: Study) -> Trial:
+    return Trial(study, study.groups("global"), pd.DataFrame(index=[GLOBAL]))
+
+
+def _simulate(
+    trial: Trial, workers: Scheduler, folder: Path | None, shown: bool
+) -> dict[str, np.ndarray]:
     study, groups, sets = trial
     # Between bounds of 0 and 1, a position is the value itself.
     varied = tuple(Bounded(str(name), 0, 1) for name in sets)
     with open_problem(study, groups, varied, f_score, workers, folder, shown) as problem:
-        return scored_series(study, problem.series(sets.to_numpy(np.float64)))
-
-
-def _combined(results: Results) -> xr.Dataset:
-    runs: dict[str, list[xr.Dataset]] = {}
-    for (run, subset), result in results.items():
-        labels = "catchment", [subset] * result.sizes["catchment"]
-        runs.setdefault(run, []).append(result.assign_coords(subset=labels))
-    joined = [xr.concat(parts, "catchment", join="outer") for parts in runs.values()]
-    return xr.concat(
-        joined, pd.Index(list(runs), name="run"), join="outer", coords="minimal", compat="override"
-    )
-
-
-def _store(
-    folder: ResultFolder, results: Results, titles: dict[str, str], warnings: list[str]
-) -> None:
-    scores = {key: scores_frame(result) for key, result in results.items()}
-    rows = [
-        {
-            "run": run,
-            "subset": subset,
-            "catchments": len(each),
-            "objective": flow_objective(each),
-            **medians(each),
-        }
-        for (run, subset), each in scores.items()
-    ]
-    files = {
-        "scores.csv": pd.concat(scores, names=["run", "subset"]).reset_index(),
-        "medians.csv": pd.DataFrame(rows),
-        "report.html": render_page(
-            "Evaluation", evaluation_sections(results, rows, warnings), inputs_notice(titles)
-        ),
-    }
-    folder.write(files, {"medians": rows, "warnings": warnings})
+        return problem.series(sets.to_numpy(np.float64))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.gauges.results import METRICS
-from awrax.pages.flows import flow_section
+from awrax.pages.flows import flow_section, validation_sections
 from awrax.pages.page import Section, literal, new_figure
 
 Results = Mapping[tuple[str, str], xr.Dataset]
@@ -21,9 +21,14 @@ def evaluation_sections(
     by_subset: dict[str, dict[str, xr.Dataset]] = {}
     for (run, subset), result in results.items():
         by_subset.setdefault(subset, {})[run] = result
-    sections = [_medians(rows, warnings), _exceedance(by_subset), *_correlations(results)]
+    named = {", ".join(key) if len(by_subset) > 1 else key[0]: r for key, r in results.items()}
+    periods = validation_sections(named)
+    sections = [_medians(rows, warnings), *periods, _exceedance(by_subset), *_correlations(results)]
     return sections + [
-        flow_section(f"Flows: {subset} gauges", runs) for subset, runs in by_subset.items()
+        flow_section(
+            f"Flows: {subset} gauges", {k: v for k, v in runs.items() if "days_of" not in v.attrs}
+        )
+        for subset, runs in by_subset.items()
     ]
 
 
@@ -36,10 +41,13 @@ def _medians(rows: Sequence[dict[str, Any]], warnings: Sequence[str]) -> Section
     for key, label in (METRICS | {"objective": "Objective (not a median)"}).items():
         if any(key in row for row in rows):
             table.append([label, *(f"{row[key]:.3f}" if key in row else "" for row in rows)])
+    if any("coverage" in row for row in rows):
+        table.append(["Observed days scored", *(f"{r.get('coverage', 1):.1%}" for r in rows)])
     text = (
         "F and the objective are for streamflow alone. "
         "Each gauge's mean flow would score a daily NSE of 0."
     )
+    text += " These are for the calibration years." * any("validation_f" in row for row in rows)
     return Section("Medians", text, None, table, warnings)
 
 
@@ -50,7 +58,7 @@ def _exceedance(by_subset: Mapping[str, Mapping[str, xr.Dataset]]) -> Section:
     for row, (subset, runs) in zip(axes, by_subset.items(), strict=True):
         for axis, (metric, limits) in zip(row, _CURVES.items(), strict=True):
             for name, run in runs.items():
-                values = np.sort(run[metric].values)
+                values = np.sort(run[metric].dropna("catchment").values)
                 axis.plot(
                     (np.arange(len(values)) + 0.5) / len(values), values, ".-", label=literal(name)
                 )

@@ -5,7 +5,6 @@ without a spin-up, and the two flows are compared.
 """
 
 from dataclasses import replace
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ import numpy as np
 from awrax.base.errors import AwraxError
 from awrax.base.periods import Periods
 from awrax.base.progress import log
-from awrax.engine.calls import CallShape, Lanes, advance_lanes, call_shape, carry_rows
+from awrax.engine.calls import CallShape, Lanes, call_shape, carry_rows
+from awrax.engine.own_days import advance_own_days
 from awrax.engine.plan import Plan
 from awrax.engine.reading import Piece, Reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler
@@ -22,6 +22,7 @@ from awrax.engine.tile_task import TileInputs, group_fields, tile_inputs, tile_w
 from awrax.engine.tiles import Tile
 from awrax.engine.weather import NeedsClimatology
 from awrax.inputs.job import Job
+from awrax.inputs.weather.own_days import Spans, hull, spans_of
 from awrax.store.checkpoint import Checkpoint
 from awrax_kernels.awral.advance import Program
 
@@ -147,24 +148,31 @@ def _flows(
     fields = group_fields(inputs, range(1))[:, 0]
     states = carry_rows(program._replace(totals=False))
 
-    def run(days: range, carry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        flow = np.zeros(carry.shape[-1])
+    def run(spans: Spans, carry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        flow, days = np.zeros(carry.shape[-1]), range(period.start, hull(spans).stop)
+        own = None if inputs.spans is None else spans
         for first in range(0, len(days), STRETCH_DAYS):
             stretch = days[first : first + STRETCH_DAYS]
             carry[states:] = 0
-            carry, totals = advance_lanes(
-                program, call, inputs.shared, inputs.percentiles,
+            carry, totals = advance_own_days(
+                own, program, call, inputs.shared, inputs.percentiles,
                 Lanes(fields, list(weather[:, first : first + len(stretch)]), carry), stretch,
                 periods.index(np.arange(stretch.start - 1, stretch.stop)), calendar,
             )  # fmt: skip
             flow += totals[program.outputs.index("qtot")].sum(axis=0)
         return carry, flow
 
-    # Whole years where there are any, so that the spin-up ends in the season that the run begins.
-    ends = (calendar.years_after(period.start, years) for years in range(TRIAL_YEARS, 0, -1))
-    cycle = range(period.start, next((end for end in ends if end <= period.stop), period.stop))
+    def cycle(start: int, stop: int) -> range:
+        """Whole years where there are any, to end in the season that the run begins."""
+        ends = (calendar.years_after(start, years) for years in range(TRIAL_YEARS, 0, -1))
+        return range(start, next((end for end in ends if end <= stop), stop))
+
+    whole = spans_of([period] * weather.shape[-1])
+    whole = whole if inputs.spans is None else inputs.spans.clip(period.start, period.stop)
+    starts, stops = spans_of([cycle(*each) for each in whole.T.tolist()])
+    repeats = np.ceil(TRIAL_YEARS * 360 / np.where(stops > starts, stops - starts, np.inf))
     carry = np.full((carry_rows(program), weather.shape[-1]), np.nan, weather.dtype)
-    _, cold = run(period, carry.copy())
-    for _ in range(min(MOST_REPEATS, ceil(TRIAL_YEARS * 360 / len(cycle)))):
-        carry, _ = run(cycle, carry)
-    return cold, run(period, carry)[1]
+    _, cold = run(whole, carry.copy())
+    for done in range(min(MOST_REPEATS, int(repeats.max()))):
+        carry, _ = run(np.stack([starts, np.where(done < repeats, stops, starts)]), carry)
+    return cold, run(whole, carry)[1]

@@ -21,6 +21,11 @@ from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.run.cold_start import ColdStream, starts_cold
+from awrax.jobs.run.ended_records import (
+    drop_ended_stores,
+    require_still_ended,
+    warn_of_missing_stores,
+)
 from awrax.jobs.run.first_look import check_first_days
 from awrax.settings.config import ConfigSource
 from awrax.store.checkpoint import Checkpoint
@@ -71,7 +76,7 @@ def run(
     require_one_of(resume, overwrite)
     loaded = open_config("run", config, overrides)
     loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
-    job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True)
+    job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True, own_days=True)
     schedule = spinup_schedule(job)
     path = job.config.settings.output.path
     location = job.config.locate(path).rstrip("/") if path else f"memory://awrax-{uuid4().hex}"
@@ -82,7 +87,8 @@ def run(
             stack.callback(ZarrStore(location).remove)
         destination = Destination(job, location, resume, overwrite, progress, lease)
         stack.callback(destination.drain)
-        previous = destination.previous
+        if previous := destination.previous:
+            require_still_ended(job, previous, location)
         saved_state = state_path(job, previous, overwrite)
         workers = stack.enter_context(open_scheduler(job.config, scheduler))
         if isinstance(workers, Cluster) and location.startswith("memory://"):
@@ -107,6 +113,7 @@ def run(
             _stream(plan, schedule, workers, destination, checkpoint, progress)
         if saved_state:
             save_state(saved_state, job, checkpoint)
+            warn_of_missing_stores(job)
         warn_of_repairs(checkpoint.repairs)
         return destination.open() if path else ZarrStore(location).detached()
 
@@ -136,6 +143,7 @@ def _stream(
                     epoch.stop,
                     epoch.stop == job.days.stop,
                 )
+                drop_ended_stores(job, checkpoint)
                 destination.commit(checkpoint)
                 report(epoch.stop - job.days.start, f"done to {job.calendar.text(epoch[-1])}")
     except AwraxError:
