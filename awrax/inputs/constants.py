@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import LUMPED, domain_of
 from awrax.inputs.grids.files import PERCENTILE
@@ -88,13 +90,15 @@ def constant_landscape(
 
 def warn_of_unused_columns(config: Config, landscape: xr.Dataset | None) -> None:
     """A landscape's file or dataset gives every layer."""
-    is_mapped = landscape is not None or isinstance(config.settings.inputs.landscape, str)
-    if is_mapped and (columns := layer_columns(config)):
-        log.warning(
-            "%s: its columns of %s are not used, because the landscape gives every layer",
-            columns.table.label,
-            ", ".join(columns.names),
-        )
+    if landscape is None and not isinstance(config.settings.inputs.landscape, str):
+        return
+    with suppress(AwraxError):  # a bad table is refused by whatever goes on to need it
+        if columns := layer_columns(config):
+            log.warning(
+                "%s: its columns of %s are not used, because the landscape gives every layer",
+                columns.table.label,
+                ", ".join(columns.names),
+            )
 
 
 def _listed(

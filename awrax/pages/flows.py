@@ -75,7 +75,7 @@ def validation_sections(runs: Mapping[str, xr.Dataset]) -> list[Section]:
         axis.plot([low, 1], [low, 1], color="black", linewidth=0.6)
         axis.set(title=label, xlabel="Calibration years", ylabel="Validation years")
     figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
     )
     first = next(iter(runs.values()))
     start, end = (str(day)[:10] for day in first["time"][first["held_out"]].values[[0, -1]])

@@ -42,7 +42,7 @@ def _medians(rows: Sequence[dict[str, Any]], warnings: Sequence[str]) -> Section
         if any(key in row for row in rows):
             table.append([label, *(f"{row[key]:.3f}" if key in row else "" for row in rows)])
     if any("coverage" in row for row in rows):
-        table.append(["Observed days scored", *(f"{r.get('coverage', 1):.1%}" for r in rows)])
+        table.append(["Mean share of days", *(f"{r.get('coverage', 1):.1%}" for r in rows)])
     text = (
         "F and the objective are for streamflow alone. "
         "Each gauge's mean flow would score a daily NSE of 0."
