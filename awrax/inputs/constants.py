@@ -71,8 +71,8 @@ def constant_landscape(
             heights[:, site] = np.interp(percentiles, own, curve[:, site % curve.shape[1]])
     landscape["height"] = (PERCENTILE, *LUMPED), heights
     for name in (each for each in names if each != "height"):
-        choices = [(sites, each[name]) for sites, each in parts]
-        landscape[name] = LUMPED, np.select(*map(list, zip(*choices, strict=True)), np.nan)
+        choices = [each[name] for _, each in parts]
+        landscape[name] = LUMPED, np.select([sites for sites, _ in parts], choices, np.nan)
     landscape["slope"].attrs["units"] = MODEL_LAYERS["slope"].unit
     means = np.trapezoid(heights, percentiles / 100, axis=0)
     landscape.update(_elevation(weather, constants, listed, means))

@@ -71,7 +71,7 @@ def site_frames(
             periods = pd.concat([each.periods for each in rain if each.periods is not None])
             whole[key] = spread(where, whole[key], periods, fills_rain)
     rows = {
-        id_: range(int((start - first).astype(int)), int((end - first).astype(int)) + 1)
+        id_: range(int(calendar.searchsorted(start)), int(calendar.searchsorted(end)) + 1)
         for id_, (start, end) in spans.items()
     }
     frames = {}

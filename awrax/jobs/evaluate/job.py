@@ -87,7 +87,7 @@ def evaluate(
             results = {k: scored_periods(v.study, simulate(v)) for k, v in trials.items()}
             points = {k: score_points(v.study, simulate(v)) for k, v in at_points.items()}
         opened = [each.study for each in (*trials.values(), *at_points.values())]
-        titles, doubts = input_titles(opened[0].job), []
+        titles, doubts = input_titles(opened[0].job), list[str]()
         for (name, subset), flow in others.items():
             added, doubt = compared(name, subset, studies[subset], flow, results)
             results, doubts = results | added, doubts + doubt
