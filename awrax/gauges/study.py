@@ -17,7 +17,8 @@ from awrax.gauges.catchments import catchment_cells, on_land, read_regions
 from awrax.gauges.coarse import as_daily
 from awrax.gauges.flows import Areas
 from awrax.gauges.observations import OBSERVED, Observations, in_model_units, read_observations
-from awrax.gauges.timelines import Timelines, run_days, timelines_of
+from awrax.gauges.scored_days import own_scored, scored_days, within_records
+from awrax.gauges.timelines import Timelines, timelines_of
 from awrax.gauges.unscored import coverage, left_out, some_of
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.grids.files import expand
@@ -25,14 +26,13 @@ from awrax.inputs.job import Job, open_job
 from awrax.inputs.landscape.maps import Selection
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.tables import read_ids
-from awrax.inputs.weather.forcing import date_of, day_number
+from awrax.inputs.weather.forcing import date_of
 from awrax.inputs.weather.opening import GivenForcing
-from awrax.inputs.weather.own_days import Spans, inside
+from awrax.inputs.weather.own_days import inside
 from awrax.settings.config import Config
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 
 LEAST_MONTHS = 3
-DEFAULT_WARMUP_DAYS = 365
 GLOBAL = "all"
 
 
@@ -116,7 +116,7 @@ class Study:
         if self.job.records is None:
             return simulated
         cells = self.cells.set_index("gauge")["cell"][self.gauges].to_numpy()
-        return np.where(inside(_own_scored(self.job)[:, cells], self.scored), simulated, np.nan)
+        return np.where(inside(own_scored(self.job)[:, cells], self.scored), simulated, np.nan)
 
     @property
     def month(self) -> np.ndarray:
@@ -235,15 +235,6 @@ def open_scored_job(config: Config, given: Given, select: Selection) -> Job:
     return job
 
 
-def within_records(job: Job, frame: pd.DataFrame, scored: range) -> pd.DataFrame:
-    """Observations by day number and site, with only each site's own scored days."""
-    frame = frame.reindex(scored)
-    if job.records is None:
-        return frame
-    own = pd.DataFrame(inside(_own_scored(job), scored), scored, job.domain.per_cell("catchment"))
-    return frame.where(own.reindex(columns=frame.columns, fill_value=False))
-
-
 def _require_cells_apart(config: Config) -> None:
     if config.settings.spinup.equilibrium:
         raise config.error("spinup.equilibrium", "is only for run; use spinup.years")
@@ -274,46 +265,6 @@ def _modelled_areas(job: Job, cells: pd.DataFrame) -> Mapping[str, float]:
     if job.domain.dims != LUMPED:
         return {str(gauge): area for gauge, area in cells.groupby("gauge")["area"].sum().items()}
     return job.landscape.areas
-
-
-def scored_days(job: Job) -> tuple[range, int | None]:
-    """The days on which some site is scored, and the first of them that is held out."""
-    settings, split = job.config.settings.calibration, _split(job)
-    span = f"{date_of(job.days[0])} to {date_of(job.days[-1])}"
-    if split is not None and split not in job.days[1:]:
-        raise job.config.error("calibration.validate_from", f"must lie within the period, {span}")
-    if settings.score_from and day_number(settings.score_from) not in job.days:
-        raise job.config.error("calibration.score_from", f"is outside the period, {span}")
-    starts, stops = _own_scored(job)
-    first = int(starts.min(initial=job.days[-1], where=starts < stops))
-    if split is not None and split <= first:
-        raise job.config.error(
-            "calibration.validate_from", f"must be after the first scored day, {date_of(first)}"
-        )
-    if not settings.score_from and _starts_cold(job):
-        log.info("Scoring from %s, after a warm-up; see calibration.score_from", date_of(first))
-    return range(first, job.days.stop), split
-
-
-def _split(job: Job) -> int | None:
-    asked = job.config.settings.calibration.validate_from
-    return day_number(asked) if asked else None
-
-
-def _starts_cold(job: Job) -> bool:
-    return not job.config.settings.spinup.years and not job.state
-
-
-def _own_scored(job: Job) -> Spans:
-    """Each cell's scored days. A late start keeps its warm-up, unless `score_from` allows less."""
-    first, stop = run_days(job, job.days)
-    split, asked = _split(job), job.config.settings.calibration.score_from
-    fitted = (stop if split is None else np.minimum(stop, split)) - first
-    warmup = np.clip(fitted // 2, 0, DEFAULT_WARMUP_DAYS) * _starts_cold(job)
-    if asked:
-        allowed = day_number(asked) - job.days.start
-        return np.stack([np.maximum(day_number(asked), first + np.minimum(warmup, allowed)), stop])
-    return np.stack([first + warmup, stop])
 
 
 def _fault(flow: np.ndarray, month: np.ndarray) -> str:
