@@ -64,6 +64,7 @@ nav:
       - Preparing inputs:
           - tasks/catalog.md
           - tasks/tables.md
+          - tasks/sites.md
           - tasks/grids.md
           - tasks/missing-weather.md
           - tasks/regridding.md

@@ -13,6 +13,7 @@ from awrax.engine.scheduler import Scheduler
 from awrax.engine.stream import Stream, program_for
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of, require_days
+from awrax.inputs.weather.own_days import Spans, hull, spans_of
 from awrax.store.checkpoint import Checkpoint
 
 
@@ -21,6 +22,8 @@ class Schedule(NamedTuple):
 
     passes: list[range]
     weather: str
+    own: list[Spans] | None = None
+    """Each site's days within each pass, where they differ."""
 
 
 def spinup_schedule(job: Job) -> Schedule:
@@ -29,24 +32,48 @@ def spinup_schedule(job: Job) -> Schedule:
     if not asked.years and not asked.equilibrium:
         return Schedule([], "")
 
-    def years(first: int, stop: int) -> range:
-        return range(*(job.calendar.years_after(job.days.start, each) for each in (first, stop)))
-
     earliest = max(record_of(sources).start for sources in job.forcing.values())
-    cycle = asked.cycle_years
-    if asked.equilibrium:
-        passes = [years(0, cycle)] * max(1, asked.max_years // cycle)
-    elif years(-asked.years, 0).start >= earliest:
-        passes = [years(year, year + 1) for year in range(-asked.years, 0)]
-    else:
-        passes = [years(year % cycle, year % cycle + 1) for year in range(-asked.years, 0)]
+    own = None if job.records is None else _own_passes(job, job.records, earliest)
+    passes = list(map(hull, own)) if own else _passes(job, job.days.start, earliest)
     span = range(min(each.start for each in passes), max(each.stop for each in passes))
     try:
         require_days(job.forcing, span, job.config)
     except AwraxError as error:
         raise AwraxError(f"spin-up needs whole years of forcing: {error}") from None
     repeated = ", repeated" if len(set(passes)) < len(passes) else ""
+    if own and any(np.ptp(each, axis=1).any() for each in own):
+        return Schedule(passes, f"each site's own years{repeated}", own)
     return Schedule(passes, f"{job.calendar.span(span)}{repeated}")
+
+
+def _passes(job: Job, start: int, earliest: int) -> list[range]:
+    asked, cycle = job.config.settings.spinup, job.config.settings.spinup.cycle_years
+
+    def years(first: int, stop: int) -> range:
+        return range(*(job.calendar.years_after(start, each) for each in (first, stop)))
+
+    if asked.equilibrium:
+        return [years(0, cycle)] * max(1, asked.max_years // cycle)
+    if years(-asked.years, 0).start >= earliest:
+        return [years(year, year + 1) for year in range(-asked.years, 0)]
+    return [years(year % cycle, year % cycle + 1) for year in range(-asked.years, 0)]
+
+
+def _own_passes(job: Job, records: Spans, earliest: int) -> list[Spans]:
+    """Those that each site would have alone."""
+    by_site = []
+    for cell, (first, stop) in enumerate(records.T.tolist()):
+        passes = _passes(job, max(first, job.days.start), max(first, earliest))
+        if stop <= job.days.start:  # it is never run
+            passes = [range(stop, stop)] * len(passes)
+        elif (needed := max(each.stop for each in passes)) > stop:
+            raise AwraxError(
+                f"spin-up needs whole years of forcing: {job.domain.describe(cell)} runs from "
+                f"{job.calendar.span(range(first, stop))}, and its spin-up needs "
+                f"{job.calendar.text(needed - 1)}; lower spinup.cycle_years, or leave the site out"
+            )
+        by_site.append(passes)
+    return [spans_of(list(each)) for each in zip(*by_site, strict=True)]
 
 
 def spun_up(plan: Plan, workers: Scheduler, shown: bool) -> tuple[Stream, Checkpoint]:
@@ -80,13 +107,15 @@ def spin_up(
         while checkpoint.spinup_passes < len(passes) and not settled.all():
             before = checkpoint.carry.copy()
             busy = [n for n, tile in enumerate(plan.tiles) if not settled[:, tile.cells].all()]
-            for _ in stream.advance(passes[checkpoint.spinup_passes], tiles=busy):
+            own = schedule.own[checkpoint.spinup_passes] if schedule.own else None
+            for _ in stream.advance(passes[checkpoint.spinup_passes], tiles=busy, spans=own):
                 note = f"{np.count_nonzero(~settled)} cells unsettled"
                 report(checkpoint.spinup_passes, note if asked.equilibrium else schedule.weather)
             checkpoint.carry[len(states) :] = 0
             checkpoint.carry[:, settled] = before[:, settled]
             if asked.equilibrium:
                 calm = np.abs(checkpoint.carry - before)[water].max(axis=0) <= asked.tolerance
+                calm |= own is not None and own[0] == own[1]
                 settled |= calm.all(axis=-1, keepdims=True) if plan.job.lateral else calm
             checkpoint.spinup_passes += 1
             save()

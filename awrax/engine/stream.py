@@ -18,6 +18,7 @@ from awrax.engine.tile_task import Epoch, run_tile, tile_inputs, tile_weather
 from awrax.engine.weather import NeedsClimatology, monthly_means, monthly_sums
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
+from awrax.inputs.weather.own_days import Spans
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.writer import Writer
 from awrax_kernels.awral.advance import Program
@@ -72,9 +73,16 @@ class Stream:
             self._lanes, (self._whole,) = whole.lanes, send(scheduler, [whole])
 
     def advance(
-        self, days: range, writer: Writer | None = None, tiles: Collection[int] | None = None
+        self,
+        days: range,
+        writer: Writer | None = None,
+        tiles: Collection[int] | None = None,
+        spans: Spans | None = None,
     ) -> Iterator[range]:
-        """Run some days for some tiles, and yield each epoch as it is finished."""
+        """Run some days for some tiles, and yield each epoch as it is finished.
+
+        `spans` limits each cell to some of the days, in place of its record.
+        """
         plan, job = self._plan, self._job
         tiles = self._all_tiles if tiles is None or job.lateral else tiles
         periods = Periods(job.config.settings.output.frequency, job.days, job.calendar)
@@ -87,7 +95,8 @@ class Stream:
             if plan.read_ahead and following and following not in self._kept_reads:
                 reads = reads or self._start_reads(epoch, tiles)()
                 upcoming = self._start_reads(following, tiles)
-            self._run(Epoch(epoch, self._program, plan.call, periods, writer), tiles, reads)
+            shared = Epoch(epoch, self._program, plan.call, periods, writer, spans=spans)
+            self._run(shared, tiles, reads)
             del current, reads
             yield epoch
 

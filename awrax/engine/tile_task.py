@@ -9,12 +9,14 @@ import numpy as np
 
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.periods import Periods
-from awrax.engine.calls import CallShape, Lanes, advance_lanes
+from awrax.engine.calls import CallShape, Lanes
+from awrax.engine.own_days import advance_own_days, own_lengths, without_other_days
 from awrax.engine.reading import Piece, assemble
 from awrax.engine.tiles import Tile
 from awrax.engine.weather import NeedsClimatology, checked, count_model_repairs
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import Job
+from awrax.inputs.weather.own_days import Spans
 from awrax.store.writer import Writer
 from awrax_kernels.awral.advance import Program
 from awrax_kernels.awral.variables import OUTPUTS, Variable
@@ -31,6 +33,8 @@ class TileInputs(NamedTuple):
     percentiles: np.ndarray
     forcing_members: dict[str, int]
     calendar: Calendar = STANDARD
+    spans: Spans | None = None
+    """The days on which each cell is run, where they differ."""
 
 
 class Epoch(NamedTuple):
@@ -42,6 +46,8 @@ class Epoch(NamedTuple):
     periods: Periods
     writer: Writer | None
     declared: Mapping[str, Variable] = OUTPUTS
+    spans: Spans | None = None
+    """For all cells, in place of their records."""
 
     @property
     def period(self) -> np.ndarray:
@@ -76,6 +82,7 @@ def tile_inputs(job: Job, program: Program, tile: Tile) -> TileInputs:
         percentiles=job.landscape.percentiles.astype(job.dtype),
         forcing_members={name: job.forcing[name][0].members for name in program.forcing},
         calendar=job.calendar,
+        spans=None if job.records is None else job.records[:, tile.cells],
     )
 
 
@@ -87,6 +94,8 @@ def tile_weather(
     for name, members in inputs.forcing_members.items():
         own = [piece for piece in pieces if piece.name == name]
         values = assemble(own, days, members, len(inputs.tile.cells), inputs.shared.dtype)
+        if inputs.spans is not None:
+            values = without_other_days(name, values, days, inputs.spans)
         result = checked(
             name, values, days, own, inputs.domain, climatology, found.repairs, inputs.calendar
         )
@@ -121,6 +130,8 @@ def run_tile(
 ) -> TileResult | NeedsClimatology:
     """Advance `carry`, which is `(rows, members, cells)`. Running it twice does no harm."""
     days = epoch.days
+    if epoch.spans is not None:
+        inputs = inputs._replace(spans=epoch.spans[:, inputs.tile.cells])
     if isinstance(found := tile_weather(days, inputs, climatology, *pieces), NeedsClimatology):
         return found
     weather, repairs = found
@@ -131,21 +142,27 @@ def run_tile(
         [of_group(values, members).reshape(len(days), -1) for values in weather.values()],
         carry.reshape(len(carry), -1),
     )
-    new_carry, totals = advance_lanes(
-        epoch.program, epoch.call, inputs.shared, inputs.percentiles,
+    new_carry, totals = advance_own_days(
+        inputs.spans, epoch.program, epoch.call, inputs.shared, inputs.percentiles,
         lanes, days, epoch.period, inputs.calendar,
     )  # fmt: skip
-    write_tile(epoch, inputs.tile, members, totals)
+    write_tile(epoch, inputs.tile, members, totals, inputs.spans)
     # Every group sees all of the forcing, so only the first reports on it.
     return TileResult(new_carry.reshape(carry.shape), repairs if members.start == 0 else Counter())
 
 
-def write_tile(epoch: Epoch, tile: Tile, members: range, totals: np.ndarray) -> None:
+def write_tile(
+    epoch: Epoch, tile: Tile, members: range, totals: np.ndarray, spans: Spans | None = None
+) -> None:
     """Store the finished periods of `(outputs, periods, lanes)`."""
     finished, writer = epoch.periods.finished_in(epoch.days), epoch.writer
     if not finished or not writer:
         return
     lengths = np.diff(epoch.periods.bounds(np.array(finished))).astype(totals.dtype)
+    if spans is not None:
+        lengths = own_lengths(spans, epoch.periods, finished).astype(totals.dtype)
+        lengths = np.tile(lengths, len(members))
+        totals = np.where(np.isnan(lengths), np.nan, totals[:, : len(finished)])
     source = np.zeros(prod(tile.shape), int)
     source[tile.offsets] = np.arange(len(tile.cells))
     sea = np.full(prod(tile.shape), np.nan, totals.dtype)

@@ -12,11 +12,12 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.aquifers import Lateral, with_aquifers
-from awrax.inputs.constants import constant_landscape
+from awrax.inputs.constants import constant_landscape, warn_of_unused_columns
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
 from awrax.inputs.landscape.mask import has_state, has_weather
+from awrax.inputs.landscape.site_layers import with_listed_places
 from awrax.inputs.parameters.sets import (
     GivenParameters,
     Parameters,
@@ -42,6 +43,7 @@ from awrax.inputs.weather.forcing import (
 )
 from awrax.inputs.weather.forcing_files import Opened, find_forcing, forcing_calendar
 from awrax.inputs.weather.opening import GivenForcing
+from awrax.inputs.weather.own_days import Spans, own_records, tell_of_records
 from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys
@@ -81,6 +83,8 @@ class Job:
     lateral: Lateral | None
     calendar: Calendar = STANDARD
     """The forcing's, in which `days` count."""
+    records: Spans | None = None
+    """Each site's own days, where they differ."""
 
     @property
     def physics(self) -> Physics:
@@ -119,11 +123,13 @@ def open_job(
     select: Selection | None = None,
     elevation: bool = False,
     any_calendar: bool = False,
+    own_days: bool = False,
 ) -> Job:
     """Open the config's inputs. Each argument that is given replaces its file.
 
     The landscape has its `elevation` where that is asked for here, or where the run needs it.
-    Forcing on a climate model's calendar is refused without `any_calendar`.
+    Forcing on a climate model's calendar is refused without `any_calendar`. Sites whose records
+    differ are cut to the days that all have, unless the job can run each over its `own_days`.
     """
     config = with_fitted_edition(config, parameters)
     physics, outputs = config.physics, config.settings.output.variables
@@ -133,8 +139,9 @@ def open_job(
     lapse = bool(config.settings.inputs.lapse_rate)
     elevation = elevation or lapse or needs_elevation(physics, outputs)
     outlines = catchment_outlines(config)
-    rain = as_sites(outlines) if outlines else found["precip"][0].array
+    rain = with_listed_places(config, as_sites(outlines) if outlines else found["precip"][0].array)
     windy = has_daily_wind(found)
+    warn_of_unused_columns(config, landscape)
     if landscape is None:
         landscape = constant_landscape(config, rain, windy, found.get("pet", ()))
     calendar = forcing_calendar(found) if any_calendar else STANDARD
@@ -154,8 +161,11 @@ def open_job(
     if config.settings.groundwater.lateral:
         land, lateral = with_aquifers(config, land, values)
     start = read_state(config, state, land.domain, calendar)
+    sources, records = own_records(config, sources, land.domain, start, own_days)
     days = period_of(config, sources, start)
     require_days(sources, days, config)
+    if records is not None:
+        tell_of_records(config, records, land.domain, days, start)
     require_plausible(sources, land.domain, days)
     announce_derived(config, sources, fitted_weather(config, parameters))
 
@@ -165,7 +175,7 @@ def open_job(
     members, climatology = members_in(counts, config.label), read_climatology(config, land.domain)
     ensemble = bool(sets) or members > 1
     inputs = land, values, sources, start, climatology
-    return Job(config, *inputs, days, members, ensemble, lateral, calendar)
+    return Job(config, *inputs, days, members, ensemble, lateral, calendar, records)
 
 
 def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: bool) -> Terrain:

@@ -78,6 +78,7 @@ def _may_read_tables(s: Asked) -> bool:
     return (
         any(s(key) for key in others)
         or isinstance(inputs.landscape, dict)  # its latitudes may be in inputs.sites
+        or (inputs.sites is not None and inputs.landscape is None)
         or not all(each.endswith((".nc", ".zarr")) for each in files)
     )
 
@@ -199,7 +200,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "memory tile days": _by(f"{_BALANCE} landscape"),
     },
     "calibration": {
-        "streamflow gauges score_from et soil_moisture model": _by(_FITS),
+        "streamflow gauges score_from validate_from et soil_moisture model": _by(_FITS),
         "streamflow_unit catchments": _by(f"{_FITS} assimilate"),
         "id_field": _by(_FITS, _POLYGONS) | _by("assimilate"),
         "soil_depth": _by(_FITS, _set("calibration.soil_moisture")),
@@ -210,7 +211,11 @@ _TABLE: dict[str, dict[str, Readers]] = {
             "calibrate", _is_not("calibration.mapping", "none")
         ),
     },
-    "evaluation": {"runs validation": _by("evaluate")},
+    "evaluation": {
+        "runs validation series et soil_moisture": _by("evaluate"),
+        "sites": _by("evaluate", _set("evaluation.et", "evaluation.soil_moisture")),
+        "soil_depth": _by("evaluate", _set("evaluation.soil_moisture")),
+    },
     "assimilation": {
         "method controls correlation_length members seed": _by("assimilate"),
         "model_error": _by("assimilate", _controlled("model_error")),

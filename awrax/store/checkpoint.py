@@ -80,7 +80,9 @@ def identity_of(job: Job) -> dict[str, Any]:
     """Settings as they are, and inputs by their content, so that a moved folder still resumes."""
     settings, land = job.config.settings, job.landscape
     axes = [land.domain.coords[dim].values for dim in land.domain.dims]
+    starts = np.maximum(0 if job.records is None else job.records[0] - job.days.start, 0)
     optional = {
+        "the first days of the sites' records": starts.any() and digest(starts),
         "the forcing's calendar": job.calendar != STANDARD and job.calendar.name,
         "the options of [model] or [groundwater]": [
             option for option in job.physics.options if option != "natural_log"

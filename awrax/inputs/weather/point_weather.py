@@ -10,7 +10,7 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.files import expand
 from awrax.inputs.records.idle_keys import KeyUse, files_text
-from awrax.inputs.records.site_days import Record, site_frames
+from awrax.inputs.records.site_days import ROWS, Record, site_frames
 from awrax.inputs.records.sites import FACTS, Facts, Register, read_register
 from awrax.inputs.tables.naming import listed, naming_lines
 from awrax.inputs.weather.table_weather import Reading, read_records, unmatched_names
@@ -46,7 +46,12 @@ def point_weather(config: Config, locations: list[str]) -> tuple[str, xr.Dataset
     )
     weather = xr.Dataset(
         {
-            k: (("time", "catchment"), v.to_numpy(), {"units": FORCING[k].unit})
+            k: (
+                ("time", "catchment"),
+                v.to_numpy(),
+                {"units": FORCING[k].unit},
+                {ROWS: v.attrs[ROWS]},
+            )
             for k, v in frames.items()
         },
         {"time": next(iter(frames.values())).index.to_numpy(), "catchment": list(facts)},

@@ -44,7 +44,14 @@ def about_section(survey: Survey) -> Section:
     if str(attrs.get("repairs")).startswith('{"'):
         repairs = json.loads(attrs["repairs"]).items()
         rows += [["Repair", f"{repair}: {count:,}"] for repair, count in repairs]
-    gappy = [each.quantity.name for each in survey.shown if np.isnan(each.series).any()]
+    present = survey.shown[0].present
+    run = slice(None) if present is None else present.any(axis=1)
+    gappy = [each.quantity.name for each in survey.shown if np.isnan(each.series[:, run]).any()]
+    uneven = (
+        "The catchments' records differ. Maps are over each one's own years, and series are means "
+        "of those that have a record then. Anomalies and deciles are blank for a catchment that "
+        "lacks some of the period or the base; choose years that it has with --period and --base."
+    )
     gaps = f"Values are missing on land in {', '.join(gappy)}. Whatever includes one is left blank."
     text = "maps.nc and the CSV files beside this page hold its numbers."
     return Section(
@@ -52,7 +59,7 @@ def about_section(survey: Survey) -> Section:
         text,
         None,
         [["Output", PurePath(output.label).name], *rows],
-        [gaps] * bool(gappy),
+        [gaps] * bool(gappy) + [uneven] * (present is not None),
     )
 
 

@@ -36,7 +36,8 @@ class _Files(Section):
     can be named likewise."""
     sites: Site | File | None = None
     """A table of `id` with any of `latitude`, `longitude`, `area` (km2) and `file`, for what other
-    tables leave unsaid. For one site, `{id = "410730", latitude = -35.6, area = 130}`."""
+    tables leave unsaid. Its other columns may be landscape layers, such as `f_tree` or `clay`, in
+    place of `landscape`. For one site, `{id = "410730", latitude = -35.6, area = 130}`."""
     attributes: File | None = None
     """Predictors for learned parameter fields: a table with a row for each lumped catchment, or
     netCDF maps."""

@@ -42,6 +42,7 @@ from awrax_kernels.awral.state import (
     or_default,
     state_from_names,
 )
+from awrax_kernels.awral.step import step
 from awrax_kernels.awral.sun import Season, season
 from awrax_kernels.awral.variables import (
     EXCHANGES,
@@ -94,7 +95,7 @@ def simulate(
         forcing: `(days, cells)` arrays. Their dtype is that of the run. Each optional one that is
             given, such as `wind`, `lai` or `pumping`, is used. `precip` is needed, with `pet` or
             a temperature. Other weather is estimated where it is absent.
-        day_of_year: `(days,)`, from 1 to 366.
+        day_of_year: `(days,)`, from 1 to 366, or `(days, cells)` if each has its own dates.
         state: The stores before the first day. By default, or where NaN, `initial_state`.
         physics: "v5", "v6" or "report".
         outputs: The names of the daily outputs to keep.
@@ -115,7 +116,7 @@ def simulate(
     if len(shape) != 2 or 0 in shape:
         raise ValueError(f"precip has shape {shape}; expected (days, cells), with one or more each")
     require_shapes(weather, shape)
-    require_shapes({"day_of_year": jnp.asarray(day_of_year)}, shape[:1])
+    require_shapes({"day_of_year": jnp.asarray(day_of_year)}, shape[:1], *[shape] * (grid is None))
 
     names = required_landscape(switches, has_daily_wind(forcing))
     if "elevation" in landscape and needs_elevation(switches, outputs):
@@ -227,7 +228,16 @@ def _runner(physics: Physics, outputs: tuple[str, ...]) -> Callable[..., Any]:
         state, everything = step_cells(cells, state, weather, season, physics)
         return state, {name: everything[name] for name in outputs}
 
-    return tuned_jit(partial(scan_cells, day))
+    def own_day(cells: Cell, state: State, today: tuple[Weather, Season], _: Any) -> Any:
+        state, everything = jax.vmap(partial(step, physics=physics))(cells, state, *today)
+        return state, {name: everything[name] for name in outputs}
+
+    def run(cells: Cell, start: State, weather: Weather, seasons: Season) -> Any:
+        if jax.tree.leaves(seasons)[0].ndim > 1:
+            return scan_cells(own_day, cells, start, (weather, seasons), ())
+        return scan_cells(day, cells, start, weather, seasons)
+
+    return tuned_jit(run)
 
 
 @cache
