@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from awrax.base.errors import AwraxError
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.parameters.sets import read_parameters, stored_fit
@@ -14,6 +15,8 @@ from awrax_kernels.awral import maps, runoff
 from awrax_kernels.awral.physics import physics_named
 from awrax_kernels.awral.variables import required_landscape
 
+_WHOLE_SOIL = 102  # percent, with room for rounding
+_DEPTHS = {"s0fracAWC": "top", "ssfracAWC": "shallow", "sdfracAWC": "deep"}
 _CLAY = {"k0sat": "clay_top", "kssat": "clay_shallow", "kdsat": "clay_deep"}
 
 
@@ -44,6 +47,13 @@ def recipes_for(config: Config, given: Collection[str], domain: Domain) -> dict[
         unscaled = runoff.reference_precipitation(scale * conductivity, slope, config.edition == 1)
         return np.maximum(unscaled, runoff.LEAST_REFERENCE_PRECIPITATION)
 
+    def capacity(sand: Any, clay: Any) -> Any:
+        if (most := np.nanmax(sand + clay)) > _WHOLE_SOIL:
+            raise AwraxError(
+                f"{config.label}: sand and clay add up to {most:.0f}%; check their units and depths"
+            )
+        return maps.available_water(sand, clay)
+
     def drop(slope: Any, density: Any, height: Any) -> Any:
         return maps.flow_path_drop(slope, density, height[-1] - height[0])
 
@@ -70,6 +80,10 @@ def recipes_for(config: Config, given: Collection[str], domain: Domain) -> dict[
             "equation 10",
         ),
     }
+    for name, depth in _DEPTHS.items():
+        texture = tuple(f"{k}_{depth}" if f"{k}_{depth}" in given else k for k in ("sand", "clay"))
+        if texture[0] in given:
+            recipes[name] = Recipe(texture, capacity, "the equations of Saxton and Rawls (2006)")
     if "k_gw" in given:
         del recipes["flow_path_drop"]
     return {name: recipe for name, recipe in recipes.items() if name not in given}
@@ -97,6 +111,7 @@ def require_enough(
     physics = config.settings.model.physics
     needed = required_landscape(physics_named(physics), daily_wind)
     other = {"height": "dem", "slope": "dem", "meanPET": "inputs.forcing"}
+    other |= dict.fromkeys(_DEPTHS, "sand and clay")
     lines = []
     for name in (each for each in MODEL_LAYERS if each in needed):
         if absent := lacking(name):

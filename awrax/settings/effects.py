@@ -9,6 +9,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from awrax.settings import Settings
+from awrax.settings.landscape import Source
 from awrax.settings.watertable import Site
 
 
@@ -138,7 +139,7 @@ _PREF = Need(
     lambda s: (pref := s("landscape.layers.pref")) and pref.value == "subgrid",
     'without landscape.layers.pref = "subgrid"',
 )
-_SOURCE = "file value variable band over_bands crs nodata valid classes scale offset units fill"
+_SOURCE = " ".join(Source.model_fields)
 
 # By table, and then by keys with spaces between. A `*` is any name that the user chooses or that
 # the kernels declare. After `|`, a command's conditions replace any that it had before.

@@ -19,6 +19,7 @@ from awrax.settings.layers import LAYERS
 
 _KEYWORDS = ("default", "subgrid")
 _FOR_FILES = ("variable", "band", "over_bands", "crs", "nodata", "valid", "classes", "fill")
+_FOR_CLASSES = {"column", "code_column", "where"}
 
 
 class _Sparse(Section):
@@ -46,8 +47,14 @@ class Source(_Sparse):
     """Missing-value codes that the file does not declare."""
     valid: tuple[float, float] | None = None
     """Values outside this range are missing."""
-    classes: dict[str, float] | None = None
-    """The value that each class code stands for."""
+    classes: dict[str, float] | File | None = None
+    """The value that each class code stands for, or a table that has a row for each class."""
+    column: Annotated[list[str], OneOrMore] = []
+    """That table's column of values. Several are combined by `over_bands`."""
+    code_column: str | None = None
+    """Its column of codes. By default the first."""
+    where: dict[str, str | float] = {}
+    """Which of its rows to take, as `{HORIZON = 1}`."""
     scale: float = 1
     """Multiplies the values."""
     offset: float = 0
@@ -73,6 +80,10 @@ class Source(_Sparse):
             raise ValueError(f"{min(keys)} is for a file, and this is a value")
         if self.value in _KEYWORDS and self.model_fields_set != {"value"}:
             raise ValueError(f"{self.value} takes no other key")
+        if not isinstance(self.classes, str) and (keys := self.model_fields_set & _FOR_CLASSES):
+            raise ValueError(f"{min(keys)} needs the name of a table as classes")
+        if self.column[1:] and not self.over_bands:
+            raise ValueError('several columns need over_bands = "mean" or "max"')
         if self.band and self.over_bands:
             raise ValueError("give band or over_bands, not both")
         if self.valid and self.valid[0] > self.valid[1]:
@@ -110,7 +121,7 @@ class Landscape(Section):
     """Stored in the file, and carried into the results of runs."""
     cell_size: Annotated[float, Field(ge=0.001, le=30)] | None = None
     """Degrees. The cells tile `region.box` from its south-west corner, or else cover
-    `region.polygon` with their edges at multiples of this size."""
+    `region.polygon` or the DEM with their edges at multiples of this size."""
     grid: File | None = None
     """Take the cells from this netCDF file, or from a raster in degrees."""
     catchments: File | None = None
@@ -120,7 +131,8 @@ class Landscape(Section):
     mask: Source | None = None
     """A raster. A cell is land where half of it or more is neither zero nor missing."""
     min_cover: Annotated[float, Field(gt=0, le=1)] = 0.5
-    """The share of a cell that a raster must have data for. The mean is over that part."""
+    """The share of a cell that a raster must have data for. The mean is over that part. Where
+    the rasters are clipped to a basin, any share will do unless this is set."""
     percentiles: Annotated[list[float], Field(max_length=201), AfterValidator(_rising)] = [
         *range(11), 15, 20, 30, 40, 50, 60, 75, 90, 100,
     ]  # fmt: skip

@@ -41,12 +41,14 @@ def read_index(
     config: Config, dem: xr.DataArray | None, domain: Domain | None = None
 ) -> Histograms:
     """The histogram that `[subgrid.index]` asks for. A DEM gives each cell of a grid its own."""
-    index = config.settings.subgrid.index
+    index, usual = config.settings.subgrid.index, config.settings.inputs.crs
     if dem is not None or index.dem:
         opened = (
-            open_raster(config.locate(str(index.dem)), index.variable, index.crs, _ELEVATION.name)
+            open_raster(
+                config.locate(str(index.dem)), index.variable, index.crs, _ELEVATION.name, usual
+            )
             if dem is None
-            else nullcontext(raster_of(dem, "dem", index.crs))
+            else nullcontext(raster_of(dem, "dem", index.crs, usual))
         )
         with opened as raster:
             return Histograms(_from_dem(raster, domain), f"the DEM {index.dem or ''}".strip())

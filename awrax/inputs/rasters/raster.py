@@ -133,19 +133,26 @@ def is_netcdf(location: str) -> bool:
 
 @contextmanager
 def open_raster(
-    location: str, variable: str | None = None, crs: str | None = None, wanted: str = ""
+    location: str,
+    variable: str | None = None,
+    crs: str | None = None,
+    wanted: str = "",
+    usual_crs: str | None = None,
 ) -> Iterator[Raster]:
     """Open a local netCDF file or zarr store, or a GeoTIFF or any other raster that GDAL reads.
 
     Args:
         variable: The netCDF variable. By default the one named `wanted`, or else the only map.
         crs: The projection, in place of the file's own.
+        usual_crs: The projection of a file that names none.
     """
     if not Path(location).exists():
         raise AwraxError(f"{location}: no such file")
     if is_netcdf(location):
         with open_gridded(location) as dataset:
-            yield raster_of(choose_variable(dataset, variable, wanted, location), location, crs)
+            yield raster_of(
+                choose_variable(dataset, variable, wanted, location), location, crs, usual_crs
+            )
         return
     if variable:
         raise AwraxError(f"{location}: is not netCDF, so it has no variable {variable!r}")
@@ -163,7 +170,7 @@ def open_raster(
     with file, rasterio.Env(GDAL_CACHEMAX=128 * 2**20):
         if file.transform.is_identity or file.transform.is_degenerate or not file.count:
             raise AwraxError(f"{location}: does not say where its pixels lie")
-        projection = _projection_of(crs or (file.crs and file.crs.to_wkt()), location)
+        projection = _projection_of(crs or (file.crs and file.crs.to_wkt()) or usual_crs, location)
         units = file.units[0] or file.tags(1).get("units") or file.tags().get("units", "")
         units = _GDAL_UNITS.get(units.lower(), units)
         yield Raster(location, file.shape, file.count, file.transform, projection, units, read)
@@ -189,7 +196,9 @@ def choose_variable(
     return dataset[maps[0]]
 
 
-def raster_of(array: xr.DataArray, label: str, crs: str | None = None) -> Raster:
+def raster_of(
+    array: xr.DataArray, label: str, crs: str | None = None, usual_crs: str | None = None
+) -> Raster:
     """An array over evenly spaced latitude and longitude, or y and x with a CF grid mapping."""
     affine, pyproj = (optional_module(name, "geo") for name in ("affine", "pyproj"))
     if array.dtype.kind not in "fiub":
@@ -203,7 +212,7 @@ def raster_of(array: xr.DataArray, label: str, crs: str | None = None) -> Raster
     elif not crs and mapping:
         with blaming(label, "has a grid mapping that cannot be read"):
             crs = pyproj.CRS.from_cf(mapping).to_wkt()
-    projection = _projection_of(crs, label)
+    projection = _projection_of(crs or usual_crs, label)
     (top, down), (left, along) = (_edge_and_step(array[dim], projection, label) for dim in (y, x))
     array = array.isel({dim: 0 for dim in array.dims if array.sizes[dim] == 1})
     others = [dim for dim in array.dims if dim not in (y, x)]
@@ -246,7 +255,7 @@ def _edge_and_step(axis: xr.DataArray, crs: Any, label: str) -> tuple[float, flo
 
 def _projection_of(crs: str | None, label: str) -> Any:
     if not crs:
-        raise AwraxError(f'{label}: names no projection; give one, such as crs = "EPSG:3577"')
+        raise AwraxError(f'{label}: names no projection; set inputs.crs, such as "EPSG:3577"')
     with blaming(label, "its projection is not understood"):
         return optional_module("pyproj", "geo").CRS.from_user_input(crs)
 

@@ -29,6 +29,8 @@ class Layer(NamedTuple):
     """The number of cells that the source did not cover, and that took its `fill`."""
     caution: str = ""
     """A warning about it."""
+    cover: np.ndarray | None = None
+    """For a raster's, the share of each cell that has data."""
 
     @property
     def gaps(self) -> np.ndarray:

@@ -15,9 +15,12 @@ from awrax.inputs.recipes import Recipe
 from awrax.inputs.weather.forcing import index_forcing
 from awrax.jobs.landscape.assembly import Layer, as_dataset
 from awrax.jobs.landscape.cells import Cells
+from awrax.jobs.landscape.classes import with_classes
 from awrax.jobs.landscape.gaps import check_fill, checked, filled
+from awrax.jobs.landscape.opening import open_source
+from awrax.jobs.landscape.outline import covered_enough, within_outline
 from awrax.jobs.landscape.rasters.layers import is_land
-from awrax.jobs.landscape.sources import Reader, constant, open_source, reader_for
+from awrax.jobs.landscape.sources import Reader, constant, reader_for
 from awrax.jobs.landscape.weather import Weather
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
@@ -47,7 +50,11 @@ def land_cells(
             raster = open_source(config, "mask", mask, None, stack).content
             if not isinstance(raster, Raster):
                 raise config.error("landscape.mask", "must be a raster")
-            cells = keep(is_land(raster, mask, cells, shown), "masked", "landscape.mask")
+            cells = keep(
+                is_land(raster, with_classes(config, "mask", mask), cells, shown),
+                "masked",
+                "landscape.mask",
+            )
     return cells, left_out
 
 
@@ -57,9 +64,9 @@ def read_layers(
     arrays: Mapping[str, xr.DataArray],
     cells: Cells,
     shown: bool,
-) -> dict[str, Layer]:
-    """Open every source before reading any raster, and read the DEM last."""
-    layers, domain = {}, cells.domain
+) -> tuple[dict[str, Layer], Cells]:
+    """Open every source before reading any raster. The cells are those within their outline."""
+    constants, domain = {}, cells.domain
     readers: dict[str, Reader] = {}
     with ExitStack() as stack:
         for entry, source in sorted(entries.items(), key=lambda each: each[0] == "dem"):
@@ -71,13 +78,22 @@ def read_layers(
                 raise config.error("landscape.layers.dem", "must be a file")
             else:
                 layer = constant(config, entry, source, domain.size)
-                layers[entry] = checked(config, entry, entry, layer, domain)
-        for entry, read in readers.items():
-            for name, layer in read().items():
-                if name == entry or name not in entries:
-                    layer = filled(config, name, entry, entries[entry], layer, domain)
-                    layers[name] = checked(config, name, entry, layer, domain)
-    return layers
+                constants[entry] = checked(config, entry, entry, layer, domain)
+        read = {entry: reader() for entry, reader in readers.items()}
+
+    inside = within_outline(config, entries, read) if cells.steps else None
+    any_share = inside is not None and "min_cover" not in config.settings.landscape.model_fields_set
+    kept = inside if inside is not None else np.ones(domain.size, bool)
+    cells = cells.keep(kept)
+    layers = {k: v._replace(values=v.values[..., kept]) for k, v in constants.items()}
+    for entry, own in read.items():
+        for name, layer in own.items():
+            if name == entry or name not in entries:
+                layer = layer if any_share else covered_enough(config, layer)
+                layer = layer._replace(values=layer.values[..., kept], cover=None)
+                layer = filled(config, name, entry, entries[entry], layer, cells.domain)
+                layers[name] = checked(config, name, entry, layer, cells.domain)
+    return layers, cells
 
 
 def add_derived(

@@ -1,5 +1,7 @@
 """Choose the cells of a new landscape, and the ground that each one covers."""
 
+from collections.abc import Mapping
+from contextlib import ExitStack
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +15,11 @@ from awrax.gauges.catchments import POLYGON_SUFFIXES
 from awrax.inputs.grids.domain import GRID, LUMPED, SAME_PLACE, Domain, domain_of
 from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.region import limit_to_region, read_polygons
-from awrax.inputs.rasters.raster import is_netcdf, open_raster
+from awrax.inputs.rasters.raster import Raster, is_netcdf, open_raster
 from awrax.inputs.tables import read_table
 from awrax.inputs.tables.headers import ID_NAMES
 from awrax.inputs.weather.forcing_files import Found
+from awrax.jobs.landscape.opening import open_source
 from awrax.jobs.landscape.tables import id_column, place_column
 from awrax.settings.config import Config
 
@@ -42,14 +45,22 @@ def takes_cells_from_forcing(config: Config) -> bool:
     return not (settings.cell_size or settings.grid or settings.catchments)
 
 
-def choose_cells(config: Config, forcing: Found | None) -> Cells:
+def takes_extent_from_raster(config: Config) -> bool:
+    region = config.settings.region
+    return bool(config.settings.landscape.cell_size and not (region.box or region.polygon))
+
+
+def choose_cells(
+    config: Config, forcing: Found | None, arrays: Mapping[str, xr.DataArray]
+) -> Cells:
     """The cells within `[region]`, land or not."""
     settings, outlines = config.settings.landscape, None
     if settings.cell_size:
-        label, axes = f"{config.label}: landscape.cell_size", _tiling(config, settings.cell_size)
+        label = f"{config.label}: landscape.cell_size"
+        axes = _tiling(config, settings.cell_size, arrays)
     elif settings.grid:
         label = config.locate(settings.grid)
-        axes = _axes_of(label)
+        axes = _axes_of(label, config.settings.inputs.crs)
     elif settings.catchments:
         label = config.locate(settings.catchments)
         if Path(label).suffix.lower() in POLYGON_SUFFIXES:
@@ -81,7 +92,7 @@ def require_room_for_layers(config: Config, cells: Cells) -> None:
     _require_room(config, prod(cells.domain.shape), BYTES_PER_CELL)
 
 
-def _tiling(config: Config, size: float) -> xr.Dataset:
+def _tiling(config: Config, size: float, arrays: Mapping[str, xr.DataArray]) -> xr.Dataset:
     region = config.settings.region
     if box := region.box:
         west, south, north = box.west, box.south, box.north
@@ -91,7 +102,10 @@ def _tiling(config: Config, size: float) -> xr.Dataset:
         west, south, east, north = optional_module("shapely", "geo").total_bounds(shapes)
         west, south = size * np.floor(np.array([west, south]) / size + 1e-9)
     else:
-        raise config.error("landscape.cell_size", "needs region.box or region.polygon")
+        bounds = _raster_bounds(config, arrays) / size
+        west, south, east, north = (
+            size * np.r_[np.floor(bounds[:2] + 1e-6), np.ceil(bounds[2:] - 1e-6)]
+        )
     latitude, longitude = (
         (low + size * np.arange(0.5, (high - low) / size)).round(10)
         for low, high in ((south, north), (west, min(east, west + 360)))
@@ -101,11 +115,27 @@ def _tiling(config: Config, size: float) -> xr.Dataset:
     return xr.Dataset(coords={"latitude": latitude[::-1], "longitude": longitude})
 
 
-def _axes_of(location: str) -> xr.Dataset:
+def _raster_bounds(config: Config, arrays: Mapping[str, xr.DataArray]) -> np.ndarray:
+    """West, south, east and north of the mask, or else of the DEM, or else of the first raster."""
+    settings = config.settings.landscape
+    sources = {"mask": settings.mask, "dem": None} | dict(settings.layers)
+    for name, source in ((k, v) for k, v in sources.items() if v and v.file):
+        with ExitStack() as stack:
+            raster = open_source(config, name, source, arrays.get(name), stack).content
+            if isinstance(raster, Raster):
+                lattice = np.meshgrid(*(np.linspace(0, size, 65) for size in raster.shape))
+                latitude, longitude = raster.to_degrees(*lattice)
+                longitude = longitude % 360 if 180 < np.ptp(longitude) < 359 else longitude
+                places = np.array([longitude.ravel(), latitude.ravel()])
+                return np.r_[places.min(axis=1), places.max(axis=1)]
+    raise config.error("landscape.cell_size", "needs region.box, region.polygon or a raster")
+
+
+def _axes_of(location: str, usual_crs: str | None) -> xr.Dataset:
     if is_netcdf(location):
         with open_gridded(location) as dataset:
             return with_standard_axes(dataset).coords.to_dataset().load()
-    with open_raster(location) as raster:
+    with open_raster(location, usual_crs=usual_crs) as raster:
         at, (rows, columns) = raster.transform, raster.shape
         if not raster.crs.is_geographic or at.b or at.d:
             raise AwraxError(f"{location}: is not a latitude-longitude grid; use cell_size")

@@ -1,6 +1,7 @@
 """From the numbers in a source to a layer's own unit."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Decoder:
                 'units to "fraction" if it is one, as in the Bureau\'s maps, or to "percent"',
                 self._label,
             )
-        if self._declared.name.startswith("clay"):
+        if self._declared.name.startswith(("clay", "sand")):
             raise AwraxError(
                 f"{self._label}: {self._declared.name} is never above 1 percent; set its units to "
                 '"fraction", or to "percent" if that is so'
@@ -80,12 +81,20 @@ class Decoder:
         )
 
     def _looked_up(self, stored: np.ndarray) -> np.ndarray:
-        values = np.full(stored.shape, np.nan)
-        for code, value in (self._source.classes or {}).items():
+        codes, values = self._classes
+        at = np.searchsorted(codes, stored).clip(max=len(codes) - 1)
+        return np.where(codes[at] == stored, values[at], np.nan)
+
+    @cached_property
+    def _classes(self) -> np.ndarray:
+        """The codes in rising order, and their values. The last matches nothing."""
+        assert isinstance(self._source.classes, dict)
+        pairs = []
+        for code, value in self._source.classes.items():
             try:
-                values[stored == float(code)] = value
+                pairs.append((float(code), value))
             except ValueError:
                 raise AwraxError(
                     f"{self._label}: holds numbers, and the class {code!r} is not one"
                 ) from None
-        return values
+        return np.transpose([*sorted(pairs), (np.nan, np.nan)])

@@ -17,8 +17,10 @@ from awrax.jobs.landscape.cells import (
     choose_cells,
     require_room_for_layers,
     takes_cells_from_forcing,
+    takes_extent_from_raster,
 )
 from awrax.jobs.landscape.fitted_pref import fitted_pref
+from awrax.jobs.landscape.outline import OUTSIDE
 from awrax.jobs.landscape.page import landscape_page
 from awrax.jobs.landscape.weather import Weather, blank_layers, open_forcing
 from awrax.settings.config import Config, ConfigSource, load_config
@@ -79,7 +81,7 @@ def _built(
     fitted = [name for name, source in entries.items() if source.value == "subgrid"]
     if wrong := [name for name in fitted if name != "pref"]:
         raise config.error(f"landscape.layers.{wrong[0]}", 'only pref can be "subgrid"')
-    cells = choose_cells(config, weather.found if weather else None)
+    cells = choose_cells(config, weather.found if weather else None, arrays)
     require_room_for_layers(config, cells)
     cells, left_out = build.land_cells(config, cells, weather, shown)
     domain = cells.domain
@@ -95,7 +97,12 @@ def _built(
 
     log.info("Building %s cells", f"{domain.size:,}")
     sources = {name: source for name, source in entries.items() if name not in (*idle, *fitted)}
-    layers = build.read_layers(config, sources, arrays, cells, shown)
+    layers, cells = build.read_layers(config, sources, arrays, cells, shown)
+    if outside := domain.size - cells.domain.size:
+        left_out[OUTSIDE], domain = outside, cells.domain
+        recipes = recipes_for(config, given, domain)
+        if not takes_extent_from_raster(config):  # or else that is what was asked for
+            warnings.append(f"left out {outside:,} cells that the rasters do not reach")
     build.add_derived(config, layers, recipes, domain)
     if fitted:
         layers["pref"] = fitted_pref(config, layers["k0sat"], domain, shown)

@@ -1,39 +1,30 @@
-"""Open each layer's source, so that faults show before long work, and then read it onto cells."""
+"""Read each layer's source onto the cells."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.grids.domain import LUMPED, Domain, axis_values, read_cells
-from awrax.inputs.grids.files import PERCENTILE, open_gridded, with_standard_axes
+from awrax.inputs.grids.files import PERCENTILE
 from awrax.inputs.landscape.maps import percentiles_of as percentiles_of
-from awrax.inputs.rasters.raster import Raster, choose_variable, is_netcdf, open_raster, raster_of
-from awrax.inputs.tables import Table, read_table
+from awrax.inputs.rasters.raster import Raster
+from awrax.inputs.tables import Table
 from awrax.jobs.landscape.assembly import Layer
 from awrax.jobs.landscape.cells import Cells
+from awrax.jobs.landscape.classes import with_classes
 from awrax.jobs.landscape.decoding import Decoder
+from awrax.jobs.landscape.opening import Opened
 from awrax.jobs.landscape.rasters import layers as from_rasters
-from awrax.jobs.landscape.tables import TABLE_SUFFIXES, named_column, percentile_columns, rows_of
-from awrax.settings.config import Config, is_url
+from awrax.jobs.landscape.tables import named_column, percentile_columns, rows_of
+from awrax.settings.config import Config
 from awrax.settings.landscape import Source
 from awrax.settings.layers import DEFAULTS, LAYERS, defaults_of
 
 Reader = Callable[[], dict[str, Layer]]
 _FOR_RASTERS = {"band", "over_bands", "crs"}
-
-
-class Opened(NamedTuple):
-    content: Table | xr.DataArray | Raster
-    label: str
-    """For errors."""
-    origin: str
-    """For the record, without the folder that the config is in."""
 
 
 def constant(config: Config, name: str, source: Source, size: int) -> Layer:
@@ -59,36 +50,14 @@ def constant(config: Config, name: str, source: Source, size: int) -> Layer:
     )
 
 
-def open_source(
-    config: Config, name: str, source: Source, given: xr.DataArray | None, stack: ExitStack
-) -> Opened:
-    """A table, an array with a value for each catchment or percentile, or a raster."""
-    if given is not None:
-        label = origin = f"the array given as {name}"
-        array = with_standard_axes(given.to_dataset(name=name))[name]
-    else:
-        assert source.file
-        label, origin = config.locate(source.file), source.file
-        if is_url(label):
-            raise AwraxError(f"{label}: layers are read from local files; download it first")
-        if Path(label).suffix.lower() in TABLE_SUFFIXES:
-            return Opened(read_table(config, label), label, origin)
-        if not (Path(label).exists() and is_netcdf(label)):
-            raster = stack.enter_context(open_raster(label, source.variable, source.crs))
-            return Opened(raster, label, origin)
-        dataset = with_standard_axes(stack.enter_context(open_gridded(label)))
-        array = choose_variable(dataset, source.variable, name, label)
-        origin += f", variable {array.name}"
-    if {"catchment", PERCENTILE} & set(array.dims):
-        return Opened(array, label, origin)
-    return Opened(raster_of(array, label, source.crs), label, origin)
-
-
 def reader_for(
     config: Config, name: str, source: Source, opened: Opened, cells: Cells, shown: bool
 ) -> Reader:
     """Tables and arrays are read now. A raster is checked now, and read when the reader runs."""
     content, origin = opened.content, opened.origin
+    for_rasters = _FOR_RASTERS - {"over_bands"} if source.column else _FOR_RASTERS
+    if isinstance(source.classes, str):
+        origin, source = f"{origin} with {source.classes}", with_classes(config, name, source)
     key = f"landscape.layers.{name}"
     if isinstance(content, Raster):
         if name == "height":
@@ -98,7 +67,7 @@ def reader_for(
         return partial(read, config, pixels, origin, shown)
     if name == "dem":
         raise config.error(key, "must be a raster; give height and slope in its place")
-    if unused := _FOR_RASTERS & source.model_fields_set:
+    if unused := for_rasters & source.model_fields_set:
         raise config.error(f"{key}.{min(unused)}", f"is for rasters, and {origin} is not one")
     if isinstance(content, Table):
         layer = _from_table(config, name, source, content, origin, cells.domain)
@@ -116,7 +85,7 @@ def _from_table(
     rows = rows_of(table, domain, config.settings.landscape.id_field)
     columns = []
     for header in headers:
-        if classes and not all(code.lstrip("-").isdigit() for code in classes):
+        if isinstance(classes, dict) and not all(code.lstrip("-").isdigit() for code in classes):
             texts = table.cells[header]
             used = np.isin(np.arange(len(texts)), rows)
             table.refuse(header, used & ~texts.isin([*classes, ""]), "is not among the classes")

@@ -19,7 +19,6 @@ from awrax.settings.landscape import Source
 from awrax_kernels.awral.variables import Variable
 
 LEAST_PIXELS_PER_CELL = 25
-COVER_TOLERANCE = 0.99  # an outline's area is sampled
 
 
 class Pixels:
@@ -72,9 +71,11 @@ class Pixels:
 
 def means(config: Config, pixels: Pixels, origin: str, shown: bool) -> dict[str, Layer]:
     found = pixels.reduced(pixels.read, shown)
-    values = np.where(_covered(config, found), found.means, np.nan)[0]
+    values = found.means[0]
     pixels.decode.require_plausible(values)
-    return {pixels.name: Layer(values, f"{origin}{pixels.detail}: mean by area")}
+    return {
+        pixels.name: Layer(values, f"{origin}{pixels.detail}: mean by area", cover=found.cover[0])
+    }
 
 
 def terrain(config: Config, pixels: Pixels, origin: str, shown: bool) -> dict[str, Layer]:
@@ -87,9 +88,8 @@ def terrain(config: Config, pixels: Pixels, origin: str, shown: bool) -> dict[st
 
     percentiles = config.settings.landscape.percentiles
     found = pixels.reduced(fields, shown, percentiles, count=2)
-    covered = _covered(config, found)[0]
-    elevation, slopes = np.where(covered, found.means, np.nan)
-    heights = np.where(covered, found.curves, np.nan)
+    (elevation, slopes), cover = found.means, found.cover[0]
+    heights = np.where(cover > 0, found.curves, np.nan)
     width, height = _pixel_metres(pixels)
     origin = f"{origin}{pixels.detail} ({width:.4g} by {height:.4g} m)"
     area = np.median(cell_areas(pixels.cells)) * np.pi / 180 * (1000 * EARTH_RADIUS) ** 2
@@ -99,13 +99,14 @@ def terrain(config: Config, pixels: Pixels, origin: str, shown: bool) -> dict[st
             f"a cell holds only about {area / (width * height):.2g} of the DEM's pixels, so slope "
             "and relief are too low; use a finer one"
         )
-    return {
+    layers = {
         "height": Layer(
             heights, f"{origin}: percentiles by area", np.array(percentiles, float), caution=caution
         ),
         "slope": Layer(slopes, f"{origin}: mean of the pixels' slopes", caution=caution),
         "elevation": Layer(elevation, f"{origin}: mean by area"),
     }
+    return {name: layer._replace(cover=cover) for name, layer in layers.items()}
 
 
 def is_land(raster: Raster, source: Source, cells: Cells, shown: bool) -> np.ndarray:
@@ -120,10 +121,6 @@ def is_land(raster: Raster, source: Source, cells: Cells, shown: bool) -> np.nda
         return values
 
     return np.asarray(pixels.reduced(fields, shown).cover[0] >= 0.5 - 1e-9)
-
-
-def _covered(config: Config, found: Aggregate) -> np.ndarray:
-    return found.cover >= COVER_TOLERANCE * config.settings.landscape.min_cover
 
 
 def _pixel_metres(pixels: Pixels) -> tuple[float, float]:
