@@ -60,7 +60,7 @@ def store(
         summary["points"] = [row for each in points.items() for row in point_medians(*each)]
         sections.append(points_section(points, () if results else warnings))
     files["report.html"] = render_page("Evaluation", sections, inputs_notice(titles))
-    folder.write(files, summary)
+    folder.write(files, summary | titles)
 
 
 def _row(scores: pd.DataFrame) -> dict[str, Any]:
