@@ -49,11 +49,17 @@ def spinup_schedule(job: Job) -> Schedule:
     return Schedule(passes, f"{job.calendar.span(span)}{repeated}")
 
 
-def spun_up(plan: Plan, workers: Scheduler, shown: bool) -> tuple[Stream, Checkpoint]:
-    """A stream and its checkpoint, on the eve of the period."""
+def spun_up(
+    plan: Plan, workers: Scheduler, shown: bool, schedule: Schedule | None = None
+) -> tuple[Stream, Checkpoint]:
+    """A stream and its checkpoint, on the eve of the period.
+
+    Give `schedule` where the plan also streams observations, which need not cover a spin-up.
+    """
     checkpoint = Checkpoint.before(plan.job, carry_rows(program_for(plan.job)), list(plan.chunks))
     stream = Stream(plan, workers, checkpoint)
-    if (schedule := spinup_schedule(plan.job)).passes:
+    schedule = schedule or spinup_schedule(plan.job)
+    if schedule.passes:
         spin_up(plan, schedule, stream, checkpoint, lambda: None, shown)
     return stream, checkpoint
 

@@ -75,7 +75,9 @@ def assimilate(
         job, members = _single(
             open_job(loaded, landscape, forcing, parameters, state, elevation=heights)
         )
-        spinup_schedule(job)  # refuses too little forcing, before any observation is read
+        schedule = spinup_schedule(
+            job
+        )  # refuses too little forcing, before any observation is read
         design = Design(job, open_sets(job, observations or {}, operators or {}))
         require_overlap(design)
         workers = stack.enter_context(open_scheduler(loaded, scheduler))
@@ -86,7 +88,7 @@ def assimilate(
         tiled = make_plan(replace(job, forcing=job.forcing | observed), workers.machine)
         plan = tiled.in_one_piece() if design.joint else tiled
         design.require_room(plan)
-        stream, checkpoint = spun_up(plan, workers, progress)
+        stream, checkpoint = spun_up(plan, workers, progress, schedule)
 
         store = ZarrStore(
             str(folder.path / f".{ANALYSIS}") if folder.path else f"memory://awrax-{uuid4().hex}"

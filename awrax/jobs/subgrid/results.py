@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -87,7 +88,7 @@ def plain(value: Any) -> Any:
     """Numbers as JSON can hold them, in dictionaries at any depth."""
     if isinstance(value, Mapping):
         return {name: plain(each) for name, each in value.items()}
-    if isinstance(value, np.ndarray | np.generic | xr.DataArray):
+    if isinstance(value, np.ndarray | np.generic | jax.Array | xr.DataArray):
         value = value.item()
     return None if isinstance(value, float) and not np.isfinite(value) else value
 

@@ -55,6 +55,7 @@ def test_streaming_agrees_with_simulate(region, whole):
     maps, forcing = ({k: v.values[..., land] for k, v in data.items()} for data in region.values())
     maps["latitude"] = whole.latitude.broadcast_like(whole.qtot[0]).values[land]
     maps["hypsometric_percentile"] = region["landscape"].hypsometric_percentile.values
+    maps["slope"] = maps["slope"] / 100  # the kernel takes a fraction
     expected = simulate({}, maps, forcing, DAYS.day_of_year.values).outputs["qtot"]
     np.testing.assert_allclose(whole.qtot.values[:, land], expected, rtol=1e-4, atol=1e-3)
     assert np.isnan(whole.qtot.values[:, ~land]).all()
@@ -215,7 +216,8 @@ def test_cells_sharded_over_several_devices_give_the_same_result(project, region
     project.write(**region)
     script = "import jax, awrax.cli; assert jax.device_count() == 3; awrax.cli.main()"
     environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=3"}
-    command = project.command("--set", "compute.tile=128", launcher=("-c", script))
+    changes = "--set", "compute.tile=128", "--set", "model.parameters={}"
+    command = project.command(*changes, launcher=("-c", script))
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     assert "tuning failed" not in done.stderr
     result = xr.open_zarr(project.folder / "out.zarr").load()

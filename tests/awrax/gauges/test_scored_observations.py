@@ -33,6 +33,11 @@ def config(tmp_path):
     return shutil.copytree(CASE, tmp_path / "case") / "config.toml"
 
 
+def spoil(config):
+    """A catchment area that is ten times too large, so that no fit can be good."""
+    config.write_text(config.read_text().replace("area = 1500", "area = 15000"))
+
+
 def series(values, stamps, unit="", gauges=("G1",)):
     coords = {"time": stamps, "catchment": list(gauges)}
     values = np.reshape(values, (len(stamps), len(gauges)))
@@ -54,6 +59,7 @@ def monthly_r(result, name, observed):
 
 
 def test_calibrate_fits_monthly_et_and_soil_moisture_and_warns_of_a_poor_fit(config, caplog):
+    spoil(config)
     wetness = [0.2, 0.31, 0.27, 0.22, 0.12, 0.15]
     with caplog.at_level(logging.INFO, "awrax"):
         fit = awrax.calibrate(
@@ -76,6 +82,7 @@ def test_calibrate_fits_monthly_et_and_soil_moisture_and_warns_of_a_poor_fit(con
 
 
 def test_evaluate_scores_monthly_et_and_warns_only_of_poor_scores(config, caplog):
+    spoil(config)
     result = awrax.evaluate(config)
     assert result.r_et.item() == pytest.approx(monthly_r(result, "et", RATES), abs=1e-5)
     files = [(config.parent / "fit" / name).read_text() for name in ("summary.json", "report.html")]

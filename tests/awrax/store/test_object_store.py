@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import nullcontext
 from uuid import uuid4
 
 import fsspec
@@ -111,7 +112,8 @@ def test_a_successor_who_comes_between_a_check_and_a_change_keeps_the_lease(
     with lock.sole_writer(f"{bucket.url}/out.zarr") as lease, monkeypatch.context() as patch:
         checked, successor = lease._read(), bucket.hand_over()
         patch.setattr(lease, "_read", lambda: checked)
-        getattr(lease, action)()
+        with pytest.raises(OSError, match="pre-conditions") if action == "renew" else nullcontext():
+            getattr(lease, action)()
     assert bucket.lease() == successor
 
 

@@ -259,3 +259,18 @@ def test_an_analysis_that_is_worse_than_the_open_loop_says_so(twin, caplog):
     assert warning.startswith("root_zone: assimilation is worse than the open loop")
     assert warning in caplog.text
     assert warning in (config.parent / "worse/report.html").read_text()
+
+
+def test_observations_need_not_cover_the_spin_up(project):
+    config = {
+        "spinup": {"years": 1},
+        "period": {"start": "2004-08-01", "end": "2004-08-10"},
+        "output": {"variables": ["s0"]},
+    }
+    inputs = {"landscape": project.landscape, "forcing": project.forcing}
+    plain = awrax.run(config, **inputs)["s0"]
+    config["assimilation"] = {"members": 4, "observations": {"s0": {"error": 1.0}}}
+    analysis = awrax.assimilate(config, observations={"s0": plain}, **inputs)
+    scores = json.loads(analysis.summary)["observations"]["s0"]
+    assert scores["scored"] == plain.count()
+    assert scores["rmse_open_loop"] < 0.01  # it starts from the stores that a run starts from

@@ -27,7 +27,7 @@ from awrax.synthetic.region import SyntheticRegion
 from awrax_calibration import f_score, nse
 from tests.cases import OUTPUTS, SHARED, TESTS
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
-from tests.projects import LOOPBACK_CLUSTER, sabotaged
+from tests.projects import LOOPBACK_CLUSTER, SLOPE_COEFF, sabotaged
 
 QUICK = {
     "calibration.free": list(TRUE_PARAMETERS),
@@ -347,6 +347,8 @@ def test_the_bureaus_catchment_files_give_the_scores_of_its_own_flows():
     bom = SHARED / "data/bom"
     result = awrax.evaluate({
         "inputs": {"landscape": bom / "landscape.nc", "forcing": bom / "forcing"},
+        # The Bureau's flows were made with the slopes as they stand, though labelled percent.
+        "model": {"parameters": {"slope_coeff": SLOPE_COEFF}},
         "calibration": {"streamflow": bom / "q_obs.csv", "catchments": bom / "catchment_cells.csv"},
     }).isel(run=0)  # fmt: skip
     flows = xr.load_dataset(bom / "expected.nc").qtot.set_index(cell=["latitude", "longitude"])

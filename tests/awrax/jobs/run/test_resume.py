@@ -164,7 +164,7 @@ def test_bad_weather_part_way_can_be_mended_and_resumed(project, plain_result):
     ("change", "named"),
     [
         ({"model__physics": "report"}, "model.physics"),
-        ({"model__parameters": {"ne_scale": 0.5}}, "parameter ne_scale"),
+        ({"model__parameters__ne_scale": 0.5}, "parameter ne_scale"),
         ({"period__start": "2003-07-02"}, "period.start"),
         ({"spinup__years": 1}, "spinup.years"),
         ({"output__variables": ["qtot"]}, "output.variables"),
