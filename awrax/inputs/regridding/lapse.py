@@ -13,7 +13,7 @@ from awrax.inputs.regridding.source import SourceGrid, source_grid
 from awrax.inputs.regridding.target import Target, target_of
 from awrax.inputs.regridding.weights import Weights, weights_for
 from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.stacks import raster_map
+from awrax.inputs.weather.geotiffs.stacks import raster_map
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import OPTIONAL_LANDSCAPE
 

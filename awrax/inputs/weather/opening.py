@@ -24,8 +24,8 @@ from awrax.inputs.weather.datasets.daily import daily_pieces
 from awrax.inputs.weather.datasets.matching import Choice, Matches, match_variables
 from awrax.inputs.weather.datasets.pieces import File, Piece
 from awrax.inputs.weather.datasets.points import with_points_as_sites
+from awrax.inputs.weather.geotiffs.stacks import is_raster, raster_stacks
 from awrax.inputs.weather.point_weather import has_observations, point_weather
-from awrax.inputs.weather.stacks import is_raster, raster_stacks
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING, WEATHER
 

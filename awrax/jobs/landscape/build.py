@@ -16,12 +16,12 @@ from awrax.inputs.regridding.weather import previewed
 from awrax.inputs.weather.forcing import index_forcing
 from awrax.jobs.landscape.assembly import Layer, as_dataset
 from awrax.jobs.landscape.cells import Cells
-from awrax.jobs.landscape.classes import with_classes
 from awrax.jobs.landscape.gaps import check_fill, checked, filled
 from awrax.jobs.landscape.opening import open_source
 from awrax.jobs.landscape.outline import covered_enough, within_outline
 from awrax.jobs.landscape.rasters.layers import is_land
-from awrax.jobs.landscape.sources import Reader, constant, reader_for
+from awrax.jobs.landscape.reading import Reader, constant, reader_for
+from awrax.jobs.landscape.sources.classes import with_classes
 from awrax.jobs.landscape.weather import Weather
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source

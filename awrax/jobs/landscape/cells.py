@@ -20,7 +20,7 @@ from awrax.inputs.tables import read_table
 from awrax.inputs.tables.headers import ID_NAMES
 from awrax.inputs.weather.forcing_files import Found
 from awrax.jobs.landscape.opening import open_source
-from awrax.jobs.landscape.tables import id_column, place_column
+from awrax.jobs.landscape.sources.tables import id_column, place_column
 from awrax.settings.config import Config
 
 BYTES_PER_CANDIDATE = 100  # a cell before [region] has been applied

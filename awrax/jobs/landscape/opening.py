@@ -11,7 +11,7 @@ from awrax.inputs.grids.files import PERCENTILE, open_gridded, with_standard_axe
 from awrax.inputs.landscape.maps import percentiles_of as percentiles_of
 from awrax.inputs.rasters.raster import Raster, choose_variable, is_netcdf, open_raster, raster_of
 from awrax.inputs.tables import Table, read_table
-from awrax.jobs.landscape.tables import TABLE_SUFFIXES
+from awrax.jobs.landscape.sources.tables import TABLE_SUFFIXES
 from awrax.settings.config import Config, is_url
 from awrax.settings.landscape import Source
 

@@ -10,10 +10,10 @@ from awrax.inputs.rasters.raster import Raster
 from awrax.inputs.rasters.terrain import slope
 from awrax.jobs.landscape.assembly import Layer
 from awrax.jobs.landscape.cells import Cells
-from awrax.jobs.landscape.decoding import Decoder
 from awrax.jobs.landscape.rasters.aggregate import Aggregate, aggregate
 from awrax.jobs.landscape.rasters.lookup import Fields
 from awrax.jobs.landscape.rasters.sampling import cell_areas
+from awrax.jobs.landscape.sources.decoding import Decoder
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
 from awrax_kernels.awral.variables import Variable

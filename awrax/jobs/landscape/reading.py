@@ -14,11 +14,11 @@ from awrax.inputs.rasters.raster import Raster
 from awrax.inputs.tables import Table
 from awrax.jobs.landscape.assembly import Layer
 from awrax.jobs.landscape.cells import Cells
-from awrax.jobs.landscape.classes import with_classes
-from awrax.jobs.landscape.decoding import Decoder
 from awrax.jobs.landscape.opening import Opened
 from awrax.jobs.landscape.rasters import layers as from_rasters
-from awrax.jobs.landscape.tables import named_column, percentile_columns, rows_of
+from awrax.jobs.landscape.sources.classes import with_classes
+from awrax.jobs.landscape.sources.decoding import Decoder
+from awrax.jobs.landscape.sources.tables import named_column, percentile_columns, rows_of
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
 from awrax.settings.layers import DEFAULTS, LAYERS, defaults_of

@@ -1,0 +1,1 @@
+"""Open a layer's source, and decode its values."""
