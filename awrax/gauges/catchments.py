@@ -33,7 +33,11 @@ def catchment_cells(config: Config, domain: Domain, gauges: Collection[str]) -> 
             {"gauge": domain.per_cell("catchment"), "place": domain.places, "area": 1.0}
         )
     elif not source:
-        raise config.error("calibration.catchments", "is required, because the landscape is a grid")
+        raise config.error(
+            "calibration.catchments",
+            "is required, because the landscape is a grid; give polygons, a table of cells, or "
+            "the basin.csv that awrax landscape writes from clipped rasters",
+        )
     elif Path(source).suffix.lower() in POLYGON_SUFFIXES:
         id_field, crs = config.settings.calibration.id_field, config.settings.inputs.crs
         rows = polygon_cells(config.locate(source), id_field, domain, gauges, crs)

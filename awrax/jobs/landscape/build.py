@@ -18,7 +18,7 @@ from awrax.jobs.landscape.assembly import Layer, as_dataset
 from awrax.jobs.landscape.cells import Cells
 from awrax.jobs.landscape.gaps import check_fill, checked, filled
 from awrax.jobs.landscape.opening import open_source
-from awrax.jobs.landscape.outline import covered_enough, within_outline
+from awrax.jobs.landscape.outline import covered_enough, outline_shares
 from awrax.jobs.landscape.rasters.layers import is_land
 from awrax.jobs.landscape.reading import Reader, constant, reader_for
 from awrax.jobs.landscape.sources.classes import with_classes
@@ -66,8 +66,11 @@ def read_layers(
     arrays: Mapping[str, xr.DataArray],
     cells: Cells,
     shown: bool,
-) -> tuple[dict[str, Layer], Cells]:
-    """Open every source before reading any raster. The cells are those within their outline."""
+) -> tuple[dict[str, Layer], Cells, np.ndarray | None]:
+    """Open every source before reading any raster.
+
+    Clipped rasters leave only the cells that they reach, and give the share that they cover.
+    """
     constants, domain = {}, cells.domain
     readers: dict[str, Reader] = {}
     with ExitStack() as stack:
@@ -83,9 +86,9 @@ def read_layers(
                 constants[entry] = checked(config, entry, entry, layer, domain)
         read = {entry: reader() for entry, reader in readers.items()}
 
-    inside = within_outline(config, entries, read) if cells.steps else None
-    any_share = inside is not None and "min_cover" not in config.settings.landscape.model_fields_set
-    kept = inside if inside is not None else np.ones(domain.size, bool)
+    shares = outline_shares(config, entries, read) if cells.steps else None
+    any_share = shares is not None and "min_cover" not in config.settings.landscape.model_fields_set
+    kept = shares > 0 if shares is not None else np.ones(domain.size, bool)
     cells = cells.keep(kept)
     layers = {k: v._replace(values=v.values[..., kept]) for k, v in constants.items()}
     for entry, own in read.items():
@@ -95,7 +98,7 @@ def read_layers(
                 layer = layer._replace(values=layer.values[..., kept], cover=None)
                 layer = filled(config, name, entry, entries[entry], layer, cells.domain)
                 layers[name] = checked(config, name, entry, layer, cells.domain)
-    return layers, cells
+    return layers, cells, None if shares is None else shares[kept]
 
 
 def add_derived(

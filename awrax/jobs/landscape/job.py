@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from awrax.base.progress import log, warn_of
@@ -20,7 +21,7 @@ from awrax.jobs.landscape.cells import (
     takes_extent_from_raster,
 )
 from awrax.jobs.landscape.fitted_pref import fitted_pref
-from awrax.jobs.landscape.outline import OUTSIDE
+from awrax.jobs.landscape.outline import OUTSIDE, basin_table
 from awrax.jobs.landscape.page import landscape_page
 from awrax.jobs.landscape.weather import Weather, blank_layers, open_forcing, over_polygons
 from awrax.settings.config import Config, ConfigSource, load_config
@@ -66,9 +67,9 @@ def landscape(
         ):
             found = open_forcing(loaded, forcing)
             weather = Weather(over_polygons(loaded, found), forcing, found, progress)
-        result = _built(loaded, entries, arrays, weather, progress)
+        result, tables = _built(loaded, entries, arrays, weather, progress)
         page = partial(landscape_page, result, summary := summary_of(result))
-        folder.write({"landscape.nc": result, "report.html": page}, summary)
+        folder.write({"landscape.nc": result, **tables, "report.html": page}, summary)
     return result
 
 
@@ -78,7 +79,7 @@ def _built(
     arrays: Mapping[str, xr.DataArray],
     weather: Weather | None,
     shown: bool,
-) -> xr.Dataset:
+) -> tuple[xr.Dataset, dict[str, pd.DataFrame]]:
     fitted = [name for name, source in entries.items() if source.value == "subgrid"]
     if wrong := [name for name in fitted if name != "pref"]:
         raise config.error(f"landscape.layers.{wrong[0]}", 'only pref can be "subgrid"')
@@ -98,7 +99,7 @@ def _built(
 
     log.info("Building %s cells", f"{domain.size:,}")
     sources = {name: source for name, source in entries.items() if name not in (*idle, *fitted)}
-    layers, cells = build.read_layers(config, sources, arrays, cells, shown)
+    layers, cells, shares = build.read_layers(config, sources, arrays, cells, shown)
     if outside := domain.size - cells.domain.size:
         left_out[OUTSIDE], domain = outside, cells.domain
         recipes = recipes_for(config, given, domain)
@@ -123,9 +124,12 @@ def _built(
         "title": config.settings.landscape.title,
         "forcing_title": weather.found["precip"][0].title if weather else "",
     }
-    return as_dataset(layers, domain).assign_attrs(
+    result = as_dataset(layers, domain).assign_attrs(
         {key: title for key, title in titles.items() if title},
         config=json.dumps(config.settings.recorded_by("landscape"), default=str),
         cells_left_out=json.dumps(left_out),
         warnings=json.dumps(warnings),
     )
+    if shares is None:
+        return result, {}
+    return result, {"basin.csv": basin_table(cells, shares, valid_cells(layers))}

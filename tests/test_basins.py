@@ -1,0 +1,42 @@
+"""Four real data sets run from their files as they are, with the configs in benchmarks/basins."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import awrax
+from tests.cases import ROOT, SHARED
+
+pytestmark = [pytest.mark.realdata, pytest.mark.slow]
+CONFIGS, DATA = ROOT / "benchmarks/basins", SHARED / "data"
+IN_MEMORY = {"output.path": None}
+
+
+def test_the_mosel_has_its_area_and_follows_its_gauge(tmp_path):
+    awrax.landscape(CONFIGS / "mosel-landscape.toml", overrides={"output.path": tmp_path})
+    assert pd.read_csv(tmp_path / "basin.csv").area_km2.sum() == pytest.approx(11_636, rel=0.005)
+    made = {
+        "inputs.landscape": tmp_path / "landscape.nc",
+        "calibration.catchments": tmp_path / "basin.csv",
+    }
+    result = awrax.evaluate(CONFIGS / "mosel.toml", overrides=made | IN_MEMORY).squeeze()
+    gauge = np.loadtxt(DATA / "mosel/00398.txt", skiprows=5)[:, 5] * 86.4 / 11_636
+    np.testing.assert_allclose(result.observed_streamflow[-len(gauge) :], gauge, rtol=0.005)
+    assert result.nse_daily > result.rival_nse_daily > 0
+
+
+def test_the_delaware_is_read_in_inches_and_fahrenheit():
+    both = {"output.variables": ["qtot", "etot"]}
+    result = awrax.run(CONFIGS / "delaware.toml", overrides=IN_MEMORY | both)
+    rain = 25.4 * xr.load_dataarray(DATA / "delaware/prcp.nc").sum("time").values
+    assert result.qtot.shape == (731, 765)
+    left = (result.qtot + result.etot).sum("time").values
+    assert np.median(left / rain) == pytest.approx(1, abs=0.15)  # the stores hold the rest
+
+
+@pytest.mark.parametrize(("name", "gauges"), [("australia", 21), ("mopex", 267)])
+def test_many_catchments_are_scored_and_beat_their_mean_flow(name, gauges):
+    result = awrax.evaluate(CONFIGS / f"{name}.toml", overrides=IN_MEMORY)
+    assert result.nse_daily.count() == gauges
+    assert result.nse_daily.median() > 0
