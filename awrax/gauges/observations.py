@@ -16,6 +16,7 @@ from awrax.gauges.flows import VOLUME, flow_unit, is_volume, same_unit, unit_in_
 from awrax.inputs.grids.domain import arranged, axis_values
 from awrax.inputs.grids.files import days_of, expand, is_table, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import complaint, infeasible
+from awrax.inputs.grids.stations import as_one_site
 from awrax.inputs.grids.time_axis import starts_of_closed_periods
 from awrax.inputs.records.idle_keys import (
     KeyUse,
@@ -261,6 +262,10 @@ def _from_dataset(
             dataset = dataset.assign_coords({along: dataset[given].variable})
             dataset = dataset.drop_vars({axis} - {along}, errors="ignore").rename({along: axis})
     dataset = with_standard_axes(dataset)
+    if "time" in dataset.dims and all(each.ndim == 1 for each in _series(dataset)):
+        dataset = as_one_site(
+            dataset.drop_vars("catchment", errors="ignore"), _id_of(dataset, label)
+        )
     starts = starts_of_closed_periods(dataset)
     if starts is not None and (dataset["time"].values - starts > np.timedelta64(1, "D")).all():
         dataset = dataset.assign_coords(time=starts)  # composites, stamped as they close
@@ -302,6 +307,17 @@ def _from_dataset(
         unit = unit_in_notes(config, label, "\n".join(notes))
     for id_, column in zip(axis_values(array["catchment"], label).tolist(), values.T, strict=True):
         yield id_, Gauge(label, pd.Series(column, days, float), unit)
+
+
+def _series(dataset: xr.Dataset) -> list[xr.DataArray]:
+    bounds = dataset["time"].attrs.get("bounds")
+    return [each for key, each in dataset.items() if key != bounds and "time" in each.dims]
+
+
+def _id_of(point: xr.Dataset, label: str) -> str:
+    """A file of one point is named for its gauge, unless it states an id."""
+    stated = point.get("catchment")
+    return str(stated.item()) if stated is not None and stated.size == 1 else Path(label).stem
 
 
 def _variable_of(

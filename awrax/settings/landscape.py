@@ -52,7 +52,7 @@ class Source(_Sparse):
     column: Annotated[list[str], OneOrMore] = []
     """That table's column of values. Several are combined by `over_bands`."""
     code_column: str | None = None
-    """Its column of codes. By default the first."""
+    """Its column of codes. By default one named `code`, `gridcode` or `id`, or else the first."""
     where: dict[str, str | float] = {}
     """Which of its rows to take, as `{HORIZON = 1}`."""
     scale: float = 1

@@ -232,3 +232,11 @@ def test_months_that_are_stamped_as_they_close_follow_their_bounds(config):
 def test_gr4j_takes_a_landscape_of_constants(config):
     gr4j = load_config(config, {"calibration.model": "gr4j"}).for_calibration()
     assert open_study(gr4j, Given(None, None, None, {}), ["streamflow"]).gauges == ["G1"]
+
+
+def test_a_netcdf_file_of_one_point_is_named_for_its_gauge(config):
+    flow = np.linspace(0.5, 2, len(DAYS))
+    point = xr.DataArray(flow, {"time": DAYS}, attrs={"units": "mm/d"})
+    point.to_dataset(name="discharge").to_netcdf(config.parent / "G1.nc")
+    study = study_of(config, {"calibration.streamflow": "G1.nc"})
+    np.testing.assert_allclose(daily(study, "streamflow"), flow)

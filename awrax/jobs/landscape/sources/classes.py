@@ -9,6 +9,8 @@ from awrax.inputs.tables import Table, read_table
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
 
+_CODE_NAMES = "code", "gridcode", "id"
+
 
 def with_classes(config: Config, name: str, source: Source) -> Source:
     """The source, with the table that its `classes` names read into a mapping."""
@@ -21,8 +23,7 @@ def with_classes(config: Config, name: str, source: Source) -> Source:
     if not chosen.any():
         raise AwraxError(f"{table.label}: has no row with {source.where}; see the entry for {name}")
 
-    first = str(table.cells.columns[0])
-    coded = _header(table, source.code_column, "code_column") if source.code_column else first
+    coded = _code_column(table, source)
     codes = _as_codes(table, coded)
     again = chosen & pd.Series(codes).where(chosen).duplicated().to_numpy()
     table.refuse(coded, again, "has an earlier row too; choose one with where = {COLUMN = VALUE}")
@@ -37,6 +38,13 @@ def with_classes(config: Config, name: str, source: Source) -> Source:
     if not source.units and (source.scale, source.offset) == (1, 0):
         changes["units"] = table.unit(headers[0]) or None
     return source.model_copy(update=changes)
+
+
+def _code_column(table: Table, source: Source) -> str:
+    if source.code_column:
+        return _header(table, source.code_column, "code_column")
+    usual = (find_header(table, name) for name in _CODE_NAMES)
+    return next(filter(None, usual), str(table.cells.columns[0]))
 
 
 def _header(table: Table, name: str, key: str) -> str:

@@ -73,6 +73,12 @@ def test_a_table_that_leaves_a_class_in_doubt_is_refused(folder, changes, said):
         build(folder, **changes)
 
 
+def test_the_codes_need_not_come_first(folder):
+    pd.read_csv(folder / "soils.csv").iloc[:, ::-1].to_csv(folder / "soils.csv", index=False)
+    clay = build(folder).clay
+    assert (clay.min(), clay.max()) == pytest.approx((10, 30))
+
+
 def test_a_class_that_the_table_lacks_is_refused(folder):
     (folder / "soils.csv").write_text(SOILS.replace("02,", "3,"))
     with pytest.raises(AwraxError, match=r"soil\.tif.*\b2\b"):
