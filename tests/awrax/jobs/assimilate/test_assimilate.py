@@ -269,8 +269,8 @@ def test_observations_need_not_cover_the_spin_up(project):
     }
     inputs = {"landscape": project.landscape, "forcing": project.forcing}
     plain = awrax.run(config, **inputs)["s0"]
-    config["assimilation"] = {"members": 4, "observations": {"s0": {"error": 1.0}}}
-    analysis = awrax.assimilate(config, observations={"s0": plain}, **inputs)
-    scores = json.loads(analysis.summary)["observations"]["s0"]
+    config["assimilation"] = {"members": 4, "observations": {"top_soil": {"error": 1.0}}}
+    analysis = awrax.assimilate(config, observations={"top_soil": plain}, **inputs)
+    scores = json.loads(analysis.summary)["observations"]["top_soil"]
     assert scores["scored"] == plain.count()
     assert scores["rmse_open_loop"] < 0.01  # it starts from the stores that a run starts from
