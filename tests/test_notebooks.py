@@ -49,6 +49,7 @@ def test_notebooks_are_listed_labelled_and_stored_without_outputs():
         assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
 
 
+@pytest.mark.slow
 def test_the_first_run_balances_and_flow_falls_faster_than_rain(execute):
     found = execute("1-first-run", figures=6, loss="loss")
     assert 10 < np.nanmin(found["loss"]) < np.nanmax(found["loss"]) < 100
@@ -57,6 +58,7 @@ def test_the_first_run_balances_and_flow_falls_faster_than_rain(execute):
     assert abs(stored.diff("time") - (result.precip - result.etot - result.qtot)).max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_continent_resumed_on_a_cluster_equals_one_run_on_threads(execute):
     found = execute(
         "2-continent-on-dask",
@@ -72,6 +74,7 @@ def test_the_continent_resumed_on_a_cluster_equals_one_run_on_threads(execute):
     assert_same_bits(xr.open_zarr(config.with_name("out.zarr")).load(), in_one_piece)
 
 
+@pytest.mark.slow
 def test_calibration_recovers_the_parameters_and_helps_held_out_gauges(execute):
     found = execute(
         "3-calibration",
@@ -85,6 +88,7 @@ def test_calibration_recovers_the_parameters_and_helps_held_out_gauges(execute):
     assert found["nse"][0].max() < 0.6 < 0.95 < found["nse"][1].min()
 
 
+@pytest.mark.slow
 def test_the_gradient_predicts_a_rerun_and_the_filter_halves_the_error(execute):
     found = execute(
         "4-gradients-and-assimilation",
@@ -99,6 +103,7 @@ def test_the_gradient_predicts_a_rerun_and_the_filter_halves_the_error(execute):
     assert found["rmse"][1] < found["rmse"][0] / 2
 
 
+@pytest.mark.slow
 def test_each_companion_shows_what_its_text_says(execute):
     found = execute(
         "5-companion-models",

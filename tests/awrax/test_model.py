@@ -37,6 +37,7 @@ def test_it_starts_where_a_run_does_after_its_spin_up(project):
     assert abs(expected - project.expected["qtot"]).max() > 1
 
 
+@pytest.mark.slow
 def test_it_can_be_differentiated(project):
     model = awrax.open_model(project.config, overrides={"period.end": "2003-07-20"})
 
@@ -53,6 +54,7 @@ def test_an_ensemble_is_refused(project):
         awrax.open_model(project.config, overrides={"model.parameters": [{}, {"ne_scale": 0.1}]})
 
 
+@pytest.mark.slow
 def test_one_parameter_can_be_set_beside_a_file_in_either_order(project):
     one, file = {"model.parameters.k_gw_scale": 2}, {"model.parameters": "parameters.json"}
     for changes in one | file, file | one:

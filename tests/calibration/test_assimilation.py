@@ -100,6 +100,7 @@ def kalman(shared):
     return mean[: 2 * CELLS], covariance[: 2 * CELLS, : 2 * CELLS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True])
 def test_4dvar_gives_the_kalman_mean(shared):
     window, prior = jax.tree.map(jnp.asarray, linear_window(shared)), np.zeros((2 + DAYS, CELLS))
@@ -129,6 +130,7 @@ def test_the_filter_gives_the_kalman_mean_and_covariance(shared):
     assert (run(0.5).std(axis=0) > 1.02 * final.std(axis=0)).all()
 
 
+@pytest.mark.slow
 def test_the_adjoint_passes_the_dot_product_and_taylor_tests():
     days, cells, physics = 20, 16, PHYSICS["v5"]
     parameters, landscape, forcing, dates = random_case(7, cells, days)

@@ -80,6 +80,7 @@ def full_f(simulated, observed):
     return f_score(dict.fromkeys(names, simulated), dict.fromkeys(names, observed), MONTH)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", [nse, kge, correlation, bias, full_f])
 def test_gradients_match_finite_differences_and_survive_the_edges(score):
     simulated, observed = gappy_pair(0)

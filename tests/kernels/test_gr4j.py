@@ -23,6 +23,7 @@ def test_flows_agree_with_hydrogr():
         np.testing.assert_allclose(flows[:, cell], expected, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_and_are_finite_without_rain():
     total = jax.jit(lambda parameters, rain: (gr4j(parameters, rain, DEMAND) ** 2).mean())
     check_grads(lambda p: total(p, RAIN), (PARAMETERS,), order=1, modes=["rev"], eps=1e-6)

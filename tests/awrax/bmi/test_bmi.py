@@ -84,6 +84,7 @@ def assert_as_run(found, run, tolerance=1e-4):
         np.testing.assert_allclose(found[name], run[name], tolerance, tolerance, err_msg=name)
 
 
+@pytest.mark.slow
 def test_stepping_gives_the_bureaus_results_and_compiles_once(project, start, plain_result, caplog):
     bmi = start(project.config, compute={"days": 50})
     first = stepped(bmi, list(project.expected), 1)
@@ -164,6 +165,7 @@ def test_setting_every_store_takes_up_the_bureaus_run_from_there(project, start)
     project.assert_matches_the_bureau(stepped(bmi, ["qtot", "etot", "sd", "sg"], 30))
 
 
+@pytest.mark.slow
 def test_catchments_in_float64_with_snow_lag_and_changing_trees_step_as_they_run(
     project, start, unoptimised
 ):
@@ -195,6 +197,7 @@ def test_catchments_in_float64_with_snow_lag_and_changing_trees_step_as_they_run
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.slow
 def test_an_aquifer_steps_as_it_runs_and_answers_pumping_and_heads(tmp_path, start, unoptimised):
     config = awrax.example("groundwater", tmp_path)
     names, period = ["qtot", "head", "head_confined", "pumped"], {"start": "2003-10-01"}
@@ -325,6 +328,7 @@ def test_each_cell_is_at_the_node_with_its_coordinates(latitude, longitude):
         np.testing.assert_allclose(np.diff(axis), step)
 
 
+@pytest.mark.slow
 def test_bmi_tester_passes_and_the_units_are_udunits(project, start, tmp_path_factory):
     """Its four stages in one process, which `bmi-test` runs in turn."""
     stages = [Path(bmi_tester.__file__).parent / each for each in ("_bootstrap", "_tests")]

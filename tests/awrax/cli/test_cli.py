@@ -15,6 +15,7 @@ def cli(*arguments, cwd):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_run_with_overrides_and_a_dry_run(project, plain_result):
     dry = project.cli("--dry-run")
     assert "Cells:   11" in dry.stdout
@@ -25,6 +26,7 @@ def test_run_with_overrides_and_a_dry_run(project, plain_result):
     assert_same_bits(xr.load_dataset(project.folder / "a b.nc"), plain_result.sel(time="2003"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -47,6 +49,7 @@ def test_examples_are_listed(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if EXAMPLES[name].command == "run"])
 def test_each_example_runs_to_a_plausible_balance(tmp_path, name):
     awrax.run(awrax.example(name, tmp_path))
@@ -56,6 +59,7 @@ def test_each_example_runs_to_a_plausible_balance(tmp_path, name):
     assert result.forcing_title == "Synthetic weather"
 
 
+@pytest.mark.slow
 def test_the_demo_writes_a_labelled_store_and_report_once(tmp_path):
     assert cli("demo", cwd=tmp_path).returncode == 0
     page = (tmp_path / "report.html").read_text()

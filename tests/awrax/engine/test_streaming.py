@@ -50,6 +50,7 @@ def whole(region):
     return awrax.run({"compute": {"tile": 128, "threads": 1}}, **region)
 
 
+@pytest.mark.slow
 def test_streaming_agrees_with_simulate(region, whole):
     land = region["landscape"].f_tree.notnull().values
     maps, forcing = ({k: v.values[..., land] for k, v in data.items()} for data in region.values())
@@ -73,6 +74,7 @@ def test_monthly_totals_do_not_depend_on_epochs(project):
     assert_same_bits(*results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [(1, 70, 90), (8, 16, 16), (150, 9, 90), (40, 33, 21)])
 @pytest.mark.parametrize("ascending", [False, True])
 def test_each_zarr_chunk_is_decoded_once(tmp_path, region, whole, monkeypatch, chunks, ascending):
@@ -129,6 +131,7 @@ def test_only_the_windows_with_cells_are_read(tmp_path, region, monkeypatch):
     assert reads == {(0, 0, 0): 1, (0, 6, 6): 1}
 
 
+@pytest.mark.slow
 def test_tiles_of_sea_are_not_stored(tmp_path, region):
     awrax.run(
         {
@@ -197,6 +200,7 @@ def test_an_output_too_large_for_the_disk_is_refused(project, monkeypatch):
         project.run()
 
 
+@pytest.mark.slow
 def test_an_accelerators_calls_fit_its_memory(region, whole, monkeypatch):
     """The layout for a GPU, run on the CPU as a stand-in."""
     job = open_job(load_config({"compute": {"tile": 16}}), **region)
@@ -212,6 +216,7 @@ def test_an_accelerators_calls_fit_its_memory(region, whole, monkeypatch):
     xr.testing.assert_allclose(result, whole, rtol=1e-4, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_cells_sharded_over_several_devices_give_the_same_result(project, region, whole):
     project.write(**region)
     script = "import jax, awrax.cli; assert jax.device_count() == 3; awrax.cli.main()"

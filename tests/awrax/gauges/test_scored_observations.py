@@ -58,6 +58,7 @@ def monthly_r(result, name, observed):
     return np.corrcoef(simulated, observed)[0, 1]
 
 
+@pytest.mark.slow
 def test_calibrate_fits_monthly_et_and_soil_moisture_and_warns_of_a_poor_fit(config, caplog):
     spoil(config)
     wetness = [0.2, 0.31, 0.27, 0.22, 0.12, 0.15]
@@ -81,6 +82,7 @@ def test_calibrate_fits_monthly_et_and_soil_moisture_and_warns_of_a_poor_fit(con
             assert said in text
 
 
+@pytest.mark.slow
 def test_evaluate_scores_monthly_et_and_warns_only_of_poor_scores(config, caplog):
     spoil(config)
     result = awrax.evaluate(config)

@@ -47,6 +47,7 @@ HARMLESS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", HARMLESS.values(), ids=HARMLESS)
 def test_ordinary_forcing_gives_the_same_result(project, plain_result, change):
     project.write(forcing=change(project.forcing))
@@ -142,6 +143,7 @@ def test_invalid_cells_can_be_left_out(project, plain_result):
     assert json.loads(result.repairs)["invalid landscape cells left out"] == 1
 
 
+@pytest.mark.slow
 def test_gaps_take_the_calendar_month_mean_of_the_whole_record(project):
     solar = with_value(project.forcing, "solar", np.nan).solar.drop_sel(time="2004-08-09")
     project.write(forcing=project.forcing.drop_vars("solar"))

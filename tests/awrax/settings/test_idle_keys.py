@@ -139,6 +139,7 @@ def test_an_argument_from_python_counts_as_its_key(said):
     assert not said("calibrate", keys, None, ["calibration.soil_moisture"])[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_examples_draw_no_warning(said, name):
     tables = tomllib.loads(EXAMPLES[name].files()["config.toml"])

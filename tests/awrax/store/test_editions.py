@@ -29,6 +29,7 @@ def assert_kept(found, name):
     np.testing.assert_allclose(found, FLOWS[name], atol=1e-3, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_stored_fit_keeps_its_flows(config, name):
     inputs = {k: v for k, v in CASES[name].items() if k.startswith("inputs.")}
@@ -55,6 +56,7 @@ def test_the_upgrade_note_keeps_hand_written_parameters(config):
     assert_kept(flow(config, parameters=larger), "published")
 
 
+@pytest.mark.slow
 def test_a_run_is_extended_in_the_edition_that_it_was_begun_in(config, caplog):
     changes = CASES["report"] | {
         "inputs.landscape": CASES["constants"]["inputs.landscape"],
@@ -68,6 +70,7 @@ def test_a_run_is_extended_in_the_edition_that_it_was_begun_in(config, caplog):
     assert abs(flow(config, changes, overwrite=True) - FLOWS["begun"]).max() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["report", "mapping"])
 def test_an_unfinished_fit_ends_where_it_would_have(config, name):
     folder = f"{name}_begun"

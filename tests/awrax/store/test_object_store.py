@@ -126,6 +126,7 @@ def test_a_writer_whose_successor_has_come_and_gone_stops(bucket):
             lease.confirm()
 
 
+@pytest.mark.slow
 def test_a_paused_run_leaves_its_successors_store_alone(project, plain_result, bucket):
     url = f"{bucket.url}/out.zarr"
     command = project.command("--set", f"output.path={url}", launcher=("-c", PAUSES_AFTER_A_COMMIT))
@@ -176,6 +177,7 @@ def test_a_pattern_at_a_url_means_what_it_does_locally(bucket, mirrored, tmp_pat
         mirrored(bucket.url, "files")
 
 
+@pytest.mark.slow
 def test_weather_and_a_state_are_found_by_patterns_at_urls(project, plain_result, bucket):
     for name, days in {"first": slice(300), "second": slice(300, None)}.items():
         project.forcing.isel(time=days).to_zarr(f"{bucket.url}/weather/{name}.zarr", zarr_format=2)

@@ -80,6 +80,7 @@ def test_gradients_are_finite_in_polar_night_and_the_loop_stays_simple(given):
     assert {each.primitive.name for each in _flattened(traced).eqns} <= _SIMPLE
 
 
+@pytest.mark.slow
 def test_rain_and_pet_alone_conserve_water_and_report_that_pet():
     case = reference_case("v6", "float32")[0].days(slice(70))
     pet = case.forcing["solar"] / 4 - 2

@@ -24,6 +24,7 @@ def inputs_and_loss(physics, **options):
     return inputs, loss
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:CPU tuning failed")
 @pytest.mark.parametrize(
     ("physics", "compile_"),
@@ -48,6 +49,7 @@ def test_gradients_match_finite_differences(x64, physics, compile_):
             assert found == pytest.approx(expected, rel=1e-4, abs=2e-8), name
 
 
+@pytest.mark.slow
 def test_forward_mode_matches_finite_differences(x64):
     inputs, loss = inputs_and_loss("v6")
     direction = jax.tree.map(np.abs, inputs)
@@ -59,6 +61,7 @@ def test_forward_mode_matches_finite_differences(x64):
     assert float(value(inputs)[1]) == pytest.approx(float(above - below) / 2e-8, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "physics", ["v5", *(pytest.param(each, marks=pytest.mark.slow) for each in ("v6", "report"))]
 )

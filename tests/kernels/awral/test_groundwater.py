@@ -19,6 +19,7 @@ WIDTHS = np.linspace(4000, 4600, len(COAST))
 EVERY_OPTION = ("snow", "lag", "confined", "elevation")
 
 
+@pytest.mark.slow
 def test_a_flat_head_stays_at_rest_and_two_aquifers_equilibrate_at_their_time_scale():
     base, spread = RANDOM.uniform(0, 40, COAST.shape), 10 ** RANDOM.uniform(0, 5, COAST.shape)
     common = {"elevation": base + 0.5, "storativity": 0.02, "t_eq": 25.0, "stages": 3}
@@ -34,12 +35,14 @@ def test_a_flat_head_stays_at_rest_and_two_aquifers_equilibrate_at_their_time_sc
     np.testing.assert_allclose(upper, 60 + (12 - gap) * 0.02 / 0.12, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_mound_between_fixed_heads_converges_at_second_order():
     coarse, fine = mound_error(8, aspect=2), mound_error(16, aspect=2)
     assert fine < 0.02
     assert coarse / fine == pytest.approx(4, rel=0.1)
 
 
+@pytest.mark.slow
 def test_drawdown_converges_to_theis_and_the_reports_factors_miss_it():
     coarse, fine = (np.abs(np.divide(*well_drawdown(width)) - 1).max() for width in (200, 100))
     assert fine < 0.01
@@ -116,6 +119,7 @@ def everything_on(days=60):
     return parameters | {"drawdown_limit": 2.0, "t_eq": 30.0}, landscape, forcing, dates
 
 
+@pytest.mark.slow
 def test_volume_is_conserved_over_a_ragged_coast_with_every_part_on():
     parameters, landscape, forcing, _ = case = everything_on()
     grid = make_grid(COAST, WIDTHS, 5500)
@@ -142,6 +146,7 @@ def test_volume_is_conserved_over_a_ragged_coast_with_every_part_on():
     )
 
 
+@pytest.mark.slow
 def test_pumps_and_slopes_take_no_more_than_is_there():
     land, base = np.ones((1, 3), bool), np.array([[0.0, 300.0, 0.0]])
     heads = idle_aquifer(
@@ -152,6 +157,7 @@ def test_pumps_and_slopes_take_no_more_than_is_there():
     np.testing.assert_allclose((heads - base)[-1, 0], [-2, -2, 2.5], atol=0.01)  # half of the hill
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_head_in_a_neighbours_pumping_matches_finite_differences():
     land = np.ones((3, 4), bool)
     parameters, landscape, forcing, dates = random_case(2, land.size, 40)

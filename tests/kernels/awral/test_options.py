@@ -29,6 +29,7 @@ def observing(**series):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [("lai", "albedo"), ("fpar",)])
 def test_the_models_own_cover_reproduces_its_run_and_other_cover_is_followed(x64, own, names):
     again = observing(**{name: own[name] for name in names})
@@ -43,6 +44,7 @@ def test_the_models_own_cover_reproduces_its_run_and_other_cover_is_followed(x64
     assert np.abs(followed["balance_error"]).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_air_pressure_follows_the_standard_atmosphere(x64, own):
     assert pressure_at(1800) == pytest.approx(81800, abs=50)  # FAO-56, example 2
     usual = 293 / 0.0065 * (1 - (AIR_PRESSURE / 101300) ** (1 / 5.26))
@@ -68,6 +70,7 @@ def test_any_unit_hydrograph_passes_on_all_of_the_flow(centre, width):
     assert shares.sum() == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_sharp_lag_shifts_the_flow(x64, own):
     case = CASE._replace(parameters=CASE.parameters | {"lag_days": 3.0, "lag_spread": 0.01})
     late = simulate(*case, options=["lag"], outputs=["qtot"]).outputs["qtot"]

@@ -13,6 +13,7 @@ from tests.paper import run_paper
 EVERYTHING = tuple(OUTPUTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["v5", "v6"])
 @pytest.mark.parametrize(("dtype", "atol", "rtol"), [("float64", 1e-3, 0), ("float32", 1e-2, 1e-4)])
 def test_matches_the_bureau(version, dtype, atol, rtol):
@@ -31,6 +32,7 @@ def test_defaults_are_the_published_values(version):
     assert default_parameters(version) == pytest.approx(reference_case(version)[0].parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observed", [False, True])
 @given(seed=st.integers(0, 10_000))
 def test_report_physics_follows_the_paper(observed, seed):
@@ -43,6 +45,7 @@ def test_report_physics_follows_the_paper(observed, seed):
         np.testing.assert_allclose(outputs[name], values, atol=1e-6, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("physics", ["v5", "v6", "report"])
 @given(seed=st.integers(0, 10_000))
 def test_water_balances_in_extreme_weather(physics, seed):
@@ -68,6 +71,7 @@ def test_water_balances_in_extreme_weather(physics, seed):
         assert (out["s0_sr"] <= capacity).all()
 
 
+@pytest.mark.slow
 def test_float32_follows_float64_from_pole_to_pole():
     case = random_case(0, days=366)
     case.landscape["latitude"] = np.linspace(-90, 90, 48)

@@ -11,6 +11,7 @@ from awrax_kernels.awral import simulate
 from tests.cases import random_case, reference_case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dtype", "day"), [("float32", 1), ("float32", 37), ("float64", 69)])
 def test_a_split_run_gives_the_same_bits(dtype, day):
     case = reference_case("v5", dtype)[0].days(slice(70))
@@ -25,6 +26,7 @@ def test_a_split_run_gives_the_same_bits(dtype, day):
     jax.tree.map(np.testing.assert_array_equal, second.state, whole.state)
 
 
+@pytest.mark.slow
 def test_each_cell_of_a_field_runs_as_it_would_alone():
     case = random_case(1, cells=333, days=45)
     together = simulate(*case).outputs["qtot"]
@@ -70,6 +72,7 @@ def test_bad_arguments_are_named(change, message):
         simulate(**reference_case("v5")[0]._asdict() | change)
 
 
+@pytest.mark.slow
 def test_importing_changes_no_global_setting():
     script = """
 import os, jax

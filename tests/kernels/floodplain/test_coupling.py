@@ -114,6 +114,7 @@ def test_single_precision_is_refused():
         simulate(strip(4, 10.0), Forcing(np.ones(2)))
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_through_a_dry_spell_and_a_pond():
     model = transect(CLAY, column_edges(3, 12), drainage=0.01, root_depth=0.2, max_ponding=0.02)
     rain = np.array([0.0, 0, 160, 0, 5, 0])

@@ -25,6 +25,7 @@ def last(states):
     return State(*(np.asarray(each)[-1] for each in states))
 
 
+@pytest.mark.slow
 def test_a_run_matches_scipy(climate):
     @unoptimised
     def change(vector, weather):

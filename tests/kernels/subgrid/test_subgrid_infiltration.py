@@ -125,6 +125,7 @@ def test_disaggregation_keeps_the_means_and_gives_the_normal_saturated_area(x64)
     assert np.cov(points.depth, conductivity, aweights=areas)[0, 1] > 0  # tight soil is wetter
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_and_are_finite_without_rain(x64):
     storm = Storm(np.array([15.0, 40, 20]), 0.1)
     start, rebuild = ravel_pytree((LOAM, 2.0, 1.5, 1.0, storm))

@@ -85,6 +85,7 @@ def test_built_pref_is_near_that_of_real_cells(slope, k0sat, mapped):
     assert built["pref"].item() == pytest.approx(mapped, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_the_published_parameters_give_about_the_observed_flow():
     bom = SHARED / "data/bom"

@@ -377,6 +377,7 @@ def test_the_mosel_is_coldest_where_it_is_highest(tmp_path):
     assert np.corrcoef(heights[basin], store.tmean.mean("time").values[basin])[0, 1] < -0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lumped", [False, True])
 def test_a_landscape_takes_its_mean_wind_and_pet_from_projected_weather(lumped, tmp_path):
     source = projected().assign(wind=(projected().precip / 4).assign_attrs(units="m s-1"))

@@ -160,6 +160,7 @@ FLOWS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     rows=st.lists(st.tuples(FLOWS, FLOWS), min_size=1, max_size=15),

@@ -93,6 +93,7 @@ def test_a_periods_real_dates_in_each_calendar(name, real, start, end):
     assert calendar.text(calendar.last_until(real)) == end
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "start", "same_sun"),
     [
@@ -131,6 +132,7 @@ def test_days_run_on_through_the_reform_of_1582(project):
     assert project.run(dry_run=True).days == 731
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("frequency", "rule"), [("monthly", "MS"), ("annual", "YS")])
 def test_months_and_years_are_the_calendars(model, whole, frequency, rule):
     # These outputs are compiled for other tests already.

@@ -105,6 +105,7 @@ def test_wind_at_10_m_takes_the_place_of_the_map_and_constants_take_the_mean_pet
     assert maps["meanPET"] == pytest.approx(forcing["pet"].mean().item())
 
 
+@pytest.mark.slow
 def test_a_run_on_rain_and_pet_says_so_everywhere_and_the_bmi_agrees(tmp_path, caplog):
     (forcing := weather("pet")).to_netcdf(tmp_path / "weather.nc")
     config = tmp_path / "config.toml"
@@ -129,6 +130,7 @@ def test_a_run_on_rain_and_pet_says_so_everywhere_and_the_bmi_agrees(tmp_path, c
     model.finalize()
 
 
+@pytest.mark.slow
 def test_gr4j_is_fitted_on_rain_and_pet_and_its_fit_remembers(tmp_path, caplog):
     forcing = weather("pet", "tmean")
     forcing["precip"].rolling(time=5, min_periods=1).mean().pipe(lambda rain: rain / 4).rename(

@@ -26,6 +26,7 @@ def config(tmp_path_factory):
     return awrax.example("twin-enkf", tmp_path_factory.mktemp("filter"))
 
 
+@pytest.mark.slow
 def test_each_twin_halves_the_root_zone_error(twin):
     config, analysis = twin
     summary = json.loads((config.parent / "out/summary.json").read_text())
@@ -56,6 +57,7 @@ def test_increments_close_the_water_balance_and_stores_keep_their_range(twin):
     assert min(analysis[name].min() for name in ("s0", "ss", "sd")) >= 0
 
 
+@pytest.mark.slow
 def test_tiles_and_months_do_not_change_an_analysis(twin):
     config, analysis = twin
     monthly = awrax.assimilate(config, overrides=SPRING | {"output.frequency": "monthly"})
@@ -68,6 +70,7 @@ def test_tiles_and_months_do_not_change_an_analysis(twin):
     )
 
 
+@pytest.mark.slow
 def test_a_forecast_and_a_later_analysis_start_from_an_analysis(twin):
     config, analysis = twin
     awrax.assimilate(config, overrides=SPRING | {"output.path": "first"})
@@ -95,6 +98,7 @@ def test_members_give_4dvar_a_spread_that_observations_narrow(tmp_path):
     assert abs(result.increment.where(~west)).max() == 0
 
 
+@pytest.mark.slow
 def test_footprints_wells_catchments_and_an_operator_of_ones_own(config):
     """Monthly storage over coarse cells, a well, a gauge, and a new kind, in one filter."""
     folder, wanted = config.parent, ["storage", "head", "qtot", "s0"]
@@ -210,6 +214,7 @@ def test_amsr_e_is_assimilated_over_two_catchments():
     assert found["rmse_analysis"] < 0.9 * found["rmse_open_loop"]
 
 
+@pytest.mark.slow
 def test_scores_cover_the_values_that_the_background_check_rejects(twin, caplog):
     config, _ = twin
     seen = xr.load_dataarray(config.parent / "top_soil.nc").sel(time=slice("2002-03"))
@@ -230,6 +235,7 @@ def test_scores_cover_the_values_that_the_background_check_rejects(twin, caplog)
     assert "RMSE against top_soil" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_value_with_no_error_is_scored_but_not_taken_in(twin):
     config, _ = twin
     seen = xr.load_dataarray(config.parent / "top_soil.nc").sel(time=slice("2002-03"))
@@ -247,6 +253,7 @@ def test_a_value_with_no_error_is_scored_but_not_taken_in(twin):
     assert found["mean_observed"] == pytest.approx(float(seen.where(seen > 2, 0 * seen).mean()))
 
 
+@pytest.mark.slow
 def test_an_analysis_that_is_worse_than_the_open_loop_says_so(twin, caplog):
     config, analysis = twin
     assert not json.loads(analysis.summary)["warnings"]
@@ -261,6 +268,7 @@ def test_an_analysis_that_is_worse_than_the_open_loop_says_so(twin, caplog):
     assert warning in (config.parent / "worse/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_observations_need_not_cover_the_spin_up(project):
     config = {
         "spinup": {"years": 1},

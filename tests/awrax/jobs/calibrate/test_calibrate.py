@@ -65,6 +65,7 @@ def test_a_twin_experiment_with_every_usual_parameter_free(config):
     assert found["Pref_gridscale"] == pytest.approx(0.4, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_known_parameters_and_its_folder_runs(config):
     fit = awrax.calibrate(config, overrides=QUICK)
     assert fit.parameters.to_series().to_dict() == pytest.approx(TRUE_PARAMETERS, rel=0.1)
@@ -84,6 +85,7 @@ def test_a_fit_recovers_known_parameters_and_its_folder_runs(config):
         awrax.calibrate(config, overrides=QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sets", ["region", "catchment"])
 def test_each_set_finds_its_own_parameter(config, sets):
     ids = [f"{number:03}" for number in range(1, 9)]
@@ -110,6 +112,7 @@ def test_each_set_finds_its_own_parameter(config, sets):
             awrax.evaluate(config, streamflow=flow, overrides=held_out)
 
 
+@pytest.mark.slow
 def test_a_users_own_score_is_maximised_and_unusable_gauges_are_named(config):
     def closeness_to_double(simulated, observed, month):
         return nse(simulated["streamflow"], 2 * observed["streamflow"])
@@ -136,6 +139,7 @@ def test_a_short_spin_up_is_warned_of(config):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_fit_resumes_to_the_same_result_and_a_cluster_agrees(config):
     flags = [word for key, value in QUICK.items() for word in ("--set", f"{key}={value}")]
     launcher = sabotaged(
@@ -272,6 +276,7 @@ def gridded(tmp_path_factory):
     return Gridded(tmp_path_factory.mktemp("gridded"))
 
 
+@pytest.mark.slow
 def test_catchment_series_are_area_weighted_means_of_a_run(gridded):
     soil = gridded.mean(gridded.run.s0 + 8 / 9 * gridded.run.ss)
     et = gridded.mean(gridded.run.etot)
@@ -342,6 +347,7 @@ def test_polygons_give_exact_overlap_areas(gridded, tmp_path):
     assert study.cells.area.sum() == pytest.approx(whole, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_the_bureaus_catchment_files_give_the_scores_of_its_own_flows():
     bom = SHARED / "data/bom"

@@ -33,6 +33,7 @@ def nse(simulated, observed):
     return 1 - ((simulated - observed) ** 2).sum() / ((observed - observed.mean()) ** 2).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "fitted"),
     [

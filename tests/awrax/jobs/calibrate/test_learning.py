@@ -53,6 +53,7 @@ def world(tmp_path_factory):
     return folder, inputs, truth.qtot.drop_attrs(), delay
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", ["linear", "neural"])
 def test_a_mapping_finds_the_right_predictor_and_serves_unseen_catchments(world, mapping):
     folder, inputs, flow, delay = world
@@ -133,6 +134,7 @@ def test_the_covariance_is_that_of_repeated_regressions_with_persistent_errors()
     )
 
 
+@pytest.mark.slow
 def test_samples_of_a_fit_are_close_to_it_and_run_as_an_ensemble(tmp_path):
     config = awrax.example("calibrate", tmp_path)
     quick = {

@@ -22,6 +22,7 @@ def written(array, path):
     return str(path)
 
 
+@pytest.mark.slow
 def test_uneven_records_give_the_flow_of_a_run():
     config = {"spinup": {"years": 2, "cycle_years": 1}}
     scored = awrax.evaluate(config, streamflow=sites.flow(), **inputs())
@@ -29,6 +30,7 @@ def test_uneven_records_give_the_flow_of_a_run():
     np.testing.assert_allclose(scored["simulated_streamflow"][0], expected, atol=1e-4, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_gr4j_gives_a_late_site_the_flow_that_it_has_alone():
     config, flow = {"calibration": {"model": "gr4j"}}, sites.flow()
     together = awrax.evaluate(config, streamflow=flow, **inputs()).sel(catchment="003")
@@ -68,6 +70,7 @@ def test_another_model_is_scored_on_the_same_days_with_its_coverage(tmp_path):
         awrax.evaluate(config, streamflow=flow, overwrite=True, **inputs())
 
 
+@pytest.mark.slow
 def test_towers_and_probes_take_the_cell_that_holds_them(tmp_path):
     grid = {k.removesuffix(".nc"): v for k, v in synthetic_grid().items()}
     ids = {"point": ["A", "B", "C"]}
@@ -96,6 +99,7 @@ def test_towers_and_probes_take_the_cell_that_holds_them(tmp_path):
     assert pd.read_csv(tmp_path / "out/points.csv")["point"].tolist() == ids["point"]
 
 
+@pytest.mark.slow
 def test_lumped_sites_are_points_beside_gauges(tmp_path):
     config = {"spinup": {"years": 2, "cycle_years": 1}}
     et = awrax.run(config, **inputs())["etot"].transpose("time", "catchment")

@@ -33,6 +33,7 @@ def run(overrides, records=RECORDS):
     )
 
 
+@pytest.mark.slow
 def test_the_example_balances_and_damps_and_delays_with_distance(tmp_path):
     path = awrax.example("floodplain", tmp_path)
     coarse = {"floodplain.cells": 16, "floodplain.nodes": 8, "floodplain.steps_per_day": 1}
@@ -57,6 +58,7 @@ def test_the_example_balances_and_damps_and_delays_with_distance(tmp_path):
         awrax.floodplain(path)
 
 
+@pytest.mark.slow
 def test_a_column_at_every_node_carries_steady_rain_through_layers_to_dupuits_mound():
     site = {"surface": 201, "soil": ["ed199", "ed200"], "boundaries": 1}
     short = {"a": site | {"distance": 30}, "b": site | {"distance": 60, "surface": 202}}
@@ -83,6 +85,7 @@ def test_a_column_at_every_node_carries_steady_rain_through_layers_to_dupuits_mo
     assert summary["sites"]["a"]["delay"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["criteria", "gradient"])
 def test_a_twin_recovers_conductivity_and_drainage_and_ignores_later_days(method):
     level = run(UNCOUPLED)["water_table"].sel(site="320m").to_series()
@@ -218,6 +221,7 @@ def summary_of(result):
     return json.loads(result.attrs["summary"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("period", "conductivity"), [(7.3, 48), (3.7, 60), (30, 5), (90, 4)])
 def test_delay_and_amplitude_are_those_of_the_exact_response_to_a_sine(period, conductivity):
     """The linear Boussinesq equation, for a ripple on 32 m of aquifer."""

@@ -44,6 +44,7 @@ def assert_bistable_by_feedback_alone(summary):
     assert 0 < summary["balance_error_mm_per_day"] < 0.1
 
 
+@pytest.mark.slow
 def test_the_head_example_has_folds_that_time_integration_confirms(head):
     _, result, summary = head
     assert_bistable_by_feedback_alone(summary)
@@ -81,6 +82,7 @@ def test_results_are_stored_and_not_replaced_unasked(head):
         run(config)
 
 
+@pytest.mark.slow
 def test_the_gradient_example_finds_branches_that_join_outside_the_range(tmp_path):
     config = awrax.example("hillslope-gradient", tmp_path)
     keys = {
@@ -103,6 +105,7 @@ def test_a_range_with_no_fold_says_that_it_missed_the_repellor():
     assert "repellor between the attractors was not found" in summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_another_parameter_meets_the_same_cycles_and_a_short_check_confirms_nothing(head):
     diagram = {"parameter": "feedback", "range": [0.955, 1], "confirm_folds": True}
     _, summary = diagram_only(diagram, parameters={"ks": 0.5}, max_years=2)

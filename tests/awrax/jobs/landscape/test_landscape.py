@@ -306,6 +306,7 @@ def test_the_pref_map_gives_v5_what_equation_1_gives_the_report():
     np.testing.assert_allclose(v5.reference_precipitation, report.reference_precipitation, 1e-6)
 
 
+@pytest.mark.slow
 def test_pref_from_a_point_model():
     found = build({"pref": "subgrid"}, ONE_CELL)
     expected = fitted_reference_precipitation(load_config(None), found.k0sat)
@@ -410,6 +411,7 @@ def followed(tmp_path_factory):
     return folder / "coast"
 
 
+@pytest.mark.slow
 def test_the_page_leads_from_rasters_to_a_run(followed, monkeypatch):
     built, run = (xr.load_dataset(followed / name) for name in ("out/landscape.nc", "run.nc"))
     weather = xr.load_dataset(followed / "forcing.nc")

@@ -27,6 +27,7 @@ def dry_site(tmp_path):
     return tmp_path / "site/config.toml"
 
 
+@pytest.mark.slow
 def test_a_dry_site_with_more_flow_than_rain_is_warned_of_whatever_is_stored(dry_site, caplog):
     flow = float(awrax.run(dry_site).qtot.sum())
     where, cold, warm = warned(caplog)

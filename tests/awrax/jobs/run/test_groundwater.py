@@ -57,6 +57,7 @@ def test_the_example_draws_down_both_aquifers_and_balances(config):
     assert abs(result["head"].isel(time=-1)).min() < 1e-3  # the coast
 
 
+@pytest.mark.slow
 def test_tiles_a_restart_and_a_cluster_give_the_same_bits(config, whole, tmp_path):
     assert_same_bits(run(config, {"compute.tile": 7, "compute.days": 19}), whole)
     run(config, {"period.end": "2003-10-31", "output.state": tmp_path / "state.nc"})
@@ -72,6 +73,7 @@ def test_tiles_a_restart_and_a_cluster_give_the_same_bits(config, whole, tmp_pat
     assert_same_bits(spread, whole)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits_and_only_as_it_was(config, whole, tmp_path):
     out = {"output.path": tmp_path / "out", "compute.days": 20}
     arguments = [f"--set={key}={value}" for key, value in out.items()]
@@ -81,6 +83,7 @@ def test_a_killed_run_resumes_to_the_same_bits_and_only_as_it_was(config, whole,
     assert_same_bits(run(config, out, resume=True), whole)
 
 
+@pytest.mark.slow
 def test_several_devices_agree(config, whole, tmp_path):
     devices = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     done = command(config, f"--set=output.path={tmp_path / 'out'}", env=devices)
@@ -97,6 +100,7 @@ def test_members_are_not_coupled_and_gaps_are_filled(config, whole):
     assert result["head"].isel(member=0).mean() > result["head"].isel(member=1).mean()
 
 
+@pytest.mark.slow
 def test_fixed_edges_and_a_field_of_pumping(config):
     forcing = xr.load_dataset(config.with_name("forcing.nc"))
     monthly = forcing.precip.resample(time="MS").mean() * 0 + 0.01

@@ -14,12 +14,14 @@ COVER = {
 }
 
 
+@pytest.mark.slow
 def test_own_lai_and_albedo_reproduce_a_run(project):
     own = project.run(output__variables=COVER["output__variables"])
     project.write(forcing_cover=own[["lai", "albedo"]].drop_encoding())
     xr.testing.assert_allclose(project.run(**COVER), own, rtol=1e-4, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_composites_are_interpolated_between_their_middles_across_files(project):
     land, random = project.landscape.f_tree * 0, np.random.default_rng(0)
     eights = pd.DatetimeIndex(
@@ -61,6 +63,7 @@ def test_composites_are_interpolated_between_their_middles_across_files(project)
     assert_same_bits(project.run(**COVER, inputs__fill=["lai"], compute__days=13), filled)
 
 
+@pytest.mark.slow
 def test_snow_lag_and_changing_trees_balance_and_restart_exactly(project, caplog):
     years = xr.DataArray([1, 0.2, 0.6], {"time": pd.date_range("2003", periods=3, freq="YS")})
     cold = project.forcing.assign(tmin=project.forcing.tmin - 15, tmax=project.forcing.tmax - 15)

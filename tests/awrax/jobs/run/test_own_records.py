@@ -20,6 +20,7 @@ def run(overrides, **inputs):
     return awrax.run({}, overrides=overrides, progress=False, **inputs).load()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

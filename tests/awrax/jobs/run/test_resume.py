@@ -34,6 +34,7 @@ def stored_status(project):
     return json.loads(path.read_text())["attributes"] if path.exists() else {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "count"),
     [
@@ -54,6 +55,7 @@ def test_a_killed_run_resumes_to_the_same_bits(project, plain_result, part, coun
     assert not list(project.folder.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_a_monthly_netcdf_run_killed_in_spin_up_and_in_copying_resumes(project):
     settings = {"spinup.years": 4, "output.frequency": "monthly", "output.path": "out.nc"}
     flags = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
@@ -78,6 +80,7 @@ def test_a_failed_write_is_reported_and_resumes(project, plain_result):
     assert_same_bits(project.run(resume=True), plain_result)
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused(project, plain_result):
     launcher = sabotaged("checkpoint", 3, "time.sleep(100)")
     with subprocess.Popen(project.command(*SMALL_STEPS, launcher=launcher)) as first:
@@ -126,6 +129,7 @@ def test_a_cluster_survives_a_killed_worker_and_a_killed_client(project, plain_r
             project.run(scheduler=client)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["out.zarr", "out.nc"])
 @pytest.mark.parametrize("frequency", ["daily", "monthly"])
 def test_new_days_extend_a_finished_run(project, path, frequency):

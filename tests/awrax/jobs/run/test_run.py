@@ -29,6 +29,7 @@ def test_matches_the_bureau_from_files(tmp_path, version, dtype, atol, rtol):
     assert abs(result.balance_error).max() < (1e-9 if dtype == "float64" else 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_matches_the_bureau_on_its_real_forcing(tmp_path):
     bom = SHARED / "data/bom"
@@ -47,6 +48,7 @@ def test_matches_the_bureau_on_its_real_forcing(tmp_path):
     assert json.loads(result.repairs)["solar gaps filled with the calendar-month mean"] == 18 * 62
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_lumped_catchments_with_observed_vapour_pressure_follow_the_paper():
     folder = SHARED / "data/camels_us/calibration"
@@ -67,6 +69,7 @@ def test_lumped_catchments_with_observed_vapour_pressure_follow_the_paper():
     np.testing.assert_allclose(result.qtot, expected["qtot"], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["out.zarr", "out.nc"])
 def test_catchments_are_matched_by_id(project, plain_result, path):
     ids = {"catchment": ["007", "A1", "010"]}
@@ -117,6 +120,7 @@ def test_xarray_in_and_out_touches_no_file(project, plain_result, monkeypatch):
     assert set(project.folder.iterdir()) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", ["2003-07-01", "2004-02-29", "2004-12-31", "2005-06-29"])
 def test_a_run_restarted_from_a_saved_state_gives_the_same_bits(project, plain_result, day):
     first = project.run(period__end=day, output__state="state.nc")
@@ -152,6 +156,7 @@ def test_spin_up_runs_the_years_before_the_period(project, plain_result):
     assert result.spinup == "1 year, on the weather of 2003-07-01 to 2004-06-30"
 
 
+@pytest.mark.slow
 def test_spin_up_repeats_the_first_year_where_there_is_no_earlier_weather(project):
     year, state = {"period__end": "2004-06-30", "output__variables": list(OUTPUTS)}, None
     for _ in range(4):
@@ -173,6 +178,7 @@ def test_equilibrium_leaves_a_year_with_no_gain_in_storage(project, caplog):
     assert "had not settled after 2 years" in caplog.text
 
 
+@pytest.mark.slow
 def test_each_member_and_each_cell_runs_with_its_own_parameters(project):
     scales = [0.1, 0.502237767850745, 4.0]
     ensemble = project.run(

@@ -6,6 +6,7 @@ import awrax
 from tests.projects import SLOPE_COEFF
 
 
+@pytest.mark.slow
 def test_sensitivities_match_runs_with_nudged_inputs(project):
     settings = {
         "model.precision": "float64",

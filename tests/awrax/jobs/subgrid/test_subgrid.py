@@ -51,6 +51,7 @@ def uncompiled_routing(monkeypatch):
         monkeypatch.setattr("numba.config.DISABLE_JIT", True)
 
 
+@pytest.mark.slow
 def test_the_example_holds_the_papers_findings(catchment):
     result, summary = catchment
     findings, errors = summary["findings"], summary["held_out"]
@@ -69,6 +70,7 @@ def test_the_example_holds_the_papers_findings(catchment):
     np.testing.assert_allclose(parts, result["rain"], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_the_evaporation_example_fits_each_store(tmp_path):
     smaller = {"subgrid__evaporation__sets": 3, "subgrid__held_out": 200}
     result, summary = run_example("subgrid-evaporation", tmp_path, **smaller)
@@ -214,6 +216,7 @@ def test_a_poor_pref_is_reported_with_its_layer(caplog):
     assert "fits single days poorly" in layer.attrs["caution"]
 
 
+@pytest.mark.slow
 def test_a_poor_law_is_reported(tmp_path, caplog):
     changes = {"subgrid__texture": "clay", "subgrid__conductivity_cv": 1, "subgrid__held_out": 32}
     sweep = {"mean_depth": [0.5, 12], "decay": [0.5, 10], "conductivity_factor": [1, 4]}

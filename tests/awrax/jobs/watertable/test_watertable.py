@@ -44,6 +44,7 @@ def mapped(region):
     return awrax.watertable(**region)
 
 
+@pytest.mark.slow
 def test_the_example_matches_its_simulation(tmp_path):
     config = awrax.example("watertable", tmp_path)
     result = awrax.watertable(config, overrides={"watertable.storms": 32_000})
@@ -68,6 +69,7 @@ def test_the_example_matches_its_simulation(tmp_path):
         awrax.watertable(config)
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_the_synthetic_well(tmp_path, monkeypatch):
     monkeypatch.setattr("awrax_calibration.watertable.STARTS", 2)
     config = awrax.example("watertable-fit", tmp_path)
@@ -113,6 +115,7 @@ def test_a_cell_of_a_map_is_the_site_with_its_inputs(region, mapped):
     xr.testing.assert_equal(mapped["mean_depth"].isnull(), region["landscape"]["f_tree"].isnull())
 
 
+@pytest.mark.slow
 def test_rain_in_other_files_names_units_and_pieces_gives_the_same_map(
     tmp_path, monkeypatch, region, mapped
 ):
@@ -237,6 +240,7 @@ def test_a_distribution_that_contradicts_its_readings_says_so(caplog, spoil, exp
     assert f"A normal distribution has {rival:.3f}" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_the_fit_to_a_real_well_warns_of_its_shallow_tail(tmp_path):
     file = SHARED / "data/river_well/USA.csv"
