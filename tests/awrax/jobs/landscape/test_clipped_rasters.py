@@ -7,10 +7,9 @@ import rasterio
 
 import awrax
 from awrax import AwraxError
-from awrax.settings.layers import DEFAULTS, MODEL_LAYERS
 from awrax_kernels.awral.maps import available_water
+from tests.landscapes import STAND_INS, write_tiff
 
-STAND_INS = {name: "default" for name in MODEL_LAYERS if name in DEFAULTS}
 RADIUS, PIXEL = 12_000, 250  # m
 SOILS = "code,horizon,clay (%),sand (%)\n1,1,10,60\n1,2,40,20\n02,1,30,40\n02,2,50,10\n"
 
@@ -22,10 +21,8 @@ def folder(tmp_path):
     east, north = np.meshgrid(offsets, -offsets)
     transform = rasterio.Affine(PIXEL, 0, 4_100_000, 0, -PIXEL, 2_900_000)
     for name, values in {"dem": 400 + 0.02 * north, "soil": 1.0 + (east > 0)}.items():
-        with rasterio.open(
-            tmp_path / f"{name}.tif", "w", "GTiff", 120, 120, 1, None, transform, "float32", -9999
-        ) as file:
-            file.write(np.where(np.hypot(east, north) < RADIUS, values, -9999), 1)
+        clipped = np.where(np.hypot(east, north) < RADIUS, values, -9999).astype(np.float32)
+        write_tiff(tmp_path / f"{name}.tif", clipped, transform, crs=None, nodata=-9999)
     (tmp_path / "soils.csv").write_text(SOILS)
     return tmp_path
 

@@ -20,12 +20,12 @@ from awrax.cli import app
 from awrax.jobs.landscape.fitted_pref import fitted_reference_precipitation
 from awrax.jobs.landscape.rasters import lookup, sampling
 from awrax.settings.config import load_config
-from awrax.settings.layers import DEFAULTS, MODEL_LAYERS
 from awrax_kernels.awral.cell import make_cell
 from awrax_kernels.awral.parameters import default_parameters
 from awrax_kernels.awral.physics import PHYSICS
 from tests.cases import ROOT
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
+from tests.landscapes import STAND_INS, write_tiff
 
 PAGE = ROOT / "docs" / "tasks" / "landscape.md"
 BOX = {"south": -35.1, "north": -35.0, "west": 149.0, "east": 149.15}  # 2 by 3 cells
@@ -40,7 +40,6 @@ PROJECTIONS = {  # with a pixel of about 30 m
     "sinusoidal": ("+proj=sinu +ellps=WGS84", 25),  # rows and columns meet at 34 degrees here
     "feet": ("+proj=utm +zone=55 +south +ellps=WGS84 +units=ft", 100),
 }
-STAND_INS = {name: "default" for name in MODEL_LAYERS if name in DEFAULTS}
 
 
 def build(layers, box=BOX, without=(), settings=None, **tables):
@@ -49,18 +48,6 @@ def build(layers, box=BOX, without=(), settings=None, **tables):
     layers = {k: v for k, v in STAND_INS.items() if k not in gone} | layers
     config = {"landscape": (settings or {"cell_size": 0.05}) | {"layers": layers}}
     return awrax.landscape(config | ({"region": {"box": box}} if box else {}) | tables)
-
-
-def write_tiff(path, values, transform, crs="EPSG:4326", nodata=None, **properties):
-    bands = np.reshape(values, (-1, *values.shape[-2:]))
-    count, rows, columns = bands.shape
-    with rasterio.open(
-        path, "w", "GTiff", columns, rows, count, crs, transform, bands.dtype, nodata
-    ) as file:
-        file.write(bands)
-        for name, value in properties.items():
-            setattr(file, name, [value] * count)
-    return str(path)
 
 
 def over_box(path, values, **options):
