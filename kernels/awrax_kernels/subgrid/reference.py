@@ -77,7 +77,7 @@ def fit_reference_precipitation(
     import optimistix  # slow to import
 
     require_possible({"wet_day_rain": wet_day_rain, "storm_hours": storm_hours})
-    rain = jnp.asarray(_MULTIPLES) * wet_day_rain
+    rain = jnp.asarray(_MULTIPLES, float) * wet_day_rain
     duration = jnp.asarray(storm_hours) / HOURS_PER_DAY
 
     def at_point(point: Point, _: Catchment) -> tuple[Array, Array]:
