@@ -52,6 +52,9 @@ _OURS = {
     "storativity": (1e-5, 0.01),
     "t_eq": (10, 1e5),
     "drawdown_limit": (0, 100),
+    "celerity_scale": (0.25, 4),
+    "diffusivity_scale": (0.1, 30),
+    "loss_rate": (1e-5, 0.05),
 }
 # A learned field must suit each catchment, not their average, so it needs more room and more
 # parameters. These were chosen by cross-validation among the CAMELS-US calibration catchments.
@@ -130,7 +133,8 @@ def learned_bounds(physics: Physics) -> dict[str, tuple[float, float]]:
 
 
 def usually_free(physics: Physics) -> tuple[str, ...]:
-    """The 20 of Table 2, `ne_scale` as in the Bureau's programs, and those of snow and lag."""
+    """The 20 of Table 2, `ne_scale` as in the Bureau's programs, and those of the options."""
     used = in_use(PARAMETERS, physics)
     added = [name for name, each in used.items() if {"snow", "lag"} & set(each.needs)]
+    added += [name for name, each in used.items() if {"routing", "river_losses"} & set(each.needs)]
     return (*_FREE_IN_TABLE_2, *["ne_scale"] * (physics.name != "report"), *added)

@@ -75,6 +75,15 @@ _OPTIONAL = (
             "drawdown_limit", "m", "How far below the lowest point a head can be drawn", 0, 1e4
         ),
     ),
+    *only_with(
+        "routing",
+        Variable("celerity_scale", "1", "Scale on the speed of flood waves", 0.001, 1e3),
+        Variable("diffusivity_scale", "1", "Scale on the spreading of flood waves", 0, 1e4),
+    ),
+    *only_with(
+        "river_losses",
+        Variable("loss_rate", "km-1", "Share of a river's flow that its bed takes in a km", 0, 10),
+    ),
 )
 
 PARAMETERS = {
@@ -172,6 +181,9 @@ _OPTIONAL_DEFAULTS = {
     "storativity": 0.001,
     "t_eq": 1000.0,
     "drawdown_limit": 0.0,
+    "celerity_scale": 1.0,
+    "diffusivity_scale": 1.0,
+    "loss_rate": 0.001,
 }
 
 

@@ -13,6 +13,8 @@ OPTIONS = {
     "confined": "groundwater.confined",
     "lateral": "groundwater.lateral",
     "exchanges": "groundwater.fields or groundwater.points",
+    "routing": "a network in [routing]",
+    "river_losses": "routing.losses",
     "natural_log": "model.edition = 1",
 }
 
