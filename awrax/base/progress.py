@@ -1,6 +1,7 @@
 """Progress: a bar on a terminal, and an occasional line in a batch job's log."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -40,3 +41,18 @@ def progress(label: str, total: int, shown: bool) -> Iterator[Callable[[int, str
             console.print(f"{label}: {done / total:.0%}, {note}", markup=False, highlight=False)
 
     yield report
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop this thread's log messages, for a first look at inputs that will be opened again."""
+    own = threading.get_ident()
+
+    def from_another(record: logging.LogRecord) -> bool:
+        return record.thread != own
+
+    log.addFilter(from_another)
+    try:
+        yield
+    finally:
+        log.removeFilter(from_another)

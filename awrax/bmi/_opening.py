@@ -27,7 +27,8 @@ from awrax_kernels.awral.variables import EXCHANGES, FORCING, required_forcing
 
 def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[str]]:
     """The job, and the forcing that it needs and no file holds. The job reads that as zero."""
-    opened = config = open_config("bmi", source, None).with_values("compute", scheduler=None)
+    config = open_config("bmi", source, None).with_values("compute", scheduler=None)
+    opened = config = config.with_land_outputs()
     supplied, example = _not_in_files(config)
     if supplied:
         _require_suppliable(config, supplied)

@@ -17,6 +17,8 @@ from awrax.engine.machine import Machine
 from awrax.engine.tiles import Tile, Window, make_tiles, make_windows
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import Layout, Source, overlap
+from awrax.rivers.job import RoutedJob
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 MIB = 2**20
 TILE_CELLS = 128 * 128
@@ -27,6 +29,7 @@ CHUNK_VALUES = 2**20  # in a chunk of daily output
 READ_BYTES = 32 * MIB  # one read, where the file's chunks allow
 COMFORTABLE_BYTES = 1024 * MIB  # of weather and outputs in flight; more buys no speed
 LATERAL_MAPS = 60  # arrays of the whole grid that lateral flow holds
+SEGMENT_BYTES = 600  # for each segment of a river: its arrays, and those of one call
 PROCESS_BYTES = 700 * MIB  # Python, the libraries and the compiler
 
 
@@ -116,6 +119,10 @@ class Plan:
                 2 * self.chunks.members * len(output.variables) / SHORTEST_PERIOD[output.frequency]
             )
             held = ((2 + self.read_ahead) * weather + results) * job.domain.size
+        if isinstance(job, RoutedJob):  # the land's outputs are daily, and a group's are held whole
+            places = max(job.domain.size, len(job.rivers.area))
+            task += self.chunks.members * (len(output.variables) + 1) * cells
+            held += self.chunks.members * (2 + 2 * len(RIVER_OUTPUTS.keys() & job.outputs)) * places
         return (at_once * task + held) * job.dtype.itemsize
 
     def fixed_bytes(self) -> float:
@@ -142,6 +149,10 @@ class Plan:
                 + maps * job.dtype.itemsize
             )
             calls = min(self.machine.threads, self.chunks.members) * call
+        if isinstance(job, RoutedJob):
+            routing = min(self.machine.threads, self.chunks.members)
+            calls += (1 + routing) * SEGMENT_BYTES * len(job.rivers.reach)
+            calls += 3 * sum(each.nbytes for each in job.river_state.values())
         return (
             PROCESS_BYTES + per_cell * job.domain.size + fields + at_once * 2 * max(reads) + calls
         )
@@ -185,6 +196,8 @@ def make_plan(job: Job, machine: Machine, chunks: Chunks | None = None) -> Plan:
             "the forcing's chunks of %d days do not fit in memory, so some are read twice",
             time_chunk,
         )
+    if isinstance(job, RoutedJob) and (routing := job.config.settings.routing).recharges:
+        most = min(most, routing.recharge_delay)  # an epoch's recharge must be known before it
     if asked.days:
         return replace(plan, usual_days=min(asked.days, most), most_days=min(asked.days, most))
     work = CELL_DAYS_PER_THREAD * machine.threads * machine.processes

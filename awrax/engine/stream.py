@@ -19,6 +19,7 @@ from awrax.engine.weather import NeedsClimatology, monthly_means, monthly_sums
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
 from awrax.inputs.weather.own_days import Spans
+from awrax.rivers.job import RoutedJob
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.writer import Writer
 from awrax_kernels.awral.advance import Program
@@ -84,7 +85,8 @@ class Stream:
         `spans` limits each cell to some of the days, in place of its record.
         """
         plan, job = self._plan, self._job
-        tiles = self._all_tiles if tiles is None or job.lateral else tiles
+        together = job.lateral or isinstance(job, RoutedJob)
+        tiles = self._all_tiles if tiles is None or together else tiles
         periods = Periods(job.config.settings.output.frequency, job.days, job.calendar)
         epochs = plan.epochs(days)
         upcoming = None

@@ -15,11 +15,14 @@ from scipy import sparse
 from awrax.base.periods import day_of_year
 from awrax.engine.scheduler import Graph, Scheduler, send
 from awrax.gauges.blocks import block_loaders
+from awrax.gauges.routed.batch import course_of, river_lead
 from awrax.gauges.study import Study
-from awrax_calibration.batches import Batch, partition, starts_per_call
+from awrax.rivers.job import RoutedJob
+from awrax_calibration.batches import Batch, as_one, partition, starts_per_call
 from awrax_calibration.objectives import Score
 from awrax_calibration.problem import Context, Problem
 from awrax_calibration.programs import Setup
+from awrax_calibration.routed import RoutedBatch
 from awrax_calibration.space import Bounded
 from awrax_kernels._tuning import CPU_BLOCK
 
@@ -59,7 +62,15 @@ def open_problem(
     job, rows = study.job, cell_sets(study, groups)
     units = rows.groupby("unit")[["cell", "group"]].first()
     weights = cell_weights(rows)
-    shares = partition(weights, ACCELERATOR_BLOCK if scheduler.machine.device_memory else CPU_BLOCK)
+    width = ACCELERATOR_BLOCK if scheduler.machine.device_memory else CPU_BLOCK
+    routed = job if isinstance(job, RoutedJob) else None
+    if routed and units["cell"].duplicated().any():
+        raise job.config.error(
+            "calibration.sets",
+            "gauges that share land cannot have different sets, since a routed cell runs once; "
+            "put them in one region, or learn a calibration.mapping",
+        )
+    shares = [as_one(weights, width)] if routed else partition(weights, width)
     widest = max(len(share.catchments) for share in shares)
 
     def padded(values: np.ndarray, filler: float) -> np.ndarray:
@@ -78,7 +89,7 @@ def open_problem(
     try:
         names = [each.name for each in free]
         loaders = iter(block_loaders(study, cells, block_weights, names, scheduler, scratch, shown))
-        batches = [
+        batches: list[Any] = [
             Batch(
                 [next(loaders) for _ in share.cells],
                 units["group"].to_numpy()[share.cells],
@@ -91,8 +102,14 @@ def open_problem(
             )
             for share in shares
         ]
+        context = _context(study, groups, free, score)
+        if routed:
+            lead = river_lead(routed, context.setup.warmup_days)
+            context = context._replace(setup=context.setup._replace(river_lead=lead))
+            course = course_of(routed, study.spans, lead + len(study.scored), cells.ravel(), names)
+            batches = [RoutedBatch(*batches[0], course, routed.rivers.steps)]
         yield Problem(
-            _context(study, groups, free, score),
+            context,
             send(scheduler, batches),
             [share.catchments for share in shares],
             starts_per_call(cells.shape[1]) if len(free) else 1,

@@ -18,6 +18,8 @@ from awrax.gauges.coarse import as_daily
 from awrax.gauges.flows import Areas
 from awrax.gauges.observations import OBSERVED, Observations, in_model_units, read_observations
 from awrax.gauges.pairing import partner_of, under_id
+from awrax.gauges.routed.catchments import GaugeAreas, delineated, placed, require_fittable
+from awrax.gauges.routed.opening import with_rivers
 from awrax.gauges.scored_days import own_scored, scored_days, within_records
 from awrax.gauges.timelines import Timelines, timelines_of
 from awrax.gauges.unscored import coverage, left_out, some_of
@@ -31,6 +33,8 @@ from awrax.inputs.tables.naming import naming_lines
 from awrax.inputs.weather.forcing import date_of
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.inputs.weather.own_days import inside
+from awrax.rivers.job import RoutedJob
+from awrax.rivers.land import assumed_landscape
 from awrax.settings.config import Config
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 
@@ -180,12 +184,18 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
             )
         return domain.keep(np.isin(domain.places, found[0]["place"]))
 
-    job = open_scored_job(config, given, only_catchments)
-    cells, (scored, split) = on_land(found[0], job.domain), scored_days(job)
+    job: Job
+    if config.settings.routing.is_on:
+        job, notes = _open_routed_job(config, given, observations, wanted)
+        cells, on_river = delineated(job.rivers), job.rivers.gauges
+        areas: Areas = GaugeAreas(dict(zip(on_river.ids, on_river.area.tolist(), strict=True)))
+    else:
+        job, notes = open_scored_job(config, given, only_catchments), []
+        cells, areas = on_land(found[0], job.domain), Areas(config, _modelled_areas(job, found[0]))
+    scored, split = scored_days(job)
     parts = [scored] if split is None else [range(scored.start, split), range(split, scored.stop)]
     fitted = parts[0]
     month, covered = Periods("monthly", fitted).index(np.array(fitted)), set(cells["gauge"])
-    areas = Areas(config, _modelled_areas(job, found[0]))
     daily = {name: as_daily(name, each, covered, *parts) for name, each in observations.items()}
     frames = {
         name: within_records(
@@ -205,6 +215,9 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
             f"{flow.label}: no gauge can be scored from {date_of(scored[0])} "
             f"to {date_of(fitted[-1])}"
         )
+    if isinstance(job, RoutedJob):
+        job = job.above_gauges(gauges)
+        cells = delineated(job.rivers)
     observed, usable = {}, []
     doubts = left_out(config, given.config_keys, targets)
     for name, each in observations.items():
@@ -224,7 +237,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
         cells[cells["gauge"].isin(gauges)],
         scored,
         observed,
-        warnings + doubts,
+        notes + warnings + doubts,
         usable,
         "soil_moisture" in daily and daily["soil_moisture"].composite,
         areas,
@@ -241,6 +254,25 @@ def open_scored_job(config: Config, given: Given, select: Selection) -> Job:
     job.require_one_member()
     spinup_schedule(job)  # refuses too little forcing
     return job
+
+
+def _open_routed_job(
+    config: Config, given: Given, observations: dict[str, Observations], wanted: list[str]
+) -> tuple[RoutedJob, list[str]]:
+    """The job of the `wanted` gauges that are on the network, which are left there; and warnings.
+
+    The network is that of the whole landscape, so that it is the one that `run` will have.
+    """
+    require_fittable(config)
+    landscape = given.landscape
+    landscape = assumed_landscape(config, given.forcing) if landscape is None else landscape
+    job = with_rivers(open_job(config, landscape, given.forcing, given.parameters))
+    job.require_one_member()
+    wanted[:], unplaced = placed(job, observations["streamflow"], wanted)
+    if wanted[0] not in observations["streamflow"].gauges:
+        observations.update({k: under_id(each, wanted[0]) for k, each in observations.items()})
+    warn_of(unplaced)
+    return job.above_gauges(list(wanted)), [*job.rivers.warnings, *unplaced]
 
 
 def _require_cells_apart(config: Config) -> None:

@@ -131,7 +131,7 @@ def open_job(
     Forcing on a climate model's calendar is refused without `any_calendar`. Sites whose records
     differ are cut to the days that all have, unless the job can run each over its `own_days`.
     """
-    config = with_fitted_edition(config, parameters)
+    config = with_fitted_edition(config, parameters).with_land_outputs()
     physics, outputs = config.physics, config.settings.output.variables
     if idle := [name for name in outputs if name not in in_use(OUTPUTS, physics)]:
         raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))

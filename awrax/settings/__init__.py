@@ -9,6 +9,7 @@ from awrax.settings.floodplain import Floodplain
 from awrax.settings.hillslope import Hillslope
 from awrax.settings.inputs.section import Inputs
 from awrax.settings.landscape import Landscape
+from awrax.settings.routing import Routing
 from awrax.settings.subgrid import Subgrid
 from awrax.settings.water_balance import Compute, Groundwater, Model, Output, Period, Region, Spinup
 from awrax.settings.watertable import Watertable
@@ -20,6 +21,7 @@ _OWN_SECTIONS = {"landscape", "floodplain", "hillslope", "watertable", "subgrid"
 class Settings(Section):
     model: Model = Model()
     groundwater: Groundwater = Groundwater()
+    routing: Routing = Routing()
     inputs: Inputs = Inputs()
     period: Period = Period()
     spinup: Spinup = Spinup()
@@ -39,4 +41,5 @@ class Settings(Section):
         """The settings that a command stores with its results."""
         if command in _OWN_SECTIONS:
             return self.model_dump(include=self.model_fields_set | {command})
-        return self.model_dump(exclude=_OWN_SECTIONS | ({"assimilation"} - self.model_fields_set))
+        unused = {"assimilation", "routing"} - self.model_fields_set
+        return self.model_dump(exclude=_OWN_SECTIONS | unused)

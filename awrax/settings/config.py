@@ -15,8 +15,9 @@ from awrax.base.progress import log
 from awrax.base.text import read_toml
 from awrax.settings import Settings
 from awrax.settings.water_balance import EDITION
-from awrax_kernels.awral.physics import Physics, physics_named
+from awrax_kernels.awral.physics import OPTIONS, Physics, physics_named
 from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any] | None
 _ONE_PARAMETER = "model.parameters."
@@ -52,12 +53,15 @@ class Config:
     def physics(self) -> Physics:
         """AWRA-L's switches, with the options that are on."""
         model, groundwater = self.settings.model, self.settings.groundwater
+        routing = self.settings.routing
         switches = {
             "snow": model.snow,
             "lag": model.lag,
             "confined": groundwater.confined,
             "lateral": groundwater.lateral,
-            "exchanges": groundwater.fields or groundwater.points,
+            "exchanges": groundwater.fields or groundwater.points or routing.recharges,
+            "routing": routing.is_on,
+            "river_losses": routing.is_on and routing.losses != "none",
             "natural_log": self.edition == 1 and self.model == "report",
         }
         return physics_named(model.physics, [*model.observed, *filter(switches.get, switches)])
@@ -72,6 +76,16 @@ class Config:
         """A copy with some keys of one section changed."""
         changed = getattr(self.settings, section).model_copy(update=values)
         return replace(self, settings=self.settings.model_copy(update={section: changed}))
+
+    def with_land_outputs(self) -> Self:
+        """Without the river's in `output.variables`. Those need a network."""
+        asked = self.settings.output.variables
+        if not (of_river := [name for name in asked if name in RIVER_OUTPUTS]):
+            return self
+        if not self.settings.routing.is_on:
+            raise self.error("output.variables", f"{of_river[0]} needs {OPTIONS['routing']}")
+        of_land = [name for name in asked if name not in of_river]
+        return self.with_values("output", variables=of_land or ["qtot"])
 
     def resuming(self, edition: int | None) -> Self:
         """Continue in the edition that stored work was begun in, unless the config names one."""

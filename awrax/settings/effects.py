@@ -78,6 +78,7 @@ def _may_read_tables(s: Asked) -> bool:
     others = "groundwater.points", "calibration.streamflow", "assimilation.observations"
     return (
         any(s(key) for key in others)
+        or s.settings.routing.is_on
         or isinstance(inputs.landscape, dict)  # its latitudes may be in inputs.sites
         or (inputs.sites is not None and inputs.landscape is None)
         or not all(each.endswith((".nc", ".zarr")) for each in files)
@@ -95,6 +96,13 @@ _GRIDS = f"{_BALANCE} landscape watertable subgrid"
 _ALL = f"{_GRIDS} floodplain hillslope"
 
 _LATERAL = _set("groundwater.lateral")
+_ROUTED = f"run {_FITS}"
+_NETWORK = _set("routing.flow_directions", "routing.dem", "routing.reaches")
+_PLACES = _set("routing.gauges", "routing.lakes", "routing.reservoirs", "routing.withdrawals")
+_ASSUMED = Need(
+    lambda s: not isinstance(s.settings.inputs.landscape, str) and not s("routing.runoff"),
+    "while a file gives the cells",
+)
 _TABLES = Need(_may_read_tables, "while no input is a table")
 _LEARNED = Need(
     lambda s: s("model.parameters") or s("calibration.streamflow"),  # a fit takes areas from it
@@ -155,6 +163,18 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "transmissivity edges fixed_head max_stages": _by(_STEPPED, _LATERAL),
         "transmissivity_confined": _by(_STEPPED, _LATERAL, _set("groundwater.confined")),
         "points_unit": _by(_BALANCE, _set("groundwater.points")),
+    },
+    "routing": {
+        "flow_directions dem reaches": _by(_ROUTED),
+        "gauges steps_per_day celerity diffusivity losses": _by(_ROUTED, _NETWORK),
+        "lakes reservoirs withdrawals inflows": _by(_ROUTED, _NETWORK),
+        "convention": _by(_ROUTED, _set("routing.flow_directions")),
+        "cell_size": _by(_ROUTED, _NETWORK, _ASSUMED),
+        "snap_distance": _by(_ROUTED, _NETWORK, _PLACES),
+        "roughness": _by(_ROUTED, _NETWORK, _unset("routing.celerity")),
+        "reference_runoff": _by(_ROUTED, _NETWORK),
+        "recharge_delay": _by("run", _is("routing.losses", "recharge")),
+        "runoff": _by(_ROUTED),
     },
     "inputs": {
         "landscape": _by(f"{_BALANCE} watertable") | _by("subgrid", _CELLS),

@@ -8,6 +8,7 @@ from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Count, Day, File, Latitude, Longitude, among
 from awrax_kernels.awral.simulation import MOST_STAGES
 from awrax_kernels.awral.variables import EXCHANGES, MAIN_OUTPUTS, OPTIONAL_LANDSCAPE, OUTPUTS
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 EDITION: Final = 2
 _HEAD = OPTIONAL_LANDSCAPE["fixed_head"]
@@ -153,10 +154,11 @@ class Output(Section):
     path: File | None = None
     """For `run`, a netCDF file if it ends in `.nc`, or else a zarr store, which may be a URL.
     For the other commands, a folder."""
-    variables: Annotated[list[str], OneOrMore, among("output", OUTPUTS), Field(min_length=1)] = (
-        list(MAIN_OUTPUTS)
-    )
-    """The outputs to write."""
+    variables: Annotated[
+        list[str], OneOrMore, among("output", OUTPUTS | RIVER_OUTPUTS), Field(min_length=1)
+    ] = list(MAIN_OUTPUTS)
+    """The outputs to write. A routed run adds `discharge`, unless these name an output of the
+    river, and `gauge_discharge` where it has gauges."""
     frequency: Literal["daily", "monthly", "annual"] = "daily"
     """`daily`, `monthly` or `annual`. Fluxes are summed and stores are averaged."""
     state: File | None = None

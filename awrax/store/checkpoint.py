@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+import jax
 import numpy as np
 
 from awrax.base.calendars import STANDARD
@@ -12,13 +13,14 @@ from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import CHECKPOINT_FORMAT
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import regridding_of
+from awrax.rivers.job import RoutedJob
 from awrax.settings.inputs.regridding import RegriddingKeys
 from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
 
 EDITION_KEY = "model.edition"
 """In an identity. Edition 1 is older than the key, and has none."""
 _ARRAYS = "carry", "settled"
-_CLIMATOLOGY = "climatology_"
+_TABLES = "climatology", "river"
 
 
 @dataclass
@@ -40,18 +42,23 @@ class Checkpoint:
     """A description, once spin-up has finished."""
     repairs: Counter[str] = field(default_factory=Counter)
     climatology: dict[str, np.ndarray] = field(default_factory=dict)
+    river: dict[str, np.ndarray] = field(default_factory=dict)
+    """A routed run's river state, and the open period totals of the river's outputs."""
 
     @classmethod
     def before(cls, job: Job, rows: int, chunks: list[Any]) -> Self:
         """The checkpoint of a run that has not begun."""
         carry = np.zeros((rows, job.members, job.domain.size), job.dtype)
         carry[: len(job.states)] = job.state.values if job.state else np.nan
-        return cls(identity_of(job), chunks, job.days.start, carry, np.zeros(carry.shape[1:], bool))
+        settled = np.zeros(carry.shape[1:], bool)
+        river = job.river_state if isinstance(job, RoutedJob) else {}
+        river = {name: values.copy() for name, values in river.items()}
+        return cls(identity_of(job), chunks, job.days.start, carry, settled, river=river)
 
     def to_bytes(self) -> bytes:
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
         arrays = {name: plain.pop(name) for name in _ARRAYS}
-        arrays |= {_CLIMATOLOGY + name: means for name, means in plain.pop("climatology").items()}
+        arrays |= {f"{table}_{k}": v for table in _TABLES for k, v in plain.pop(table).items()}
         return pack(plain, CHECKPOINT_FORMAT, arrays)
 
     @classmethod
@@ -60,9 +67,10 @@ class Checkpoint:
             plain, arrays = unpack(content, label, CHECKPOINT_FORMAT)
             plain |= {name: arrays.pop(name) for name in _ARRAYS}
             plain["repairs"] = Counter(plain["repairs"])
-            return cls(
-                **plain, climatology={k.removeprefix(_CLIMATOLOGY): v for k, v in arrays.items()}
-            )
+            for key, values in arrays.items():
+                table, _, name = key.partition("_")
+                plain.setdefault(table, {})[name] = values
+            return cls(**plain)
 
     def require_same_run(self, job: Job, label: str) -> None:
         """Refuse to continue with anything changed but the end, new forcing files or [compute]."""
@@ -122,6 +130,23 @@ def identity_of(job: Job) -> dict[str, Any]:
         **{f"spinup.{key}": value for key, value in settings.spinup},
         **{f"landscape {name}": digest(values) for name, values in land.maps.items()},
         **{f"parameter {name}": digest(values) for name, values in job.parameters.items()},
+        **(_identity_of_rivers(job) if isinstance(job, RoutedJob) else {}),
+    }
+
+
+def _identity_of_rivers(job: RoutedJob) -> dict[str, Any]:
+    """Measured inflows count by name, as forcing does, so that they may grow."""
+    rivers, settings = job.rivers, job.config.settings.routing
+    return {
+        "output.variables": list(job.outputs),
+        "the river network": digest(*jax.tree.leaves(rivers.basin)),
+        "routing.gauges": digest(np.array(rivers.gauges.ids, str), rivers.gauges.segment),
+        "routing.withdrawals": digest(rivers.demands),
+        "routing.inflows": [*settings.inflows, *map(str, rivers.measured.columns)],
+        "routing.steps_per_day": settings.steps_per_day,
+        "routing.losses": settings.losses,
+        "routing.runoff": settings.runoff,
+        "the river's state or routing.recharge_delay": digest(*job.river_state.values()),
     }
 
 

@@ -17,10 +17,12 @@ from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
 from awrax.base.progress import progress
 from awrax.inputs.grids.files import open_gridded
 from awrax.inputs.job import Job
+from awrax.rivers.job import RoutedJob
 from awrax.settings.config import is_url
 from awrax.store import netcdf
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.lease import Lease
+from awrax.store.rivers import routed_schema
 from awrax.store.schema import output_schema, status_attrs
 from awrax.store.writer import WRITE_FAILED, Writer
 from awrax.store.zarr_store import ZarrStore
@@ -97,7 +99,9 @@ class Destination:
     def begin(self, checkpoint: Checkpoint, windows: netcdf.Windows) -> Writer:
         """Mark the store unfinished, and make room in it for the whole period."""
         self._windows = windows
-        self._schema = output_schema(self._job, checkpoint.chunks)
+        job, chunks = self._job, checkpoint.chunks
+        routed = isinstance(job, RoutedJob) and routed_schema(job, chunks)
+        self._schema = routed or output_schema(job, chunks)
         with blaming(self.location, WRITE_FAILED):
             if not self.previous or self._reads_back:
                 self._work.remove()

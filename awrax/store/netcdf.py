@@ -85,6 +85,7 @@ def _copy(
         leading.insert(0, cuts("member", schema.sizes["member"]))
     stretches = list(product(schema.outputs, *leading))
     for done, (name, *stretch) in enumerate(stretches, 1):
-        for window in windows:
+        untiled = schema.fields[name].dims[-1] in ("reach", "gauge")
+        for window in [(slice(None),)] if untiled else windows:
             target[name][(*stretch, *window)] = source[name][(*stretch, *window)]
         yield done / len(stretches)

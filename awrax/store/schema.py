@@ -137,7 +137,7 @@ def output_schema(
             grid = domain.unpack(values if varies else values[0])
             fields[name] = Field((*member[:varies], *domain.dims), describe(PARAMETERS[name]), grid)
     for name, declared in (outputs or {name: OUTPUTS[name] for name in output.variables}).items():
-        attrs = _output_attrs(declared, output.frequency)
+        attrs = output_attrs(declared, output.frequency)
         attrs |= {"coordinates": " ".join(extra)} if extra else {}
         fields[name] = Field((*member, "time", *domain.dims), attrs)
 
@@ -168,7 +168,7 @@ def status_attrs(job: Job, checkpoint: Checkpoint, complete: bool) -> dict[str, 
     }
 
 
-def _output_attrs(variable: Variable, frequency: str) -> dict[str, Any]:
+def output_attrs(variable: Variable, frequency: str) -> dict[str, Any]:
     attrs = describe(variable)
     if frequency != "daily" or variable.over_time == "sum":
         attrs["cell_methods"] = f"time: {variable.over_time}"

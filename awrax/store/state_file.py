@@ -10,6 +10,8 @@ from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY, STATE_FORMAT
 from awrax.inputs.job import Job
+from awrax.rivers.job import RoutedJob
+from awrax.rivers.state import state_variables
 from awrax.settings.config import is_url
 from awrax.store import netcdf
 from awrax.store.checkpoint import Checkpoint, digest
@@ -59,6 +61,8 @@ def state_dataset(job: Job, checkpoint: Checkpoint) -> xr.Dataset:
     time = time_attrs(job.calendar)
     encoding = {key: time.pop(key) for key in ("units", "calendar")}
     state = xr.Dataset(stores, coords, attrs)
+    if isinstance(job, RoutedJob) and checkpoint.river:
+        state.update(state_variables(job, checkpoint.river))
     stamps = job.calendar.stamps([checkpoint.next_day - 1])
     state.coords["time"] = xr.Variable("time", stamps, time, encoding)
     for axis in state.coords.values():

@@ -74,6 +74,14 @@ def partition(weights: sparse.csr_array, widest_block: int) -> list[Share]:
     return shares
 
 
+def as_one(weights: sparse.csr_array, widest_block: int) -> Share:
+    """All catchments and cells in one batch."""
+    cells, catchments = weights.shape
+    width = ceil(cells / ceil(cells / widest_block))
+    padded = np.pad(np.arange(cells), (0, -cells % width), constant_values=-1)
+    return Share(np.arange(catchments), padded.reshape(-1, width))
+
+
 def starts_per_call(width: int) -> int:
     """Where a block is narrow, several starts go through the kernel side by side."""
     return min(MOST_STARTS_PER_CALL, ceil(FEWEST_LANES / width))

@@ -4,7 +4,7 @@ Positions are `(starts, groups, free)`: each start holds one parameter set for e
 catchments, and each group has an objective of its own.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -154,14 +154,14 @@ class Problem:
         arguments = []
         for batch, starts in product(range(len(self.batches)), chunks):
             if (more := extra(starts, batch)) is not None:
-                call = _Call(self.context, positions[starts], size, len(places))
+                call = Call(self.context, positions[starts], size, len(places))
                 places.append((starts, batch))
                 arguments.append((call, self.batches[batch], *more))
         results = self.run_tasks(task, arguments)
         return ((*place, result) for place, result in zip(places, results, strict=True))
 
 
-class _Call(NamedTuple):
+class Call(NamedTuple):
     context: Context
     positions: np.ndarray
     size: int
@@ -169,20 +169,24 @@ class _Call(NamedTuple):
     number: int
 
 
-class _Pass:
+class Pass:
     """One batch for a few starts: forward on creation, and backward on request."""
 
-    def __init__(self, call: _Call, batch: Batch, recycled: bool = False) -> None:
+    def __init__(self, call: Call, batch: Any, recycled: bool) -> None:
         self._call, self._batch, self._recycled = call, batch, recycled
         self._shape = len(call.positions), len(batch.catchments)
-        self._pullbacks = {}
+        self._pullbacks: dict[int, Any] = {}
         self._sets = batch.cells if call.context.by_cell else batch.groups
-        self.series: Series = {}
-        for number in range(len(batch.blocks)):
+        self.series = self._run()
+
+    def _run(self) -> Series:
+        total: Series = {}
+        for number in range(len(self._batch.blocks)):
             series, pullback = self._forward(number)
-            self.series = jax.tree.map(jnp.add, self.series, series) if number else series
+            total = jax.tree.map(jnp.add, total, series) if number else series
             if number < BLOCKS_PER_BATCH:  # each holds its block's weather, so the rest are redone
                 self._pullbacks[number] = pullback
+        return total
 
     def scores(self) -> np.ndarray:
         context = self._call.context
@@ -197,21 +201,35 @@ class _Pass:
         padded[: self._shape[0], : self._shape[1]] = weights
         sensitivity = _weighted(self._slopes, padded)
         gradient = np.zeros(self._call.positions.shape)
-        for number, groups in enumerate(self._sets):
-            pullback = self._pullbacks.get(number) or self._forward(number)[1]
-            by_cell = np.asarray(backward(pullback, sensitivity))[: self._shape[0]]
+        for groups, slopes in zip(self._sets, self._backward(sensitivity), strict=True):
+            by_cell = np.asarray(slopes)[: self._shape[0]]
             np.add.at(gradient.swapaxes(0, 1), groups, by_cell.swapaxes(0, 1))
         return gradient
 
-    def _forward(self, number: int) -> tuple[Series, Any]:
+    def _backward(self, sensitivity: Series) -> Iterable[Array]:
+        """The gradient in each block's positions."""
+        return (backward(self._pullback(n), sensitivity) for n in range(len(self._sets)))
+
+    def _pullback(self, number: int) -> Any:
+        return self._pullbacks.get(number) or self._forward(number)[1]
+
+    def _positions(self, sets: np.ndarray) -> np.ndarray:
         context, positions, size, _ = self._call
         padded = positions[np.minimum(np.arange(size), len(positions) - 1)]
-        by_cell = padded[:, self._sets[number]].astype(context.dtype)
+        return padded[:, sets].astype(context.dtype)
+
+    def _forward(self, number: int) -> tuple[Series, Any]:
+        context, by_cell = self._call.context, self._positions(self._sets[number])
         block, forward = self._batch.blocks[number](), compiled_forward(context.setup)
         series, pullback, state = forward(by_cell, block, context.day_of_year)
         if self._recycled:
             series, pullback, _ = forward(by_cell, block._replace(state=state), context.day_of_year)
         return jax.block_until_ready(series), pullback
+
+
+def _begin(call: Call, batch: Any, recycled: bool = False) -> Pass:
+    """Another kind of batch has its own kind of pass."""
+    return Pass(call, batch, recycled) if isinstance(batch, Batch) else batch.begin(call, recycled)
 
 
 @contextmanager
@@ -230,39 +248,39 @@ def _try_backward(context: Context, *shapes: Any) -> None:
         )
 
 
-def _scores_task(call: _Call, batch: Batch) -> np.ndarray:
+def _scores_task(call: Call, batch: Batch) -> np.ndarray:
     with _placed(call.context, call.number):
-        return _Pass(call, batch).scores()
+        return _begin(call, batch).scores()
 
 
-def _gradient_task(call: _Call, batch: Batch, weights: np.ndarray) -> np.ndarray:
+def _gradient_task(call: Call, batch: Batch, weights: np.ndarray) -> np.ndarray:
     with _placed(call.context, call.number):
-        run = _Pass(call, batch)
+        run = _begin(call, batch)
         run.scores()
         return run.gradient(weights)
 
 
 def _whole_gradient_task(
-    call: _Call, batch: Batch, smoothing: float
+    call: Call, batch: Batch, smoothing: float
 ) -> tuple[np.ndarray, np.ndarray]:
     with _placed(call.context, call.number):
-        run = _Pass(call, batch)
+        run = _begin(call, batch)
         scores = run.scores()
         return scores, run.gradient(_objective_and_weights(call.context, scores, smoothing)[1])
 
 
 def _mean_gradient_task(
-    call: _Call, batch: Batch, shares: np.ndarray
+    call: Call, batch: Batch, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     with _placed(call.context, call.number):
-        run = _Pass(call, batch)
+        run = _begin(call, batch)
         scores = run.scores()
         return scores, run.gradient(np.nan_to_num(shares * softening_slope(scores)))
 
 
-def _series_task(call: _Call, batch: Batch, recycled: bool) -> dict[str, np.ndarray]:
+def _series_task(call: Call, batch: Batch, recycled: bool) -> dict[str, np.ndarray]:
     with _placed(call.context, call.number):
-        series = _Pass(call, batch, recycled).series
+        series = _begin(call, batch, recycled).series
         return {k: np.asarray(v)[:, 0, : len(batch.catchments)] for k, v in series.items()}
 
 

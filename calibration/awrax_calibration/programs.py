@@ -14,6 +14,7 @@ from awrax_calibration.objectives import Score, Series
 from awrax_calibration.space import Bounded
 from awrax_kernels import tuned_jit
 from awrax_kernels.awral.physics import Physics
+from awrax_kernels.routing.basin import PARAMETERS as RIVER_PARAMETERS
 
 
 class Setup(NamedTuple):
@@ -25,6 +26,8 @@ class Setup(NamedTuple):
     targets: tuple[str, ...]
     soil_depth: float
     warmup_days: int
+    river_lead: int | None = None
+    """Where flow is routed, the days before the scored ones that the river runs."""
 
 
 @cache
@@ -70,7 +73,8 @@ def _catchment_series(
     model = setup.model, setup.physics, setup.targets, setup.soil_depth
     if block.day_of_year is not None:
         day_of_year = jnp.tile(block.day_of_year, starts)
-    series, state = run_model(*model, fixed | free, maps, start, forcing, day_of_year)
+    of_land = {k: v for k, v in (fixed | free).items() if k not in RIVER_PARAMETERS}
+    series, state = run_model(*model, of_land, maps, start, forcing, day_of_year)
 
     def over_catchments(values: Array) -> Array:
         if block.scored_steps is None:
@@ -80,4 +84,8 @@ def _catchment_series(
             scored = jnp.take_along_axis(values.reshape(-1, starts, cells), steps, 0, mode="clip")
         return jnp.matmul(scored, block.weights, precision="highest")
 
-    return jax.tree.map(over_catchments, series), {k: v[:cells] for k, v in state.items()}
+    found = jax.tree.map(over_catchments, series)
+    if setup.river_lead is not None:  # the river wants each cell's own
+        routed = series["streamflow"][setup.warmup_days - setup.river_lead :]
+        found["streamflow"] = routed.reshape(-1, starts, cells)
+    return found, {k: v[:cells] for k, v in state.items()}

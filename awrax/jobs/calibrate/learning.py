@@ -44,6 +44,8 @@ class Lesson:
         # Catchments that share cells stay in one fold, or a held-out one would have been seen.
         weights = cell_weights(rows)
         count, family = connected_components(weights.T @ weights, directed=False)
+        if config.settings.routing.is_on:  # nearly all are nested, as ungauged places will be
+            count, family = len(family), np.arange(len(family))
         if count < 2 or not self._learned.quantiles:
             raise config.error(
                 "calibration.mapping",

@@ -27,6 +27,9 @@ from awrax.jobs.run.ended_records import (
     warn_of_missing_stores,
 )
 from awrax.jobs.run.first_look import check_first_days
+from awrax.jobs.run.routed.opening import open_routed
+from awrax.jobs.run.routed.stream import ColdRoutedStream, RoutedStream
+from awrax.rivers.job import RoutedJob
 from awrax.settings.config import ConfigSource
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.destination import Destination
@@ -76,7 +79,12 @@ def run(
     require_one_of(resume, overwrite)
     loaded = open_config("run", config, overrides)
     loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
-    job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True, own_days=True)
+    given, routing = (landscape, forcing, parameters, state), loaded.settings.routing
+    job: Job
+    if routing.is_on:
+        job = open_routed(loaded, *given)
+    else:
+        job = open_job(loaded, *given, any_calendar=True, own_days=True)
     schedule = spinup_schedule(job)
     path = job.config.settings.output.path
     location = job.config.locate(path).rstrip("/") if path else f"memory://awrax-{uuid4().hex}"
@@ -87,7 +95,7 @@ def run(
             stack.callback(ZarrStore(location).remove)
         destination = Destination(job, location, resume, overwrite, progress, lease)
         stack.callback(destination.drain)
-        if previous := destination.previous:
+        if (previous := destination.previous) and not routing.runoff:
             require_still_ended(job, previous, location)
         saved_state = state_path(job, previous, overwrite)
         workers = stack.enter_context(open_scheduler(job.config, scheduler))
@@ -99,9 +107,10 @@ def run(
         _require_room(plan, destination)
         spinning = [] if previous and previous.spinup else schedule.passes
         ahead = range(previous.next_day if previous else job.days.start, job.days.stop)
-        check_first_days(
-            job, [*spinning, ahead], every_file=dry_run, fresh=not previous, shown=progress
-        )
+        if not routing.runoff:
+            check_first_days(
+                job, [*spinning, ahead], every_file=dry_run, fresh=not previous, shown=progress
+            )
         if dry_run:
             return _size_of(plan, schedule)
 
@@ -131,7 +140,8 @@ def _stream(
     if remaining:
         log.info("Running %s cells from %s", f"{job.domain.size:,}", job.calendar.span(remaining))
     writer = destination.begin(checkpoint, [tile.window for tile in plan.tiles])
-    stream = (ColdStream if starts_cold(job, checkpoint) else Stream)(plan, workers, checkpoint)
+    kinds = (RoutedStream, ColdRoutedStream) if isinstance(job, RoutedJob) else (Stream, ColdStream)
+    stream = kinds[bool(job.states) and starts_cold(job, checkpoint)](plan, workers, checkpoint)
     try:
         if schedule.passes and not checkpoint.spinup:
             spin_up(
@@ -160,7 +170,14 @@ def _output_bytes(job: Job, days: range) -> int:
     """The land cells' values, before compression."""
     output = job.config.settings.output
     periods = Periods(output.frequency, days, job.calendar).count if days else 0
-    return periods * len(output.variables) * job.members * job.domain.size * job.dtype.itemsize
+    names = job.outputs if isinstance(job, RoutedJob) else output.variables
+    return (
+        periods
+        * len(set(names) - {"gauge_discharge"})
+        * job.members
+        * job.domain.size
+        * job.dtype.itemsize
+    )
 
 
 def _require_room(plan: Plan, destination: Destination) -> None:

@@ -1,0 +1,1 @@
+"""Jobs, studies and problems whose gauges lie on a river network."""

@@ -1,0 +1,1 @@
+"""A run whose runoff goes down rivers."""

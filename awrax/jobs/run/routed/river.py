@@ -1,0 +1,153 @@
+"""The river's part in a routed epoch: one task takes a member's runoff through every reach."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from awrax.engine.calls import aligned_empty
+from awrax.engine.tile_task import Epoch, write_tile
+from awrax.engine.tiles import Tile
+from awrax.rivers.job import RoutedJob
+from awrax_kernels.routing.basin import (
+    Basin,
+    Boundary,
+    local_inflow,
+    river_of,
+    route_day,
+    water_unaccounted,
+)
+from awrax_kernels.routing.step import DAY
+
+CALL_DAYS = 32
+RECHARGE = "recharge"
+
+
+class Places(NamedTuple):
+    """Where outputs are written: at cells for a raster, and at reaches for a table."""
+
+    foot: Any
+    """The segment whose discharge each place shows, or -1."""
+    of_segment: Any
+    gauges: Any
+    cell_area: Any
+
+
+class RiverInputs(NamedTuple):
+    """What the river needs in every epoch. It is sent to a worker once."""
+
+    basin: Basin
+    places: Places
+    parameters: dict[str, np.ndarray]
+    steps: int
+
+
+class Routed(NamedTuple):
+    storage: np.ndarray
+    daily: dict[str, np.ndarray]
+    """Each `(days, places)`."""
+
+
+def river_inputs(job: RoutedJob, cells: np.ndarray) -> RiverInputs:
+    """With the cells renumbered, so that they come in this order."""
+    rivers, main, lane = job.rivers, job.rivers.reaches.main, np.argsort(cells).astype(np.int32)
+    drains = rivers.basin.drains._replace(cell=lane[rivers.basin.drains.cell])
+    basin = rivers.basin._replace(drains=drains, home=lane[rivers.basin.home])
+    foot, of_segment = rivers.foot, rivers.reach
+    if main is not None:
+        foot, of_segment = np.where(main < 0, -1, rivers.foot[main])[cells], basin.home
+    numbers = (each.astype(np.int32) for each in (foot, of_segment, rivers.gauges.segment))
+    places = Places._make([*numbers, rivers.reaches.cell_area[cells]])
+    parameters = {k: v[:, cells] if v.shape[1] > 1 else v for k, v in job.river_parameters.items()}
+    return RiverInputs(basin, places, parameters, rivers.steps)
+
+
+def route_member(
+    inputs: RiverInputs,
+    names: tuple[str, ...],
+    member: int,
+    storage: np.ndarray,
+    boundary: Boundary,
+    *runoff: np.ndarray,
+) -> Routed:
+    """Route each tile's `(days, cells)`. The river is always in float64, so that it loses nothing.
+
+    One compiled program serves any number of days, so no cut between epochs changes a bit.
+    """
+    basin, places, parameters, steps = inputs
+    own = {name: values[member % len(values)] for name, values in parameters.items()}
+    days, order, calls = len(runoff[0]), basin.network.order, []
+    with jax.enable_x64(True):
+        fixed, held = jax.device_put(((basin, places, own), storage[order]))
+        for first in range(0, days, CALL_DAYS):
+            now, count = slice(first, first + CALL_DAYS), min(CALL_DAYS, days - first)
+            joined = aligned_empty((CALL_DAYS, len(places.cell_area)), runoff[0].dtype)
+            np.concatenate([each[now] for each in runoff], axis=1, out=joined[:count])
+            padded = Boundary(*(np.pad(v[now], ((0, CALL_DAYS - count), (0, 0))) for v in boundary))
+            held, written = _route_days(names, steps, *fixed, held, count, joined, padded)
+            calls.append({name: np.asarray(values)[:count] for name, values in written.items()})
+    storage = np.empty_like(storage)
+    storage[order] = held
+    daily = calls[0] if len(calls) == 1 else jax.tree.map(lambda *v: np.concatenate(v), *calls)
+    return Routed(storage, daily)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _route_days(
+    names: tuple[str, ...],
+    steps: int,
+    basin: Basin,
+    places: Places,
+    parameters: dict[str, Array],
+    storage: Array,
+    count: Array,
+    runoff: Array,
+    boundary: Boundary,
+) -> tuple[Array, dict[str, Array]]:
+    river = river_of(basin, parameters, steps)
+
+    def at_places(values: Array) -> Array:
+        return jax.ops.segment_sum(values, places.of_segment, len(places.foot))
+
+    def as_depth(volume: Array) -> Array:
+        in_cells = jax.ops.segment_sum(volume, basin.home, len(places.cell_area))
+        return 1000 * in_cells / places.cell_area
+
+    def outputs(before: Array, day: Array) -> tuple[Array, dict[str, Array]]:
+        today = Boundary(*(each[day] for each in boundary))
+        after, flows = route_day(basin, river, before, runoff[day], today)
+        inflow = local_inflow(basin, runoff[day], today.measured)
+        named = {
+            "discharge": jnp.where(places.foot < 0, jnp.nan, flows.discharge[places.foot]),
+            "gauge_discharge": flows.discharge[places.gauges],
+            "river_storage": at_places(after),
+            "transmission_loss": at_places(flows.lost),
+            "withdrawal": at_places(flows.withdrawn),
+            "balance_error": as_depth(water_unaccounted(basin, inflow, flows, after - before)),
+            RECHARGE: as_depth(DAY * flows.lost),
+        }
+        return after, {name: named[name].astype(runoff.dtype) for name in names}
+
+    def run_day(day: Array, running: Any) -> Any:
+        after, named = outputs(running[0], day)
+        return after, {name: running[1][name].at[day].set(named[name]) for name in names}
+
+    shapes = jax.eval_shape(outputs, storage, count)[1]
+    empty = {name: jnp.zeros((CALL_DAYS, *each.shape), each.dtype) for name, each in shapes.items()}
+    return lax.fori_loop(0, count, run_day, (storage, empty))
+
+
+def write_cells(epoch: Epoch, tile: Tile, members: range, *totals: np.ndarray) -> None:
+    """One output, from each member's `(periods, cells)` of the tile."""
+    lanes = totals[0] if len(totals) == 1 else np.hstack(totals)
+    write_tile(epoch, tile, members, lanes[np.newaxis])
+
+
+def write_places(epoch: Epoch, members: range, *totals: np.ndarray) -> None:
+    """One output over reaches or gauges, from each member's `(periods, places)`."""
+    count = totals[0].shape[1]
+    every = Tile((slice(0, count),), np.arange(count), np.arange(count))
+    write_cells(epoch, every, members, *totals)

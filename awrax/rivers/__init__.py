@@ -1,0 +1,1 @@
+"""River networks, from rasters or tables, with their gauges, lakes and withdrawals."""

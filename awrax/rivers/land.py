@@ -1,0 +1,114 @@
+"""A landscape for a routed run that names none: cells over the rasters, with the DEM's terrain."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from awrax.base.progress import quietly
+from awrax.inputs.constants import constant_landscape
+from awrax.inputs.grids.domain import GRID, Domain, domain_of
+from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.geometry import cells_holding
+from awrax.inputs.landscape.mask import has_weather
+from awrax.inputs.landscape.mean_pet import mean_pet
+from awrax.inputs.rasters.terrain import slope
+from awrax.inputs.regridding.weather import previewed
+from awrax.inputs.weather.forcing_files import Found, find_forcing
+from awrax.inputs.weather.opening import GivenForcing
+from awrax.rivers.pixels import has_direction, heights_of, network_raster
+from awrax.settings.config import Config
+from awrax_kernels.awral.variables import has_daily_wind
+
+PERCENTILES = np.linspace(0, 100, 11)
+MOST_CELLS = 5e7
+
+
+def assumed_landscape(config: Config, forcing: GivenForcing | None) -> xr.Dataset | None:
+    """None where a file gives the landscape, or the network is no raster.
+
+    Layers that the DEM does not give are the constants of `inputs.landscape`, or stand-ins.
+    """
+    routing, stated = config.settings.routing, config.settings.inputs.landscape
+    if isinstance(stated, str) or not (source := routing.flow_directions or routing.dem):
+        return None
+    with quietly():  # opening the job says it all again
+        found = find_forcing(config, forcing)
+    if "catchment" in found["precip"][0].array.coords:
+        return None
+    with network_raster(config, source) as raster:
+        valid = ~np.isnan(heights_of(raster)) if source == routing.dem else None
+        valid = has_direction(raster, routing.convention) if valid is None else valid
+        latitude, longitude = raster.to_degrees(*np.add(np.nonzero(valid), 0.5))
+    label, grid = f"{config.label}: routing", _grid(config, found, latitude, longitude)
+    domain = grid.keep(
+        np.isin(np.arange(grid.size), cells_holding(grid, latitude, longitude, label))
+    )
+    if domain.size:
+        domain = domain.keep(has_weather(previewed(config, found, domain), domain))
+    if not domain.size:
+        raise config.error(
+            "inputs.forcing", f"has no weather over {raster.label}; check both, and inputs.crs"
+        )
+    layers = _terrain(config, domain, label) if routing.dem else {}
+    if "pet" in found:
+        layers["meanPET"] = mean_pet(
+            previewed(config, {"pet": found["pet"]}, domain)["pet"], domain
+        )
+    layers = {name: values for name, values in layers.items() if name not in (stated or {})}
+
+    # One site takes the constants and stand-ins, and then the cells take their own values.
+    means = {name: values.mean(axis=-1).tolist() for name, values in layers.items()}
+    for_one = config.with_values("inputs", landscape=means | (stated or {}), sites=None)
+    site = xr.DataArray([0], {"catchment": ["all"], "latitude": ("catchment", [0])}, "catchment")
+    one = constant_landscape(for_one, site, has_daily_wind(found))
+    assert one is not None
+    landscape = xr.Dataset(coords=domain.coords.coords, attrs=one.attrs)
+    for name, array in one.items():
+        values = np.broadcast_to(layers.get(str(name), array), (*array.shape[:-1], domain.size))
+        landscape[name] = (*array.dims[:-1], *GRID), domain.unpack(values), array.attrs
+    return landscape.assign_coords({PERCENTILE: one[PERCENTILE].values})
+
+
+def _grid(config: Config, found: Found, latitude: np.ndarray, longitude: np.ndarray) -> Domain:
+    """The weather's, or else one of `routing.cell_size` that holds some places."""
+    rain, size = found["precip"][0], config.settings.routing.cell_size
+    if not size:
+        if not set(GRID) <= set(rain.array.dims):
+            raise config.error(
+                "routing.cell_size",
+                f"is required without inputs.landscape, because {rain.label} is not on a grid of "
+                "latitudes and longitudes; give it in degrees, such as 0.1",
+            )
+        return domain_of(rain.array.coords.to_dataset(), rain.label)
+    longitude = longitude % 360 if np.ptp(longitude) > 180 else longitude
+    # Two cells along an axis show their size.
+    north, east = (
+        (size * np.arange(np.floor(at.min() / size) + 0.5, at.max() / size + 1.5)).round(10)
+        for at in (latitude, longitude)
+    )
+    if len(north) * len(east) > MOST_CELLS:
+        raise config.error("routing.cell_size", f"gives {len(north) * len(east):,} cells; raise it")
+    axes = {"latitude": north[north <= 90][::-1], "longitude": east}
+    return domain_of(xr.Dataset(coords=axes), config.label)
+
+
+def _terrain(config: Config, domain: Domain, label: str) -> dict[str, np.ndarray]:
+    """A cell that the DEM does not reach takes the others' median."""
+    with network_raster(config, config.settings.routing.dem or "") as raster:
+        heights = heights_of(raster)
+        window = [slice(0, size) for size in raster.shape]
+        slopes = slope(np.pad(heights, 1, constant_values=np.nan), raster, *window)
+    at = np.nonzero(~np.isnan(heights))
+    cell = cells_holding(domain, *raster.to_degrees(*np.add(at, 0.5)), label)
+    if (cell < 0).all():
+        raise config.error("routing.dem", "has no height on the rivers of routing.flow_directions")
+    pixels = pd.DataFrame({"elevation": heights[at], "slope": slopes[at]}).groupby(cell)
+    curves = pixels["elevation"].quantile(PERCENTILES / 100).unstack()
+
+    def by_cell(table: pd.DataFrame) -> np.ndarray:
+        table = table.reindex(range(domain.size))
+        return table.fillna(table.median()).fillna(0).to_numpy(float).T
+
+    elevation, mean_slope = by_cell(pixels.mean())
+    height = np.maximum.accumulate(by_cell(curves))
+    return {"elevation": elevation, "slope": mean_slope, "height": height}

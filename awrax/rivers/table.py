@@ -1,0 +1,163 @@
+"""A network from a table of reaches."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.inputs.grids.geometry import cell_areas, cells_holding
+from awrax.inputs.records.sites import facts_by_row, read_register
+from awrax.inputs.tables import Table, read_table
+from awrax.rivers.columns import REACH_NAMES, numbers_among, quantity, unique_ids
+from awrax.rivers.places import SNAP_DISTANCE, Places, distances, snapped
+from awrax.rivers.reaches import KM2, Reaches, listed
+from awrax.settings.config import Config
+from awrax_kernels.awral.variables import Variable
+from awrax_kernels.routing.basin import Drains
+from awrax_kernels.routing.network import find_loop
+
+LENGTH = Variable("length", "m", "Length of the reach", 0, 1e8)
+STATED = {
+    each.name: each
+    for each in (
+        Variable("slope", "1", "Fall of the bed over its length", 0, 10),
+        Variable("width", "m", "Width of the channel", 0.01, 1e5),
+        Variable("celerity", "m s-1", "Speed of a flood wave", 0.001, 100),
+        Variable("diffusivity", "m2 s-1", "Diffusivity of a flood wave", 0, 1e7),
+        Variable("leakiness", "1", "Scale on loss_rate", 0, 1e4),
+    )
+}
+_DOWNSTREAM = ("downstream", "downstream_id", "to", "to_id", "next_down", "nextdownid", "tocomid")
+_NOWHERE = r"0|-1|-9+|-?0\.0+|-1\.0+|-9+\.0+"  # unless a reach has such an id
+SHORT_REACH = 100  # m
+
+
+def table_reaches(config: Config, domain: Domain, areas: Mapping[str, float]) -> Reaches:
+    """`areas` has the km2 of those lumped units whose weather states them."""
+    table = read_table(config, config.locate(config.settings.routing.reaches or ""))
+    ids = unique_ids(table, "id", *REACH_NAMES)
+    downstream = _links(table, table.column(*_DOWNSTREAM), ids, table.label)
+    if len(loop := find_loop(downstream)):
+        path = listed([*ids[loop], ids[loop[0]]], 12, " -> ")
+        raise AwraxError(
+            f"{table.label}: reaches flow in a loop: {path}; correct their downstream, which is "
+            "empty at an outlet"
+        )
+    length = quantity(table, LENGTH, needed=True)
+    if 0 < np.median(length) < SHORT_REACH and table.find("length"):
+        log.warning(
+            "%s: lengths are read in m, and half are under %d; for km, head the column "
+            "'length (km)'", table.label, SHORT_REACH,
+        )  # fmt: skip
+    stated = {name: quantity(table, declared) for name, declared in STATED.items()}
+    facts = pd.DataFrame(facts_by_row(table), range(len(ids)))
+    latitude, longitude = facts.reindex(columns=["latitude", "longitude"]).to_numpy(float).T
+    if domain.dims == LUMPED:
+        drains, outside, size = _from_units(config, domain, areas, ids, table.label)
+        home, by_size = np.full(len(ids), -1), np.argsort(drains.area, kind="stable")
+        home[drains.reach[by_size]] = drains.cell[by_size]
+    else:
+        if np.isnan(latitude + longitude).any():
+            raise AwraxError(
+                f"{table.label}: the landscape is a grid, so each reach needs a latitude and a "
+                "longitude; add them, or give routing.flow_directions in its place"
+            )
+        label = f"{config.label}: routing.reaches"
+        home, size = cells_holding(domain, latitude, longitude, label), cell_areas(domain, label)
+        if (home < 0).all():
+            raise AwraxError(f"{table.label}: no reach lies in a land cell; check their places")
+        drains, outside = _from_cells(domain, home, size, latitude, longitude), np.zeros(len(ids))
+    return Reaches(
+        table.label, ids, downstream, length, stated, latitude, longitude,
+        drains, outside, home, size, None,
+    )  # fmt: skip
+
+
+def on_reaches(config: Config, reaches: Reaches, places: Places) -> tuple[np.ndarray, list[str]]:
+    """The reach of each place, and doubts about them."""
+    assert reaches.ids is not None
+    found, unnamed = numbers_among(places.reach, reaches.ids)
+    for row in np.flatnonzero((found < 0) & ~unnamed).tolist():
+        raise places.error(row, f"is on reach {places.reach[row]}, which {reaches.label} lacks")
+    doubts, area = [], reaches.upstream_area()
+    for row in np.flatnonzero(unnamed).tolist():
+        place = places.latitude[row], places.longitude[row]
+        if np.isnan(distance := distances(reaches.latitude, reaches.longitude, place)).all():
+            raise places.error(
+                row, "has no reach; give it one, or give both it and the reaches their latitude "
+                "and longitude",
+            )  # fmt: skip
+        usual = max(SNAP_DISTANCE, float(np.median(reaches.length)) / 1000)
+        radius = config.settings.routing.snap_distance or usual
+        found[row], doubt = snapped(places, row, distance, area, radius, 0)
+        doubts += [f"{places.name(row)} {doubt}"] * bool(doubt)
+    return found, doubts
+
+
+def _links(table: Table, header: str, ids: np.ndarray, source: str) -> np.ndarray:
+    """The reach that each row names, or -1 for none."""
+    found, empty = numbers_among(table.cells[header].to_numpy(), ids)
+    unknown = (found < 0) & ~empty & ~table.cells[header].str.fullmatch(_NOWHERE).to_numpy(bool)
+    others = list(dict.fromkeys(table.cells[header][unknown]))[1:]
+    table.refuse(
+        header,
+        unknown,
+        f"is not a reach of {source}"
+        + f" (nor is {listed(others)})" * bool(others)
+        + "; correct it, or leave it empty where the water leaves the network",
+    )
+    return found
+
+
+def _from_units(
+    config: Config, domain: Domain, areas: Mapping[str, float], ids: np.ndarray, source: str
+) -> tuple[Drains, np.ndarray, np.ndarray]:
+    """With the area of units that are not run, by reach, and that of each one that is."""
+    if not isinstance(sites := config.settings.inputs.sites, str):
+        raise config.error(
+            "inputs.sites", "is required with routing.reaches: a table of id, reach and area"
+        )
+    table, facts = read_table(config, config.locate(sites), "sites"), read_register(config).facts
+    reach = _links(table, table.column(*REACH_NAMES), ids, source)
+    area = KM2 * np.array([v.get("area", areas.get(k, np.nan)) for k, v in facts.items()])
+    units = domain.per_cell("catchment")
+    row = pd.Index(list(facts)).get_indexer(pd.Index(units))
+    for lacking, what in (row < 0, "row"), (np.isnan(area[row]) & (reach[row] >= 0), "area in km2"):
+        if lacking.any():
+            raise AwraxError(
+                f"{table.label}: has no {what} for unit {listed(units[lacking].tolist())}, which "
+                "routing needs"
+            )
+    if not len(cells := np.flatnonzero(reach[row] >= 0)):
+        raise AwraxError(f"{table.label}: no unit drains to a reach; fill in the column 'reach'")
+    if loose := units[reach[row] < 0].tolist():
+        log.warning(
+            "%s: %d units drain to no reach, so their runoff is not routed: %s",
+            table.label, len(loose), listed(loose),
+        )  # fmt: skip
+    idle = (reach >= 0) & ~np.isin(np.arange(len(reach)), row)
+    outside = np.bincount(reach[idle], np.nan_to_num(area[idle]), len(ids))
+    size = np.nan_to_num(area[row], nan=KM2)
+    return Drains(cells, reach[row][cells], size[cells]), outside, size
+
+
+def _from_cells(
+    domain: Domain, home: np.ndarray, size: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+) -> Drains:
+    """A cell feeds the reaches in it equally, or else the nearest."""
+
+    def on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        north, east = np.radians(latitude), np.radians(longitude)
+        return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+
+    inside = np.flatnonzero(home >= 0)
+    count = np.bincount(home[inside], minlength=domain.size)
+    bare = np.flatnonzero(count == 0)
+    centres = on_globe(domain.per_cell("latitude")[bare], domain.per_cell("longitude")[bare])
+    nearest = KDTree(on_globe(latitude, longitude)).query(centres)[1]
+    cell = np.r_[home[inside], bare]
+    return Drains(cell, np.r_[inside, nearest], size[cell] / np.maximum(count, 1)[cell])
