@@ -8,18 +8,23 @@ A `period` or `base` is written as `2010`, `"2010-06"` or `("2010-06", "2010-08"
 from collections.abc import Sequence
 from textwrap import wrap
 
+import xarray as xr
 from matplotlib.figure import Figure
 
+from awrax.base.errors import AwraxError
 from awrax.pages import charts
 from awrax.pages.page import inputs_notice, literal
 from awrax.pages.places import describe_place
+from awrax.pages.rivers import hydrographs_figure, rivers_figure, usual_gauges
 from awrax.stats.balance import balance_names, balance_of, require_terms
-from awrax.stats.output import Output, Result, open_output
+from awrax.stats.output import Output, Result, open_output, open_result
 from awrax.stats.reading import Request, Swept, sweep
+from awrax.stats.rivers import gauge_table, river_lines
 from awrax.stats.seasons import Seasons, choose_seasons
-from awrax.stats.timeline import GivenPeriod
+from awrax.stats.timeline import GivenPeriod, timeline_of
+from awrax_kernels.awral.variables import unknown_name
 
-__all__ = ["anomalies", "deciles", "map", "series", "water_balance"]
+__all__ = ["anomalies", "deciles", "hydrographs", "map", "rivers", "series", "water_balance"]
 
 Names = str | Sequence[str]
 
@@ -75,14 +80,43 @@ def deciles(
     return _captioned(figure, output, f"Deciles of {seasons}", seasons.caution)
 
 
+def rivers(result: Result) -> Figure:
+    """Map a routed run's rivers by their mean discharge, with any gauges."""
+    dataset, label = open_result(result)
+    timeline = timeline_of(dataset, label)
+    if not (lines := river_lines(dataset, timeline, label)):
+        raise AwraxError(f"{label}: has no discharge with places to map; run it with [routing]")
+    gauges = gauge_table(dataset, timeline, label) if "gauge_discharge" in dataset else None
+    figure = rivers_figure(lines, gauges, [] if gauges is None else usual_gauges(gauges))
+    return _with_caption(figure, dataset, str(timeline))
+
+
+def hydrographs(result: Result, gauges: Names = ()) -> Figure:
+    """Plot the discharge at some gauges. By default, at up to six from largest to smallest."""
+    dataset, label = open_result(result)
+    if "gauge_discharge" not in dataset:
+        raise AwraxError(f"{label}: has no gauge_discharge; run it with routing.gauges")
+    dataset = dataset if "gauge" in dataset.dims else dataset.expand_dims("gauge")
+    table = gauge_table(dataset, timeline := timeline_of(dataset, label), label)
+    ids = [gauges] if isinstance(gauges, str) else list(gauges) or usual_gauges(table)
+    for gauge in (each for each in ids if each not in table.index):
+        raise AwraxError(f"{label}: {unknown_name('gauge', str(gauge), list(table.index))}")
+    return _with_caption(hydrographs_figure(dataset, timeline, ids), dataset, str(timeline))
+
+
 def _read(output: Output, variable: Names, seasons: Seasons | None = None) -> list[Swept]:
     return list(sweep(output, dict.fromkeys(output.chosen(variable), Request(seasons))).values())
 
 
 def _captioned(figure: Figure, output: Output, title: str, *notes: str) -> Figure:
+    return _with_caption(figure, output.dataset, title, *notes)
+
+
+def _with_caption(figure: Figure, dataset: xr.Dataset, title: str, *notes: str) -> Figure:
     """The inputs' titles go with the figure, since they say what is synthetic."""
-    members = f"Mean of {output.members} members." if output.members > 1 else ""
-    small = " ".join(filter(None, [members, *notes, inputs_notice(output.dataset)]))
+    count = dataset.sizes.get("member", 1)
+    members = f"Mean of {count} members." if count > 1 else ""
+    small = " ".join(filter(None, [members, *notes, inputs_notice(dataset)]))
     lines = wrap(small, int(14 * figure.get_figwidth()))
     figure.set_figheight(figure.get_figheight() + 0.25 + 0.15 * len(lines))
     figure.suptitle(literal(title))

@@ -13,11 +13,12 @@ from awrax.jobs.hillslope import examples as hillslope
 from awrax.jobs.landscape import examples as landscape
 from awrax.jobs.run import examples as run
 from awrax.jobs.run import groundwater_examples as groundwater
+from awrax.jobs.run.routed import examples as rivers
 from awrax.jobs.subgrid import examples as subgrid
 from awrax.jobs.watertable import examples as watertable
 from awrax_kernels.awral.variables import unknown_name
 
-_BALANCE = run, calibrate, evaluate, groundwater, assimilate, landscape
+_BALANCE = run, rivers, calibrate, evaluate, groundwater, assimilate, landscape
 _COMPANIONS = floodplain, hillslope, watertable, subgrid
 EXAMPLES = {k: v for module in (*_BALANCE, *_COMPANIONS) for k, v in module.EXAMPLES.items()}
 

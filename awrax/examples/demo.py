@@ -1,6 +1,11 @@
-"""`awrax demo`: a run on a synthetic region, a short calibration, and their report."""
+"""`awrax demo`: a routed run on a synthetic region, a short calibration, and their report."""
 
+import tempfile
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
 
 import awrax
 from awrax.base.progress import log
@@ -17,9 +22,10 @@ from awrax.synthetic.catchments import (
     synthetic_catchments,
     synthetic_streamflow,
 )
-from awrax.synthetic.region import SyntheticRegion
+from awrax.synthetic.region import CELL_DEGREES, SyntheticRegion
+from awrax.synthetic.rivers import GAUGES, SyntheticRivers
 
-NOTICE = "Synthetic data: this terrain and weather were generated, and stand for no real place."
+NOTICE = "Synthetic data: this region and its weather were generated, and stand for no real place."
 STORED = ["precip", "qtot", "etot", "qg", "dd", "s0", "ss", "sd", "sg", "sr"]
 SHOWN = ["precip", "qtot", "etot", "ss"]
 
@@ -31,16 +37,18 @@ def run_demo(folder: Path, overwrite: bool) -> list[Path]:
     log.info("Making a synthetic region")
     region = SyntheticRegion.of_size(36, 48)
     landscape = region.landscape()
-    result = awrax.run(
-        {
-            "period": {"start": "2002-01-01"},
-            "spinup": {"years": 7},
-            "output": {"path": store, "variables": STORED},
-        },
-        landscape=landscape,
-        forcing=region.weather(DAYS),
-        overwrite=overwrite,
-    )
+    with tempfile.TemporaryDirectory() as scratch:
+        result = awrax.run(
+            {
+                "routing": _rivers(region.land, landscape, Path(scratch)),
+                "period": {"start": "2002-01-01"},
+                "spinup": {"years": 7},
+                "output": {"path": store, "variables": STORED},
+            },
+            landscape=landscape,
+            forcing=region.weather(DAYS),
+            overwrite=overwrite,
+        )
     terrain = [
         Panel(
             "Median elevation", landscape["height"].interp({PERCENTILE: 50}).values, "copper", "m"
@@ -50,6 +58,16 @@ def run_demo(folder: Path, overwrite: bool) -> list[Path]:
     sections = run_sections(take_survey(open_output(result), SHOWN), terrain) + _short_calibration()
     write_page(report, "Water balance of a synthetic region", sections, NOTICE)
     return [store, report]
+
+
+def _rivers(land: np.ndarray, landscape: xr.Dataset, folder: Path) -> dict[str, Any]:
+    """`[routing]`, with a table of reaches, which needs no extra package."""
+    rivers = SyntheticRivers.over(land, 1e5 * CELL_DEGREES)
+    table = rivers.table(landscape["latitude"].values, landscape["longitude"].values)
+    table.to_csv(folder / "reaches.csv", index=False)
+    reaches = table["id"][rivers.nested(tuple(GAUGES.values()))].tolist()
+    gauges = [{"id": name, "reach": reach} for name, reach in zip(GAUGES, reaches, strict=True)]
+    return {"reaches": folder / "reaches.csv", "gauges": gauges}
 
 
 def _short_calibration() -> list[Section]:

@@ -76,7 +76,7 @@ def series_figure(output: Output, swept: Sequence[Swept]) -> Figure:
             axis.set_ylim(0, 1.05 * held.max() or 1)
         axis.set_ylabel(literal(_step_unit(quantity, timeline)))
         _title(axis, quantity.description)
-        _date_axis(axis, edges)
+        date_axis(axis, edges)
     return figure
 
 
@@ -123,7 +123,7 @@ def anomalies_figure(output: Output, swept: Sequence[Swept], seasons: Seasons) -
         right.set_ylabel(literal(_step_unit(quantity, steps)))
         place = places.describe_place(output.domain, each.land)
         _title(right, f"{steps.frequency.capitalize()} anomaly, {place}")
-        _date_axis(right, edges)
+        date_axis(right, edges)
     return figure
 
 
@@ -164,7 +164,7 @@ def _title(axis: Axes, text: str, width: int = 100) -> None:
     axis.set_title(literal(fill(text, width)), loc="left", fontsize="medium")
 
 
-def _date_axis(axis: Axes, edges: np.ndarray) -> None:
+def date_axis(axis: Axes, edges: np.ndarray) -> None:
     days = (edges[-1] - edges[0]) / np.timedelta64(1, "D")
     locator = dates.DayLocator() if days < 8 else dates.AutoDateLocator(minticks=3)
     axis.xaxis.set_major_locator(locator)

@@ -117,6 +117,11 @@ def _draw_map(axis: Axes, domain: Domain, values: np.ndarray, scale: ScalarMappa
         edges = _edges(longitude[columns], step), _edges(latitude[rows], step)
         axis.pcolorfast(*edges, values[np.ix_(rows, columns)], **colours)
         axis.set_facecolor(NO_VALUE)
+    degree_axes(axis, latitude)
+
+
+def degree_axes(axis: Axes, latitude: np.ndarray) -> None:
+    """Shape and label a map of some latitudes."""
     axis.set_aspect(_aspect(latitude))
     axis.locator_params(nbins=4)
     axis.tick_params(labelsize="small")

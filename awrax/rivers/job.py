@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from awrax.inputs.grids.domain import GRID
 from awrax.inputs.job import Job
 from awrax.rivers.network import Rivers, housed
 from awrax_kernels.awral.variables import Variable
@@ -29,6 +30,15 @@ class RoutedJob(Job):
     @property
     def river_parameters(self) -> dict[str, np.ndarray]:
         return {name: self.parameters[name] for name in PARAMETERS if name in self.parameters}
+
+    def segment_places(self) -> np.ndarray:
+        """Latitudes and longitudes. A reach that its table does not place lies at its unit."""
+        rivers = self.rivers
+        places = np.array([rivers.reaches.latitude, rivers.reaches.longitude])[:, rivers.reach]
+        if not np.isnan(places).any() or "longitude" not in self.domain.coords:
+            return places
+        units = np.array([self.domain.per_cell(axis) for axis in GRID])
+        return np.where(np.isnan(places), units[:, rivers.basin.home], places)
 
     def above_gauges(self, ids: list[str]) -> Self:
         """With only some gauges, and the segments and cells that feed them."""

@@ -19,6 +19,7 @@ from awrax.settings.config import is_url
 from awrax.stats.timeline import GivenPeriod, Span, Timeline, parse_span, timeline_of
 from awrax.store.folder import SUMMARY
 from awrax_kernels.awral.variables import OUTPUTS, Variable, unknown_name
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 SPREAD = "_spread"  # ends the name of an analysis's deviation among members
 
@@ -81,8 +82,8 @@ class Output:
         """The variables that are named, or all of them in the model's order."""
         if not names:
             spreads_last = sorted(self.quantities, key=lambda name: name.endswith(SPREAD))
-            usual = ("precip", *OUTPUTS, *spreads_last)
-            return [name for name in dict.fromkeys(usual) if name in self.quantities]
+            usual = ("precip", *OUTPUTS, *(k for k in spreads_last if k not in RIVER_OUTPUTS))
+            return [k for k in dict.fromkeys(usual) if k in self.quantities] or spreads_last
         names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         return [self.quantity(name).name for name in names]
 
@@ -116,8 +117,8 @@ class Output:
         return replace(self, dataset=self.dataset.isel(time=steps), timeline=self.timeline[steps])
 
 
-def open_output(result: Result) -> Output:
-    """From a dataset, a zarr store, a netCDF file, or the folder that `assimilate` wrote."""
+def open_result(result: Result) -> tuple[xr.Dataset, str]:
+    """A finished run's dataset, and its label."""
     if isinstance(result, xr.Dataset):
         dataset, label = result, "the dataset"
     elif isinstance(result, str | os.PathLike):
@@ -131,7 +132,12 @@ def open_output(result: Result) -> Output:
         if "status" not in dataset.attrs:
             raise AwraxError(f"{label}: is a state or another result, not the output of a run")
         require_readable(label, dataset.attrs[FORMAT_KEY], OUTPUT_FORMAT)
+    return dataset, label
 
+
+def open_output(result: Result) -> Output:
+    """From a dataset, a zarr store, a netCDF file, or the folder that `assimilate` wrote."""
+    dataset, label = open_result(result)
     dataset = _with_every_axis(with_standard_axes(dataset))
     axes = {"time", *(LUMPED if "catchment" in dataset.dims else GRID)}
     quantities = {

@@ -12,6 +12,7 @@ from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 MOST_IN_CHUNK = 16_384  # reaches
 _AREA = {"long_name": "Area that drains to the river", "units": "km2"}
+_STATIC = ("reach_", "upstream_area", "downstream_")
 _DEGREES = {"latitude": "degrees_north", "longitude": "degrees_east"}
 
 
@@ -34,7 +35,7 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
                 fields[f"{dim}_{axis}"] = Field((dim,), about | {"units": unit}, values)
 
     if reaches.ids is not None:
-        add_places("reach", reaches.ids, rivers.area, _reach_places(job))
+        add_places("reach", reaches.ids, rivers.area, job.segment_places()[:, rivers.foot])
         below = np.where(reaches.downstream < 0, "", reaches.ids[reaches.downstream])
         fields["reach_downstream"] = Field(("reach",), {"long_name": "Reach below"}, below)
     elif reaches.main is not None:
@@ -44,11 +45,12 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
         cell[main[main >= 0]] = np.flatnonzero(main >= 0)
         below = inherit(reaches.downstream, cell[:-1])[reaches.downstream[main]]
         ends = (main < 0) | (reaches.downstream[main] < 0) | (below < 0)
-        place = np.where(ends, np.nan, job.domain.places[below])
-        about = {"long_name": "Position in the flattened grid of the cell below", "units": "1"}
-        fields["downstream_cell"] = Field(dims, about, job.domain.unpack(place))
+        for axis in _DEGREES:
+            place = job.domain.unpack(np.where(ends, np.nan, job.domain.per_cell(axis)[below]))
+            about = {"long_name": f"{axis.title()} of the next cell downstream", "units": "degree"}
+            fields[f"downstream_{axis}"] = Field(dims, about, place)
     if "gauge_discharge" in job.outputs:
-        places = _reach_places(job)[:, gauges.reach]
+        places = job.segment_places()[:, gauges.segment]
         places = np.where(np.isnan(gauges[-2:]), places, gauges[-2:])
         add_places("gauge", gauges.ids, rivers.area[gauges.reach], places)
 
@@ -63,22 +65,9 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
             described = [k for k, v in fields.items() if v.dims == (dim,) and k != dim]
             attrs["coordinates"] = " ".join(described)
         else:
-            attrs["coordinates"] = "upstream_area downstream_cell"
+            attrs["coordinates"] = "upstream_area downstream_latitude downstream_longitude"
         fields[name] = Field(dims, attrs)
     named = " ".join(str(each.attrs.get("coordinates", "")) for each in fields.values()).split()
     for name in [k for k in fields if k.startswith(_STATIC) and k not in named]:
         del fields[name]  # they describe outputs that were not asked for
     return schema
-
-
-_STATIC = ("reach_", "upstream_area", "downstream_cell")
-
-
-def _reach_places(job: RoutedJob) -> np.ndarray:
-    """`(2, reaches)`. One that a table does not place lies at the unit that feeds it."""
-    reaches, coords = job.rivers.reaches, job.domain.coords
-    places = np.array([reaches.latitude, reaches.longitude])
-    if np.isnan(places).any() and set(_DEGREES) <= set(coords.coords):
-        home = job.rivers.basin.home[job.rivers.foot]
-        return np.where(np.isnan(places), [job.domain.per_cell(k)[home] for k in _DEGREES], places)
-    return places

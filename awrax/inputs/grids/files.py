@@ -145,6 +145,8 @@ def open_with_closer(location: str, unpack: bool) -> tuple[xr.Dataset, Closer | 
 
 def with_standard_axes(dataset: xr.Dataset) -> xr.Dataset:
     """Rename dimensions and coordinates that are known by another name or by CF attributes."""
+    if FORMAT_KEY in dataset.attrs and {"gauge_area", "reach_area"} & set(dataset.variables):
+        return dataset  # a routed run's, whose gauges and reaches are not its sites
     renames: dict[str, str] = {}
     for name in map(str, dict.fromkeys([*dataset.dims, *dataset.variables])):
         attributes = dataset[name].attrs if name in dataset.variables else {}

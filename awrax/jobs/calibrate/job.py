@@ -28,6 +28,7 @@ from awrax.jobs.calibrate.fitted import parameter_files
 from awrax.jobs.calibrate.learning import Lesson
 from awrax.jobs.calibrate.page import fit_sections
 from awrax.pages.page import inputs_notice, render_page
+from awrax.pages.rivers import skill_sections
 from awrax.settings.config import ConfigSource, load_config
 from awrax.store.editions import edition_of_search
 from awrax.store.folder import ResultFolder, result_folder
@@ -141,7 +142,8 @@ def calibrate(
 
 def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned | None) -> None:
     scores = scores_frame(fit)
-    page = render_page("Calibration", fit_sections(fit), inputs_notice(fit))
+    sections = [*fit_sections(fit), *skill_sections(study.job, fit)]
+    page = render_page("Calibration", sections, inputs_notice(fit))
     files = {
         **parameter_files(study, fit, learned),
         "scores.csv": scores.reset_index(),

@@ -97,7 +97,8 @@ def evaluate(
         found = [text for study in opened for text in study.warnings]
         warnings = list(dict.fromkeys([*folder.warnings, *found, *skipped, *doubts]))
         if folder.path:
-            store(folder, results, points, titles, warnings)
+            jobs = {key: each.study.job for key, each in trials.items()}
+            store(folder, results, points, titles, warnings, jobs)
     for key, each in scores.items():
         log.info("%s: %s at %d gauges", key, scores_line(each), each["f"].count())
         for line in period_lines(each):

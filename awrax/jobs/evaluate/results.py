@@ -1,5 +1,6 @@
 """An evaluation's results, as one dataset and as files."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -7,10 +8,12 @@ import xarray as xr
 
 from awrax.gauges.held_out import VALIDATION, period_medians
 from awrax.gauges.results import flow_objective, medians, scores_frame
+from awrax.inputs.job import Job
 from awrax.jobs.evaluate.page import evaluation_sections
 from awrax.jobs.evaluate.points import point_medians
 from awrax.jobs.evaluate.points_page import points_section
 from awrax.pages.page import inputs_notice, render_page
+from awrax.pages.rivers import skill_sections
 from awrax.store.folder import ResultFolder
 
 Results = dict[tuple[str, str], xr.Dataset]
@@ -45,12 +48,16 @@ def store(
     points: Points,
     titles: dict[str, str],
     warnings: list[str],
+    jobs: Mapping[tuple[str, str], Job],
 ) -> None:
     scores = {key: scores_frame(result) for key, result in results.items()}
     rows = [{"run": run, "subset": subset, **_row(each)} for (run, subset), each in scores.items()]
     files: dict[str, Any] = {}
     summary: dict[str, Any] = {"medians": rows, "warnings": warnings}
     sections = evaluation_sections(results, rows, warnings) if results else []
+    for key, job in jobs.items():
+        maps = skill_sections(job, results[key])
+        sections += [each._replace(heading=f"{each.heading}: {', '.join(key)}") for each in maps]
     if results:
         files["scores.csv"] = pd.concat(scores, names=["run", "subset"]).reset_index()
         files["medians.csv"] = pd.DataFrame(rows)

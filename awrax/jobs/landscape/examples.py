@@ -10,7 +10,7 @@ from scipy import ndimage
 from awrax.base.errors import optional_module
 from awrax.inputs.grids.domain import GRID
 from awrax.inputs.grids.files import PERCENTILE
-from awrax.synthetic.example import Example, Files
+from awrax.synthetic.example import Example, Files, geotiff
 from awrax.synthetic.region import SyntheticRegion
 
 _NOTICE = "# The inputs here are synthetic: they stand for no real place or weather.\n"
@@ -55,17 +55,6 @@ _UTM = "EPSG:32755"
 _BOX = 147.9, -34.65, 148.85, -33.9
 
 
-def _geotiff(values: np.ndarray, transform: Any, crs: str, nodata: int) -> bytes:
-    rasterio = optional_module("rasterio", "geo")
-    rows, columns = values.shape
-    with rasterio.MemoryFile() as memory:
-        with memory.open(
-            "GTiff", columns, rows, 1, crs, transform, values.dtype, nodata, compress="deflate"
-        ) as file:
-            file.write(values, 1)
-        return bytes(memory.read())
-
-
 def _files() -> Files:
     pyproj, affine = (optional_module(name, "geo") for name in ("pyproj", "affine"))
     region, random = SyntheticRegion.of_size(12, 16), np.random.default_rng(1)
@@ -100,15 +89,15 @@ def _files() -> Files:
     transform, *places = lattice(_UTM, 150)
     valleys = abs(noise(places[0].shape, 7)) * 14 * sampled("slope", *places).clip(0.5)
     heights = (sampled("median", *places) + valleys).astype(np.float32).round(1)
-    files: Files = {"dem.tif": _geotiff(heights, transform, _UTM, -9999)}
+    files: Files = {"dem.tif": geotiff(heights, transform, _UTM, -9999)}
 
     transform, *places = lattice("EPSG:4326", 0.005)
     trees = 100 * sampled("f_tree", *places) + 8 * noise(places[0].shape, 2)
-    files["trees.tif"] = _geotiff(trees.clip(0, 100).astype(np.uint8), transform, "EPSG:4326", 255)
+    files["trees.tif"] = geotiff(trees.clip(0, 100).astype(np.uint8), transform, "EPSG:4326", 255)
 
     transform, *places = lattice("EPSG:3577", 1000)
     rocks = 1 + np.digitize(sampled("slope", *places) + noise(places[0].shape, 3), [2.5, 8])
-    files["geology.tif"] = _geotiff(rocks.astype(np.uint8), transform, "EPSG:3577", 0)
+    files["geology.tif"] = geotiff(rocks.astype(np.uint8), transform, "EPSG:3577", 0)
 
     _, *places = lattice("EPSG:4326", 0.02)
     axes = {"latitude": places[0][:, 0], "longitude": places[1][0]}

@@ -11,13 +11,16 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.jobs.report.page import about_section, run_sections
 from awrax.pages.page import inputs_notice, render_page
+from awrax.pages.rivers import river_sections
 from awrax.settings.config import is_url
-from awrax.stats.output import Result, open_output
+from awrax.stats.output import Result, open_output, open_result
 from awrax.stats.polygons import lay_polygons
+from awrax.stats.rivers import gauge_table, has_rivers
 from awrax.stats.survey import Survey, take_survey
-from awrax.stats.timeline import YEAR, GivenPeriod
+from awrax.stats.timeline import YEAR, GivenPeriod, Timeline, timeline_of
 from awrax.stats.totals import totals_table
 from awrax.store.folder import claim_folder
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 PAGE = "report.html"
 
@@ -55,6 +58,9 @@ def report(
     """
     if polygons is None and (id_field or frequency):
         raise AwraxError("--id-field and --frequency are for --polygons, which is not given")
+    dataset, label = open_result(result)
+    if has_rivers(dataset) and set(dataset) <= set(RIVER_OUTPUTS) and not (variables or polygons):
+        return _of_rivers_alone(dataset, label, _folder_for(result, output), overwrite)
     opened = open_output(result)
     names = opened.chosen(variables)
     path = _folder_for(result, output)
@@ -71,6 +77,22 @@ def report(
         warnings = [warning for section in sections for warning in section.warnings]
         folder.write(files | _numbers(survey), _summary(survey) | {"warnings": warnings})
     return path / PAGE
+
+
+def _of_rivers_alone(dataset: xr.Dataset, label: str, path: Path, overwrite: bool) -> Path:
+    timeline = timeline_of(dataset, label)
+    with claim_folder(path, "report", {"result": label}, False, overwrite, "--output") as folder:
+        sections = river_sections(dataset, timeline, label)
+        files = {PAGE: render_page("Rivers", sections, inputs_notice(dataset))}
+        summary = {"covers": str(timeline), "frequency": timeline.frequency, "warnings": []}
+        folder.write(files | _gauge_numbers(dataset, timeline, label), summary)
+    return path / PAGE
+
+
+def _gauge_numbers(dataset: xr.Dataset, timeline: Timeline, label: str) -> dict[str, Any]:
+    if "gauge_discharge" not in dataset:
+        return {}
+    return {"gauges.csv": gauge_table(dataset, timeline, label).reset_index()}
 
 
 def _folder_for(result: Result, output: str | os.PathLike[str] | None) -> Path:
@@ -90,6 +112,7 @@ def _folder_for(result: Result, output: str | os.PathLike[str] | None) -> Path:
 
 def _numbers(survey: Survey) -> dict[str, Any]:
     files: dict[str, Any] = {"maps.nc": survey.maps()}
+    files |= _gauge_numbers(survey.output.dataset, survey.output.timeline, survey.output.label)
     years, terms, *_ = survey.balance
     if terms:
         amounts = {f"{name}_mm": each.values for name, each in terms.items()}

@@ -10,6 +10,7 @@ import numpy as np
 from awrax.pages import charts
 from awrax.pages.page import Section
 from awrax.pages.places import describe_place
+from awrax.pages.rivers import river_sections
 from awrax.stats.balance import RESIDUAL
 from awrax.stats.comparison import category_shares
 from awrax.stats.seasons import CATEGORIES
@@ -23,8 +24,10 @@ _ATTRIBUTES = {"physics": "Physics", "options": "Options", "spinup": "Spin-up", 
 
 
 def run_sections(survey: Survey, more_maps: Sequence[charts.Panel] = ()) -> list[Section]:
+    output = survey.output
     return [
         _maps(survey, more_maps),
+        *river_sections(output.dataset, output.timeline, output.label),
         _series(survey),
         _balance(survey),
         *_comparisons(survey),
