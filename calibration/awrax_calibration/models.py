@@ -9,13 +9,13 @@ from jax import Array
 
 from awrax_kernels import gr4j
 from awrax_kernels.awral import bounds, simulate, soil
-from awrax_kernels.awral.atmosphere import Air, Weather, describe_air
+from awrax_kernels.awral.atmosphere import Weather, describe_air
 from awrax_kernels.awral.derived import completed
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
 from awrax_kernels.awral.physics import PHYSICS, Physics
 from awrax_kernels.awral.radiation import potential_evaporation
 from awrax_kernels.awral.simulation import chosen_options
-from awrax_kernels.awral.sun import Season, latitude_angle, season
+from awrax_kernels.awral.sun import Angle, Season, latitude_angle, season
 from awrax_kernels.awral.variables import Variable, in_use
 
 GR4J = "gr4j"
@@ -69,8 +69,7 @@ def run_model(
     Soil moisture is the water (mm) above `soil_depth` (m), each layer weighted by its overlap.
     """
     if name == GR4J:
-        given = forcing.get("pet")
-        demand = _penman(maps, forcing, day_of_year) if given is None else jnp.maximum(given, 0)
+        demand = _demand(maps, forcing, day_of_year)
         return {"streamflow": gr4j.gr4j(parameters, forcing["precip"], demand)}, state
 
     sources = {
@@ -93,15 +92,19 @@ def run_model(
     return jax.tree.map(jnp.asarray, series), run.state
 
 
-def _penman(maps: Named, forcing: Named, day_of_year: Array) -> Array:
-    """The report's potential evaporation over grass, which GR4J takes as an input."""
+def grass_evaporation(weather: Weather, date: Season, latitude: Angle, wind: Array | None) -> Array:
+    """A day's given potential evaporation, or else the report's over grass (mm d-1)."""
     physics = PHYSICS["report"]
-    seasons = season(day_of_year, physics, forcing["precip"].dtype)
-    latitude, wind = latitude_angle(maps["latitude"]), maps.get("windspeed")
+    air = describe_air(completed(weather, date, latitude, physics), date, latitude, wind, physics)
+    return potential_evaporation(air, jnp.asarray(GRASS_ALBEDO, weather.precip.dtype))
 
-    def air_of(weather: Weather, date: Season) -> Air:
-        weather = completed(weather, date, latitude, physics)
-        return describe_air(weather, date, latitude, wind, physics)
 
-    air = jax.vmap(air_of)(Weather(**forcing), seasons)
-    return potential_evaporation(air, jnp.asarray(GRASS_ALBEDO))
+def _demand(maps: Named, forcing: Named, day_of_year: Array) -> Array:
+    """What GR4J takes as an input."""
+    if "pet" in forcing:
+        return jnp.maximum(forcing["pet"], 0)
+    seasons = season(day_of_year, PHYSICS["report"], forcing["precip"].dtype)
+    place = latitude_angle(maps["latitude"]), maps.get("windspeed")
+    return jax.vmap(lambda day, date: grass_evaporation(day, date, *place))(
+        Weather(**forcing), seasons
+    )

@@ -64,6 +64,13 @@ def saturation_vapour_pressure(temperature: Array) -> Array:
     return 610.8 * jnp.exp(17.27 * temperature / (237.3 + temperature))
 
 
+def mean_temperature(weather: Weather) -> Array:
+    """Halfway between the day's extremes (degC)."""
+    assert weather.tmax is not None
+    assert weather.tmin is not None
+    return (weather.tmax + weather.tmin) / 2
+
+
 def pressure_at(elevation: Array) -> Array:
     """The standard atmosphere at 20 degC (FAO-56, equation 7), from metres to Pa."""
     return 101300 * (1 - 0.0065 * elevation / 293) ** 5.26

@@ -1,7 +1,7 @@
 """Calibration bounds. They guide a search; the feasible ranges in `parameters` are wider."""
 
 from awrax_kernels.awral.parameters import PARAMETERS
-from awrax_kernels.awral.physics import Physics
+from awrax_kernels.awral.physics import PROCESSES, Physics
 from awrax_kernels.awral.variables import in_use
 
 # The Bureau's. A name with no HRU suffix serves both HRUs.
@@ -52,6 +52,25 @@ _OURS = {
     "storativity": (1e-5, 0.01),
     "t_eq": (10, 1e5),
     "drawdown_limit": (0, 100),
+}
+PROCESS_BOUNDS = {
+    "precip_scale": (0.7, 1.5),
+    "pet_scale": (0.6, 1.4),
+    "wet_area_max": (0, 1),
+    "wet_area_power": (1, 10),
+    "wet_area_deep": (0, 1),
+    "slow_share": (0, 1),
+    "slow_intake": (1, 100),
+    "slow_rate": (0.01, 0.5),
+    "flood_depth": (1, 2000),
+    "deep_loss_share": (0, 0.8),
+    "channel_loss_max": (0.001, 0.5),
+    "band_cooling": (0, 8),
+    "warmth_days": (4, 60),
+    "growth_temp": (0, 18),
+    "dormant_share": (0, 1),
+    "frost_temp": (-12, 3),
+    "frost_share": (0, 0.8),
 }
 # A learned field must suit each catchment, not their average, so it needs more room and more
 # parameters. These were chosen by cross-validation among the CAMELS-US calibration catchments.
@@ -118,7 +137,7 @@ _PER_FRACTION, _LEARNED_PER_FRACTION = (0.01, 1000), (0.3, 300)
 
 def calibration_bounds(physics: Physics) -> dict[str, tuple[float, float]]:
     """The Bureau's bounds, or for `report` those of the report's Tables 2 and 3."""
-    bounds = _BOUNDS | _OURS | (_TABLE_2 if physics.name == "report" else {})
+    bounds = _BOUNDS | _OURS | PROCESS_BOUNDS | (_TABLE_2 if physics.name == "report" else {})
     bounds["slope_coeff"] = _PER_PERCENT if physics.slope_unit == 1 else _PER_FRACTION
     return {name: bounds.get(name) or bounds[name.rpartition("_")[0]] for name in PARAMETERS}
 
@@ -130,7 +149,7 @@ def learned_bounds(physics: Physics) -> dict[str, tuple[float, float]]:
 
 
 def usually_free(physics: Physics) -> tuple[str, ...]:
-    """The 20 of Table 2, `ne_scale` as in the Bureau's programs, and those of snow and lag."""
+    """The 20 of Table 2, `ne_scale` as in the Bureau's programs, and those of added processes."""
     used = in_use(PARAMETERS, physics)
-    added = [name for name, each in used.items() if {"snow", "lag"} & set(each.needs)]
+    added = [name for name, each in used.items() if {"snow", "lag", *PROCESSES} & set(each.needs)]
     return (*_FREE_IN_TABLE_2, *["ne_scale"] * (physics.name != "report"), *added)

@@ -14,9 +14,11 @@ from awrax_kernels.awral.interception import Canopy, make_canopy
 from awrax_kernels.awral.phenology import Foliage, make_foliage
 from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.radiation import Surface
+from awrax_kernels.awral.runoff import WetArea
+from awrax_kernels.awral.seasons import Memory
 from awrax_kernels.awral.snow import Snowpack
 from awrax_kernels.awral.soil import Layer, make_layer
-from awrax_kernels.awral.stream import release_fraction, unit_hydrograph
+from awrax_kernels.awral.stream import Losses, Paths, release_fraction, unit_hydrograph
 from awrax_kernels.awral.sun import Angle, latitude_angle
 from awrax_kernels.awral.uptake import Supply, conductance_ratio, make_supply
 
@@ -45,6 +47,14 @@ class Ground(NamedTuple):
     scaled_slope: Array
     """k_beta times slope, in equations 29 and 30."""
     reference_precipitation: Array
+    wet_area: WetArea | None = None
+
+
+class Corrections(NamedTuple):
+    """Scales on the weather."""
+
+    precipitation: Array
+    evaporation: Array
 
 
 class Cell(NamedTuple):
@@ -61,6 +71,10 @@ class Cell(NamedTuple):
     air_pressure: Array | None
     snowpack: Snowpack | None
     unit_hydrograph: tuple[Array, ...]
+    corrections: Corrections | None = None
+    paths: Paths | None = None
+    losses: Losses | None = None
+    memory: Memory | None = None
 
 
 def make_cell(parameters: Named, maps: Named, physics: Physics) -> Cell:
@@ -84,6 +98,37 @@ def make_cell(parameters: Named, maps: Named, physics: Physics) -> Cell:
         unit_hydrograph=(
             unit_hydrograph(parameters["lag_days"], parameters["lag_spread"]) if "lag" in on else ()
         ),
+        corrections=(
+            Corrections(parameters["precip_scale"], parameters["pet_scale"])
+            if "corrections" in on
+            else None
+        ),
+        paths=_paths(parameters) if "flow_paths" in on else None,
+        losses=(
+            Losses(parameters["deep_loss_share"], parameters["channel_loss_max"])
+            if "losses" in on
+            else None
+        ),
+        memory=_memory(parameters) if "seasons" in on else None,
+    )
+
+
+def _paths(parameters: Named) -> Paths:
+    return Paths(
+        slow_share=parameters["slow_share"],
+        slow_intake=parameters["slow_intake"],
+        slow_release=drained_fraction(parameters["slow_rate"]),
+        flood_depth=parameters["flood_depth"],
+    )
+
+
+def _memory(parameters: Named) -> Memory:
+    return Memory(
+        rate=1 / parameters["warmth_days"],
+        growth_temperature=parameters["growth_temp"],
+        dormant_share=parameters["dormant_share"],
+        frost_temperature=parameters["frost_temp"],
+        frost_share=parameters["frost_share"],
     )
 
 
@@ -113,6 +158,7 @@ def _snowpack(parameters: Named) -> Snowpack:
         melt_temperature=parameters["melt_temp"],
         melt_factor=parameters["melt_factor"],
         solar_melt_factor=parameters["melt_solar"],
+        band_cooling=parameters.get("band_cooling"),
     )
 
 
@@ -147,7 +193,9 @@ def _ground(parameters: Named, maps: Named, physics: Physics) -> Ground:
     else:
         natural_log = "natural_log" in physics.options
         reference = runoff.reference_precipitation(top, maps["slope"], natural_log)
-    contrast = parameters["Kr_coeff"]
+    contrast, wet_area = parameters["Kr_coeff"], None
+    if "wet_area" in physics.options:
+        wet_area = WetArea(*(parameters[f"wet_area_{each}"] for each in ("max", "power", "deep")))
     return Ground(
         top=make_layer(top_capacity, top, shallow, contrast, physics),
         shallow=make_layer(soil.SHALLOW_DEPTH * shallow_fraction, shallow, deep, contrast, physics),
@@ -156,4 +204,5 @@ def _ground(parameters: Named, maps: Named, physics: Physics) -> Ground:
         reference_precipitation=jnp.maximum(
             parameters["Pref_gridscale"] * reference, runoff.LEAST_REFERENCE_PRECIPITATION
         ),
+        wet_area=wet_area,
     )

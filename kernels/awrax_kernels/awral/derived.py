@@ -8,7 +8,7 @@ from jax import Array
 
 from awrax_kernels._numerics import TINY, greater, lesser
 from awrax_kernels.awral.atmosphere import Weather, saturation_vapour_pressure
-from awrax_kernels.awral.physics import Physics
+from awrax_kernels.awral.physics import NEED_TEMPERATURE, Physics
 from awrax_kernels.awral.sun import Angle, Season, daylight
 
 CLEAR_SKY_SHARE = 0.8  # of the radiation at the top of the atmosphere, in equation 59
@@ -34,10 +34,14 @@ def has_temperature(given: Collection[str]) -> bool:
     return "tmean" in given or all(name in given for name in EXTREMES)
 
 
+def needs_temperature(physics: Physics) -> bool:
+    return any(option in physics.options for option in NEED_TEMPERATURE)
+
+
 def lacking_forcing(physics: Physics, given: Collection[str]) -> list[str]:
     """The variables that a run needs, and that are neither given nor can be estimated."""
     lacking = [] if "precip" in given else ["precip"]
-    if not has_temperature(given) and ("pet" not in given or "snow" in physics.options):
+    if not has_temperature(given) and ("pet" not in given or needs_temperature(physics)):
         lacking += [name for name in EXTREMES if name not in given]
     if physics.mapped_wind == "none" and not {"wind", "wind10", "pet"} & {*given}:
         lacking.append("wind")

@@ -75,6 +75,41 @@ _OPTIONAL = (
             "drawdown_limit", "m", "How far below the lowest point a head can be drawn", 0, 1e4
         ),
     ),
+    *only_with(
+        "corrections",
+        Variable("precip_scale", "1", "Scale on precipitation", 0, 10),
+        Variable("pet_scale", "1", "Scale on potential evaporation", 0, 10),
+    ),
+    *only_with(
+        "wet_area",
+        Variable("wet_area_max", "1", "Share of rain that runs off full soil", 0, 1),
+        Variable("wet_area_power", "1", "How sharply that share rises with wetness", 1, 100),
+        Variable("wet_area_deep", "1", "Weight of the deep soil in that wetness", 0, 1),
+    ),
+    *only_with(
+        "flow_paths",
+        Variable("slow_share", "1", "Share of light runoff that takes the slow path", 0, 1),
+        Variable("slow_intake", "mm d-1", "The most that the slow path takes in", 0.001, 1e6),
+        Variable("slow_rate", "d-1", "Rate at which the slow store empties", 0, 1e3),
+        Variable("flood_depth", "mm", "Stream store at which its rate has doubled", 0.001, 1e9),
+    ),
+    *only_with(
+        "losses",
+        Variable("deep_loss_share", "1", "Share of baseflow that passes unseen", 0, 1),
+        Variable("channel_loss_max", "mm d-1", "The most that stream beds take", 0, 1e3),
+    ),
+    *only_with(
+        "snow_bands",
+        Variable("band_cooling", "K", "How much colder each band is than the one below", 0, 30),
+    ),
+    *only_with(
+        "seasons",
+        Variable("warmth_days", "d", "Time over which air temperature is remembered", 1, 1e4),
+        Variable("growth_temp", "degC", "Warmth at which half of the plants wake", -30, 40),
+        Variable("dormant_share", "1", "Share of the canopy that sleeps in the cold", 0, 1),
+        Variable("frost_temp", "degC", "Warmth at which half of the frost has set in", -40, 20),
+        Variable("frost_share", "1", "Share of the ground that frost can seal", 0, 1),
+    ),
 )
 
 PARAMETERS = {
@@ -172,6 +207,23 @@ _OPTIONAL_DEFAULTS = {
     "storativity": 0.001,
     "t_eq": 1000.0,
     "drawdown_limit": 0.0,
+    "precip_scale": 1.0,
+    "pet_scale": 1.0,
+    "wet_area_max": 0.7,
+    "wet_area_power": 3.0,
+    "wet_area_deep": 0.2,
+    "slow_share": 0.7,
+    "slow_intake": 7.0,
+    "slow_rate": 0.07,
+    "flood_depth": 30.0,
+    "deep_loss_share": 0.05,
+    "channel_loss_max": 0.01,
+    "band_cooling": 2.0,
+    "warmth_days": 20.0,
+    "growth_temp": 9.0,
+    "dormant_share": 0.7,
+    "frost_temp": -1.0,
+    "frost_share": 0.3,
 }
 
 

@@ -4,6 +4,16 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
+# Processes that the report lacks, and what each adds.
+PROCESSES = {
+    "corrections": "Scales on precipitation and potential evaporation",
+    "wet_area": "Runoff from the share of the soil that is full",
+    "flow_paths": "A slow store beside the stream's, which empties faster in floods",
+    "losses": "Groundwater that leaves unseen, and flow that stream beds take",
+    "snow_bands": "Snow in three bands of elevation",
+    "seasons": "Dormant plants and frozen ground after cold weeks",
+}
+NEED_TEMPERATURE = ("snow", "snow_bands", "seasons")
 # What is off unless asked for, and the config key that asks.
 OPTIONS = {
     "snow": "model.snow",
@@ -14,6 +24,7 @@ OPTIONS = {
     "lateral": "groundwater.lateral",
     "exchanges": "groundwater.fields or groundwater.points",
     "natural_log": "model.edition = 1",
+    **{name: f'"{name}" in model.processes' for name in PROCESSES},
 }
 
 

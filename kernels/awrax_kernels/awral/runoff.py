@@ -1,13 +1,32 @@
 """Infiltration and surface runoff (equations 1, 11-15)."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
-from awrax_kernels._numerics import lesser
+from awrax_kernels._numerics import greater, lesser
 
 # Equation 1 is infinite on flat ground, and negative for tight soil on steep ground.
 LEAST_SLOPE = 1e-3  # percent
 LEAST_REFERENCE_PRECIPITATION = 1e-3  # mm d-1
+LEAST_WETNESS = 1e-3
+
+
+class WetArea(NamedTuple):
+    """Soil depth varies within a cell, so thin soils fill, and shed rain, before the rest."""
+
+    largest: Array
+    power: Array
+    deep_weight: Array
+
+
+def wet_share(area: WetArea, shallow_wetness: Array, deep_wetness: Array) -> Array:
+    """The share of an HRU whose soil is full: a power of its wetness, as in HBV."""
+    wetness = shallow_wetness + area.deep_weight * (deep_wetness - shallow_wetness)
+    return area.largest * jnp.exp(
+        area.power * jnp.log(greater(lesser(wetness, 1.0), LEAST_WETNESS))
+    )
 
 
 def reference_precipitation(

@@ -34,7 +34,7 @@ from awrax_kernels.awral.derived import lacking_forcing
 from awrax_kernels.awral.grid import Grid
 from awrax_kernels.awral.lateral import stages_for
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
-from awrax_kernels.awral.physics import Physics, physics_named
+from awrax_kernels.awral.physics import PROCESSES, Physics, physics_named
 from awrax_kernels.awral.state import (
     State,
     default_state,
@@ -56,7 +56,7 @@ from awrax_kernels.awral.variables import (
 )
 
 # The others follow from the arguments.
-CHOSEN_OPTIONS = ("snow", "lag", "confined", "elevation", "natural_log")
+CHOSEN_OPTIONS = ("snow", "lag", "confined", "elevation", "natural_log", *PROCESSES)
 MOST_STAGES = 128
 
 
@@ -99,8 +99,9 @@ def simulate(
         state: The stores before the first day. By default, or where NaN, `initial_state`.
         physics: "v5", "v6" or "report".
         outputs: The names of the daily outputs to keep.
-        options: Any of "snow", "lag", "confined", "elevation" for air pressure, and
-            "natural_log" for edition 1's reading of equation 1 in "report".
+        options: Any of "snow", "lag", "confined", "elevation" for air pressure, the names
+            that `model.processes` takes, and "natural_log" for edition 1's reading of equation 1
+            in "report".
         grid: From `make_grid`. It turns on lateral flow, which reads the landscape's
             transmissivities and any `fixed_head`.
         stages: Of a day's lateral flow. By default as many as the aquifers need, which cannot be
@@ -178,6 +179,8 @@ def _switches(
     refuse_unknown("option", options, CHOSEN_OPTIONS)
     if "pumping_confined" in forcing and "confined" not in options:
         raise ValueError("pumping_confined needs the option 'confined'")
+    if "snow_bands" in options and "snow" not in options:
+        raise ValueError("the option 'snow_bands' needs the option 'snow'")
     implied = {
         "lateral": lateral,
         "f_tree": "f_tree" in forcing,

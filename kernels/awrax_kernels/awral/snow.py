@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import lesser
-from awrax_kernels.awral.atmosphere import Weather
+from awrax_kernels.awral.atmosphere import Weather, mean_temperature
+from awrax_kernels.awral.seasons import colder_than
 
 
 class Snowpack(NamedTuple):
@@ -18,6 +19,7 @@ class Snowpack(NamedTuple):
     melt_temperature: Array
     melt_factor: Array
     solar_melt_factor: Array
+    band_cooling: Array | None = None
 
 
 class SnowDay(NamedTuple):
@@ -28,17 +30,22 @@ class SnowDay(NamedTuple):
     melt: Array
 
 
-def update_snow(pack: Snowpack, store: Array, weather: Weather) -> SnowDay:
-    """Add snowfall, then melt the covered part of the cell.
+def update_snow(
+    pack: Snowpack,
+    store: Array,
+    weather: Weather,
+    warmer: Array | None = None,
+) -> SnowDay:
+    """Add snowfall, then melt the covered part of the cell, or of a band that is `warmer` (K).
 
     Temperature varies within a cell and a day, so both thresholds are rounded. That also gives
     them gradients.
     """
-    assert weather.tmax is not None
-    assert weather.tmin is not None
     assert weather.solar is not None
-    temperature = (weather.tmax + weather.tmin) / 2
-    frozen = (1 - jnp.tanh((temperature - pack.snow_temperature) / pack.temperature_spread)) / 2
+    temperature = mean_temperature(weather)
+    if warmer is not None:
+        temperature += warmer
+    frozen = colder_than(pack.snow_temperature, temperature, pack.temperature_spread)
     snowfall = frozen * weather.precip
     store = store + snowfall
 
@@ -47,7 +54,25 @@ def update_snow(pack: Snowpack, store: Array, weather: Weather) -> SnowDay:
     degree_days = (warmth + jnp.abs(warmth) + pack.temperature_spread * rounding) / 2
     sunlight = jnp.where(weather.solar > 0, weather.solar, 0)
     cover = store / (store + pack.half_cover_depth)
-    melt = lesser(
-        cover * (pack.melt_factor + pack.solar_melt_factor * sunlight) * degree_days, store
-    )
+    factor = pack.melt_factor + pack.solar_melt_factor * sunlight
+    # With no snow the two limits tie, and the steeper one would make gradients grow day by day.
+    all_melts = factor * degree_days >= store + pack.half_cover_depth
+    melt = jnp.where(all_melts, store, lesser(cover * factor * degree_days, store))
     return SnowDay(store - melt, snowfall, melt)
+
+
+def update_bands(
+    pack: Snowpack, store: Array, outer: tuple[Array, ...], weather: Weather
+) -> tuple[SnowDay, tuple[Array, ...]]:
+    """Three bands of equal area. Return the cell's day, and the snow of the `outer` two.
+
+    The middle band holds the rest of `store`, so that whatever changes `store` stays in balance.
+    """
+    if pack.band_cooling is None:
+        return update_snow(pack, store, weather), ()
+    low = lesser(outer[0], store)
+    high = lesser(outer[1], store - low)
+    bands = (low, pack.band_cooling), (store - low - high, None), (high, -pack.band_cooling)
+    days = [update_snow(pack, 3 * held, weather, warmer) for held, warmer in bands]
+    whole = SnowDay(*((a + b + c) / 3 for a, b, c in zip(*days, strict=True)))
+    return whole, (days[0].store / 3, days[2].store / 3)

@@ -9,6 +9,7 @@ from jax import Array
 
 from awrax_kernels.awral.cell import Cell, Vegetation
 from awrax_kernels.awral.physics import Physics
+from awrax_kernels.awral.seasons import INITIAL_WARMTH
 from awrax_kernels.awral.variables import STATES, in_use
 
 INITIAL_GROUNDWATER = 100.0  # mm
@@ -36,6 +37,10 @@ class State(NamedTuple):
     in_transit: tuple[Array, ...] = ()
     tree_fraction: Array | None = None
     """Yesterday's, where it changes."""
+    slow: Array | None = None
+    snow_bands: tuple[Array, ...] = ()
+    """The parts of `snow` that lie in the lowest band and the highest."""
+    warmth: Array | None = None
 
 
 def named_state(state: State, physics: Physics) -> dict[str, Array]:
@@ -45,12 +50,24 @@ def named_state(state: State, physics: Physics) -> dict[str, Array]:
 
 def state_from_names(named: Mapping[str, Array]) -> State:
     """The inverse of `named_state`."""
-    values = [named.get(name) for name in STATES]
     basic = [named[name] for name, each in STATES.items() if not each.needs]
-    confined, snow, *in_transit, tree_fraction = values[len(basic) :]
-    due = tuple(each for each in in_transit if each is not None)
-    hrus = HruState(*basic[:4]), HruState(*basic[4:8])
-    return State(*hrus, basic[8], basic[9], confined, snow, due, tree_fraction)
+
+    def of(option: str) -> tuple[Array, ...]:
+        return tuple(named[k] for k, each in STATES.items() if option in each.needs and k in named)
+
+    return State(
+        grass=HruState(*basic[:4]),
+        trees=HruState(*basic[4:8]),
+        groundwater=basic[8],
+        stream=basic[9],
+        confined=named.get("sgc"),
+        snow=named.get("swe"),
+        in_transit=of("lag"),
+        tree_fraction=named.get("f_tree"),
+        slow=named.get("sl"),
+        snow_bands=of("snow_bands"),
+        warmth=named.get("warmth"),
+    )
 
 
 def default_state(cell: Cell, physics: Physics) -> State:
@@ -72,6 +89,9 @@ def default_state(cell: Cell, physics: Physics) -> State:
         snow=empty if cell.snowpack else None,
         in_transit=(empty,) * len(cell.unit_hydrograph[1:]),
         tree_fraction=cell.tree_fraction if "f_tree" in physics.options else None,
+        slow=empty if cell.paths else None,
+        snow_bands=(empty, empty) if "snow_bands" in physics.options else (),
+        warmth=jnp.full_like(top, INITIAL_WARMTH) if cell.memory else None,
     )
 
 
@@ -97,7 +117,7 @@ def stored_water(state: State, tree_fraction: Array) -> Array:
     """All the water in a cell (mm)."""
     grass, trees = (hru.top + hru.shallow + hru.deep for hru in (state.grass, state.trees))
     shared = state.groundwater, state.stream, state.confined, state.snow, state.in_transit
-    return sum(jax.tree.leaves(shared), cell_mean(tree_fraction, grass, trees))
+    return sum(jax.tree.leaves((shared, state.slow)), cell_mean(tree_fraction, grass, trees))
 
 
 def water_gained(before: State, after: State, tree_fraction: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 from jax import Array
 
-from awrax_kernels.awral.atmosphere import Air, Weather, describe_air
+from awrax_kernels.awral.atmosphere import Air, Weather, describe_air, mean_temperature
 from awrax_kernels.awral.cell import Cell, Ground, Vegetation
 from awrax_kernels.awral.derived import completed
 from awrax_kernels.awral.groundwater import area_below, exchange, update_aquifer
@@ -15,8 +15,9 @@ from awrax_kernels.awral.land_cover import Appearance, appearances, with_tree_fr
 from awrax_kernels.awral.phenology import update_leaves
 from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.radiation import potential_evaporation
-from awrax_kernels.awral.runoff import infiltration
-from awrax_kernels.awral.snow import update_snow
+from awrax_kernels.awral.runoff import infiltration, wet_share
+from awrax_kernels.awral.seasons import active_share, frozen_share, update_warmth
+from awrax_kernels.awral.snow import update_bands
 from awrax_kernels.awral.soil import update_layer
 from awrax_kernels.awral.state import (
     HruState,
@@ -26,7 +27,7 @@ from awrax_kernels.awral.state import (
     tree_fraction_of,
     water_gained,
 )
-from awrax_kernels.awral.stream import delay, update_stream
+from awrax_kernels.awral.stream import channel_loss, delay, update_paths, update_stream
 from awrax_kernels.awral.sun import Season
 from awrax_kernels.awral.uptake import potential_transpiration, root_uptake, supply_at
 
@@ -46,6 +47,17 @@ class HruFluxes(NamedTuple):
     deep_drainage: Array
 
 
+class Conditions(NamedTuple):
+    """What the options make of a day, for both HRUs. Each is None where its option is off."""
+
+    melt: Array | None = None
+    evaporation_scale: Array | None = None
+    active: Array | None = None
+    """The share of the canopy that is not dormant."""
+    frozen: Array | None = None
+    """The share of the ground that frost seals."""
+
+
 def step_hru(
     plants: Vegetation,
     ground: Ground,
@@ -53,7 +65,7 @@ def step_hru(
     look: Appearance,
     air: Air,
     rain: Array,
-    melt: Array | None,
+    today: Conditions,
     saturated: Array,
     within_reach: Array,
     physics: Physics,
@@ -65,10 +77,13 @@ def step_hru(
     """
     top_wetness = state.top * ground.top.wetness_per_mm
     potential = potential_evaporation(air, look.albedo)
+    if today.evaporation_scale is not None:
+        potential *= today.evaporation_scale
+    transpiring = look.cover if today.active is None else look.cover * today.active
 
     coupling = air.ventilation * plants.conductance_ratio
     uptake = root_uptake(
-        demand=potential_transpiration(potential, look.cover, coupling),
+        demand=potential_transpiration(potential, transpiring, coupling),
         shallow_supply=supply_at(
             plants.shallow_roots, state.shallow * ground.shallow.wetness_per_mm
         ),
@@ -82,8 +97,14 @@ def step_hru(
     soil_demand = (1 - saturated) * supply_at(plants.soil_evaporation, top_wetness) * spare_energy
 
     intercepted = interception(plants.canopy, rain, look.leaf_area, look.cover)
-    net_rain = rain - intercepted if melt is None else rain - intercepted + melt
+    net_rain = rain - intercepted if today.melt is None else rain - intercepted + today.melt
     infiltrated = infiltration(net_rain, saturated, ground.reference_precipitation)
+    if today.frozen is not None:
+        infiltrated *= 1 - today.frozen
+    if ground.wet_area:
+        shallow_wetness = state.shallow * ground.shallow.wetness_per_mm
+        deep_wetness = state.deep * ground.deep.wetness_per_mm
+        infiltrated *= 1 - wet_share(ground.wet_area, shallow_wetness, deep_wetness)
 
     slope = ground.scaled_slope
     top = update_layer(ground.top, state.top, infiltrated, soil_demand, slope, physics)
@@ -121,17 +142,29 @@ def step(
     head = state.groundwater * cell.aquifer.head_per_mm
     saturated = area_below(cell.aquifer, head)
 
-    rain, melt, snow, snow_outputs = weather.precip, None, None, {}
+    given, today, extras = weather.precip, Conditions(), {}
+    if cell.corrections:
+        weather = weather._replace(precip=given * cell.corrections.precipitation)
+        today = today._replace(evaporation_scale=cell.corrections.evaporation)
+        extras["precip_correction"] = weather.precip - given
+    warmth = state.warmth
+    if cell.memory and warmth is not None:
+        warmth = update_warmth(cell.memory, warmth, mean_temperature(weather))
+        today = today._replace(
+            active=active_share(cell.memory, warmth), frozen=frozen_share(cell.memory, warmth)
+        )
+    rain, snow, bands = weather.precip, None, state.snow_bands
     if cell.snowpack and state.snow is not None:
-        snow, snowfall, melt = update_snow(cell.snowpack, state.snow, weather)
-        rain, snow_outputs = rain - snowfall, {"snowfall": snowfall, "melt": melt}
+        (snow, snowfall, melt), bands = update_bands(cell.snowpack, state.snow, bands, weather)
+        rain, today = rain - snowfall, today._replace(melt=melt)
+        extras |= {"snowfall": snowfall, "melt": melt}
 
     def advance(
         plants: Vegetation, before: HruState, look: Appearance, taps: bool
     ) -> tuple[HruState, HruFluxes]:
         reach = area_below(cell.aquifer, head + plants.rooting_depth) if taps else saturated
         return step_hru(
-            plants, cell.ground, before, look, air, rain, melt, saturated, reach, physics
+            plants, cell.ground, before, look, air, rain, today, saturated, reach, physics
         )
 
     grass, grass_fluxes = advance(cell.grass, state.grass, looks[0], physics.grass_taps_groundwater)
@@ -147,9 +180,20 @@ def step(
         physics,
     )
     moved = exchange(cell.aquifer, aquifer.store, state.confined, weather)
-    stream, streamflow = update_stream(
-        state.stream, flux.surface_runoff + flux.interflow + aquifer.baseflow, cell.stream_release
-    )
+    baseflow, runoff, slow = aquifer.baseflow, flux.surface_runoff + flux.interflow, state.slow
+    if cell.losses:
+        extras["deep_loss"] = cell.losses.deep_share * baseflow
+        baseflow -= extras["deep_loss"]
+    if cell.paths and slow is not None:
+        stream, slow, streamflow = update_paths(
+            cell.paths, state.stream, slow, runoff, cell.stream_release
+        )
+        streamflow += baseflow
+    else:
+        stream, streamflow = update_stream(state.stream, runoff + baseflow, cell.stream_release)
+    if cell.losses:
+        extras["channel_loss"] = channel_loss(cell.losses, streamflow)
+        streamflow -= extras["channel_loss"]
     in_transit = state.in_transit
     if cell.unit_hydrograph:
         in_transit, streamflow = delay(cell.unit_hydrograph, in_transit, streamflow)
@@ -162,6 +206,9 @@ def step(
         snow,
         in_transit,
         state.tree_fraction,
+        slow,
+        bands,
+        warmth,
     )
 
     evapotranspiration = (  # 60
@@ -170,9 +217,11 @@ def step(
     net_inflow = weather.precip - evapotranspiration - streamflow
     if "exchanges" in physics.options:
         net_inflow += moved.river_recharge - moved.pumped
+    if cell.losses:
+        net_inflow -= extras["deep_loss"] + extras["channel_loss"]
     return after, {
         **store_outputs(cell, after, physics),
-        **snow_outputs,
+        **extras,
         "qtot": streamflow,
         "etot": evapotranspiration,
         "e0": flux.potential_evaporation,
@@ -185,12 +234,12 @@ def step(
         "y": aquifer.transpiration,
         "qr": flux.surface_runoff,
         "qif": flux.interflow,
-        "qg": aquifer.baseflow,
+        "qg": baseflow,
         "lai": look.leaf_area,
         "fpar": look.cover,
         "albedo": look.albedo,
         "fsat": saturated,
-        "precip": weather.precip,
+        "precip": given,
         "leakage": moved.leakage,
         "pumped": moved.pumped,
         "pumping_shortfall": moved.shortfall,

@@ -1,13 +1,32 @@
 """The surface water store (equations 39-41), and a unit hydrograph that delays its outflow."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from awrax_kernels._numerics import drained_fraction
+from awrax_kernels._numerics import TINY, drained_fraction, greater
 from awrax_kernels.awral.variables import LONGEST_LAG
+
+
+class Paths(NamedTuple):
+    """Two ways to the outlet, in the units of `PARAMETERS`."""
+
+    slow_share: Array
+    slow_intake: Array
+    slow_release: Array
+    """1 - exp(-slow_rate)."""
+    flood_depth: Array
+
+
+class Losses(NamedTuple):
+    """Water that no gauge sees."""
+
+    deep_share: Array
+    channel: Array
+    """The most that stream beds take (mm d-1)."""
 
 
 def release_fraction(intercept: Array, scale: Array, mean_potential_evaporation: Array) -> Array:
@@ -20,6 +39,30 @@ def update_stream(store: Array, inflow: Array, release_fraction: Array) -> tuple
     held = store + inflow
     flow = release_fraction * held
     return held - flow, flow
+
+
+def hastened(release: Array, store: Array, depth: Array) -> Array:
+    """A store's release fraction, whose odds grow with its water and have doubled at `depth`."""
+    extra = release * greater(store, 0.0) / depth
+    return (release + extra) / (1 + extra)
+
+
+def update_paths(
+    paths: Paths, quick: Array, slow: Array, runoff: Array, release: Array
+) -> tuple[Array, Array, Array]:
+    """The quick and slow stores at the end of the day, and their joint outflow (mm)."""
+    diverted = paths.slow_share * runoff * paths.slow_intake / (paths.slow_intake + runoff)
+    slow, slow_flow = update_stream(slow, diverted, paths.slow_release)
+    rest = runoff - diverted
+    quick, quick_flow = update_stream(
+        quick, rest, hastened(release, quick + rest, paths.flood_depth)
+    )
+    return quick, slow, quick_flow + slow_flow
+
+
+def channel_loss(losses: Losses, flow: Array) -> Array:
+    """Nearly all of a trickle, and at most a fixed depth of a flood (mm)."""
+    return flow * losses.channel / greater(losses.channel + flow, TINY)
 
 
 def unit_hydrograph(centre: Array, width: Array) -> tuple[Array, ...]:

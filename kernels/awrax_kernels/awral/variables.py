@@ -133,6 +133,13 @@ STATES = _table(
         ),
     ),
     *only_with("f_tree", LANDSCAPE["f_tree"]),
+    *only_with("flow_paths", Variable("sl", "mm", "Slow store on the way to the stream", 0, 1e6)),
+    *only_with(
+        "snow_bands",
+        Variable("swe_low", "mm", "The part of swe that lies in the lowest band", 0, 1e9),
+        Variable("swe_high", "mm", "The part of swe that lies in the highest band", 0, 1e9),
+    ),
+    *only_with("seasons", Variable("warmth", "degC", "Running mean of air temperature", -95, 70)),
 )
 
 OUTPUTS = _table(
@@ -178,6 +185,12 @@ OUTPUTS = _table(
         _flux("river_recharge", "Recharge from river losses and overbank floods"),
     ),
     *only_with("snow", _flux("snowfall", "Snowfall, as water"), _flux("melt", "Snowmelt")),
+    *only_with("corrections", _flux("precip_correction", "Water added to the given precipitation")),
+    *only_with(
+        "losses",
+        _flux("deep_loss", "Groundwater that leaves without reaching the stream"),
+        _flux("channel_loss", "Streamflow that the bed and banks take"),
+    ),
     _flux("balance_error", "All inflows less all outflows and the gain in storage"),
 )
 MAIN_OUTPUTS = ("qtot", "etot", "e0", "dd", "s0", "ss", "sd", "sg")
