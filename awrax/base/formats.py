@@ -8,7 +8,9 @@ FORMAT_KEY = "awrax_format"
 OUTPUT_FORMAT = 1
 STATE_FORMAT = 1
 CHECKPOINT_FORMAT = 1
-PARAMETERS_FORMAT = 3  # 2 added snow, lag, confined, mapping and members; 3 adds the edition
+# 2 added snow, lag, confined, mapping and members; 3 adds the edition, processes and fine-tuning
+PARAMETERS_FORMAT = 3
+PRETRAINED_FORMAT = 1  # the sets in the wheel
 SEARCH_FORMAT = 1
 SUMMARY_FORMAT = 1
 RESULTS_FORMAT = 1  # the netCDF files in a results folder

@@ -11,25 +11,26 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import LUMPED, axis_values, domain_of
+from awrax.inputs.grids.domain import LUMPED, domain_of
 from awrax.inputs.grids.files import PERCENTILE
-from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.landscape.mean_pet import mean_pet
-from awrax.inputs.landscape.site_layers import LayerColumns, SiteLayers, layer_columns
+from awrax.inputs.landscape.site_layers import (
+    LayerColumns,
+    SiteLayers,
+    checked_constant,
+    layer_columns,
+    site_places,
+)
 from awrax.inputs.recipes import Recipe, recipes_for
-from awrax.inputs.records.sites import FACTS, read_register
 from awrax.inputs.regridding.weather import previewed
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS, MODEL_LAYERS, defaults_of
-from awrax_kernels.awral.variables import required_landscape, unknown_name
+from awrax_kernels.awral.variables import required_landscape
 
 Layers = dict[str, np.ndarray]
 
 KEY = "inputs.landscape"
-_KNOWN = {name: each for name, each in LAYERS.items() if name != "dem"} | {
-    name: FACTS[name] for name in ("latitude", "longitude")
-}
 
 
 def constant_landscape(
@@ -50,8 +51,11 @@ def constant_landscape(
             "constants are for weather at points, or over the polygons of inputs.catchments; "
             "build a grid with awrax landscape",
         )
-    constants = {name: _checked(config, name, value) for name, value in (stated or {}).items()}
-    landscape = _places(config, weather, constants)
+    constants = {
+        name: checked_constant(config, name, value, LAYERS)
+        for name, value in (stated or {}).items()
+    }
+    landscape = site_places(config, weather, constants)
     ids, domain = landscape["catchment"].values, domain_of(landscape, config.label)
     listed = _listed(config, columns, ids, constants)
     defaults = defaults_of(config.edition, as_constants=True)
@@ -189,42 +193,3 @@ def _elevation(
 def _follows(name: str, recipes: dict[str, Any], given: dict[str, Any]) -> bool:
     """Whether the config gives an ingredient that is meant for this layer."""
     return any(need in given and need not in MODEL_LAYERS for need in recipes[name].needs)
-
-
-def _checked(config: Config, name: str, value: Any) -> np.ndarray:
-    if name not in _KNOWN:
-        raise config.error(KEY, unknown_name("layer", name, _KNOWN))
-    listed = value if isinstance(value, list | tuple) else [value]
-    fits = len(listed) > 1 if name == "height" else listed is not value
-    if not fits or not all(
-        isinstance(each, int | float) and not isinstance(each, bool) for each in listed
-    ):
-        kind = (
-            "two or more heights at even percentiles, as [200, 260, 450]"
-            if name == "height"
-            else "a number"
-        )
-        raise config.error(f"{KEY}.{name}", f"must be {kind}")
-    values = np.array(value, float)
-    if (bad := infeasible(values, _KNOWN[name])).any():
-        raise config.error(KEY, complaint(_KNOWN[name], float(values[bad].flat[0])))
-    if name == "height" and (np.diff(values) < 0).any():
-        raise config.error(f"{KEY}.height", "must not fall")
-    return values
-
-
-def _places(config: Config, weather: xr.DataArray, values: dict[str, np.ndarray]) -> xr.Dataset:
-    ids, listed = axis_values(weather["catchment"], config.label), read_register(config).facts
-    places = xr.Dataset(coords={"catchment": ids})
-    for name in "latitude", "longitude":
-        stated = weather[name].values if name in weather.coords else np.nan
-        own = zip(ids, np.broadcast_to(values.get(name, stated), len(ids)), strict=True)
-        degrees = np.array([listed.get(id_, {}).get(name, value) for id_, value in own])
-        if not (unknown := np.isnan(degrees)).any():
-            places.coords[name] = LUMPED, degrees
-        elif name == "latitude":
-            raise config.error(
-                KEY,
-                f"the weather of {ids[unknown][0]} has no latitude; add it, or inputs.sites",
-            )
-    return places

@@ -18,11 +18,17 @@ from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
 from awrax.inputs.landscape.mask import has_state, has_weather
 from awrax.inputs.landscape.site_layers import with_listed_places
+from awrax.inputs.parameters.pretrained.climate import Climate, measured_climate, stored_climate
+from awrax.inputs.parameters.pretrained.fields import mapped
+from awrax.inputs.parameters.pretrained.options import for_weather, with_spinup
+from awrax.inputs.parameters.pretrained.survey import surveyed_landscape
 from awrax.inputs.parameters.sets import (
     GivenParameters,
     Parameters,
+    fitted_climate,
     fitted_weather,
     read_parameters,
+    with_any_pretrained,
     with_fitted_edition,
     with_fitted_options,
 )
@@ -85,6 +91,10 @@ class Job:
     """The forcing's, in which `days` count."""
     records: Spans | None = None
     """Each site's own days, where they differ."""
+    climate: Climate | None = None
+    """What pretrained parameters follow from."""
+    pretrained_values: Collection[str] = ()
+    """The parameters that are the pretrained set's own."""
 
     @property
     def physics(self) -> Physics:
@@ -124,26 +134,30 @@ def open_job(
     elevation: bool = False,
     any_calendar: bool = False,
     own_days: bool = False,
+    begun: xr.Dataset | None = None,
 ) -> Job:
     """Open the config's inputs. Each argument that is given replaces its file.
 
     The landscape has its `elevation` where that is asked for here, or where the run needs it.
     Forcing on a climate model's calendar is refused without `any_calendar`. Sites whose records
     differ are cut to the days that all have, unless the job can run each over its `own_days`.
+    Pretrained parameters keep the climate of an output that is already `begun`.
     """
-    config = with_fitted_edition(config, parameters)
+    config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
+    found = find_forcing(config, forcing)
+    config = for_weather(config, found)
     physics, outputs = config.physics, config.settings.output.variables
     if idle := [name for name in outputs if name not in in_use(OUTPUTS, physics)]:
         raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))
-    found = find_forcing(config, forcing)
     lapse = bool(config.settings.inputs.lapse_rate)
     elevation = elevation or lapse or needs_elevation(physics, outputs)
     outlines = catchment_outlines(config)
     rain = with_listed_places(config, as_sites(outlines) if outlines else found["precip"][0].array)
     windy = has_daily_wind(found)
-    warn_of_unused_columns(config, landscape)
-    if landscape is None:
-        landscape = constant_landscape(config, rain, windy, found.get("pet", ()))
+    if not config.pretrained:
+        warn_of_unused_columns(config, landscape)
+        if landscape is None:
+            landscape = constant_landscape(config, rain, windy, found.get("pet", ()))
     calendar = forcing_calendar(found) if any_calendar else STANDARD
 
     def has_inputs(domain: Domain) -> np.ndarray:
@@ -151,16 +165,15 @@ def open_job(
         index_forcing(placed, domain, calendar)  # refuses what cannot be placed
         return has_weather(placed, domain) & has_state(config, state, domain)
 
-    land = read_landscape(config, landscape, windy, elevation, select, rain, has_inputs)
+    if config.pretrained:
+        land, known = surveyed_landscape(config, landscape, elevation, select, rain, has_inputs)
+    else:
+        land = read_landscape(config, landscape, windy, elevation, select, rain, has_inputs)
     terrain = terrain_of(config, landscape, land, bool(select)) if lapse else None
     sources = index_forcing(regridded(config, found, land.domain, terrain), land.domain, calendar)
     if config.settings.groundwater.points:
         sources |= _point_sources(config, land.domain, sources)
-    values, sets = read_parameters(config, parameters, land)
-    lateral = None
-    if config.settings.groundwater.lateral:
-        land, lateral = with_aquifers(config, land, values)
-    start = read_state(config, state, land.domain, calendar)
+    start, whole = read_state(config, state, land.domain, calendar), sources
     sources, records = own_records(config, sources, land.domain, start, own_days)
     days = period_of(config, sources, start)
     require_days(sources, days, config)
@@ -169,13 +182,27 @@ def open_job(
     require_plausible(sources, land.domain, days)
     announce_derived(config, sources, fitted_weather(config, parameters))
 
+    climate = base = lateral = None
+    if config.pretrained:
+        climate = stored_climate(config, begun, state, land.domain) or measured_climate(
+            config, whole, land.domain, fitted_climate(config, parameters)
+        )
+        land, base = mapped(config, land, climate.values | known, sources)
+        config = config if start else with_spinup(config, sources, days.start, calendar)
+    else:
+        _warn_of_published(config, parameters, land)
+    values, sets = read_parameters(config, parameters, land, base)
+    if config.settings.groundwater.lateral:
+        land, lateral = with_aquifers(config, land, values)
+
     counts = {name: each[0].members for name, each in sources.items()}
     counts["the parameters"] = sets or 1
     counts["the state"] = start.values.shape[1] if start else 1
     members, climatology = members_in(counts, config.label), read_climatology(config, land.domain)
     ensemble = bool(sets) or members > 1
     inputs = land, values, sources, start, climatology
-    return Job(config, *inputs, days, members, ensemble, lateral, calendar, records)
+    own = [name for name, each in (base or {}).items() if values.get(name) is each]
+    return Job(config, *inputs, days, members, ensemble, lateral, calendar, records, climate, own)
 
 
 def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: bool) -> Terrain:
@@ -186,8 +213,25 @@ def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: 
         return Terrain(own)
     everywhere = replace(config, settings=settings.model_copy(update={"region": Region()}))
     everywhere = everywhere.with_values("inputs", invalid_cells="skip")
-    whole = read_landscape(everywhere, given, daily_wind=True, elevation=True, select=None)
+    if config.pretrained:
+        whole = surveyed_landscape(everywhere, given, True, None, xr.DataArray(), _everywhere)[0]
+    else:
+        whole = read_landscape(everywhere, given, daily_wind=True, elevation=True, select=None)
     return Terrain(own, (whole.domain, whole.maps["elevation"].astype(float)))
+
+
+def _everywhere(domain: Domain) -> np.ndarray:
+    return np.ones(domain.size, bool)
+
+
+def _warn_of_published(config: Config, given: GivenParameters | None, land: Landscape) -> None:
+    if given is None and not (
+        config.settings.model.parameters or config.calibrating or land.is_bureaus
+    ):
+        log.warning(
+            "the published parameters were fitted to the Bureau's maps, and give poor flow with "
+            'others; set model.parameters = "pretrained", or calibrate them'
+        )
 
 
 def members_in(counts: Mapping[str, int], label: str) -> int:

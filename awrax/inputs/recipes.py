@@ -1,11 +1,12 @@
 """Which layers follow from which, and whether a config gives enough."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from awrax.base.errors import AwraxError
+from awrax.base.errors import AwraxError, blaming
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.parameters.sets import read_parameters, stored_fit
@@ -15,6 +16,7 @@ from awrax_kernels.awral import maps, runoff
 from awrax_kernels.awral.physics import physics_named
 from awrax_kernels.awral.variables import required_landscape
 
+_SCALE_KEY = "K0sat_scale_in_pref"
 _WHOLE_SOIL = 102  # percent, with room for rounding
 _DEPTHS = {"s0fracAWC": "top", "ssfracAWC": "shallow", "sdfracAWC": "deep"}
 _CLAY = {"k0sat": "clay_top", "kssat": "clay_shallow", "kdsat": "clay_deep"}
@@ -28,15 +30,28 @@ class Recipe(NamedTuple):
 
 def _top_scale(config: Config, domain: Domain) -> np.ndarray:
     """`K0sat_scale`, which equation 1 applies to the conductivity. Of an ensemble, the mean."""
-    if "mapping" in stored_fit(config):
+    if _SCALE_KEY in (fit := stored_fit(config)):
+        with blaming(config.settings.model.parameters, f"its {_SCALE_KEY} is damaged"):
+            return np.array([float(fit[_SCALE_KEY])])
+    if "mapping" in fit:
         raise config.error(
             "model.parameters",
             "a learned mapping needs a finished landscape; leave it out for this command",
         )
-    if config.model == "gr4j":  # it reads no soil
+    if config.model == "gr4j" or config.pretrained:  # neither reads this layer
         return np.ones(1)
     bare = Landscape(domain, {}, np.zeros((2, 1)), np.array([0, 100]), 0, "")
     return read_parameters(config, None, bare)[0]["K0sat_scale"].mean(axis=0)
+
+
+def scale_in_pref(config: Config, domain: Domain) -> dict[str, float]:
+    """For a fit to keep, where `pref` was made for it: or its own `K0sat_scale` would remake it."""
+    if isinstance(config.settings.inputs.landscape, str) or config.pretrained:
+        return {}
+    with suppress(AwraxError):
+        if (scale := _top_scale(config, domain)).size == 1:
+            return {_SCALE_KEY: scale.item()}
+    return {}
 
 
 def recipes_for(config: Config, given: Collection[str], domain: Domain) -> dict[str, Recipe]:
@@ -92,6 +107,16 @@ def recipes_for(config: Config, given: Collection[str], domain: Domain) -> dict[
 def supplied(entries: Collection[str]) -> set[str]:
     """The layers that a config's entries give without a recipe."""
     return {*entries, *(FROM_DEM if "dem" in entries else ())} - {"dem"}
+
+
+def from_texture(given: Collection[str]) -> set[str]:
+    """The layers of the soil that some sand and clay are enough for."""
+
+    def has(grain: str, depth: str) -> bool:
+        return grain in given or f"{grain}_{depth}" in given
+
+    water = {k for k, depth in _DEPTHS.items() if has("sand", depth) and has("clay", depth)}
+    return water | {name for name, clay in _CLAY.items() if "clay" in given or clay in given}
 
 
 def require_enough(

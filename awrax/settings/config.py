@@ -36,6 +36,8 @@ class Config:
     """Whether a fit with several sets is read as per-cell fields."""
     fitted_edition: int = EDITION
     """The earliest edition among the stored fits that are run."""
+    pretrained: str = ""
+    """The shipped set that the parameters come from, or were tuned from."""
 
     @property
     def edition(self) -> int:
@@ -60,7 +62,10 @@ class Config:
             "exchanges": groundwater.fields or groundwater.points,
             "natural_log": self.edition == 1 and self.model == "report",
         }
-        return physics_named(model.physics, [*model.observed, *filter(switches.get, switches)])
+        if "snow_bands" in model.processes and not model.snow:
+            raise self.error("model.processes", "snow_bands needs model.snow = true")
+        chosen = *model.observed, *model.processes, *filter(switches.get, switches)
+        return physics_named(model.physics, chosen)
 
     def for_calibration(self) -> Self:
         return replace(self, calibrating=True)
@@ -95,6 +100,7 @@ class Config:
             settings=settings,
             calibrating=other.calibrating,
             fitted_edition=other.fitted_edition,
+            pretrained=other.pretrained,
         )
         borrowed = borrowed.with_values("groundwater", confined=other.settings.groundwater.confined)
         return borrowed.with_values("calibration", model=other.settings.calibration.model)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from awrax.settings import Settings
 from awrax.settings.landscape import Source
+from awrax.settings.water_balance import PRETRAINED
 from awrax.settings.watertable import Site
 
 
@@ -104,6 +105,13 @@ _NO_MAPPING = Need(
     lambda s: s("calibration.mapping") == "none",
     "with a calibration.mapping, whose training takes calibration.mapping_steps",
 )
+_SPUN_UP = Need(
+    lambda s: (
+        _set("spinup.years", "spinup.equilibrium", "calibration.start_from").holds(s)
+        or str(s("model.parameters")) in PRETRAINED
+    ),
+    "without spinup.years or spinup.equilibrium",
+)
 _POLYGONS = Need(
     lambda s: (s("calibration.catchments") or ".csv")[-4:].lower() not in (".csv", ".txt"),
     "without polygons in calibration.catchments",
@@ -148,7 +156,8 @@ _TABLE: dict[str, dict[str, Readers]] = {
     "model": {
         "physics": _by(_GRIDS),
         "parameters": _by(f"{_BALANCE} landscape") | _by("evaluate", _unset("evaluation.runs")),
-        "overrides precision observed snow lag edition": _by(f"{_BALANCE} landscape"),
+        "overrides precision observed snow lag processes edition": _by(f"{_BALANCE} landscape"),
+        "climate spread": _by(_BALANCE),
     },
     "groundwater": {
         "confined lateral fields points": _by(_BALANCE),
@@ -185,7 +194,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
     },
     "spinup": {
         "years equilibrium": _by(_BALANCE),
-        "cycle_years": _by(_BALANCE, _set("spinup.years", "spinup.equilibrium")),
+        "cycle_years": _by(_BALANCE, _SPUN_UP),
         "tolerance max_years": _by("run assimilate open_model bmi", _set("spinup.equilibrium")),
     },
     "region": {"box points polygon catchments": _by(_GRIDS) | _by("subgrid", _CELLS)},
@@ -207,7 +216,10 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "soil_depth": _by(_FITS, _set("calibration.soil_moisture")),
         "targets score free bounds sets seed samples mapping": _by("calibrate"),
         "regions": _by("calibrate", _is("calibration.sets", "region")) | _by("evaluate"),
-        "starts steps": _by("calibrate", _NO_MAPPING),
+        "start_from": _by("calibrate", _is_not("calibration.model", "gr4j")),
+        "pull": _by("calibrate", _set("calibration.start_from", "model.parameters")),
+        "starts": _by("calibrate", _NO_MAPPING, _unset("calibration.start_from")),
+        "steps": _by("calibrate", _NO_MAPPING),
         "predictors folds penalties mapping_steps": _by(
             "calibrate", _is_not("calibration.mapping", "none")
         ),

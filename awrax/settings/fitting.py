@@ -41,8 +41,8 @@ class Calibration(Section):
     model: Literal["awral", "gr4j"] = "awral"
     """`awral`, or the yardstick `gr4j`."""
     score: Literal["f", "nse", "kge"] = "f"
-    """Each catchment's score: the report's `f`, or daily `nse` or `kge`. A mapping that is fitted
-    to flow alone takes `nse` by default."""
+    """Each catchment's score: the report's `f`, or daily `nse` or `kge`. A mapping or a
+    fine-tuning that is fitted to flow alone takes `nse` by default."""
     free: Annotated[list[str], OneOrMore] = []
     """The parameters that are fitted. By default the Bureau's 21, or Table 2's 20 for `report`,
     with those of snow and lag where they are on. A mapping frees 8 more."""
@@ -55,11 +55,17 @@ class Calibration(Section):
     starts: Annotated[int, Field(gt=0, le=1000)] = 40
     """How many starting points are followed."""
     steps: Annotated[int, Field(gt=0, le=100_000)] = 80
-    """Steps in the last round. Earlier rounds take a quarter and a half as many."""
+    """Steps in the last round. Earlier rounds take a quarter and a half as many. Fine-tuning has
+    one round."""
     seed: Annotated[int, Field(ge=0)] = 0
     """For the random starting points, folds, networks and samples."""
     samples: Annotated[int, Field(ge=0, le=10_000)] = 0
     """Draw this many sets from a global fit's uncertainty, into `ensemble.json`."""
+    start_from: Literal["pretrained", "pretrained-1"] | None = None
+    """Fine-tune that set, in place of a search from random points. It needs no landscape.
+    `model.parameters = "pretrained"` does the same."""
+    pull: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    """How strongly fine-tuning is pulled back to its start. 0 leaves it free."""
     mapping: Literal["none", "linear", "neural"] = "none"
     """Learn each cell's parameters from its predictors, by a `linear` or `neural` mapping."""
     predictors: Annotated[list[str], OneOrMore] = []

@@ -6,12 +6,30 @@ from pydantic import ByteSize, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Count, Day, File, Latitude, Longitude, among
+from awrax_kernels.awral.physics import PROCESSES
 from awrax_kernels.awral.simulation import MOST_STAGES
 from awrax_kernels.awral.variables import EXCHANGES, MAIN_OUTPUTS, OPTIONAL_LANDSCAPE, OUTPUTS
 
 EDITION: Final = 2
+# Each name means one set for ever, so that a later set changes no old result.
+PRETRAINED = {"pretrained": "pretrained-1", "pretrained-1": "pretrained-1"}
 _HEAD = OPTIONAL_LANDSCAPE["fixed_head"]
 Transmissivity = Annotated[float, Field(ge=0, le=OPTIONAL_LANDSCAPE["transmissivity"].high)]
+
+
+class Period(Section):
+    """The days that are written."""
+
+    start: Day | None = None
+    """The first day. By default the day after `inputs.state`, or else the first with forcing."""
+    end: Day | None = None
+    """The last day. By default the last with forcing."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"end {self.end} is before start {self.start}")
+        return self
 
 
 class Model(Section):
@@ -20,8 +38,15 @@ class Model(Section):
     physics: Literal["v5", "v6", "report"] = "v5"
     """The Bureau's `v5` or `v6` program, or the equations of the `report`."""
     parameters: File | dict[str, Any] | list[File | dict[str, Any]] | None = None
-    """A JSON or netCDF file, a folder with `parameters.json`, or a table of values. A list of
-    these is an ensemble. Parameters left out take the Bureau's published values."""
+    """`"pretrained"`, which needs no landscape and no calibration. Or a JSON or netCDF file, a
+    folder with `parameters.json`, or a table of values; a list of these is an ensemble. Parameters
+    left out take the Bureau's published values."""
+    climate: Period | File | None = None
+    """For `pretrained`: the years whose weather stands for the climate, as
+    `{start = 1981-01-01, end = 2010-12-31}`, or an earlier output or state to take it from. By
+    default that of `inputs.state`, or else the forcing's first 20 years."""
+    spread: bool = False
+    """For `pretrained`: run each member of the mapping, as an ensemble."""
     overrides: dict[str, float] = {}
     """Values that replace those of `parameters`, in every member of an ensemble. With a file or a
     list there, `--set model.parameters.NAME=VALUE` sets these."""
@@ -39,6 +64,10 @@ class Model(Section):
     """Add a degree-day snow store."""
     lag: bool = False
     """Delay `qtot` by a unit hydrograph."""
+    processes: Annotated[list[str], OneOrMore, among("process", PROCESSES)] = []
+    """Processes that the report lacks: `corrections`, `wet_area`, `flow_paths`, `losses`,
+    `snow_bands` and `seasons`. `pretrained` turns on all, as does a `neural` mapping with snow and
+    lag."""
     edition: Literal[1, 2] = EDITION
     """The reading of the model that hand-written parameters were made for. In `1`, slope is not
     turned into a fraction, and equation 1 has the natural logarithm. A stored fit knows its own."""
@@ -79,23 +108,8 @@ class Groundwater(Section):
         return self
 
 
-class Period(Section):
-    """The days that are written."""
-
-    start: Day | None = None
-    """The first day. By default the day after `inputs.state`, or else the first with forcing."""
-    end: Day | None = None
-    """The last day. By default the last with forcing."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.start and self.end and self.end < self.start:
-            raise ValueError(f"end {self.end} is before start {self.start}")
-        return self
-
-
 class Spinup(Section):
-    """Warming up the stores before the period. By default there is none."""
+    """Warming up the stores before the period. By default none, but 5 years for `pretrained`."""
 
     years: Annotated[int, Field(ge=0, le=10_000)] = 0
     """Run this many years first: those before `period.start` if the forcing has them all, or else

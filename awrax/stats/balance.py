@@ -23,16 +23,19 @@ class Term(NamedTuple):
 
 FLUXES = {
     "precip": Term("Precipitation", 1),
+    "precip_correction": Term("Correction to precipitation", 1),
     "river_recharge": Term("River recharge", 1),
     "lateral_flow": Term("Lateral inflow", 1),
     "boundary_flow": Term("Boundary inflow", 1),
     "increment": Term("Added by assimilation", 1),
     "etot": Term("Evapotranspiration", -1),
     "qtot": Term("Streamflow", -1),
+    "deep_loss": Term("Deep loss", -1),
+    "channel_loss": Term("Channel loss", -1),
     "pumped": Term("Pumping", -1),
 }
 STORES = (
-    "s0", "ss", "sd", "sg", "sr", "sgc", "swe", *(f"lag_{n + 1}" for n in range(LONGEST_LAG))
+    "s0", "ss", "sd", "sg", "sr", "sl", "sgc", "swe", *(f"lag_{n + 1}" for n in range(LONGEST_LAG))
 )  # fmt: skip
 
 

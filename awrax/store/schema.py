@@ -12,9 +12,12 @@ from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT
 from awrax.base.periods import Periods
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import Job
+from awrax.inputs.parameters.pretrained.climate import PERIOD_KEY, PREFIX
+from awrax.inputs.parameters.sets import PRETRAINED_KEY
 from awrax.inputs.weather.derivation import derived_attrs
 from awrax.inputs.weather.forcing import regridding_of
 from awrax.store.checkpoint import Checkpoint
+from awrax_calibration.climate import CLIMATE
 from awrax_kernels.awral.parameters import PARAMETERS
 from awrax_kernels.awral.variables import OUTPUTS, Variable
 
@@ -82,6 +85,23 @@ def place_coords(domain: Domain, members: int | None = None) -> dict[str, Any]:
     return {k: (f.dims, f.values, f.attrs) for k, f in place_fields(domain, members).items()}
 
 
+def climate_fields(job: Job) -> dict[str, Field]:
+    """What a pretrained set saw of the climate, for later runs to keep."""
+    values = job.climate.values if job.climate else {}
+    return {
+        PREFIX + name: Field(job.domain.dims, describe(CLIMATE[name]), job.domain.unpack(each))
+        for name, each in values.items()
+    }
+
+
+def pretrained_attrs(job: Job) -> dict[str, str]:
+    return (
+        {PRETRAINED_KEY: job.config.pretrained, PERIOD_KEY: job.climate.period}
+        if job.climate
+        else {}
+    )
+
+
 def input_titles(job: Job) -> dict[str, str]:
     """The inputs' own titles, so that a label such as "synthetic" follows them into results.
 
@@ -102,17 +122,21 @@ def provenance(job: Job) -> dict[str, Any]:
         name: "field" if values.shape[1] > 1 else values.squeeze().tolist()
         for name, values in job.parameters.items()
     }
-    return {
-        "Conventions": "CF-1.11",
-        "source": f"awrax {version('awrax')}",
-        "history": f"Written by awrax {version('awrax')}",
-        "awrax_version": version("awrax"),
-        "physics": job.config.settings.model.physics,
-        "edition": job.config.edition,
-        **({"options": " ".join(job.physics.options)} if job.physics.options else {}),
-        "config": json.dumps(job.config.settings.recorded_by("run"), default=str),
-        "parameters": json.dumps(parameters),
-    } | input_titles(job)
+    return (
+        {
+            "Conventions": "CF-1.11",
+            "source": f"awrax {version('awrax')}",
+            "history": f"Written by awrax {version('awrax')}",
+            "awrax_version": version("awrax"),
+            "physics": job.config.settings.model.physics,
+            "edition": job.config.edition,
+            **({"options": " ".join(job.physics.options)} if job.physics.options else {}),
+            "config": json.dumps(job.config.settings.recorded_by("run"), default=str),
+            "parameters": json.dumps(parameters),
+        }
+        | input_titles(job)
+        | pretrained_attrs(job)
+    )
 
 
 def output_schema(
@@ -132,10 +156,11 @@ def output_schema(
     fields["time"] = Field(("time",), time, periods.first_days(index))
 
     for name, values in job.parameters.items():
-        if values.shape[1] > 1:
+        if values.shape[1] > 1 and not job.climate:  # a pretrained set's follow from the climate
             varies = len(values) > 1
             grid = domain.unpack(values if varies else values[0])
             fields[name] = Field((*member[:varies], *domain.dims), describe(PARAMETERS[name]), grid)
+    fields |= climate_fields(job)
     for name, declared in (outputs or {name: OUTPUTS[name] for name in output.variables}).items():
         attrs = _output_attrs(declared, output.frequency)
         attrs |= {"coordinates": " ".join(extra)} if extra else {}

@@ -13,7 +13,7 @@ from awrax.inputs.job import Job
 from awrax.settings.config import is_url
 from awrax.store import netcdf
 from awrax.store.checkpoint import Checkpoint, digest
-from awrax.store.schema import describe, place_coords, provenance, time_attrs
+from awrax.store.schema import climate_fields, describe, place_coords, provenance, time_attrs
 
 
 def state_path(job: Job, previous: Checkpoint | None, overwrite: bool) -> Path | None:
@@ -53,6 +53,7 @@ def state_dataset(job: Job, checkpoint: Checkpoint) -> xr.Dataset:
     for values, (name, declared) in zip(checkpoint.carry, job.states.items(), strict=False):
         grid = domain.unpack(values)[:, np.newaxis]
         stores[name] = dims, grid if job.ensemble else grid[0], describe(declared)
+    stores |= {k: (f.dims, f.values, f.attrs) for k, f in climate_fields(job).items()}
     coords = place_coords(domain, job.members if job.ensemble else None)
     attrs = {"title": "AWRA-L state at the end of a day", FORMAT_KEY: STATE_FORMAT}
     attrs |= provenance(job) | {"run_id": _run_id(checkpoint)}

@@ -53,6 +53,8 @@ class Landscape(NamedTuple):
     """Of lumped catchments, in km2, where the weather states them."""
     slope_unit: float = 1.0
     """Percent in one unit of `maps["slope"]`."""
+    is_bureaus: bool = False
+    """Whether the maps are laid out as the Bureau's are."""
 
 
 def read_landscape(
@@ -81,19 +83,36 @@ def read_landscape(
             raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
         slope, areas = slope_unit(arrays["slope"], label, in_bureau_file), {}
         if weather is not None and "catchment" in weather.coords:
-            if config.settings.inputs.catchments:
-                dataset = _for_polygons(dataset, weather, label)
-            dataset, areas = _at_points(dataset, weather, label), _stated_areas(weather)
+            dataset, areas = at_weather(config, dataset, weather, label), stated_areas(weather)
             arrays = recognise(dataset, names + optional, label)
-        domain = limit_to_region(domain_of(dataset, label), config)
-        domain = select(domain) if select else domain
-        if not domain.size:
-            raise AwraxError(f"{label}: has no cell in any of the catchments")
-        domain = domain.keep(in_mask(config, domain))
+        domain = chosen_cells(config, dataset, select, label)
         if slope.is_bureaus and domain.dims == GRID and not config.settings.inputs.mask:
-            domain = _without_filled_sea(domain, arrays["f_tree"], has_inputs, label)
+            domain = without_filled_sea(domain, arrays["f_tree"], has_inputs, label)
         land = _packed(arrays, domain, slope, optional, config, label)
-    return land._replace(title=str(dataset.attrs.get("title", "")), areas=areas)
+    title = str(dataset.attrs.get("title", ""))
+    return land._replace(title=title, areas=areas, is_bureaus=slope.is_bureaus)
+
+
+def at_weather(
+    config: Config, dataset: xr.Dataset, weather: xr.DataArray, label: str
+) -> xr.Dataset:
+    """The layers of the weather's sites, if it has sites."""
+    if "catchment" not in weather.coords:
+        return dataset
+    if config.settings.inputs.catchments:
+        dataset = _for_polygons(dataset, weather, label)
+    return _at_points(dataset, weather, label)
+
+
+def chosen_cells(
+    config: Config, dataset: xr.Dataset, select: Selection | None, label: str
+) -> Domain:
+    """Those in the region, the selection and the mask."""
+    domain = limit_to_region(domain_of(dataset, label), config)
+    domain = select(domain) if select else domain
+    if not domain.size:
+        raise AwraxError(f"{label}: has no cell in any of the catchments")
+    return domain.keep(in_mask(config, domain))
 
 
 @contextmanager
@@ -105,7 +124,8 @@ def open_landscape(
     if given is not None:
         yield "landscape", with_standard_axes(given), False
     elif not (source and isinstance(source, str)):
-        raise config.error("inputs.landscape", "must name a file" if source else "is required")
+        other_way = 'is required, unless model.parameters = "pretrained"'
+        raise config.error("inputs.landscape", "must name a file" if source else other_way)
     elif is_bureau_landscape(label := config.locate(source)):
         version = "v6" if config.settings.model.physics == "v6" else "v5"
         yield label, read_bureau_landscape(label, wanted, version), True
@@ -114,7 +134,7 @@ def open_landscape(
             yield label, with_standard_axes(dataset), False
 
 
-def _without_filled_sea(
+def without_filled_sea(
     domain: Domain,
     trees: xr.DataArray,
     has_inputs: Callable[[Domain], np.ndarray] | None,
@@ -170,7 +190,7 @@ def _at_points(dataset: xr.Dataset, weather: xr.DataArray, label: str) -> xr.Dat
     return points
 
 
-def _stated_areas(weather: xr.DataArray) -> dict[str, float]:
+def stated_areas(weather: xr.DataArray) -> dict[str, float]:
     if "area" not in weather.coords or weather["area"].attrs.get("units") != "km2":
         return {}
     return {str(id_): area for id_, area in weather["area"].to_series().dropna().items()}

@@ -1,8 +1,8 @@
-"""Landscape layers that `inputs.sites` holds as columns."""
+"""Landscape layers that `inputs.sites` holds as columns, and the config as constants."""
 
 import re
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,16 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import GRID, LUMPED
-from awrax.inputs.grids.ranges import infeasible, range_text
-from awrax.inputs.records.sites import read_register
+from awrax.inputs.grids.domain import GRID, LUMPED, axis_values
+from awrax.inputs.grids.ranges import complaint, infeasible, range_text
+from awrax.inputs.records.sites import FACTS, read_register
 from awrax.inputs.tables import Table, read_table
 from awrax.inputs.tables.headers import ID_NAMES, plain, split_unit
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS
+from awrax_kernels.awral.variables import Variable, unknown_name
 
+_KEY = "inputs.landscape"
 _HEIGHT = re.compile(r"(?:height|elevation)_(\d+|min|max)")
 _ENDS = {"min": 0, "max": 100}
 
@@ -113,3 +115,47 @@ def with_listed_places(config: Config, weather: xr.DataArray) -> xr.DataArray:
         if not np.isnan(degrees).any():
             weather = weather.assign_coords({name: (LUMPED, degrees)})
     return weather
+
+
+def checked_constant(
+    config: Config, name: str, value: Any, layers: Mapping[str, Variable]
+) -> np.ndarray:
+    """An entry of the table `inputs.landscape`."""
+    known = {k: v for k, v in layers.items() if k != "dem"} | {k: FACTS[k] for k in GRID}
+    if name not in known:
+        raise config.error(_KEY, unknown_name("layer", name, known))
+    listed = value if isinstance(value, list | tuple) else [value]
+    fits = len(listed) > 1 if name == "height" else listed is not value
+    if not fits or not all(
+        isinstance(each, int | float) and not isinstance(each, bool) for each in listed
+    ):
+        kind = (
+            "two or more heights at even percentiles, as [200, 260, 450]"
+            if name == "height"
+            else "a number"
+        )
+        raise config.error(f"{_KEY}.{name}", f"must be {kind}")
+    values = np.array(value, float)
+    if (bad := infeasible(values, known[name])).any():
+        raise config.error(_KEY, complaint(known[name], float(values[bad].flat[0])))
+    if name == "height" and (np.diff(values) < 0).any():
+        raise config.error(f"{_KEY}.height", "must not fall")
+    return values
+
+
+def site_places(config: Config, weather: xr.DataArray, values: dict[str, np.ndarray]) -> xr.Dataset:
+    """The weather's sites, placed by `inputs.sites`, or constant `values`, or the weather."""
+    ids, listed = axis_values(weather["catchment"], config.label), read_register(config).facts
+    places = xr.Dataset(coords={"catchment": ids})
+    for name in "latitude", "longitude":
+        stated = weather[name].values if name in weather.coords else np.nan
+        own = zip(ids, np.broadcast_to(values.get(name, stated), len(ids)), strict=True)
+        degrees = np.array([listed.get(id_, {}).get(name, value) for id_, value in own])
+        if not (unknown := np.isnan(degrees)).any():
+            places.coords[name] = LUMPED, degrees
+        elif name == "latitude":
+            raise config.error(
+                _KEY,
+                f"the weather of {ids[unknown][0]} has no latitude; add it, or inputs.sites",
+            )
+    return places

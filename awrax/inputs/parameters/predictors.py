@@ -26,15 +26,22 @@ def read_predictors(config: Config, land: Landscape) -> Predictors:
     if config.edition > 1:  # edition 1's mappings learned from slope as the kernel took it
         layers["slope"] = _percent(land)
     found = {f"landscape.{k}": v for k, v in (layers | {"relief": land.heights[-1]}).items()}
-    if source := config.settings.inputs.attributes:
-        location = config.locate(source)
-        read = partial(_from_table, config) if is_table(location) else _from_maps
-        for name, values in read(location, land.domain).items():
-            usable = np.isfinite(values) & ~is_gap_marker(values)
-            found[f"attributes.{name.lower()}"] = np.where(usable, values, np.nan)
+    found |= {f"attributes.{k}": v for k, v in read_attributes(config, land.domain).items()}
     return {
         name: np.broadcast_to(values, land.domain.size).astype(float)
         for name, values in found.items()
+    }
+
+
+def read_attributes(config: Config, domain: Domain) -> Predictors:
+    """The numbers of `inputs.attributes`, under names in lower case."""
+    if not (source := config.settings.inputs.attributes):
+        return {}
+    location = config.locate(source)
+    read = partial(_from_table, config) if is_table(location) else _from_maps
+    return {
+        name.lower(): np.where(np.isfinite(values) & ~is_gap_marker(values), values, np.nan)
+        for name, values in read(location, domain).items()
     }
 
 

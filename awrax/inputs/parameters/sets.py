@@ -19,19 +19,24 @@ from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.predictors import read_predictors
+from awrax.inputs.parameters.pretrained.climate import PERIOD_KEY
+from awrax.inputs.parameters.pretrained.options import with_pretrained
 from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import Config
-from awrax.settings.water_balance import EDITION, Model
+from awrax.settings.water_balance import EDITION, PRETRAINED, Model
 from awrax_calibration.models import GR4J, model_named
+from awrax_calibration.space import Bounded
+from awrax_calibration.tuning import shifted
 from awrax_kernels.awral.parameters import PARAMETERS
 from awrax_kernels.awral.variables import needs_option, unknown_name
 
 # The Bureau's files still list these, for a soil heat flux that the model has dropped.
 _UNUSED = {f"{name}_hru{hru}" for name in ("fvegref_g", "gfrac_max") for hru in ("dr", "sr")}
-MODEL_OPTIONS = ("physics", "observed", "snow", "lag")
+MODEL_OPTIONS = ("physics", "observed", "snow", "lag", "processes")
+PRETRAINED_KEY = "pretrained"
 FIELDS_FILE, FIELDS_TITLE = "parameters.nc", "Calibrated parameters"
 
-GivenParameters = Mapping[str, Any] | xr.Dataset | xr.DataArray
+GivenParameters = Mapping[str, Any] | xr.Dataset | xr.DataArray | str
 Parameters = dict[str, np.ndarray]
 """Each is `(members, cells)`, with length 1 along an axis where it does not vary."""
 
@@ -43,28 +48,37 @@ class _Rows(NamedTuple):
 
 
 def read_parameters(
-    config: Config, given: GivenParameters | None, land: Landscape
+    config: Config, given: GivenParameters | None, land: Landscape, base: Parameters | None = None
 ) -> tuple[Parameters, int | None]:
-    """All parameters, and the number of sets if they make an ensemble."""
+    """All parameters, and the number of sets if they make an ensemble.
+
+    Those that are not given take any `base`, which is a pretrained set's, or else the published.
+    """
     source = config.settings.model.parameters if given is None else given
     if not isinstance(source, list):
-        one = _read_set(config, source, land, "parameters" if given is not None else None)
+        one = _read_set(
+            config, source, land, base or {}, "parameters" if given is not None else None
+        )
         members = max(map(len, one.values()))
         return one, members if members > 1 else None
-    sets = [_read_set(config, each, land, None) for each in source]
+    sets = [_read_set(config, each, land, base or {}, None) for each in source]
     if not sets or any(len(values) > 1 for one in sets for values in one.values()):
         raise config.error("model.parameters", "a list must hold one parameter set in each entry")
     stacked = {name: np.vstack(np.broadcast_arrays(*(s[name] for s in sets))) for name in sets[0]}
     return {k: v[:1] if (v == v[0]).all() else v for k, v in stacked.items()}, len(sets)
 
 
-def _read_set(config: Config, source: Any, land: Landscape, label: str | None) -> Parameters:
+def _read_set(
+    config: Config, source: Any, land: Landscape, base: Parameters, label: str | None
+) -> Parameters:
     model = model_named(config.model, config.physics)
     label = label or f"{config.label}: model.parameters"
     entries: Iterable[tuple[Any, Any]] = ()
-    if isinstance(source, str):
+    if shipped_name(config, source):
+        source = None
+    elif isinstance(source, str):
         label = config.locate(source)
-        entries = _entries_in_file(label, config, land)
+        entries = _entries_in_file(label, config, land, base)
     elif isinstance(source, xr.DataArray):
         if source.dims != ("parameter",):
             raise AwraxError(f"{label}: select one set, with `parameter` as its only dimension")
@@ -77,9 +91,10 @@ def _read_set(config: Config, source: Any, land: Landscape, label: str | None) -
         raise AwraxError(f"{label}: the parameters have different numbers of members")
     if isinstance(source, str) and not found:
         raise AwraxError(f"{label}: holds no parameters")
-    if isinstance(source, str) and (left_out := len(model.parameters) - len(found)):
+    if isinstance(source, str) and not base and (left_out := len(model.parameters) - len(found)):
         log.info("%s: %d parameters are not given, and take the published values", label, left_out)
-    values = {name: np.array([[value]]) for name, value in model.defaults.items()} | found
+    values = {name: np.array([[value]]) for name, value in model.defaults.items()}
+    values |= {name: each for name, each in base.items() if name in values} | found
     changed = config.settings.model.overrides.items()
     values |= _named(config, changed, land.domain, f"{config.label}: model.overrides")
     if "slope_coeff" in values and _edition_of(config, source) > config.edition:
@@ -134,9 +149,47 @@ def _values(name: str, value: Any, domain: Domain, label: str) -> np.ndarray:
 def stored_fit(config: Config) -> dict[str, Any]:
     """The content of `model.parameters` where `calibrate` wrote it, or else nothing."""
     source = config.settings.model.parameters
-    if not isinstance(source, str) or _is_gridded(location := config.locate(source)):
+    if not isinstance(source, str) or shipped_name(config, source):
         return {}
-    return _as_fit(read_json(_json_path(location)), location)
+    location = config.locate(source)
+    return {} if _is_gridded(location) else _as_fit(read_json(_json_path(location)), location)
+
+
+def shipped_name(config: Config, source: Any) -> str:
+    """The pretrained set that a source names. Parameters of a user's own, so named, come first."""
+    if not isinstance(source, str) or source not in PRETRAINED:
+        return ""
+    return "" if _json_path(config.locate(source)).is_file() else PRETRAINED[source]
+
+
+def fitted_climate(config: Config, given: GivenParameters | None) -> str:
+    """The reference period under which the parameters were fine-tuned, if they were."""
+    source = config.settings.model.parameters if given is None else given
+    return str(_about(config, source).get(PERIOD_KEY, ""))
+
+
+def with_any_pretrained(config: Config, given: GivenParameters | None) -> Config:
+    """Under the pretrained set that the parameters are, or were tuned from.
+
+    Values that are `given` beside a pretrained set replace only their own parameters.
+    """
+
+    def names_in(source: Any) -> set[str]:
+        return {
+            shipped_name(config, each) or str(_about(config, each).get(PRETRAINED_KEY, ""))
+            for each in (source if isinstance(source, list) else [source])
+        }
+
+    names = names_in(given) - {""} or names_in(config.settings.model.parameters)
+    if len(names) > 1:
+        raise config.error("model.parameters", "a list cannot mix pretrained sets with others")
+    if not (name := next(iter(names), "")) or config.model == GR4J:
+        return config
+    if name not in PRETRAINED.values():
+        raise config.error(
+            "model.parameters", f"were tuned from {name!r}, which needs a later awrax"
+        )
+    return with_pretrained(config, name)
 
 
 def with_fitted_edition(config: Config, given: GivenParameters | None = None) -> Config:
@@ -161,6 +214,8 @@ def fitted_weather(config: Config, given: GivenParameters | None) -> dict[str, s
 def _about(config: Config, source: Any) -> Mapping[Any, Any]:
     if not isinstance(source, str):
         return getattr(source, "attrs", {})
+    if shipped_name(config, source):
+        return {}
     if _is_gridded(location := config.locate(source)):
         with open_gridded(location) as dataset:
             return dataset.attrs
@@ -196,7 +251,7 @@ def with_fitted_options(config: Config, given: GivenParameters | None = None) ->
         Model(**options)
     if stored.get("confined") and "confined" not in config.settings.groundwater.model_fields_set:
         config = config.with_values("groundwater", confined=True)
-    return config.with_values("model", **options)
+    return with_any_pretrained(config.with_values("model", **options), given)
 
 
 def _is_gridded(location: str) -> bool:
@@ -216,7 +271,9 @@ def _as_fit(content: Any, location: str) -> dict[str, Any]:
     return content
 
 
-def _entries_in_file(location: str, config: Config, land: Landscape) -> Iterable[tuple[Any, Any]]:
+def _entries_in_file(
+    location: str, config: Config, land: Landscape, base: Parameters
+) -> Iterable[tuple[Any, Any]]:
     if _is_gridded(location):
         with open_gridded(location) as dataset:
             require_readable(location, dataset.attrs.get(FORMAT_KEY, 1), PARAMETERS_FORMAT)
@@ -228,7 +285,7 @@ def _entries_in_file(location: str, config: Config, land: Landscape) -> Iterable
                 f"{location}: was fitted for {fitted}, and cannot serve {config.model}"
             )
         fields = (
-            _entries_in_file(str(path.with_name(FIELDS_FILE)), config, land)
+            _entries_in_file(str(path.with_name(FIELDS_FILE)), config, land, base)
             if fit.get("has_fields")
             else ()
         )
@@ -240,6 +297,11 @@ def _entries_in_file(location: str, config: Config, land: Landscape) -> Iterable
             learned = Learned.from_json(fit["mapping"], location)
             mapped = learned.fields(read_predictors(config, land), location)
             entries |= {name: _Rows(values[np.newaxis]) for name, values in mapped.items()}
+        with blaming(location, "its shifts are damaged"):
+            for name, each in fit.get("shifts", {}).items():
+                bounded = Bounded(name, *map(float, each["bounds"]))
+                start = np.array([[float(each["start"])]]) if "start" in each else base[name]
+                entries[name] = _Rows(shifted(bounded, start, float(each["shift"])))
         with blaming(location, "its members are damaged"):
             members = fit.get("members", {}).items()
             entries |= {k: _Rows(np.array(v, float).reshape(len(v), 1)) for k, v in members}

@@ -1,9 +1,15 @@
 """Which of the weather that the files hold a run uses."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from awrax.settings.config import Config
-from awrax_kernels.awral.derived import EXTREMES, has_temperature, lacking_forcing
+from awrax_kernels.awral.derived import (
+    EXTREMES,
+    has_temperature,
+    lacking_forcing,
+    needs_temperature,
+)
 from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
 
 _SUBSTITUTES = {"wind": ("wind10",), "vp": ("dewpoint", "humidity")}
@@ -22,9 +28,11 @@ def chosen_forcing(config: Config, held: Collection[str]) -> list[str]:
     if "pet" in asked and config.model == "gr4j":
         return ["precip", "pet"]
 
+    if config.pretrained and not has_temperature(held):  # it then runs without snow and frost
+        physics = replace(physics, options=())
     if has_temperature(held):
         asked |= {*EXTREMES} if {*EXTREMES} <= held else held & {"tmean", *EXTREMES}
-    if "solar" in held and ("pet" not in asked or settings.model.snow):
+    if "solar" in held and ("pet" not in asked or "snow" in physics.options):
         asked.add("solar")
     winds = {"daytime": (), "as given": ("wind",), "none": ("wind", "wind10")}
     if held.intersection(winds[physics.mapped_wind]):
@@ -38,8 +46,9 @@ def chosen_forcing(config: Config, held: Collection[str]) -> list[str]:
 
 def other_ways(config: Config, name: str) -> str:
     """To end the refusal of a lacking variable: what else would serve."""
-    if name in EXTREMES and config.settings.model.snow:
-        return ". model.snow needs a temperature, which may also be given as tmean"
+    if name in EXTREMES and needs_temperature(config.physics) and not config.pretrained:
+        asking = "model.snow" if config.settings.model.snow else "The process seasons"
+        return f". {asking} needs a temperature, which may also be given as tmean"
     if name in EXTREMES:
         return ". A mean temperature (tmean) or potential evaporation (pet) would also serve"
     return f". {' or '.join(_SUBSTITUTES[name])} would also serve" if name in _SUBSTITUTES else ""

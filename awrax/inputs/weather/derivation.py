@@ -29,11 +29,13 @@ def derived_attrs(config: Config, forcing: Collection[str]) -> dict[str, str]:
 def announce_derived(config: Config, forcing: Collection[str], fits: Mapping[str, str]) -> None:
     """Log what is derived, and warn of each of `fits` whose weather was derived otherwise."""
     text, found = derived_weather(config, forcing), _derivations(config, forcing)
-    if found.keys() & {"solar", "tmax", "tmin"}:
+    if found.keys() & {"solar", "tmax", "tmin"} and not config.pretrained:  # trained on such
         log.warning("weather that no file has is estimated: %s", text)
     elif found:
         log.info("derived weather: %s", text)
-    if "pet" in forcing and not (config.calibrating or config.settings.model.parameters or fits):
+    if "pet" in forcing and not (
+        config.calibrating or config.settings.model.parameters or config.pretrained or fits
+    ):
         log.warning(
             "pet is used as it is. The published parameters suit Penman's rate, which is well "
             "above a reference crop's, so calibrate them before trusting the flow"

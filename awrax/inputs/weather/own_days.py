@@ -86,6 +86,14 @@ def own_records(
     return _cut_weather(forcing, common), None
 
 
+def site_records(config: Config, forcing: Forcing, domain: Domain) -> Spans | None:
+    """Each site's record, whatever the period. None for a grid, or where all have every day."""
+    if domain.dims != LUMPED or not _axis(forcing):
+        return None
+    records = _records(config, forcing, domain)
+    return None if (records == spans_of([_axis(forcing)])).all() else records
+
+
 def tell_of_records(
     config: Config, records: Spans, domain: Domain, days: range, state: StartingState | None
 ) -> None:

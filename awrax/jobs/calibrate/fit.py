@@ -5,8 +5,9 @@ import time
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, TypeVar
 
+import jax
 import numpy as np
 import xarray as xr
 
@@ -16,6 +17,7 @@ from awrax.base.progress import log, progress, warn_of
 from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
 from awrax.inputs.grids.ranges import complaint, infeasible
+from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.settings.config import Config
 from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
 from awrax.store.checkpoint import digest, identity_of
@@ -27,6 +29,8 @@ from awrax_calibration.search import Search, advance, begin, make_rounds
 from awrax_calibration.space import Bounded
 from awrax_kernels.awral.bounds import learned_bounds
 from awrax_kernels.awral.variables import unknown_name
+
+Tree = TypeVar("Tree")
 
 SECONDS_BETWEEN_CHECKPOINTS = 5
 NEVER_FINITE = "the score is not finite for some catchment at every point that was tried"
@@ -45,6 +49,13 @@ def free_parameters(config: Config) -> tuple[Bounded, ...]:
             bounds={**model.bounds, **wider},
             usually_free=(*model.usually_free, *filter(model.parameters.get, wider)),
         )
+    if config.pretrained:
+        trained = {each.name: (each.low, each.high) for each in shipped(config.pretrained).free}
+        added = [name for name in model.usually_free if model.parameters[name].needs]
+        model = model._replace(
+            bounds={**model.bounds, **trained},
+            usually_free=(*filter(model.parameters.get, trained), *added),
+        )
     by_case = {name.lower(): name for name in model.parameters}
 
     def spelled(key: str, name: str) -> str:
@@ -54,7 +65,9 @@ def free_parameters(config: Config) -> tuple[Bounded, ...]:
             )
         return by_case[name.lower()]
 
-    names = dict.fromkeys(spelled("free", name) for name in settings.free or model.usually_free)
+    held = {name.lower() for name in config.settings.model.overrides if config.pretrained}
+    usual = [name for name in model.usually_free if name.lower() not in held]
+    names = dict.fromkeys(spelled("free", name) for name in settings.free or usual)
     bounds = {spelled("bounds", name): pair for name, pair in settings.bounds.items()}
     for name, (low, high) in bounds.items():
         if name not in names or low >= high:
@@ -105,6 +118,17 @@ class Checkpoints:
 
     def reading(self) -> AbstractContextManager[None]:
         return blaming(self._folder.path, DAMAGED)
+
+    def resumed(self, fresh: Tree) -> Tree:
+        """A tree like `fresh`, from the numbered leaves that an interrupted job left, if any."""
+        if not self.previous:
+            return fresh
+        with self.reading():
+            leaves = [self.previous[str(number)] for number in range(len(self.previous))]
+            return jax.tree.unflatten(jax.tree.structure(fresh), leaves)
+
+    def offer_tree(self, tree: Any, is_last: bool) -> None:
+        self.offer({str(k): leaf for k, leaf in enumerate(jax.tree.leaves(tree))}, is_last)
 
     def offer(self, arrays: Mapping[str, Any], is_last: bool) -> None:
         if is_last or time.monotonic() - self._saved_at > SECONDS_BETWEEN_CHECKPOINTS:

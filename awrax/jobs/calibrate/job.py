@@ -25,13 +25,14 @@ from awrax.jobs.calibrate.fit import (
     with_uncertainty,
 )
 from awrax.jobs.calibrate.fitted import parameter_files
-from awrax.jobs.calibrate.learning import Lesson
+from awrax.jobs.calibrate.learning import Lesson, with_usual_processes
 from awrax.jobs.calibrate.page import fit_sections
+from awrax.jobs.calibrate.tuning import Tuner, require_tunable, starting_from_pretrained
 from awrax.pages.page import inputs_notice, render_page
 from awrax.settings.config import ConfigSource, load_config
 from awrax.store.editions import edition_of_search
 from awrax.store.folder import ResultFolder, result_folder
-from awrax.store.schema import input_titles
+from awrax.store.schema import input_titles, pretrained_attrs
 from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.objectives import SCORES, Score, f_score_of_composites
 
@@ -66,7 +67,8 @@ def calibrate(
             place of `calibration.score`. The first two map names to daily series.
         resume: Continue from the folder's checkpoint.
     """
-    loaded = with_fitted_options(load_config(config, overrides).for_calibration(), parameters)
+    loaded = starting_from_pretrained(load_config(config, overrides).for_calibration())
+    require_tunable(loaded := with_fitted_options(loaded, parameters))
     settings = loaded.settings.calibration
     if loaded.model == GR4J and loaded.physics.options:
         raise loaded.error("calibration.model", f"gr4j cannot use {loaded.physics.options[0]}")
@@ -79,10 +81,10 @@ def calibrate(
     observations = {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture}
     given = Given(landscape, forcing, parameters, observations)
     with result_folder(loaded, "calibrate", resume, overwrite, given.config_keys) as folder:
-        loaded = loaded.resuming(edition_of_search(folder))
-        free = free_parameters(loaded)
+        loaded = with_usual_processes(loaded.resuming(edition_of_search(folder)))
+        free_parameters(loaded)  # refuses bad bounds before the inputs are read
         whole = open_study(loaded, given, set(targets) & set(possible))
-        study = whole.fitted
+        study, free = whole.fitted, free_parameters(whole.job.config)
         study.warnings[:0] = folder.warnings
         if unmet := [name for name in settings.targets if name not in study.observed]:
             raise loaded.error(
@@ -91,14 +93,15 @@ def calibrate(
             )
         groups = study.groups(settings.sets)
         lesson, learned = Lesson(study, free) if settings.mapping != "none" else None, None
-        chosen = settings.score
-        if lesson and len(study.observed) == 1 and "score" not in settings.model_fields_set:
+        tuner = Tuner(study, groups, free) if loaded.pretrained else None
+        chosen, by_cell = settings.score, lesson or tuner
+        if by_cell and len(study.observed) == 1 and "score" not in settings.model_fields_set:
             chosen = "nse"
         score_name = getattr(score, "__qualname__", "a function") if score else chosen
         by_month = chosen == "f" and study.composite_soil
         score = score or (f_score_of_composites if by_month else SCORES[chosen])
         identity = search_identity(study, groups, free, score_name)
-        checkpoints = Checkpoints(folder, identity | (lesson.identity if lesson else {}))
+        checkpoints = Checkpoints(folder, identity | (by_cell.identity if by_cell else {}))
         log.info(
             "Fitting %d parameters to %s at %d gauges",
             len(free),
@@ -111,6 +114,8 @@ def calibrate(
                 if lesson:
                     learned, fit = lesson.learn(problem, checkpoints, progress)
                     position = lesson.positions(learned)
+                elif tuner:
+                    position, fit = tuner.learn(problem, checkpoints, progress)
                 else:
                     search = run_search(study, problem, checkpoints, progress)
                     fit, position = describe_fit(study, problem, search, groups), search.winner
@@ -118,7 +123,7 @@ def calibrate(
                     fit = with_uncertainty(study, problem, fit)
             if whole.held_out:
                 with open_problem(whole, *posed) as problem:
-                    simulated = (problem.by_cell() if lesson else problem).series(position)
+                    simulated = (problem.by_cell() if by_cell else problem).series(position)
                 fit = fit.drop_dims("time").assign(scored_periods(whole, simulated))
         scores = scores_frame(fit)
         study.warnings.extend(poor := poor_scores(scores) + worse_when_held_out(scores))
@@ -129,7 +134,8 @@ def calibrate(
         }
         fit["parameters"].attrs["edition"] = loaded.edition
         fit["parameters"].attrs |= derived_attrs(loaded, study.job.forcing)
-        fit.attrs |= input_titles(study.job)
+        fit["parameters"].attrs |= pretrained_attrs(study.job)
+        fit.attrs |= input_titles(study.job) | pretrained_attrs(study.job)
         if folder.path:
             _store(folder, whole, fit, learned)
     log.info("Objective %.4f, %s", fit["objective"].mean(), scores_line(scores))
@@ -156,6 +162,7 @@ def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned
         "scored": [study.dates[0], study.fitted.dates[-1]],
         "warnings": study.warnings,
         **derived_attrs(study.job.config, study.job.forcing),
+        **pretrained_attrs(study.job),
     }
     if later := study.held_out:
         summary |= {

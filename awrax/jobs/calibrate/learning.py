@@ -15,12 +15,24 @@ from awrax.gauges.study import Study
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.predictors import read_predictors
 from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
+from awrax.settings.config import Config
 from awrax.store.checkpoint import digest
 from awrax_calibration.mapping import Course, Training, positions_of, skill, train, untrained
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
+from awrax_kernels.awral.physics import PROCESSES
 from awrax_kernels.awral.variables import unknown_name
+
+
+def with_usual_processes(config: Config) -> Config:
+    """A neural mapping with snow and lag takes every process, unless the config lists them."""
+    model = config.settings.model
+    is_full = config.settings.calibration.mapping == "neural" and model.snow and model.lag
+    if not is_full or "processes" in model.model_fields_set or config.edition == 1:
+        return config
+    log.info("The mapping also learns %s; see model.processes", ", ".join(PROCESSES))
+    return config.with_values("model", processes=list(PROCESSES))
 
 
 class Lesson:
@@ -74,19 +86,13 @@ class Lesson:
         log.info(
             "Learning a %s mapping from %d predictors", self._settings.mapping, self._ranks.shape[1]
         )
-        training = untrained(course)
-        if saved := checkpoints.previous:
-            with checkpoints.reading():
-                leaves = [saved[str(number)] for number in range(len(saved))]
-                training = jax.tree.unflatten(jax.tree.structure(training), leaves)
+        training = checkpoints.resumed(untrained(course))
         with progress("Learning", course.steps, shown) as report:
             report(len(training.held_out), "compiling")
             for training in train(problem, course, training):  # noqa: B020
-                done, arrays = len(training.held_out), enumerate(jax.tree.leaves(training))
+                done = len(training.held_out)
                 report(done, f"held-out median {np.median(training.held_out[training.choice]):.3f}")
-                checkpoints.offer(
-                    {str(number): leaf for number, leaf in arrays}, done == course.steps
-                )
+                checkpoints.offer_tree(training, done == course.steps)
         learned = self._learned._replace(networks=jax.tree.map(np.float64, training.best))
         fit = self._describe(problem, learned, training)
         if not np.isfinite(fit["objective"]):

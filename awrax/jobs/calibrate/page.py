@@ -7,6 +7,7 @@ import xarray as xr
 
 from awrax.gauges.results import METRICS, medians, scores_frame
 from awrax.jobs.calibrate.mapping_page import mapping_sections
+from awrax.jobs.calibrate.tuning_page import tuning_section
 from awrax.pages.flows import flow_section, validation_sections
 from awrax.pages.page import Section, literal, new_figure
 from awrax_calibration.diagnostics import NUDGE
@@ -16,6 +17,8 @@ MOST_SETS_SHOWN = 12
 
 def fit_sections(fit: xr.Dataset) -> list[Section]:
     """From what `calibrate` returns."""
+    if "shift" in fit:
+        return [*_outcome(fit), tuning_section(fit), flow_section("Flows", {"the fit": fit})]
     if "influence" in fit:
         return [*_outcome(fit), *mapping_sections(fit), flow_section("Flows", {"the fit": fit})]
     fit = (

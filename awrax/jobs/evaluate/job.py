@@ -18,7 +18,12 @@ from awrax.gauges.observations import OBSERVED
 from awrax.gauges.problems import open_problem
 from awrax.gauges.results import poor_scores, scores_frame, scores_line
 from awrax.gauges.study import GLOBAL, Given, Study, open_study
-from awrax.inputs.parameters.sets import GivenParameters, stored_fit, with_fitted_options
+from awrax.inputs.parameters.sets import (
+    GivenParameters,
+    shipped_name,
+    stored_fit,
+    with_fitted_options,
+)
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.evaluate.points import KINDS, has_points, open_points, point_medians, score_points
 from awrax.jobs.evaluate.results import Results, combined, store
@@ -161,7 +166,8 @@ def _runs(config: Config) -> dict[str, Config]:
     """A config for each run. Its parameters' path is absolute, since other inputs may use it."""
 
     def using(source: Any) -> Config:
-        located = config.locate(source) if isinstance(source, str) else source
+        is_path = isinstance(source, str) and not shipped_name(config, source)
+        located = config.locate(source) if is_path else source
         return with_fitted_options(config.with_values("model", parameters=located))
 
     if not config.settings.evaluation.runs:

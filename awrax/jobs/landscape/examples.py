@@ -41,12 +41,12 @@ windspeed = "default"
 path = "out"
 """
 _RUN = """
+[model]
+parameters = "pretrained"  # the published ones suit only the Bureau's own maps
+
 [inputs]
 landscape = "out/landscape.nc"
 forcing = ["forcing.nc"]
-
-[spinup]
-years = 5
 
 [output]
 path = "run.nc"

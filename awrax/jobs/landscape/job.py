@@ -10,7 +10,7 @@ import xarray as xr
 
 from awrax.base.progress import log, warn_of
 from awrax.inputs.parameters.sets import with_fitted_options
-from awrax.inputs.recipes import recipes_for, require_enough, supplied, unused
+from awrax.inputs.recipes import from_texture, recipes_for, require_enough, supplied, unused
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.landscape import build
 from awrax.jobs.landscape.assembly import as_dataset, summary_of, valid_cells
@@ -26,6 +26,7 @@ from awrax.jobs.landscape.page import landscape_page
 from awrax.jobs.landscape.weather import Weather, blank_layers, open_forcing, over_polygons
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.landscape import Source
+from awrax.settings.layers import DEFAULTS, MODEL_LAYERS
 from awrax.store.folder import result_folder
 
 
@@ -52,6 +53,8 @@ def landscape(
         for name, each in (layers or {}).items()
     }
     loaded = with_fitted_options(load_config(config, changes))
+    if loaded.pretrained:
+        loaded = _with_defaults(load_config(config, changes), forcing is not None)
     entries = {name: source for name, source in loaded.settings.landscape.layers if source}
     given = ["inputs.forcing"] * (forcing is not None)
     with result_folder(loaded, "landscape", False, overwrite, given) as folder:
@@ -71,6 +74,16 @@ def landscape(
         page = partial(landscape_page, result, summary := summary_of(result))
         folder.write({"landscape.nc": result, **tables, "report.html": page}, summary)
     return result
+
+
+def _with_defaults(config: Config, has_forcing: bool) -> Config:
+    """Pretrained parameters need no layer, and pass over those that are marked as defaults."""
+    layers = config.settings.landscape.layers
+    given = supplied([name for name, source in layers if source])
+    given |= {"meanPET"} if has_forcing or config.settings.inputs.forcing else set()
+    lacking = [k for k in MODEL_LAYERS if k in DEFAULTS and k not in given | from_texture(given)]
+    layers = layers.model_copy(update=dict.fromkeys(lacking, Source(value="default")))
+    return config.with_values("landscape", layers=layers).with_values("model", parameters=None)
 
 
 def _built(

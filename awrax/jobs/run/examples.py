@@ -4,28 +4,30 @@ from awrax.synthetic.catchments import INPUTS, synthetic_catchments, synthetic_g
 from awrax.synthetic.example import Example, Files
 from awrax_kernels.awral.variables import BASIC_WEATHER
 
-_RUN = """
+_SPINUP = "[spinup]\nyears = 7\n\n"
+_RUN = f"""
 [period]
 start = 2002-01-01
 end = 2004-12-31
 
-[spinup]
-years = 7
-
-[output]
+{_SPINUP}[output]
 path = "out"  # a zarr store; a name that ends in .nc gives netCDF
 """
 _POINT = """\
 # The weather here is synthetic: it stands for no real place.
 
+[model]
+parameters = "pretrained"  # these need no maps and no calibration, and spin themselves up
+
 [inputs]
 forcing = "weather.csv"  # or a SILO point file, which states its own latitude
 
-[inputs.landscape]  # layers that are left out take stand-ins, which a warning lists
+[inputs.landscape]  # only the latitude is needed
 latitude = -35.3
+area = 130  # km2
 f_tree = 0.4
-slope = 2
-height = [560, 600, 700]
+slope = 2  # percent
+elevation = 620  # m
 """
 
 
@@ -34,7 +36,10 @@ def _point() -> Files:
     table = weather.to_pandas().rename_axis("date")[list(BASIC_WEATHER)]
     table.columns = [f"{name} ({weather[name].attrs['units']})" for name in table]
     text = table.to_csv(float_format="%.1f", lineterminator="\n")
-    return {"weather.csv": f"# Synthetic weather\n{text}", "config.toml": _POINT + _RUN}
+    return {
+        "weather.csv": f"# Synthetic weather\n{text}",
+        "config.toml": _POINT + _RUN.replace(_SPINUP, ""),
+    }
 
 
 def _ensemble() -> Files:

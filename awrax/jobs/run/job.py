@@ -30,7 +30,7 @@ from awrax.jobs.run.first_look import check_first_days
 from awrax.settings.config import ConfigSource
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.destination import Destination
-from awrax.store.editions import edition_of_run
+from awrax.store.editions import climate_of_run, edition_of_run
 from awrax.store.folder import require_one_of
 from awrax.store.lock import sole_writer
 from awrax.store.state_file import save_state, state_path
@@ -61,7 +61,8 @@ def run(
         config: The path of a TOML file, or the same tables as a mapping.
         landscape: Used in place of `inputs.landscape`.
         forcing: One dataset or several, used in place of `inputs.forcing`.
-        parameters: Numbers or DataArrays by name, used in place of `model.parameters`.
+        parameters: Numbers or DataArrays by name, or "pretrained", used in place
+            of `model.parameters`.
         state: Used in place of `inputs.state`.
         overrides: Values by `"section.key"`, as `--set` gives them.
         resume: Continue an unfinished output, or extend a finished one with new days.
@@ -76,7 +77,11 @@ def run(
     require_one_of(resume, overwrite)
     loaded = open_config("run", config, overrides)
     loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
-    job = open_job(loaded, landscape, forcing, parameters, state, any_calendar=True, own_days=True)
+    given, begun = (
+        (landscape, forcing, parameters, state),
+        climate_of_run(loaded) if resume else None,
+    )
+    job = open_job(loaded, *given, any_calendar=True, own_days=True, begun=begun)
     schedule = spinup_schedule(job)
     path = job.config.settings.output.path
     location = job.config.locate(path).rstrip("/") if path else f"memory://awrax-{uuid4().hex}"

@@ -23,7 +23,8 @@ class Site(Section):
 class _Files(Section):
     landscape: File | dict[str, Any] | None = None
     """Maps of vegetation, soil and terrain: netCDF, zarr or the Bureau's HDF5 file. For weather at
-    points, it may be a table of constants, as `{f_tree = 0.4, slope = 3}`."""
+    points, it may be a table of constants, as `{f_tree = 0.4, slope = 3}`. Pretrained parameters
+    need none, and use what it has."""
     mask: File | None = None
     """Which cells are land: a netCDF or HDF5 map, or the Bureau's mask file. By default those where
     the landscape has values."""

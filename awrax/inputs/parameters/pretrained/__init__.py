@@ -1,0 +1,1 @@
+"""Parameters that ship with awrax, and need no maps and no calibration."""

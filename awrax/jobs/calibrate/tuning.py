@@ -1,0 +1,125 @@
+"""Fine-tune a pretrained set on a study's gauges, and gather what is known about the result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log, progress
+from awrax.gauges.problems import cell_sets
+from awrax.gauges.results import scored_series
+from awrax.gauges.study import Study
+from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
+from awrax.settings.config import Config
+from awrax_calibration.models import GR4J
+from awrax_calibration.objectives import softened
+from awrax_calibration.problem import Problem
+from awrax_calibration.space import Bounded
+from awrax_calibration.tuning import Start, logit_of, tune, untuned
+
+# The score that a shift of 1 must gain with ten years of flow at one gauge. More flow weakens it.
+USUAL_PULL, USUAL_DAYS = 0.002, 3652
+
+
+def starting_from_pretrained(config: Config) -> Config:
+    """With `calibration.start_from` as the model's parameters. A table of values there stays."""
+    model, start = config.settings.model, config.settings.calibration.start_from
+    if not start or config.model == GR4J:
+        return config
+    if isinstance(model.parameters, dict):
+        return config.with_values(
+            "model", parameters=start, overrides=model.parameters | model.overrides
+        )
+    if model.parameters not in (None, start):
+        log.warning(
+            "%s: model.parameters has no effect while calibration.start_from is set", config.label
+        )
+    return config.with_values("model", parameters=start)
+
+
+def require_tunable(config: Config) -> None:
+    settings = config.settings
+    asked = {
+        "calibration.mapping": settings.calibration.mapping != "none",
+        "calibration.samples": settings.calibration.samples,
+        "model.spread": settings.model.spread,
+    }
+    for key in (key for key, value in asked.items() if value and config.pretrained):
+        raise config.error(
+            key, f"cannot be combined with fine-tuning {config.pretrained}; leave one out"
+        )
+
+
+class Tuner:
+    """A study's starting parameters, and the pull back to them."""
+
+    def __init__(self, study: Study, groups: list[str], free: tuple[Bounded, ...]) -> None:
+        self._study, self._groups, self._free = study, groups, free
+        self._settings = study.job.config.settings.calibration
+        units = cell_sets(study, groups).groupby("unit")[["cell", "group"]].first()
+        self._given = {each.name: study.job.parameters[each.name][0] for each in free}
+        logits = [
+            logit_of(
+                each, np.broadcast_to(self._given[each.name], study.job.domain.size)[units["cell"]]
+            )
+            for each in free
+        ]
+        catchment_set = pd.factorize(np.array(groups))[0]
+        days = np.bincount(catchment_set, np.isfinite(study.observed["streamflow"]).sum(axis=0))
+        pull = self._settings.pull * USUAL_PULL * np.sqrt(USUAL_DAYS / days)
+        self._start = Start(np.transpose(logits), units["group"].to_numpy(), catchment_set, pull)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What must not change for a tuning to be resumed."""
+        return {"calibration.pull": self._settings.pull}
+
+    def learn(
+        self, problem: Problem, checkpoints: Checkpoints, shown: bool
+    ) -> tuple[np.ndarray, xr.Dataset]:
+        """Begin or continue the tuning. Return the cells' positions, and the fit."""
+        problem, steps = problem.by_cell(), self._settings.steps
+        tuning = checkpoints.resumed(untuned(self._start))
+        with progress("Fine-tuning", steps, shown) as report, problem.compiling_gradient():
+            report(len(tuning.history), "compiling")
+            for tuning in tune(problem, self._start, tuning, steps):  # noqa: B020
+                report(
+                    done := len(tuning.history),
+                    f"objective {tuning.history.max(axis=0).mean():.4f}",
+                )
+                checkpoints.offer_tree(tuning, done == steps)
+        if not np.isfinite(tuning.history.max(axis=0)).all():
+            raise AwraxError(NEVER_FINITE)
+        positions = self._start.positions(tuning.best)
+        fit = self._describe(problem, positions)
+        fit["shift"] = ("set", "parameter"), tuning.best.astype(float)
+        fit["history"] = ("step", "set"), tuning.history
+        return positions, fit
+
+    def _describe(self, problem: Problem, positions: np.ndarray) -> xr.Dataset:
+        free, before = self._free, self._start.positions(untuned(self._start).shifts)
+        fit = scored_series(self._study, problem.series(positions))
+        fit.coords.update(
+            {"parameter": [each.name for each in free], "set": list(dict.fromkeys(self._groups))}
+        )
+        values = [each.within(own) for each, own in zip(free, positions.T, strict=True)]
+        by_cell = {
+            "parameters": np.transpose(values),
+            "position": positions,
+            "first_position": before,
+        }
+        for name, each in by_cell.items():
+            fit[name] = ("catchment", "parameter"), problem.weights.T @ each
+        for side in "low", "high":
+            fit[side] = "parameter", [getattr(each, side) for each in free]
+        for name, each in ("score", positions), ("first_score", before):
+            fit[name] = "catchment", problem.scores(each[np.newaxis])[0]
+        fit["parameter_set"] = "catchment", self._groups
+        sets = self._start.catchment_set
+        fit["objective"] = (
+            "set",
+            np.bincount(sets, np.asarray(softened(fit["score"].values))) / np.bincount(sets),
+        )
+        return fit

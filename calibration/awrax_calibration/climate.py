@@ -1,0 +1,137 @@
+"""A place's climate in a few numbers, from its daily weather, a stretch of days at a time."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from awrax_calibration.models import grass_evaporation
+from awrax_kernels import tuned_jit
+from awrax_kernels.awral.atmosphere import Weather, mean_temperature
+from awrax_kernels.awral.derived import EXTREMES, TYPICAL_WIND, completed, has_temperature
+from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.awral.sun import Season, latitude_angle, season
+from awrax_kernels.awral.variables import Variable
+
+WET_DAY = 1.0  # mm
+SNOW_TEMPERATURE = 1.0  # degC
+JUNE_SOLSTICE = 172
+_LEAST = 0.01  # mm d-1, so that a rainless record has ratios
+
+CLIMATE = {
+    each.name: each
+    for each in (
+        Variable("rain", "mm d-1", "Mean precipitation"),
+        Variable("demand", "mm d-1", "Mean potential evaporation"),
+        Variable("aridity", "1", "Potential evaporation over precipitation"),
+        Variable("summer_rain", "1", "Swing of precipitation towards midsummer"),
+        Variable("autumn_rain", "1", "Swing of precipitation towards autumn"),
+        Variable("summer_demand", "1", "Swing of potential evaporation towards midsummer"),
+        Variable("wet_days", "1", "Share of days with over 1 mm"),
+        Variable("storm_depth", "mm", "Depth of the day on which the average drop falls"),
+        Variable("persistence", "1", "Correlation of one day's precipitation with the next"),
+        Variable("clearing", "1", "Rise of potential evaporation from before rain to after it"),
+        Variable("temperature", "degC", "Mean air temperature"),
+        Variable("temperature_swing", "K", "Amplitude of its yearly cycle"),
+        Variable("snow_share", "1", "Share of precipitation on days below 1 degC"),
+        Variable("daily_range", "K", "Mean of tmax less tmin"),
+    )
+}
+
+
+class Sums(NamedTuple):
+    """Over the days so far, each `(cells,)`. `_cos` and `_sin` are weighted by the time of year."""
+
+    days: Array
+    rain: Array
+    rain_cos: Array
+    rain_sin: Array
+    rain_squared: Array
+    rain_after_rain: Array
+    wet_days: Array
+    snow: Array
+    demand: Array
+    demand_cos: Array
+    clearing: Array
+    temperature: Array
+    temperature_cos: Array
+    temperature_sin: Array
+    daily_range: Array
+    last_rain: Array
+    last_demand: Array
+
+    @classmethod
+    def empty(cls, cells: int) -> "Sums":
+        return cls._make(jnp.zeros(cells, np.float32) for _ in cls._fields)
+
+
+@tuned_jit
+def add_days(sums: Sums, weather: Mapping[str, Array], day_of_year: Array, latitude: Array) -> Sums:
+    """Add `(days, cells)` weather, one day after another, but for days with no `precip`."""
+    angle = latitude_angle(latitude)
+    phase = 2 * np.pi * (np.arange(1, 367) - JUNE_SOLSTICE) / 365.25
+    cos, sin = (jnp.asarray(f(phase), np.float32)[day_of_year - 1] for f in (np.cos, np.sin))
+
+    def add(sums: Sums, today: tuple[Weather, Season, Array, Array]) -> tuple[Sums, None]:
+        given, date, cos, sin = today
+        day = completed(given, date, angle, PHYSICS["report"])
+        assert day.tmax is not None
+        assert day.tmin is not None
+        rain, temperature = day.precip, mean_temperature(day)
+        demand = grass_evaporation(day, date, angle, jnp.float32(TYPICAL_WIND))
+        gains = Sums(
+            days=jnp.ones_like(rain),
+            rain=rain,
+            rain_cos=rain * cos,
+            rain_sin=rain * sin,
+            rain_squared=rain**2,
+            rain_after_rain=rain * sums.last_rain,
+            wet_days=(rain > WET_DAY).astype(rain.dtype),
+            snow=jnp.where(temperature < SNOW_TEMPERATURE, rain, 0),
+            demand=demand,
+            demand_cos=demand * cos,
+            clearing=sums.last_rain * demand - rain * sums.last_demand,
+            temperature=temperature,
+            temperature_cos=temperature * cos,
+            temperature_sin=temperature * sin,
+            daily_range=jnp.abs(day.tmax - day.tmin),
+            last_rain=rain,
+            last_demand=demand,
+        )
+        added = jax.tree.map(jnp.add, sums, gains)._replace(last_rain=rain, last_demand=demand)
+        return jax.tree.map(lambda new, old: jnp.where(rain >= 0, new, old), added, sums), None
+
+    seasons = season(day_of_year, PHYSICS["report"], np.float32)
+    return lax.scan(add, sums, (Weather(**weather), seasons, cos, sin))[0]
+
+
+def climate_of(sums: Sums, latitude: np.ndarray, given: Collection[str]) -> dict[str, np.ndarray]:
+    """Each of `CLIMATE`, or NaN where the `given` weather cannot tell it."""
+    days = np.maximum(np.asarray(sums.days, float), 1)
+    mean = Sums._make(np.asarray(each, float) / days for each in sums)
+    rain, demand = np.maximum(mean.rain, _LEAST), np.maximum(mean.demand, _LEAST)
+    # Summer changes sides at the equator, and fades towards it so that no map has a seam.
+    side = np.clip(latitude / 10, -1, 1)
+    warm = 1.0 if has_temperature(given) else np.nan
+    ranged = 1.0 if all(name in given for name in EXTREMES) else np.nan
+    found = {
+        "rain": rain,
+        "demand": demand,
+        "aridity": demand / rain,
+        "summer_rain": 2 * side * mean.rain_cos / rain,
+        "autumn_rain": 2 * side * mean.rain_sin / rain,
+        "summer_demand": 2 * side * mean.demand_cos / demand,
+        "wet_days": mean.wet_days,
+        "storm_depth": np.maximum(mean.rain_squared / rain, _LEAST),
+        "persistence": (mean.rain_after_rain - rain**2)
+        / np.maximum(mean.rain_squared - rain**2, _LEAST),
+        "clearing": mean.clearing / (rain * demand),
+        "temperature": warm * mean.temperature,
+        "temperature_swing": warm * 2 * np.hypot(mean.temperature_cos, mean.temperature_sin),
+        "snow_share": warm * mean.snow / rain,
+        "daily_range": ranged * mean.daily_range,
+    }
+    return {name: np.asarray(found[name], np.float32) for name in CLIMATE}
