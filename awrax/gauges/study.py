@@ -264,8 +264,8 @@ def _open_routed_job(
     The network is that of the whole landscape, so that it is the one that `run` will have.
     """
     require_fittable(config)
-    landscape = given.landscape
-    landscape = assumed_landscape(config, given.forcing) if landscape is None else landscape
+    if (landscape := given.landscape) is None:
+        landscape = assumed_landscape(config, given.forcing, given.parameters)
     job = with_rivers(open_job(config, landscape, given.forcing, given.parameters))
     job.require_one_member()
     wanted[:], unplaced = placed(job, observations["streamflow"], wanted)

@@ -75,5 +75,7 @@ class RoutedJob(Job):
             ),
             parameters={name: own(values) for name, values in self.parameters.items()},
             state=self.state and self.state._replace(values=own(self.state.values)),
+            climate=self.climate
+            and self.climate._replace(values={k: own(v) for k, v in self.climate.values.items()}),
             climatology={name: own(values) for name, values in self.climatology.items()},
         )

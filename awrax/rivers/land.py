@@ -1,5 +1,7 @@
 """A landscape for a routed run that names none: cells over the rasters, with the DEM's terrain."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,19 +13,24 @@ from awrax.inputs.grids.files import PERCENTILE
 from awrax.inputs.grids.geometry import cells_holding
 from awrax.inputs.landscape.mask import has_weather
 from awrax.inputs.landscape.mean_pet import mean_pet
+from awrax.inputs.landscape.site_layers import checked_constant
+from awrax.inputs.parameters.sets import GivenParameters, with_any_pretrained, with_fitted_edition
 from awrax.inputs.rasters.terrain import slope
 from awrax.inputs.regridding.weather import previewed
 from awrax.inputs.weather.forcing_files import Found, find_forcing
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.rivers.pixels import has_direction, heights_of, network_raster
 from awrax.settings.config import Config
+from awrax.settings.layers import DEFAULTS, LAYERS
 from awrax_kernels.awral.variables import has_daily_wind
 
 PERCENTILES = np.linspace(0, 100, 11)
 MOST_CELLS = 5e7
 
 
-def assumed_landscape(config: Config, forcing: GivenForcing | None) -> xr.Dataset | None:
+def assumed_landscape(
+    config: Config, forcing: GivenForcing | None = None, parameters: GivenParameters | None = None
+) -> xr.Dataset | None:
     """None where a file gives the landscape, or the network is no raster.
 
     Layers that the DEM does not give are the constants of `inputs.landscape`, or stand-ins.
@@ -32,6 +39,7 @@ def assumed_landscape(config: Config, forcing: GivenForcing | None) -> xr.Datase
     if isinstance(stated, str) or not (source := routing.flow_directions or routing.dem):
         return None
     with quietly():  # opening the job says it all again
+        config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
         found = find_forcing(config, forcing)
     if "catchment" in found["precip"][0].array.coords:
         return None
@@ -50,6 +58,8 @@ def assumed_landscape(config: Config, forcing: GivenForcing | None) -> xr.Datase
             "inputs.forcing", f"has no weather over {raster.label}; check both, and inputs.crs"
         )
     layers = _terrain(config, domain, label) if routing.dem else {}
+    if config.pretrained:
+        return _surveyed(config, domain, layers, stated or {})
     if "pet" in found:
         layers["meanPET"] = mean_pet(
             previewed(config, {"pet": found["pet"]}, domain)["pet"], domain
@@ -67,6 +77,20 @@ def assumed_landscape(config: Config, forcing: GivenForcing | None) -> xr.Datase
         values = np.broadcast_to(layers.get(str(name), array), (*array.shape[:-1], domain.size))
         landscape[name] = (*array.dims[:-1], *GRID), domain.unpack(values), array.attrs
     return landscape.assign_coords({PERCENTILE: one[PERCENTILE].values})
+
+
+def _surveyed(
+    config: Config, domain: Domain, terrain: dict[str, np.ndarray], stated: dict[str, Any]
+) -> xr.Dataset:
+    """Only what is known, for a pretrained set. Unknown tree cover still marks the land."""
+    known = {name: checked_constant(config, name, value, LAYERS) for name, value in stated.items()}
+    layers = {"f_tree": np.array(DEFAULTS["f_tree"])} | terrain | known
+    landscape = xr.Dataset(coords=domain.coords.coords)
+    for name in (each for each in layers if each in LAYERS and each != "height"):
+        attrs = {"units": LAYERS[name].unit}
+        attrs |= {} if name in (*terrain, *known) else {"source": "default"}
+        landscape[name] = GRID, domain.unpack(layers[name] + np.zeros(domain.size)), attrs
+    return landscape
 
 
 def _grid(config: Config, found: Found, latitude: np.ndarray, longitude: np.ndarray) -> Domain:

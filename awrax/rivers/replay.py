@@ -62,8 +62,8 @@ def open_replay(config: Config, parameters: GivenParameters | None) -> Job:
 
 
 def _river_parameters(config: Config, given: GivenParameters | None, land: Landscape) -> Parameters:
-    if given is None and "mapping" in stored_fit(config):  # it needs the landscape's predictors
-        whole = open_job(config, assumed_landscape(config, None), any_calendar=True)
+    if given is None and {"mapping", "shifts"} & set(stored_fit(config)):  # they need the land
+        whole = open_job(config, assumed_landscape(config), any_calendar=True)
         if not np.array_equal(whole.domain.places, land.domain.places):
             raise config.error("routing.runoff", "has other cells than the fit's landscape")
         values = whole.parameters

@@ -22,13 +22,16 @@ def open_routed(
     forcing: GivenForcing | None,
     parameters: GivenParameters | None,
     state: xr.Dataset | None,
+    begun: xr.Dataset | None,
 ) -> RoutedJob:
     outputs, is_replay = _outputs(config), bool(config.settings.routing.runoff)
     if is_replay:
         job = open_replay(config, parameters)
     else:
-        landscape = assumed_landscape(config, forcing) if landscape is None else landscape
-        job = open_job(config, landscape, forcing, parameters, state, any_calendar=True)
+        if landscape is None:
+            landscape = assumed_landscape(config, forcing, parameters)
+        inputs = landscape, forcing, parameters, state
+        job = open_job(config, *inputs, any_calendar=True, begun=begun)
     return replace(with_rivers(job, state), outputs=outputs, is_replay=is_replay)
 
 
