@@ -26,13 +26,14 @@ from awrax.settings.routing import Routing
 from awrax_kernels.routing import Channels, Network, manning_wave
 from awrax_kernels.routing.basin import Basin, Boundary, scheduled
 from awrax_kernels.routing.network import inherit
-from awrax_kernels.routing.step import DAY
+from awrax_kernels.routing.step import DAY, STEPS_PER_DAY
 
 USUAL_SLOPE, LEAST_SLOPE = 1e-3, 1e-4
 WIDTH_AT_UNIT_FLOW = 7.2  # m; it grows with the square root of flow
 LEAST_AREA = 1.0  # km2, for the channel of a reach that no land is known to feed
 CELERITIES = (0.1, 10.0)  # m/s, the range of Manning's estimate
 MOST_SEGMENTS = 512
+HOURLY, MANY_REACHES = 24, 20_000  # a network with more takes fewer steps in a day
 
 
 class Gauges(NamedTuple):
@@ -105,7 +106,8 @@ def read_rivers(
     channels, width = _hydraulics(settings, reaches, area)
     lakes = read_lakes(places, located, width)
 
-    cuts = channels.length / (channels.celerity * DAY / settings.steps_per_day)
+    steps = settings.steps_per_day or (STEPS_PER_DAY if len(area) > MANY_REACHES else HOURLY)
+    cuts = channels.length / (channels.celerity * DAY / steps)
     cuts = np.clip(np.ceil(cuts - 1e-9), 1, MOST_SEGMENTS).astype(int)
     count = cuts + np.bincount(np.r_[lakes.reach, inlet[replaces]], minlength=len(cuts))
     reach, foot = np.repeat(np.arange(len(cuts)), count), np.cumsum(count) - 1
@@ -133,12 +135,12 @@ def read_rivers(
         doubts.append(f"part of the catchment is not modelled at gauge {listed(shares)}")
     warn_of(warnings := [*entering, *doubts])
     log.info(
-        "Routing through %s reaches, of which the largest drains %s km2",
-        f"{len(cuts):,}", f"{area.max():,.0f}",
+        "Routing through %s reaches, in %d steps a day; the largest drains %s km2",
+        f"{len(cuts):,}", steps, f"{area.max():,.0f}",
     )  # fmt: skip
     return Rivers(
         basin,
-        settings.steps_per_day,
+        steps,
         reaches,
         area,
         reach[basin.network.order],

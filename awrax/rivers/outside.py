@@ -35,7 +35,8 @@ def unmodelled(
     if not len(entering):
         return missing, []
     names = [
-        reaches.describe(each) + f" ({area[each]:,.0f} km2)" * bool(area[each])
+        reaches.describe(each)
+        + (f" ({area[each]:,.0f} km2)" if area[each] else " (no unit feeds it)")
         for each in entering[np.argsort(-area[entering], kind="stable")].tolist()
     ]
     rivers = "a river enters" if len(names) == 1 else f"{len(names):,} rivers enter"

@@ -60,8 +60,11 @@ def network_raster(config: Config, source: str) -> Iterator[Raster]:
         at = raster.transform
         down, along = -1 if at.e > 0 else 1, -1 if at.a < 0 else 1
         values = raster.read(slice(0, rows), slice(0, columns))[::down, ::along]
-        turned = at * at.translation(columns * (along < 0), rows * (down < 0))
-        turned *= at.scale(along, down)
+        column, row = columns * (along < 0), rows * (down < 0)  # the new first corner
+        turned = type(at)(
+            at.a * along, at.b * down, at.c + at.a * column + at.b * row,
+            at.d * along, at.e * down, at.f + at.d * column + at.e * row,
+        )  # fmt: skip
         yield replace(raster, transform=turned, _read=lambda _, *window: values[window])
 
 

@@ -105,8 +105,11 @@ def snapped(
 
 def area_doubts(places: Places, found: np.ndarray) -> list[str]:
     """For places whose stated area is not the network's."""
+    allowed = np.where(
+        places.reach == "", AREAS_AGREE, 2 * AREAS_AGREE
+    )  # a reach is a coarse place
     return [
         f"{places.name(row)} is doubtful: it states {places.area[row]:,.1f} km2, and its place on "
         f"the network drains {found[row]:,.1f} km2; check its place and its area"
-        for row in np.flatnonzero(np.abs(found / places.area - 1) > AREAS_AGREE).tolist()
+        for row in np.flatnonzero(np.abs(found / places.area - 1) > allowed).tolist()
     ]

@@ -237,7 +237,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "targets score free bounds sets seed samples mapping": _by("calibrate"),
         "regions": _by("calibrate", _is("calibration.sets", "region")) | _by("evaluate"),
         "start_from": _by("calibrate", _is_not("calibration.model", "gr4j")),
-        "pull": _by("calibrate", _set("calibration.start_from", "model.parameters")),
+        "pull local_km": _by("calibrate", _set("calibration.start_from", "model.parameters")),
         "starts": _by("calibrate", _NO_MAPPING, _unset("calibration.start_from")),
         "steps": _by("calibrate", _NO_MAPPING),
         "predictors folds penalties mapping_steps": _by(

@@ -66,6 +66,9 @@ class Calibration(Section):
     `model.parameters = "pretrained"` does the same."""
     pull: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     """How strongly fine-tuning is pulled back to its start. 0 leaves it free."""
+    local_km: Annotated[float, Field(gt=0, le=20_000)] | None = None
+    """Let fine-tuning vary smoothly over this many km, so that a place without a gauge takes after
+    the gauges around it. It suits a basin with many."""
     mapping: Literal["none", "linear", "neural"] = "none"
     """Learn each cell's parameters from its predictors, by a `linear` or `neural` mapping."""
     predictors: Annotated[list[str], OneOrMore] = []

@@ -6,7 +6,6 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File, Latitude, Longitude
-from awrax_kernels.routing.step import STEPS_PER_DAY
 
 Id = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v), Field(min_length=1)]
 
@@ -56,8 +55,9 @@ class Routing(Section):
     runoff: File | None = None
     """A netCDF file or zarr store of daily `qtot`, which `run` routes in place of running the
     model."""
-    steps_per_day: Annotated[int, Field(ge=1, le=288)] = STEPS_PER_DAY
-    """Steps of the river in each day. More keep a flood wave sharper, and take longer."""
+    steps_per_day: Annotated[int, Field(ge=1, le=288)] | None = None
+    """Steps of the river in each day. More keep a flood wave sharper, and take longer. By default
+    24, or 4 for a network of over 20,000 reaches."""
     celerity: Annotated[float, Field(ge=0.001, le=100)] | None = None
     """The speed of flood waves in m/s, where the table gives none. By default Manning's."""
     diffusivity: Annotated[float, Field(ge=0, le=1e7)] | None = None

@@ -34,16 +34,14 @@ def river_lines(dataset: xr.Dataset, timeline: Timeline, label: str) -> Lines | 
         ids, to = (pd.Index(dataset[k].values.tolist()) for k in ("reach", "reach_downstream"))
         below = ids.get_indexer(to)
         end, dims = np.where(below[:, np.newaxis] < 0, start, start[below]), ["reach"]
-    elif "downstream_latitude" in dataset.coords:
+    elif "outlet_latitude" in dataset.coords and set(GRID) <= set(dataset.dims):
         dims = list(GRID)
         start, end = (
-            np.column_stack([
-                dataset[prefix + axis].broadcast_like(dataset["upstream_area"])
-                .transpose(*dims).values.ravel()
-                for axis in GRID[::-1]
-            ])
-            for prefix in ("", "downstream_")
-        )  # fmt: skip
+            np.column_stack(
+                [dataset[f"{k}_{axis}"].transpose(*dims).values.ravel() for axis in GRID[::-1]]
+            )
+            for k in ("outlet", "downstream")
+        )
         end = np.where(np.isnan(end), start, end)
     else:
         return None

@@ -143,7 +143,7 @@ def _identity_of_rivers(job: RoutedJob) -> dict[str, Any]:
         "routing.gauges": digest(np.array(rivers.gauges.ids, str), rivers.gauges.segment),
         "routing.withdrawals": digest(rivers.demands),
         "routing.inflows": [*settings.inflows, *map(str, rivers.measured.columns)],
-        "routing.steps_per_day": settings.steps_per_day,
+        "routing.steps_per_day": rivers.steps,
         "routing.losses": settings.losses,
         "routing.runoff": settings.runoff,
         "the river's state or routing.recharge_delay": digest(*job.river_state.values()),

@@ -12,7 +12,8 @@ from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 MOST_IN_CHUNK = 16_384  # reaches
 _AREA = {"long_name": "Area that drains to the river", "units": "km2"}
-_STATIC = ("reach_", "upstream_area", "downstream_")
+_STATIC = ("reach_", "upstream_area", "outlet_", "downstream_")
+_OUTLETS = {"outlet": "the river's outlet from the cell", "downstream": "the next outlet below"}
 _DEGREES = {"latitude": "degrees_north", "longitude": "degrees_east"}
 
 
@@ -46,9 +47,13 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
         below = inherit(reaches.downstream, cell[:-1])[reaches.downstream[main]]
         ends = (main < 0) | (reaches.downstream[main] < 0) | (below < 0)
         for axis in _DEGREES:
-            place = job.domain.unpack(np.where(ends, np.nan, job.domain.per_cell(axis)[below]))
-            about = {"long_name": f"{axis.title()} of the next cell downstream", "units": "degree"}
-            fields[f"downstream_{axis}"] = Field(dims, about, place)
+            outlet = np.where(main < 0, np.nan, getattr(reaches, axis)[main])
+            for name, place in (
+                ("outlet", outlet),
+                ("downstream", np.where(ends, np.nan, outlet[below])),
+            ):
+                about = {"long_name": f"{axis.title()} of {_OUTLETS[name]}", "units": "degree"}
+                fields[f"{name}_{axis}"] = Field(dims, about, job.domain.unpack(place))
     if "gauge_discharge" in job.outputs:
         places = job.segment_places()[:, gauges.segment]
         places = np.where(np.isnan(gauges[-2:]), places, gauges[-2:])
@@ -65,9 +70,11 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
             described = [k for k, v in fields.items() if v.dims == (dim,) and k != dim]
             attrs["coordinates"] = " ".join(described)
         else:
-            attrs["coordinates"] = "upstream_area downstream_latitude downstream_longitude"
+            attrs["coordinates"] = " ".join(k for k in fields if k.startswith(_STATIC[1:]))
         fields[name] = Field(dims, attrs)
     named = " ".join(str(each.attrs.get("coordinates", "")) for each in fields.values()).split()
     for name in [k for k in fields if k.startswith(_STATIC) and k not in named]:
         del fields[name]  # they describe outputs that were not asked for
+    if unnamed := [k for k in _DEGREES if k in fields and k not in (*sizes, *named)]:
+        schema.attrs["coordinates"] = " ".join([schema.attrs.get("coordinates", ""), *unnamed]).strip()
     return schema

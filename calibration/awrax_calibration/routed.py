@@ -16,7 +16,7 @@ from awrax_calibration.programs import Setup, backward
 from awrax_kernels.routing.basin import PARAMETERS, Basin, Boundary, river_of, route_day
 
 BLOCKS_KEPT = 16  # the others are run again for a gradient
-MOST_REMEMBERED = 2**24  # segment-steps; with more, a gradient runs each day again
+MOST_REMEMBERED = 2**20  # segment-steps; with more, a gradient runs each day again
 
 
 class Course(NamedTuple):

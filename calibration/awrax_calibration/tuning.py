@@ -75,7 +75,9 @@ def tune(problem: Problem, start: Start, tuning: Tuning, steps: int) -> Iterator
         by_logit = np.nan_to_num(slopes, posinf=0, neginf=0) * positions * (1 - positions)
         np.add.at(gradient, start.cell_set, by_logit)
         gradient = gradient * (sizes.sum() / sizes)[:, np.newaxis] - 2 * pull * shifts
-        direction, moments = jax.device_get(_direction(gradient.astype(np.float32), tuning.moments))
+        direction, moments = jax.device_get(
+            adam_direction(gradient.astype(np.float32), tuning.moments)
+        )
         size = np.float32(STEP_SIZE * min(1, 2 - 2 * step / steps))
         tuning = Tuning(
             shifts + size * direction,
@@ -86,4 +88,4 @@ def tune(problem: Problem, start: Start, tuning: Tuning, steps: int) -> Iterator
         yield tuning
 
 
-_direction = jax.jit(_ADAM.update)
+adam_direction = jax.jit(_ADAM.update)

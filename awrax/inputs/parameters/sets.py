@@ -13,7 +13,7 @@ from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY, PARAMETERS_FORMAT, require_readable
 from awrax.base.progress import log
 from awrax.base.text import read_json
-from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.domain import GRID, Domain, read_cells
 from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.landscape.maps import Landscape
@@ -24,6 +24,7 @@ from awrax.inputs.parameters.pretrained.options import with_pretrained
 from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import Config
 from awrax.settings.water_balance import EDITION, PRETRAINED, Model
+from awrax_calibration.local import Knots
 from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.space import Bounded
 from awrax_calibration.tuning import shifted
@@ -271,6 +272,13 @@ def _as_fit(content: Any, location: str) -> dict[str, Any]:
     return content
 
 
+def _bumps(knots: Mapping[str, Any], domain: Domain, location: str) -> np.ndarray:
+    if "longitude" not in domain.coords:
+        raise AwraxError(f"{location}: varies from place to place; give each site a longitude")
+    latitude, longitude = (np.array(knots[axis], float) for axis in GRID)
+    return Knots(latitude, longitude, float(knots["km"])).bumps(*map(domain.per_cell, GRID))
+
+
 def _entries_in_file(
     location: str, config: Config, land: Landscape, base: Parameters
 ) -> Iterable[tuple[Any, Any]]:
@@ -298,10 +306,14 @@ def _entries_in_file(
             mapped = learned.fields(read_predictors(config, land), location)
             entries |= {name: _Rows(values[np.newaxis]) for name, values in mapped.items()}
         with blaming(location, "its shifts are damaged"):
+            bumps = _bumps(fit["knots"], land.domain, location) if "knots" in fit else None
             for name, each in fit.get("shifts", {}).items():
+                local = 0 if bumps is None else bumps @ np.array(each["local"], float)
                 bounded = Bounded(name, *map(float, each["bounds"]))
                 start = np.array([[float(each["start"])]]) if "start" in each else base[name]
-                entries[name] = _Rows(shifted(bounded, start, float(each["shift"])))
+                entries[name] = _Rows(
+                    shifted(bounded, start, float(each["shift"]) + np.float32(local))
+                )
         with blaming(location, "its members are damaged"):
             members = fit.get("members", {}).items()
             entries |= {k: _Rows(np.array(v, float).reshape(len(v), 1)) for k, v in members}

@@ -14,6 +14,7 @@ from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.sets import FIELDS_FILE, FIELDS_TITLE, MODEL_OPTIONS
 from awrax.inputs.recipes import scale_in_pref
 from awrax.inputs.weather.derivation import derived_attrs
+from awrax.jobs.calibrate.local import with_local_shifts
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe, place_coords, pretrained_attrs
 from awrax_calibration.models import model_named
@@ -51,6 +52,8 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
         content["mapping"] = learned.to_json()
     elif "shift" in fit and settings.calibration.sets == "global":
         content["shifts"] = _shifts(job, fit)
+        if km := settings.calibration.local_km:
+            with_local_shifts(content, fit, km)
         fields |= _shifted_fields(study, fit, [k for k in fitted if k not in content["shifts"]])
     elif "shift" in fit:
         fields |= _shifted_fields(study, fit, list(fitted))

@@ -26,6 +26,7 @@ from awrax.jobs.calibrate.fit import (
 )
 from awrax.jobs.calibrate.fitted import parameter_files
 from awrax.jobs.calibrate.learning import Lesson, with_usual_processes
+from awrax.jobs.calibrate.local import LocalTuner
 from awrax.jobs.calibrate.page import fit_sections
 from awrax.jobs.calibrate.tuning import Tuner, require_tunable, starting_from_pretrained
 from awrax.pages.page import inputs_notice, render_page
@@ -94,7 +95,8 @@ def calibrate(
             )
         groups = study.groups(settings.sets)
         lesson, learned = Lesson(study, free) if settings.mapping != "none" else None, None
-        tuner = Tuner(study, groups, free) if loaded.pretrained else None
+        kind = LocalTuner if settings.local_km else Tuner
+        tuner = kind(study, groups, free) if loaded.pretrained else None
         chosen, by_cell = settings.score, lesson or tuner
         if by_cell and len(study.observed) == 1 and "score" not in settings.model_fields_set:
             chosen = "nse"
