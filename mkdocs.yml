@@ -51,6 +51,7 @@ nav:
   - Tutorials:
       - tutorials/first-run.md
       - tutorials/catchment.md
+      - tutorials/rivers.md
       - tutorials/gradients.md
       - Notebooks:
           - Overview: notebooks/README.md
@@ -59,6 +60,7 @@ nav:
           - notebooks/3-calibration.md
           - notebooks/4-gradients-and-assimilation.md
           - notebooks/5-companion-models.md
+          - notebooks/6-rivers.md
   - Tasks:
       - tasks/running.md
       - Preparing inputs:
@@ -70,6 +72,7 @@ nav:
           - tasks/regridding.md
           - tasks/convert.md
           - tasks/landscape.md
+      - tasks/routing.md
       - tasks/reports.md
       - tasks/calibration.md
       - tasks/evaluation.md
@@ -89,6 +92,7 @@ nav:
       - science/equations.md
       - science/skill.md
       - science/assimilation.md
+      - science/routing.md
       - science/groundwater.md
       - Companion models:
           - science/floodplain.md

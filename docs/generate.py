@@ -24,6 +24,7 @@ from awrax_kernels.awral.variables import (
     STATES,
     Variable,
 )
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 NOTE = "<!-- Written by docs/generate.py. Edit the declarations, not this page. -->\n"
 
@@ -60,6 +61,10 @@ def reference() -> str:
         ["name", "unit", "meaning", "over a month or year"],
         ([f"`{name}`", v.unit, meaning(v), v.over_time] for name, v in OUTPUTS.items()),
     )
+    of_rivers = table(
+        ["name", "unit", "meaning"],
+        ([f"`{name}`", v.unit, meaning(v)] for name, v in RIVER_OUTPUTS.items()),
+    )
     return (
         f"{NOTE}# Variables\n\nLook here for the name, unit and meaning of everything that the "
         "model writes or reads. A value outside its feasible range is refused.\n\n## Outputs\n\n"
@@ -67,7 +72,9 @@ def reference() -> str:
         "cell's two hydrological response units (HRUs), unless its name ends in `_sr` for the "
         "shallow-rooted one or `_dr` for the deep-rooted. A day's record holds its fluxes, and the "
         "stores at its end."
-        f"\n\n{outputs}\n## Forcing\n\n{inputs(FORCING)}\n## Landscape\n\n{inputs(LANDSCAPE)}\n"
+        f"\n\n{outputs}\nA [routed run](../tasks/routing.md#outputs) has these too. They are means "
+        "over a month or year."
+        f"\n\n{of_rivers}\n## Forcing\n\n{inputs(FORCING)}\n## Landscape\n\n{inputs(LANDSCAPE)}\n"
         f"These are read only by the options that use them.\n\n{inputs(OPTIONAL_LANDSCAPE)}\n"
         f"## States\n\n{inputs(STATES)}\n## Parameters\n\n"
         f"The values of those that need an option are our own round figures.\n\n{parameters}"

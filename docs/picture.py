@@ -1,6 +1,7 @@
 """Draw the manual's plots, from the results that are in the current folder.
 
-`maps.png` needs `awrax demo`, and `fit.png` needs the tutorial on a catchment, to its end.
+`maps.png` needs `awrax demo`, `fit.png` needs the tutorial on a catchment, to its end, and
+`rivers.png` needs the first run of the tutorial on rivers.
 """
 
 from pathlib import Path
@@ -10,8 +11,22 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from awrax import plot
+from awrax.pages.rivers import FLOW_UNIT, draw_rivers
+from awrax.stats.output import open_output
+from awrax.stats.rivers import river_lines
 
 PICTURES = Path(__file__).with_name("pictures")
+
+
+def demo_maps() -> Figure:
+    figure, output = plot.map("demo.zarr", ["precip", "etot", "qtot"]), open_output("demo.zarr")
+    place, limits = figure.axes[2].get_subplotspec(), figure.axes[2].axis()
+    figure.axes[2].remove()
+    axes = figure.add_subplot(place)
+    draw_rivers(axes, river_lines(output.dataset, output.timeline, output.label), FLOW_UNIT)
+    axes.set(xlim=limits[:2], ylim=limits[2:])
+    axes.set_title("River discharge", loc="left", fontsize="medium")
+    return figure
 
 
 def hydrograph() -> Figure:
@@ -29,6 +44,8 @@ def hydrograph() -> Figure:
 
 if __name__ == "__main__":
     if Path("demo.zarr").exists():
-        plot.map("demo.zarr", ["precip", "etot", "qtot"]).savefig(PICTURES / "maps.png", dpi=90)
+        demo_maps().savefig(PICTURES / "maps.png", dpi=90)
+    if Path("basin/out").exists():
+        plot.rivers("basin/out").savefig(PICTURES / "rivers.png", dpi=80)
     if Path("calibrated.nc").exists():
         hydrograph().savefig(PICTURES / "fit.png", dpi=90)

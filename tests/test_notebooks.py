@@ -41,7 +41,7 @@ def execute(tmp_path, monkeypatch):
 
 def test_notebooks_are_listed_labelled_and_stored_without_outputs():
     paths = sorted(NOTEBOOKS.glob("*.ipynb"))
-    assert len(paths) == 5, "give a new notebook a test"
+    assert len(paths) == 6, "give a new notebook a test"
     for path in paths:
         cells = nbformat.read(path, as_version=4).cells
         assert f"({path.name})" in (NOTEBOOKS / "README.md").read_text("utf-8")
@@ -122,3 +122,17 @@ def test_each_companion_shows_what_its_text_says(execute):
     assert found["mean_depth"].argmin() == 0
     assert found["storm"] == pytest.approx(80, rel=1e-4)
     np.testing.assert_allclose(found["law"], 1, atol=0.25)
+
+
+@pytest.mark.slow
+def test_gauges_are_found_a_dam_evens_the_flow_and_the_rivers_gradient_holds(execute):
+    found = execute(
+        "6-rivers",
+        figures=3,
+        areas="[gauges['area'], result['gauge_area']]",
+        spread="[natural.std(), dammed.std()]",
+        peak="[predicted, found]",
+    )
+    np.testing.assert_allclose(*found["areas"], rtol=0.1)
+    assert found["spread"][1] < found["spread"][0]
+    assert found["peak"][0] == pytest.approx(found["peak"][1], rel=0.1)

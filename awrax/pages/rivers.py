@@ -50,8 +50,7 @@ def rivers_figure(lines: Lines, gauges: pd.DataFrame | None, named: Sequence[str
     draw_rivers(axis, lines, f"Mean discharge ({FLOW_UNIT})")
     if gauges is not None:
         places = gauges[["longitude", "latitude"]]
-        axis.scatter(*places.to_numpy().T, 30, "#e8590c", marker="^", edgecolors="white", linewidths=0.5,
-                     zorder=3)  # fmt: skip
+        axis.scatter(*places.to_numpy().T, 30, "#e8590c", marker="^", edgecolors="white", zorder=3)
         for name, (x, y) in places.loc[list(named)].dropna().iterrows():
             axis.annotate(
                 literal(str(name)[:LONGEST_NAME]), (x, y), (4, 4), textcoords="offset points",

@@ -76,5 +76,7 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
     for name in [k for k in fields if k.startswith(_STATIC) and k not in named]:
         del fields[name]  # they describe outputs that were not asked for
     if unnamed := [k for k in _DEGREES if k in fields and k not in (*sizes, *named)]:
-        schema.attrs["coordinates"] = " ".join([schema.attrs.get("coordinates", ""), *unnamed]).strip()
+        schema.attrs["coordinates"] = " ".join(
+            [schema.attrs.get("coordinates", ""), *unnamed]
+        ).strip()
     return schema
