@@ -25,6 +25,7 @@ TRIALS = {
     "no process": {"without": tuple(PROCESSES)},
     **{f"without {name}": {"without": (name,)} for name in PROCESSES},
     "no demand on trees": {"least_gain": 0},
+    "no demand on ET": {"et_weight": 0},
 }
 BANDS = {
     "aridity": [0, 1, 1.7, np.inf],
@@ -44,7 +45,7 @@ def describe(lessons: Lessons, mapping: Pretrained, fold: np.ndarray) -> None:
     print("Median daily NSE, held out:", medians(scores))
     for label, given in ("weather alone", ()), ("all that is known", (*LAND, TREES)):
         print(f"  with {label}:", medians(held_out(lessons, mapping, fold, given=given)))
-    for kind in "extremes", "mean", "hargreaves and mean":
+    for kind in "extremes", "mean", "hargreaves and mean", "stand-in weather":
         print(f"  with rain and {kind}:", medians(held_out(lessons, mapping, fold, kind=kind)))
     scores["volume error"] = (scores["ratio"] - 1).abs()
     for name, edges in BANDS.items():

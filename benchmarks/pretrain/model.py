@@ -94,7 +94,7 @@ def held_values(without: Collection[str]) -> np.ndarray:
 
 
 def _flow(values: Any, latitude: Any, stores: Any, weather: Any, day_of_year: Any) -> Any:
-    """From `(lanes, free)` and `(lanes, stores)`, the flow and the stores at the end."""
+    """From `(lanes, free)` and `(lanes, stores)`, `qtot`, `etot` and the stores at the end."""
     parameters = dict(zip(NAMES, values.T, strict=True))
     curve = {
         "height": np.array(REFERENCE_HEIGHTS),
@@ -108,10 +108,10 @@ def _flow(values: Any, latitude: Any, stores: Any, weather: Any, day_of_year: An
         weather,
         day_of_year,
         state=state,
-        outputs=["qtot"],
+        outputs=["qtot", "etot"],
         options=OPTIONS,
     )
-    return run.outputs["qtot"], jax.numpy.stack([run.state[name] for name in STORES], axis=1)
+    return run.outputs, jax.numpy.stack([run.state[name] for name in STORES], axis=1)
 
 
 flow = tuned_jit(_flow)

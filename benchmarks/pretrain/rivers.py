@@ -16,6 +16,7 @@ from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.derived import TYPICAL_WIND, completed
 from awrax_kernels.awral.physics import PHYSICS
 from awrax_kernels.awral.sun import daylight, latitude_angle, season
+from benchmarks.pretrain.stand_ins import published_et, sun_and_air
 
 NEIGHBOURHOOD = 150  # km: the widest group of gauges that share a fold
 # Lengths in years of the spans whose climate stands in for the whole record's, as a user's may.
@@ -39,6 +40,8 @@ class Record(NamedTuple):
     flow: np.ndarray
     climates: list[dict[str, float]]
     """The first is that of a run's default reference period."""
+    et: np.ndarray
+    """In Australia, that of the published parameters. Elsewhere NaN."""
 
 
 class Source(NamedTuple):
@@ -121,6 +124,11 @@ def _kinds(source: Source) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
     own = source.weather
     yield "native", own
     if "tmax" not in own:
+        made = sun_and_air(source.places, source.dates, own["pet"])
+        extremes = {k: made[k] for k in ("tmax", "tmin")}
+        yield "stand-in weather", {"precip": own["precip"]} | made
+        yield "stand-in extremes", {"precip": own["precip"]} | extremes
+        yield "pet and stand-in extremes", own | extremes
         return
     rain, extremes = {"precip": own["precip"]}, {k: own[k] for k in ("tmax", "tmin")}
     mean = {"tmean": (own["tmax"] + own["tmin"]) / 2}
@@ -167,6 +175,9 @@ def _records(source: Source, kind: str, weather: dict[str, np.ndarray]) -> Itera
         climates.append(pd.DataFrame(climate_of(sums, latitude, weather)).to_dict("records"))
 
     whole = _completed(source, weather)[0]._asdict()
+    et = np.full(source.flow.shape, np.nan, np.float32)
+    if source.name == "australia":
+        et = published_et(source.places, source.dates, weather)
     names = ["precip", "solar", "tmax", "tmin", *{"pet"} & {*weather}]
     for column, (gauge, place) in enumerate(source.places.iterrows()):
         own = slice(first[column], first[column] + length[column])
@@ -181,5 +192,5 @@ def _records(source: Source, kind: str, weather: dict[str, np.ndarray]) -> Itera
             source.name, str(gauge), kind, kind == "native", tuple(weather), place.to_dict(),
             source.dates[own], {k: np.ascontiguousarray(whole[k][own, column]) for k in names},
             np.ascontiguousarray(source.flow[own, column], np.float32),
-            [each[column] for each in climates],
+            [each[column] for each in climates], np.ascontiguousarray(et[own, column]),
         )  # fmt: skip

@@ -9,7 +9,7 @@ import pandas as pd
 from awrax_calibration.pretrained import TREES, Pretrained
 from benchmarks.pretrain import model
 from benchmarks.pretrain.forests import TREE_COVERS, zhang_gain
-from benchmarks.pretrain.training import Lessons
+from benchmarks.pretrain.training import Lessons, monthly_correlation
 
 USUALLY_GIVEN = {
     "mopex": ("area", TREES),
@@ -61,7 +61,8 @@ def held_out(
             weather,
             dates,
         )
-        for record, flow in zip(records, np.asarray(model.flow(*arguments)[0]).T, strict=True):
+        series = jax.device_get(model.flow(*arguments)[0])
+        for record, flow, et in zip(records, series["qtot"].T, series["etot"].T, strict=True):
             scored = ~np.isnan(record.flow) & (np.arange(len(record.flow)) >= WARMUP_DAYS[source])
             simulated, observed = flow[: len(scored)][scored], record.flow[scored]
             nse = 1 - np.mean((simulated - observed) ** 2) / observed.var()
@@ -70,6 +71,8 @@ def held_out(
                 "flow": simulated.mean(),
                 "ratio": simulated.sum() / observed.sum(),
             }
+            settled = slice(WARMUP_DAYS[source], len(scored))
+            scores["r_et"] = monthly_correlation(et[settled], record.et[settled])
             rows.append(
                 {"source": source, "gauge": record.gauge}
                 | record.climates[0]
@@ -82,7 +85,12 @@ def held_out(
 def medians(scores: pd.DataFrame) -> str:
     by_source = scores.groupby("source", sort=False)["nse"].median()
     parts = [f"{source} {value:.3f}" for source, value in by_source.items()]
-    return f"{', '.join(parts)}; mean above zero {scores['nse'].clip(0).mean():.3f}"
+    text = f"{', '.join(parts)}; mean above zero {scores['nse'].clip(0).mean():.3f}"
+    return (
+        text
+        + f"; r with the published ET {scores['r_et'].median():.3f}"
+        * scores["r_et"].notna().any().item()
+    )
 
 
 def clearing(lessons: Lessons, mapping: Pretrained, fold: np.ndarray) -> pd.DataFrame:

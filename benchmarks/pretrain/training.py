@@ -33,7 +33,7 @@ WINDOW, WARMUP = 1461, 365  # days in a stretch, and those at its start that are
 RIVERS, PAIRS = (80, 24), (8, 4)
 # How often a record is drawn. The small sources count for more, and borrowed weather for less.
 SOURCE_WEIGHT = {"mopex": 1, "camels": 2, "australia": 4}
-KIND_WEIGHT = {"native": 1, "penman": 0.4}
+KIND_WEIGHT = {"native": 1, "penman": 0.4, "stand-in weather": 1.5, "stand-in extremes": 0.5}
 OTHER_KINDS = 0.1
 DROPPED = {
     "area": 0.15,
@@ -58,6 +58,8 @@ class Design(NamedTuple):
     """Standard deviations added to the predictors, so that no river can be recognised."""
     least_gain: float = 0.5
     """Clearing trees must raise flow by this share of what Zhang's curves give."""
+    et_weight: float = 2.0
+    """Of the monthly correlation with the published parameters' ET, in Australia."""
     without: tuple[str, ...] = ()
     seed: int = 0
 
@@ -98,8 +100,8 @@ class Lessons:
 
     def stretches(
         self, rows: np.ndarray, first_day: int, years: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """Weather and flow from one day of the year. `years`, from 0 to 1, choose the year."""
+    ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+        """Weather, flow and ET from one day of the year. `years`, from 0 to 1, choose the year."""
         cuts = []
         for row, share in zip(rows, years, strict=True):
             record, offset = self.records[row], (first_day - self.first_day[row]) % 365
@@ -109,7 +111,8 @@ class Lessons:
         weather = {
             k: np.stack([r.weather[k][cut] for r, cut in cuts], 1) for k in cuts[0][0].weather
         }
-        return weather, np.stack([r.flow[cut] for r, cut in cuts], 1)
+        flow, et = (np.stack([getattr(r, k)[cut] for r, cut in cuts], 1) for k in ("flow", "et"))
+        return weather, flow, et
 
 
 def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretrained]:
@@ -133,9 +136,9 @@ def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretra
         )
         for pet, lanes in enumerate(np.split(np.arange(rows.shape[1]), [draws[0][0].shape[1]])):
             own, network = rows[:, lanes].ravel(), np.repeat(np.arange(count), len(lanes))
-            weather, observed = lessons.stretches(own, first_day, years[:, lanes].ravel())
+            weather, observed, et = lessons.stretches(own, first_day, years[:, lanes].ravel())
             dates = ((first_day - 1 + np.arange(WINDOW)) % 365.25).astype(np.int32) + 1
-            flow, pullback, end = model.flow_and_pullback(
+            series, pullback, end = model.flow_and_pullback(
                 values[:, lanes].reshape(len(own), -1),
                 lessons.latitude[own],
                 stores[network, own],
@@ -148,7 +151,7 @@ def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretra
                 design.least_gain * zhang_gain(lessons.rain[own]), lessons.scales[own, 2] / 3
             )
             by_flow = _loss_slopes(
-                flow,
+                series["qtot"],
                 observed,
                 lessons.scales[own],
                 np.float32(gain),
@@ -156,7 +159,12 @@ def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretra
                 PAIRS[pet],
                 design.least_gain > 0,
             )
-            slopes.append(np.asarray(backward(pullback, by_flow)).reshape(count, len(lanes), -1))
+            by_et = _et_slopes(series["etot"], et, np.float32(design.et_weight * real))
+            slopes.append(
+                np.asarray(backward(pullback, {"qtot": by_flow, "etot": by_et})).reshape(
+                    count, len(lanes), -1
+                )
+            )
         size = design.step_size * min(1, (step + 1) / 10, max(0.05, 2 - 2 * step / design.steps))
         networks, moments = _adam_step(
             networks,
@@ -261,6 +269,29 @@ def _loss_slopes(
         ) / sum(RIVERS)
 
     return jax.grad(loss)(flow)
+
+
+def monthly_correlation(et: Any, other: Any) -> Any:
+    """Of the sums over 30 days, along the first axis."""
+    sums = [
+        each[len(each) % 30 :].reshape(-1, 30, *each.shape[1:]).sum(axis=1) for each in (et, other)
+    ]
+    first, second = (each - each.mean(axis=0) for each in sums)
+    return (first * second).sum(axis=0) / (
+        (first**2).sum(axis=0) * (second**2).sum(axis=0) + 1e-6
+    ) ** 0.5
+
+
+@jax.jit
+def _et_slopes(et: Any, published: Any, weight: Any) -> Any:
+    """Only the shape is taken from the published set. The river's flow sets the level."""
+
+    def loss(et: Any) -> Any:
+        return -(
+            weight * monthly_correlation(et[WARMUP:], jnp.nan_to_num(published[WARMUP:]))
+        ).sum() / sum(RIVERS)
+
+    return jax.grad(loss)(et)
 
 
 @jax.jit

@@ -20,7 +20,7 @@ from awrax_calibration.space import Bounded
 from awrax_calibration.tuning import Start, logit_of, tune, untuned
 
 # The score that a shift of 1 must gain with ten years of flow at one gauge. More flow weakens it.
-USUAL_PULL, USUAL_DAYS = 0.002, 3652
+USUAL_PULL, USUAL_DAYS = 0.004, 3652
 
 
 def starting_from_pretrained(config: Config) -> Config:
