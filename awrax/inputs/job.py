@@ -145,7 +145,7 @@ def open_job(
     """
     config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
     found = find_forcing(config, forcing)
-    config = for_weather(config, found)
+    config = for_weather(config, found).with_land_outputs()
     physics, outputs = config.physics, config.settings.output.variables
     if idle := [name for name in outputs if name not in in_use(OUTPUTS, physics)]:
         raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))

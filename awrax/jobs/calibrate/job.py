@@ -26,9 +26,11 @@ from awrax.jobs.calibrate.fit import (
 )
 from awrax.jobs.calibrate.fitted import parameter_files
 from awrax.jobs.calibrate.learning import Lesson, with_usual_processes
+from awrax.jobs.calibrate.local import LocalTuner
 from awrax.jobs.calibrate.page import fit_sections
 from awrax.jobs.calibrate.tuning import Tuner, require_tunable, starting_from_pretrained
 from awrax.pages.page import inputs_notice, render_page
+from awrax.pages.rivers import skill_sections
 from awrax.settings.config import ConfigSource, load_config
 from awrax.store.editions import edition_of_search
 from awrax.store.folder import ResultFolder, result_folder
@@ -93,7 +95,8 @@ def calibrate(
             )
         groups = study.groups(settings.sets)
         lesson, learned = Lesson(study, free) if settings.mapping != "none" else None, None
-        tuner = Tuner(study, groups, free) if loaded.pretrained else None
+        kind = LocalTuner if settings.local_km else Tuner
+        tuner = kind(study, groups, free) if loaded.pretrained else None
         chosen, by_cell = settings.score, lesson or tuner
         if by_cell and len(study.observed) == 1 and "score" not in settings.model_fields_set:
             chosen = "nse"
@@ -147,7 +150,8 @@ def calibrate(
 
 def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned | None) -> None:
     scores = scores_frame(fit)
-    page = render_page("Calibration", fit_sections(fit), inputs_notice(fit))
+    sections = [*fit_sections(fit), *skill_sections(study.job, fit)]
+    page = render_page("Calibration", sections, inputs_notice(fit))
     files = {
         **parameter_files(study, fit, learned),
         "scores.csv": scores.reset_index(),

@@ -110,6 +110,15 @@ _OPTIONAL = (
         Variable("frost_temp", "degC", "Warmth at which half of the frost has set in", -40, 20),
         Variable("frost_share", "1", "Share of the ground that frost can seal", 0, 1),
     ),
+    *only_with(
+        "routing",
+        Variable("celerity_scale", "1", "Scale on the speed of flood waves", 0.001, 1e3),
+        Variable("diffusivity_scale", "1", "Scale on the spreading of flood waves", 0, 1e4),
+    ),
+    *only_with(
+        "river_losses",
+        Variable("loss_rate", "km-1", "Share of a river's flow that its bed takes in a km", 0, 10),
+    ),
 )
 
 PARAMETERS = {
@@ -224,6 +233,9 @@ _OPTIONAL_DEFAULTS = {
     "dormant_share": 0.7,
     "frost_temp": -1.0,
     "frost_share": 0.3,
+    "celerity_scale": 1.0,
+    "diffusivity_scale": 1.0,
+    "loss_rate": 0.001,
 }
 
 
