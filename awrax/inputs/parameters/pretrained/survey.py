@@ -94,7 +94,7 @@ def surveyed_landscape(
         _from_sites(config, domain),
         _from_attributes(config, domain),
         constants,
-        _from_place(domain, weather),
+        _from_place(config, domain, weather),
     )
     known = _with_soil({name: _first(name, sources, domain.size) for name in _READ})
     known = {name: known[name] for name in USED}
@@ -239,9 +239,11 @@ def _from_attributes(config: Config, domain: Domain) -> Known:
     return known
 
 
-def _from_place(domain: Domain, weather: xr.DataArray) -> Known:
+def _from_place(config: Config, domain: Domain, weather: xr.DataArray) -> Known:
     """What a cell's size, or the header of a site's weather, tells."""
     if domain.dims == GRID:
+        if not config.settings.routing.is_on:  # the cells are then summed over unknown catchments
+            return {}
         whole = domain_of(domain.coords if domain.uncropped is None else domain.uncropped, _KEY)
         with suppress(AwraxError):  # a single cell, or an uneven grid
             by_row = cell_areas(whole.keep(whole.cells[1] == 0), _KEY) / 1e6
