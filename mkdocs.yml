@@ -62,6 +62,7 @@ nav:
           - notebooks/5-companion-models.md
           - notebooks/6-rivers.md
   - Tasks:
+      - tasks/pretrained.md
       - tasks/running.md
       - Preparing inputs:
           - tasks/catalog.md
@@ -90,6 +91,7 @@ nav:
   - The science:
       - science/model.md
       - science/equations.md
+      - science/pretrained.md
       - science/skill.md
       - science/assimilation.md
       - science/routing.md

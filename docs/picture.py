@@ -34,7 +34,7 @@ def hydrograph() -> Figure:
     axes = figure.subplots()
     gauge = pd.read_csv("flow.csv", index_col=0, parse_dates=True).loc["2004"]
     axes.plot(gauge, ".", color="0.2", markersize=3, label="Synthetic gauge")
-    for label, path in ("Published parameters", "uncalibrated.nc"), ("Fitted", "calibrated.nc"):
+    for label, path in ("Pretrained", "uncalibrated.nc"), ("Fitted", "calibrated.nc"):
         flow = xr.load_dataset(path)["qtot"].sel(time="2004", catchment="creek")
         axes.plot(flow["time"], flow, linewidth=1, label=label)
     axes.set(ylabel="Flow (mm/d)", yscale="log", title="The year that was kept back (synthetic)")

@@ -37,7 +37,10 @@ def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[
         _zeros(config, supplied, example).to_zarr(store.location, compute=False, consolidated=False)
         files = [*config.settings.inputs.forcing, store.location]
         opened = config.with_values("inputs", forcing=files)
-    job = replace(open_job(opened, any_calendar=True), config=config)
+    job = open_job(opened, any_calendar=True)
+    job = replace(
+        job, config=job.config.with_values("inputs", forcing=config.settings.inputs.forcing)
+    )
     if job.ensemble:
         raise AwraxError(
             f"{config.label}: the BMI steps one member, not an ensemble; "
@@ -67,6 +70,12 @@ def _require_suppliable(config: Config, supplied: list[str]) -> None:
     period, spinup = config.settings.period, config.settings.spinup
     if not (names := ", ".join(name for name in supplied if name not in EXCHANGES)):
         return
+    if config.pretrained:
+        raise config.error(
+            "inputs.forcing",
+            f"no file has {names}, from which pretrained parameters follow; add it, and replace "
+            "its values with set_value",
+        )
     if not (period.start and period.end):
         raise config.error(
             "inputs.forcing",

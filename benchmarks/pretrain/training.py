@@ -58,7 +58,7 @@ class Design(NamedTuple):
     """Standard deviations added to the predictors, so that no river can be recognised."""
     least_gain: float = 0.5
     """Clearing trees must raise flow by this share of what Zhang's curves give."""
-    et_weight: float = 2.0
+    et_weight: float = 6.0
     """Of the monthly correlation with the published parameters' ET, in Australia."""
     without: tuple[str, ...] = ()
     seed: int = 0

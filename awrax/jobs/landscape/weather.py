@@ -92,7 +92,8 @@ class Weather(NamedTuple):
         kept = Settings(**{name: getattr(self.config.settings, name) for name in _KEPT_SECTIONS})
         config = replace(self.config, settings=kept).with_values("inputs", state=None)
         config = config.with_values("output", variables=["e0"], frequency="annual")
-        return open_job(config, landscape, self.given)
+        # Naming the published set spares its warning, which is about flow.
+        return open_job(config, landscape, self.given, None if kept.model.parameters else {})
 
 
 def blank_layers(size: int) -> dict[str, Layer]:
