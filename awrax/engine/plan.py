@@ -122,7 +122,7 @@ class Plan:
         if isinstance(job, RoutedJob):  # the land's outputs are daily, and a group's are held whole
             places = max(job.domain.size, len(job.rivers.area))
             task += self.chunks.members * (len(output.variables) + 1) * cells
-            held += self.chunks.members * (2 + 2 * len(RIVER_OUTPUTS.keys() & job.outputs)) * places
+            held += self.chunks.members * (3 + 2 * len(RIVER_OUTPUTS.keys() & job.outputs)) * places
         return (at_once * task + held) * job.dtype.itemsize
 
     def fixed_bytes(self) -> float:

@@ -20,6 +20,8 @@ from awrax_kernels.routing.network import find_loop
 BYTES_PER_PIXEL = 160
 _NO_DATA, _NO_HEIGHT = 247, -9999.0  # as pyflwdir takes them
 _AROUND = [1, 2, 4, 8, 16, 32, 64, 128]  # clockwise from east
+_MOVES = np.zeros((129, 2), np.int8)  # rows down and columns along, by code
+_MOVES[_AROUND] = (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)
 _CODES = {
     "d8": dict(zip(_AROUND, _AROUND, strict=True))
     | dict.fromkeys((0, -1, -2, 255), 0)
@@ -88,7 +90,7 @@ def heights_of(raster: Raster) -> np.ndarray:
 
 
 def read_pixels(config: Config) -> Pixels:
-    settings, pyflwdir = config.settings.routing, optional_module("pyflwdir", "geo")
+    settings = config.settings.routing
     dem = heights = None
     if settings.dem:
         with network_raster(config, settings.dem) as dem:
@@ -99,6 +101,7 @@ def read_pixels(config: Config) -> Pixels:
     else:
         assert dem
         assert heights is not None
+        pyflwdir = optional_module("pyflwdir", "geo")
         filled = np.nan_to_num(heights, nan=_NO_HEIGHT)
         raster, (heights, codes) = dem, pyflwdir.dem.fill_depressions(filled, nodata=_NO_HEIGHT)
         heights = np.where(codes == _NO_DATA, np.nan, heights)
@@ -107,8 +110,8 @@ def read_pixels(config: Config) -> Pixels:
         raise AwraxError(f"{raster.label}: has no pixel that flows to another")
     number = np.full(raster.shape, -1, np.int64)
     number[row, column] = own = np.arange(len(row))
-    below = pyflwdir.core_d8.from_array(np.ascontiguousarray(codes))[0]
-    downstream = number.ravel()[below.reshape(raster.shape)[row, column]]
+    down, along = _MOVES[codes[row, column]].T
+    downstream = np.pad(number, 1, constant_values=-1)[row + 1 + down, column + 1 + along]
     downstream[downstream == own] = -1
     latitude, longitude = raster.to_degrees(row + 0.5, column + 0.5)
     if not (np.abs(latitude) <= 90).all():
@@ -121,7 +124,6 @@ def read_pixels(config: Config) -> Pixels:
             f"{column[at]}); correct them, check routing.convention, or give routing.dem alone"
         )
     width, height, skew = _sizes(raster, row, column, latitude)
-    down, along = (np.where(downstream < 0, 0, at[downstream] - at) for at in (row, column))
     step = np.sqrt(
         (along * width) ** 2 + (down * height) ** 2 + 2 * along * down * width * height * skew
     )

@@ -1,7 +1,9 @@
 """Carry the land and then the river through each epoch."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from awrax.engine.reading import Reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler, send
 from awrax.engine.stream import Stream, Tasks, program_for
 from awrax.engine.tile_task import Epoch
+from awrax.inputs.weather.own_days import Spans
 from awrax.jobs.run.cold_start import ColdStream
 from awrax.jobs.run.routed.land import (
     Epochs,
@@ -34,6 +37,7 @@ from awrax.jobs.run.routed.river import (
 from awrax.rivers.job import RoutedJob
 from awrax.rivers.state import SEEPAGE, WATER
 from awrax.store.checkpoint import Checkpoint
+from awrax.store.writer import Writer
 from awrax_kernels.awral.variables import OUTPUTS
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
@@ -51,28 +55,61 @@ class RoutedStream(Stream):
         (self._river,) = send(scheduler, [river_inputs(job, self._order)])
         self._of_river = [name for name in job.outputs if name in (*RIVER_OUTPUTS, "balance_error")]
         self._recharges = job.config.settings.routing.recharges
+        self._runs_ahead = not self._recharges and len(plan.member_groups) == 1
+        self._waiting: list[Callable[[], None]] = []
         outputs = list(dict.fromkeys([*self._program.outputs, "qtot"]))
         config = job.config.with_values("output", variables=outputs, frequency="daily")
         daily = program_for(replace(job, config=config))
         forcing = dict.fromkeys([*daily.forcing, *["river_loss"] * self._recharges])
         self._daily = daily._replace(forcing=tuple(forcing))
 
+    def advance(
+        self,
+        days: range,
+        writer: Writer | None = None,
+        tiles: Collection[int] | None = None,
+        spans: Spans | None = None,
+    ) -> Iterator[range]:
+        """Where it can, the land runs an epoch ahead, so that no core waits for the river.
+
+        Whenever an epoch is yielded, the checkpoint is at its end, and nothing is running.
+        """
+        if not self._runs_ahead:
+            yield from super().advance(days, writer, tiles, spans)
+            return
+        checkpoint, behind = self._checkpoint, None
+        for epoch in super().advance(days, writer, tiles, spans):
+            ahead = checkpoint.carry, checkpoint.repairs
+            if behind:
+                finished, checkpoint.carry, checkpoint.repairs = behind
+                yield finished
+            behind = epoch, *ahead
+            checkpoint.carry, checkpoint.repairs = ahead[0].copy(), ahead[1].copy()
+        if behind:
+            self._waiting.pop()()
+            yield behind[0]
+
     def _run(self, epoch: Epoch, tiles: Collection[int], reads: Reads | None) -> None:
-        """Every tile runs, settled or not, since the river needs them all."""
         checkpoint, periods = self._checkpoint, Periods("daily", self._job.days, self._job.calendar)
         epochs = Epochs(epoch._replace(program=self._daily, periods=periods), epoch)
         for group in self._plan.member_groups:
-            lands = self.compute(epoch.days, self._land_tasks(epochs, group), reads)
+            with ThreadPoolExecutor(1) as pool:
+                earlier = pool.submit(self._waiting.pop()) if self._waiting else None
+                lands = self.compute(epoch.days, self._land_tasks(epochs, group), reads)
+            if earlier:
+                earlier.result()
             for tile, land in enumerate(lands):
                 checkpoint.carry[self._place(tile, group)] = land.carry
                 for repair, count in land.repairs.items():
                     checkpoint.repairs[repair if epoch.writer else f"{repair} in spin-up"] += count
-            routed = self._route(epoch.days, group, lands)
-            if epoch.writer:
-                graph = Graph()
-                self._scheduler.compute(
-                    graph, list(self._writes(graph, epoch, group, lands, routed))
-                )
+            self._waiting.append(partial(self._run_river, epoch, group, lands))
+            if not self._runs_ahead:
+                self._waiting.pop()()
+
+    def _run_river(self, epoch: Epoch, members: range, lands: list[Land]) -> None:
+        routed, graph = self._route(epoch.days, members, lands), Graph()
+        if epoch.writer:
+            self._scheduler.compute(graph, list(self._writes(graph, epoch, members, lands, routed)))
 
     def _land_tasks(self, epochs: Epochs, members: range) -> Tasks:
         days, group = epochs.daily.days, slice(members.start, members.stop)
