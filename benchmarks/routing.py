@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 from affine import Affine
 
+from awrax.rivers.network import usual_steps
 from awrax.rivers.pixels import Pixels, read_pixels
 from awrax.settings.config import load_config
 from awrax.synthetic.example import geotiff
 from awrax.synthetic.rivers import NO_DIRECTION, SyntheticRivers
 from awrax_kernels.routing import Channels, River, make_network, prepare, step
 from awrax_kernels.routing.network import path_sums
-from awrax_kernels.routing.step import STEPS_PER_DAY
 from benchmarks.continent import write_inputs
 from benchmarks.timing import best_seconds, describe_machine, measure_command, use_cores
 
@@ -72,9 +72,9 @@ def kernel(directions: Path, seconds: float) -> None:
     use_cores(1)
     with jax.enable_x64(True):
         contestants = {
-            f"awrax, {dtype}, {steps} a day": ours(pixels, inflow.astype(dtype), steps)
+            f"awrax, {dtype}, {steps} steps a day": ours(pixels, inflow.astype(dtype), steps)
             for dtype in ("float64", "float32")
-            for steps in (STEPS_PER_DAY, 1)
+            for steps in (usual_steps(count), 1)
         }
         if find_spec("earthkit"):
             contestants |= earthkit(directions, inflow)

@@ -272,7 +272,9 @@ def _open_routed_job(
     if wanted[0] not in observations["streamflow"].gauges:
         observations.update({k: under_id(each, wanted[0]) for k, each in observations.items()})
     warn_of(unplaced)
-    return job.above_gauges(list(wanted)), [*job.rivers.warnings, *unplaced]
+    if not (job := job.above_gauges(list(wanted))).domain.size:
+        raise config.error("routing.gauges", "no modelled land drains to a gauge that has flow")
+    return job, [*job.rivers.warnings, *unplaced]
 
 
 def _require_cells_apart(config: Config) -> None:

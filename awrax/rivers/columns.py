@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from awrax.inputs.grids.ranges import infeasible, range_text
+from awrax.inputs.records.sites import FACTS
 from awrax.inputs.tables import Table
 from awrax.inputs.tables.headers import plain, split_unit
 from awrax.inputs.tables.numbers import MISSING
@@ -36,7 +37,7 @@ def quantity(table: Table, declared: Variable, *others: str, needed: bool = Fals
         if needed:
             raise table.lacking(declared.name)
         return np.full(len(table.cells), np.nan)
-    own = {"m3": _VOLUMES, "1": _SLOPES}.get(declared.unit, {})
+    own = {"m3": _VOLUMES, "1": _SLOPES, "m": {"km": "km"}}.get(declared.unit, {})
     unit = own.get(written.lower()) or table.unit(header) or written
     conversion = conversion_from(unit, declared, f"{table.label}: {header!r}")
     values = np.asarray(conversion.apply(table.numbers(header)), float)
@@ -44,6 +45,16 @@ def quantity(table: Table, declared: Variable, *others: str, needed: bool = Fals
         table.refuse(header, np.isnan(values), "is empty")
     bad = infeasible(values, declared) & ~np.isnan(values)
     table.refuse(header, bad, f"is not a possible {declared.name} ({range_text(declared)})")
+    return values
+
+
+def degrees(table: Table, axis: str) -> np.ndarray:
+    """The column of `latitude` or `longitude`, with NaN where it is empty or absent."""
+    if not (header := table.holding(axis)):
+        return np.full(len(table.cells), np.nan)
+    values = table.numbers(header)
+    bad = infeasible(values, FACTS[axis]) & ~np.isnan(values)
+    table.refuse(header, bad, f"is not a possible {axis} ({range_text(FACTS[axis])})")
     return values
 
 
@@ -60,6 +71,7 @@ def numbers_among(written: np.ndarray, ids: np.ndarray) -> tuple[np.ndarray, np.
     """
     texts, known = pd.Series(written, dtype=str), pd.Index(ids)
     found = known.get_indexer(pd.Index(texts))
-    whole = known.get_indexer(pd.Index(texts.str.replace(r"\.0+$", "", regex=True)))
-    found = np.where(found < 0, whole, found)
+    ours, theirs = (each.str.replace(r"\.0+$", "", regex=True) for each in (known, texts))
+    if ours.is_unique:
+        found = np.where(found < 0, ours.get_indexer(pd.Index(theirs)), found)
     return found, (found < 0) & texts.str.lower().isin(MISSING).to_numpy()

@@ -26,14 +26,13 @@ from awrax.settings.routing import Routing
 from awrax_kernels.routing import Channels, Network, manning_wave
 from awrax_kernels.routing.basin import Basin, Boundary, scheduled
 from awrax_kernels.routing.network import inherit
-from awrax_kernels.routing.step import DAY, STEPS_PER_DAY
+from awrax_kernels.routing.step import DAY
 
 USUAL_SLOPE, LEAST_SLOPE = 1e-3, 1e-4
 WIDTH_AT_UNIT_FLOW = 7.2  # m; it grows with the square root of flow
 LEAST_AREA = 1.0  # km2, for the channel of a reach that no land is known to feed
 CELERITIES = (0.1, 10.0)  # m/s, the range of Manning's estimate
 MOST_SEGMENTS = 512
-HOURLY, MANY_REACHES = 24, 20_000  # a network with more takes fewer steps in a day
 
 
 class Gauges(NamedTuple):
@@ -106,7 +105,7 @@ def read_rivers(
     channels, width = _hydraulics(settings, reaches, area)
     lakes = read_lakes(places, located, width)
 
-    steps = settings.steps_per_day or (STEPS_PER_DAY if len(area) > MANY_REACHES else HOURLY)
+    steps = settings.steps_per_day or usual_steps(len(area))
     cuts = channels.length / (channels.celerity * DAY / steps)
     cuts = np.clip(np.ceil(cuts - 1e-9), 1, MOST_SEGMENTS).astype(int)
     count = cuts + np.bincount(np.r_[lakes.reach, inlet[replaces]], minlength=len(cuts))
@@ -150,6 +149,11 @@ def read_rivers(
         read_demands(places.get("withdrawals")),
         warnings,
     )
+
+
+def usual_steps(reaches: int) -> int:
+    """In a day: hourly where that costs little, and fewer where the river would slow the run."""
+    return 24 if reaches <= 20_000 else 4 if reaches <= 200_000 else 2
 
 
 def _hydraulics(

@@ -10,12 +10,13 @@ from awrax.inputs.grids.geometry import EARTH_RADIUS
 from awrax.inputs.records.sites import FACTS, facts_by_row
 from awrax.inputs.tables import Table, read_table
 from awrax.inputs.tables.headers import ID_NAMES
-from awrax.rivers.columns import REACH_NAMES, unique_ids
+from awrax.rivers.columns import REACH_NAMES, header_of, unique_ids
 from awrax.settings.config import Config
 
 KINDS = {"gauges": "gauge", "lakes": "lake", "reservoirs": "reservoir", "withdrawals": "withdrawal"}
 SNAP_DISTANCE = 5.0  # km
 AREAS_AGREE = 0.1
+_DRAINED = "area", "area_km2", "catchment_area", "drainage_area"
 _DISTANCE_WEIGHT = 0.05  # going the whole distance is as bad as this error in area
 
 
@@ -46,6 +47,8 @@ def read_places(config: Config) -> dict[str, Places]:
         if isinstance(given := getattr(config.settings.routing, key), str):
             table = read_table(config, label := config.locate(given))
             rows = pd.DataFrame(facts_by_row(table), range(len(table.cells)))
+            if key != "gauges" and not header_of(table, *_DRAINED):  # a surface is no catchment
+                rows["area"] = np.nan
             rows["id"] = unique_ids(table, "id", kind, *ID_NAMES)
             if header := table.find(*REACH_NAMES):
                 rows["reach"] = table.cells[header].to_numpy()

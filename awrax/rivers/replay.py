@@ -45,7 +45,7 @@ def open_replay(config: Config, parameters: GivenParameters | None) -> Job:
     first = next(slabs(opened, domain, np.arange(1)))[0, 0]
     if not (land := ~np.isnan(first) & in_mask(config, domain)).any():
         raise AwraxError(f"{label}: {name} has no value on its first day")
-    domain = domain.keep(land).cropped()
+    domain = domain.keep(land)
     calendar = forcing_calendar({"precip": [opened]})
     forcing = {"precip": index_variable(RUNOFF, [opened], domain, "daily", {}, calendar=calendar)}
     days = period_of(config, forcing, None)

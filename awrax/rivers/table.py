@@ -10,9 +10,9 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
-from awrax.inputs.records.sites import facts_by_row, read_register
+from awrax.inputs.records.sites import read_register
 from awrax.inputs.tables import Table, read_table
-from awrax.rivers.columns import REACH_NAMES, numbers_among, quantity, unique_ids
+from awrax.rivers.columns import REACH_NAMES, degrees, numbers_among, quantity, unique_ids
 from awrax.rivers.places import SNAP_DISTANCE, Places, distances, snapped
 from awrax.rivers.reaches import KM2, Reaches, listed
 from awrax.settings.config import Config
@@ -54,8 +54,7 @@ def table_reaches(config: Config, domain: Domain, areas: Mapping[str, float]) ->
             "'length (km)'", table.label, SHORT_REACH,
         )  # fmt: skip
     stated = {name: quantity(table, declared) for name, declared in STATED.items()}
-    facts = pd.DataFrame(facts_by_row(table), range(len(ids)))
-    latitude, longitude = facts.reindex(columns=["latitude", "longitude"]).to_numpy(float).T
+    latitude, longitude = degrees(table, "latitude"), degrees(table, "longitude")
     if domain.dims == LUMPED:
         drains, outside, size = _from_units(config, domain, areas, ids, table.label)
         home, by_size = np.full(len(ids), -1), np.argsort(drains.area, kind="stable")

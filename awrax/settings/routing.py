@@ -57,7 +57,7 @@ class Routing(Section):
     model."""
     steps_per_day: Annotated[int, Field(ge=1, le=288)] | None = None
     """Steps of the river in each day. More keep a flood wave sharper, and take longer. By default
-    24, or 4 for a network of over 20,000 reaches."""
+    24 for up to 20,000 reaches, 4 for up to 200,000, and 2 for more."""
     celerity: Annotated[float, Field(ge=0.001, le=100)] | None = None
     """The speed of flood waves in m/s, where the table gives none. By default Manning's."""
     diffusivity: Annotated[float, Field(ge=0, le=1e7)] | None = None

@@ -21,7 +21,7 @@ def river_lead(job: RoutedJob, warmup_days: int) -> int:
     basin = job.rivers.basin
     if basin.lakes is not None:
         return warmup_days
-    slowest = min(1, job.parameters["celerity_scale"].min())
+    slowest = min(1, np.min(job.parameters.get("celerity_scale", 1)))
     travel = basin.channels.length / (slowest * basin.channels.celerity * DAY)
     crossing = path_sums(basin.downstream, travel).max()
     return min(warmup_days, LEAST_LEAD * int(1 + LEAD_IN_CROSSINGS * crossing / LEAST_LEAD))

@@ -79,26 +79,30 @@ def route_member(
     """
     basin, places, parameters, steps = inputs
     own = {name: values[member % len(values)] for name, values in parameters.items()}
-    days, order, calls = len(runoff[0]), basin.network.order, []
+    days, order, cells = len(runoff[0]), basin.network.order, len(places.cell_area)
+    joined = aligned_empty((CALL_DAYS, cells), runoff[0].dtype)
+    widths = {"gauge_discharge": len(places.gauges), "balance_error": cells, RECHARGE: cells}
+    daily = {k: np.empty((days, widths.get(k, len(places.foot))), joined.dtype) for k in names}
     with jax.enable_x64(True):
         fixed, held = jax.device_put(((basin, places, own), storage[order]))
+        written = {k: jnp.empty((CALL_DAYS, v.shape[1]), v.dtype) for k, v in daily.items()}
         for first in range(0, days, CALL_DAYS):
             now, count = slice(first, first + CALL_DAYS), min(CALL_DAYS, days - first)
-            joined = aligned_empty((CALL_DAYS, len(places.cell_area)), runoff[0].dtype)
             np.concatenate([each[now] for each in runoff], axis=1, out=joined[:count])
             padded = Boundary(*(np.pad(v[now], ((0, CALL_DAYS - count), (0, 0))) for v in boundary))
-            held, written = _route_days(names, steps, *fixed, held, count, joined, padded)
-            calls.append({name: np.asarray(values)[:count] for name, values in written.items()})
+            held, written = _route_days(names, steps, written, *fixed, held, count, joined, padded)
+            for name in names:
+                daily[name][now] = np.asarray(written[name])[:count]
     storage = np.empty_like(storage)
     storage[order] = held
-    daily = calls[0] if len(calls) == 1 else jax.tree.map(lambda *v: np.concatenate(v), *calls)
     return Routed(storage, daily)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
 def _route_days(
     names: tuple[str, ...],
     steps: int,
+    written: dict[str, Array],
     basin: Basin,
     places: Places,
     parameters: dict[str, Array],
@@ -135,9 +139,7 @@ def _route_days(
         after, named = outputs(running[0], day)
         return after, {name: running[1][name].at[day].set(named[name]) for name in names}
 
-    shapes = jax.eval_shape(outputs, storage, count)[1]
-    empty = {name: jnp.zeros((CALL_DAYS, *each.shape), each.dtype) for name, each in shapes.items()}
-    return lax.fori_loop(0, count, run_day, (storage, empty))
+    return lax.fori_loop(0, count, run_day, (storage, written))
 
 
 def write_cells(epoch: Epoch, tile: Tile, members: range, *totals: np.ndarray) -> None:
