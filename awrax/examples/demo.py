@@ -47,6 +47,7 @@ def run_demo(folder: Path, overwrite: bool) -> list[Path]:
             },
             landscape=landscape,
             forcing=region.weather(DAYS),
+            parameters={},  # the published ones, without the warning that is meant for real maps
             overwrite=overwrite,
         )
     terrain = [
