@@ -13,7 +13,7 @@ from awrax.jobs.hillslope import examples as hillslope
 from awrax.jobs.landscape import examples as landscape
 from awrax.jobs.run import examples as run
 from awrax.jobs.run import groundwater_examples as groundwater
-from awrax.jobs.run.routed import examples as rivers
+from awrax.jobs.run import river_examples as rivers
 from awrax.jobs.subgrid import examples as subgrid
 from awrax.jobs.watertable import examples as watertable
 from awrax_kernels.awral.variables import unknown_name

@@ -107,7 +107,7 @@ def open_problem(
             lead = river_lead(routed, context.setup.warmup_days)
             context = context._replace(setup=context.setup._replace(river_lead=lead))
             course = course_of(routed, study.spans, lead + len(study.scored), cells.ravel(), names)
-            batches = [RoutedBatch(*batches[0], course, routed.rivers.steps)]
+            batches = [RoutedBatch._make([*batches[0], course, routed.rivers.steps])]
         yield Problem(
             context,
             send(scheduler, batches),

@@ -33,11 +33,12 @@ def draw_rivers(axis: Axes, lines: Lines, label: str) -> None:
     largest = np.argsort(lines.size, kind="stable")[-MOST_LINES:]
     start, end, size = (each[largest] for each in lines)
     high = size[-1] or 1
-    scale = LogNorm(min(max(size[0], SMALLEST_SHOWN * high), high / 10), high, clip=True)
-    share = np.asarray(scale(size.clip(scale.vmin)))
+    low = min(max(size[0], SMALLEST_SHOWN * high), high / 10)
+    scale = LogNorm(low, high, clip=True)
+    share = np.asarray(scale(size.clip(low)))
     drawn = LineCollection(
         list(np.stack([start, end], axis=1)), linewidths=0.3 + 3 * share**2, capstyle="round",
-        array=size.clip(scale.vmin), cmap=_WATER, norm=scale,
+        array=size.clip(low), cmap=_WATER, norm=scale,
     )  # fmt: skip
     axis.add_collection(drawn)
     axis.autoscale()
@@ -50,7 +51,9 @@ def rivers_figure(lines: Lines, gauges: pd.DataFrame | None, named: Sequence[str
     draw_rivers(axis, lines, f"Mean discharge ({FLOW_UNIT})")
     if gauges is not None:
         places = gauges[["longitude", "latitude"]]
-        axis.scatter(*places.to_numpy().T, 30, "#e8590c", marker="^", edgecolors="white", zorder=3)
+        axis.scatter(
+            *places.to_numpy().T, s=30, c="#e8590c", marker="^", edgecolors="white", zorder=3
+        )
         for name, (x, y) in places.loc[list(named)].dropna().iterrows():
             axis.annotate(
                 literal(str(name)[:LONGEST_NAME]), (x, y), (4, 4), textcoords="offset points",
@@ -125,7 +128,7 @@ def skill_sections(job: Job, scores: xr.Dataset) -> list[Section]:
     draw_rivers(axis, lines, "Upstream area (km²)")
     nse = scores["nse_daily"].sel(catchment=rivers.gauges.ids)
     points = axis.scatter(
-        *places[rivers.gauges.segment].T, 45, nse, cmap="RdYlGn", vmin=0, vmax=1,
+        *places[rivers.gauges.segment].T, s=45, c=nse, cmap="RdYlGn", vmin=0, vmax=1,
         edgecolors="#333", linewidths=0.5, zorder=3,
     )  # fmt: skip
     figure.colorbar(points, location="left", label="Daily NSE", extend="min", shrink=0.6)

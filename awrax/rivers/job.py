@@ -8,7 +8,7 @@ import numpy as np
 
 from awrax.inputs.grids.domain import GRID
 from awrax.inputs.job import Job
-from awrax.rivers.network import Rivers, housed
+from awrax.rivers.network import Gauges, Rivers, housed
 from awrax_kernels.awral.variables import Variable
 from awrax_kernels.routing.basin import PARAMETERS, scheduled
 
@@ -50,7 +50,7 @@ class RoutedJob(Job):
         home = np.searchsorted(cells, basin.home)
         home = np.where(np.isin(basin.home, cells), home, -1)  # or else it feeds no gauge
         drains = basin.drains._replace(cell=np.searchsorted(cells, basin.drains.cell))
-        gauges = rivers.gauges._make([ids, *(each[rows] for each in rivers.gauges[1:])])
+        gauges = Gauges(ids, *(each[rows] for each in rivers.gauges[1:]))
         rivers = rivers._replace(
             basin=basin._replace(drains=drains, home=housed(basin.downstream, home)),
             reach=rivers.reach[kept][basin.network.order],

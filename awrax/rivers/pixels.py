@@ -71,7 +71,7 @@ def network_raster(config: Config, source: str) -> Iterator[Raster]:
 
 
 def whole(raster: Raster) -> np.ndarray:
-    return raster.read(*(slice(0, size) for size in raster.shape))
+    return raster.read(slice(0, raster.shape[0]), slice(0, raster.shape[1]))
 
 
 def heights_of(raster: Raster) -> np.ndarray:

@@ -308,12 +308,12 @@ def _entries_in_file(
         with blaming(location, "its shifts are damaged"):
             bumps = _bumps(fit["knots"], land.domain, location) if "knots" in fit else None
             for name, each in fit.get("shifts", {}).items():
-                local = 0 if bumps is None else bumps @ np.array(each["local"], float)
+                shift = np.array(float(each["shift"]))
+                if bumps is not None:  # single precision hides bits that vary with the cells
+                    shift = shift + (bumps @ np.array(each["local"], float)).astype(np.float32)
                 bounded = Bounded(name, *map(float, each["bounds"]))
                 start = np.array([[float(each["start"])]]) if "start" in each else base[name]
-                entries[name] = _Rows(
-                    shifted(bounded, start, float(each["shift"]) + np.float32(local))
-                )
+                entries[name] = _Rows(shifted(bounded, start, shift))
         with blaming(location, "its members are damaged"):
             members = fit.get("members", {}).items()
             entries |= {k: _Rows(np.array(v, float).reshape(len(v), 1)) for k, v in members}

@@ -102,7 +102,9 @@ def test_months_are_means_whatever_the_cuts(basin, plain):
 def test_an_ensemble_on_a_cluster_and_its_stored_runoff_match_single_runs(basin, plain):
     path, sets = basin.folder / "out.zarr", [TRUTH | {"celerity_scale": 1}, TRUTH]
     with (
-        LocalCluster(n_workers=1, processes=False, protocol="tcp://", **LOOPBACK_CLUSTER) as cluster,
+        LocalCluster(
+            n_workers=1, processes=False, protocol="tcp://", **LOOPBACK_CLUSTER
+        ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         both = basin.run(model__parameters=sets, output__path=path, scheduler=client)
