@@ -66,6 +66,7 @@ from awrax_kernels.awral.variables import (
     needs_elevation,
     needs_option,
 )
+from awrax_kernels.routing.basin import PARAMETERS as RIVER_PARAMETERS
 
 Named = dict[str, np.ndarray]
 
@@ -121,6 +122,8 @@ def open_config(command: str, source: ConfigSource, overrides: Mapping[str, Any]
     """Load a config, under the options of any stored fit, and warn of keys with no effect."""
     config = with_fitted_options(load_config(source, overrides))
     warn_of_idle_keys(config.settings, config.label, command)
+    if config.settings.routing.recharges and command in ("sensitivity", "open_model", "bmi"):
+        return config.with_values("routing", losses="lost")  # they run no river to recharge from
     return config
 
 
@@ -292,7 +295,7 @@ def model_inputs(
     fixed = {
         k: v[0, cells] if v.size > 1 else v[0, 0]
         for k, v in job.parameters.items()
-        if k not in free
+        if k not in (*free, *RIVER_PARAMETERS)
     }
     maps = {
         name: values[..., cells] for name, values in (land.maps | {"height": land.heights}).items()

@@ -2,6 +2,7 @@
 
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -197,3 +198,9 @@ def test_reports_show_rivers_and_gauges(plain, tmp_path):
     alone = lumped(tmp_path).run(output__path=tmp_path / "alone.zarr")
     assert isinstance(alone, xr.Dataset)
     assert ">Gauges<" in awrax.report(tmp_path / "alone.zarr", progress=False).read_text()
+
+
+def test_a_routed_config_still_opens_as_a_model_of_the_land(basin):
+    basin.config |= {"spinup": {}, "routing": basin.config["routing"] | {"losses": "recharge"}}
+    model = awrax.open_model(basin.config, progress=False)
+    assert jax.eval_shape(model.simulate).outputs["qtot"].shape == model.forcing["precip"].shape
