@@ -14,11 +14,7 @@ from benchmarks.pretrain.__main__ import MEMBERS
 from benchmarks.pretrain.rivers import folds_of, read_records
 from benchmarks.pretrained_skill import australia
 
-FITS = {
-    "pretrained": {"calibration.start_from": "pretrained", "calibration.steps": 1},
-    "fine-tuned": {"calibration.start_from": "pretrained"},
-    "gr4j": {"calibration.model": "gr4j"},
-}
+TUNED = {"calibration.start_from": "pretrained"}
 
 
 def halves(folder: Path) -> tuple[xr.DataArray, xr.DataArray]:
@@ -66,16 +62,20 @@ def main() -> None:
     data = parser.parse_args().data
     logging.getLogger("awrax").setLevel(logging.ERROR)
     start, flows = unseen_start(data), halves(data / "australia")
-    scores = pd.DataFrame(
-        {k: held_out_nse(data, v, None if k == "gr4j" else start, *flows) for k, v in FITS.items()}
-    )
-    print(scores.round(3), scores.median().round(3), sep="\n")
-    print(
-        "Fine-tuning beats GR4J at",
-        (scores["fine-tuned"] > scores["gr4j"]).sum(),
-        "of",
-        len(scores),
-    )
+    fits = {
+        "unseen member": (TUNED | {"calibration.steps": 1}, start),
+        "unseen member, tuned": (TUNED, start),
+        "shipped set, tuned": (TUNED, None),
+        "gr4j": ({"calibration.model": "gr4j"}, None),
+    }
+    scores = pd.DataFrame({name: held_out_nse(data, *fit, *flows) for name, fit in fits.items()})
+    gain = scores.sub(scores["gr4j"], axis=0)
+    summary = {
+        "median": scores.median(),
+        "median gain on GR4J": gain.median(),
+        "wins": (gain > 0).sum(),
+    }
+    print(scores.round(3), pd.DataFrame(summary).round(3), sep="\n")
 
 
 if __name__ == "__main__":

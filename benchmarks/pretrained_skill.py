@@ -81,7 +81,7 @@ def main() -> None:
                 if k in result
             ]
             scores = result[columns] if name == "bom" else result[columns].median("catchment")
-            print(name, scores.to_dataframe()[columns].round(3), sep="\n", flush=True)
+            print(name, scores.to_dataframe()[columns].round(3).to_string(), sep="\n", flush=True)
             if name == "bom":
                 print(result[["simulated_et", "observed_et"]].mean("time").to_dataframe().round(2))
 
