@@ -10,6 +10,7 @@ STATE_FORMAT = 1
 CHECKPOINT_FORMAT = 1
 PARAMETERS_FORMAT = 3  # 2 added snow, lag, confined, mapping and members; 3 adds the edition
 SEARCH_FORMAT = 1
+CYCLE_FORMAT = 1  # the checkpoint of an assimilation
 SUMMARY_FORMAT = 1
 RESULTS_FORMAT = 1  # the netCDF files in a results folder
 FORCING_FORMAT = 1  # what convert writes

@@ -82,6 +82,22 @@ def calibrate(
     _do_job("calibrate", config, overrides, quiet, options)
 
 
+@app.command()
+def assimilate(
+    config: ConfigFile,
+    overrides: Overrides = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue an unfinished analysis, or add new days.")
+    ] = False,
+    overwrite: Overwrite = False,
+    scheduler: SchedulerAddress = None,
+    quiet: Quiet = False,
+) -> None:
+    """Correct a run with observations, and forecast from it."""
+    options = {"resume": resume, "overwrite": overwrite, "scheduler": scheduler}
+    _do_job("assimilate", config, overrides, quiet, options)
+
+
 def _add_cluster_job(name: str, summary: str) -> None:
     def job(
         config: ConfigFile,
@@ -108,9 +124,6 @@ def _add_job(name: str, summary: str) -> None:
 
 
 _add_cluster_job("evaluate", "Score one or more parameter sets against observations.")
-_add_cluster_job(
-    "assimilate", "Correct a run with observations, by 4D-Var or an ensemble Kalman filter."
-)
 _add_job("landscape", "Build a landscape file from rasters, tables and constants.")
 _add_job("floodplain", "Model soil moisture and the water table beside a river.")
 _add_job("hillslope", "Find the stable states of a vegetated hillslope.")

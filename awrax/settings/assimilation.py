@@ -1,8 +1,8 @@
 """The config section of `assimilate`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File
@@ -27,9 +27,10 @@ class Observation(Section):
     table of `id`, `latitude` and `longitude`."""
     error: Size | File = 0.0
     """A standard deviation in the observations' unit. For one that varies: a variable of the same
-    files, or a table laid out like theirs."""
+    files, or a table laid out like theirs. Streamflow needs none."""
     relative_error: Size = 0.0
-    """A share of each value, combined with `error`."""
+    """A share of each value, combined with `error`. For streamflow it is a share of the model's
+    flow, and is learned where neither is given."""
     average: Literal["day", "month"] = "day"
     """Whether a value is for its `day`, or is the mean of the `month` in which it is dated."""
     rescale: Literal["none", "mean", "mean-variance", "cdf"] = "none"
@@ -37,13 +38,14 @@ class Observation(Section):
     valid: tuple[float, float] | None = None
     """Values outside `[low, high]` are rejected."""
     background_check: Annotated[float, Field(gt=0, le=1e6)] = 5.0
-    """A value this many standard deviations from the background is rejected."""
+    """A value this many standard deviations from the background is rejected. Streamflow is kept,
+    and pulls no harder than a value at this limit, which for it is 15 unless set."""
     withheld: bool = False
     """Only score the results against these."""
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if not (self.withheld or self.error or self.relative_error):
+        if not (self.withheld or self.error or self.relative_error or self.kind == "streamflow"):
             raise ValueError("needs an error or a relative_error")
         if self.valid and self.valid[0] >= self.valid[1]:
             raise ValueError("valid needs its low end first")
@@ -69,6 +71,24 @@ class Background(Section):
     """Between one soil layer's error and the next's."""
 
 
+class Outlook(Section):
+    """A forecast from the last analysis, for each member of an ensemble of weather."""
+
+    forcing: Annotated[list[File], OneOrMore] = []
+    """Weather from the day after `period.end`, with a `member` dimension. By default, the same
+    days of past years in `inputs.forcing`."""
+    years: Annotated[int, Field(ge=2, le=1000)] | None = None
+    """How many past years are used, from the latest back. By default all."""
+    days: Annotated[int, Field(gt=0, le=366)] | None = None
+    """How far it runs. By default 90 days, or as far as `forcing` goes."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.forcing and self.years:
+            raise ValueError("give forcing or years, not both")
+        return self
+
+
 class Assimilation(Section):
     """How `assimilate` weighs the model against observations."""
 
@@ -76,6 +96,13 @@ class Assimilation(Section):
     """`4dvar`, or the ensemble Kalman filter `enkf`."""
     observations: dict[str, Observation] = {}
     """Sets of observations, by name."""
+    leads: Annotated[list[Annotated[int, Field(gt=0, le=60, strict=True)]], OneOrMore] = []
+    """Forecast flow this many days ahead from each day's analysis, as `[1, 3, 7]`."""
+    outlook: Outlook | None = None
+    """A table that asks for a forecast from ensemble weather, or from past years' weather."""
+    learn_years: Annotated[int, Field(ge=0, le=200)] = 15
+    """The most years before `period.start` from which errors and the forecasts' correction are
+    learned. With 0, none are."""
     controls: Annotated[
         list[Literal["state", "rain", "model_error"]], OneOrMore, Field(min_length=1)
     ] = [
@@ -87,7 +114,8 @@ class Assimilation(Section):
     background: Background = Background()
     """The errors of the starting state."""
     model_error: Share = 0.05
-    """Each day's error in the stores, as a share of `background`."""
+    """Each day's error in the stores, as a share of `background`. With streamflow, this and the
+    errors of rain are learned unless they are set."""
     rain_error: Annotated[float, Field(ge=0, le=2)] = 0.3
     """The standard deviation of the logarithm of a daily multiplier on rain."""
     rain_bias: Annotated[float, Field(ge=0, le=2)] = 0.1
@@ -106,6 +134,20 @@ class Assimilation(Section):
     """For `4dvar`: gradients taken in each window."""
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """For the perturbations."""
+
+    @field_validator("observations", mode="before")
+    @classmethod
+    def _name_flow(cls, sets: Any) -> Any:
+        """A set does not know its name, and must know whether it needs an error."""
+        flow = sets.get("streamflow") if isinstance(sets, dict) else None
+        if isinstance(flow, dict) and not flow.get("kind"):
+            return sets | {"streamflow": flow | {"kind": "streamflow"}}
+        return sets
+
+    @field_validator("leads")
+    @classmethod
+    def _in_order(cls, leads: list[int]) -> list[int]:
+        return sorted(set(leads))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

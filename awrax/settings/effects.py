@@ -113,6 +113,14 @@ _GRIDDED = Need(
     "while the set's files are tables",
 )
 _ASSIMILATED = Need(lambda s: not s.table.withheld, "while the set is withheld")
+_LEARNS = Need(
+    lambda s: (
+        s("assimilation.leads")
+        or s("assimilation.outlook")
+        or any(each.kind == "streamflow" for each in s("assimilation.observations").values())
+    ),
+    "without streamflow or assimilation.leads",
+)
 _STORE_ERRORS = _controlled("state", "model_error")
 _WEATHER = Need(
     lambda s: (
@@ -219,6 +227,8 @@ _TABLE: dict[str, dict[str, Readers]] = {
     },
     "assimilation": {
         "method controls correlation_length members seed": _by("assimilate"),
+        "leads outlook": _by("assimilate"),
+        "learn_years": _by("assimilate", _LEARNS),
         "model_error": _by("assimilate", _controlled("model_error")),
         "rain_error rain_bias": _by("assimilate", _controlled("rain")),
         "localisation inflation": _by("assimilate", _is("assimilation.method", "enkf")),

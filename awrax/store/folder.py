@@ -21,7 +21,7 @@ from awrax.settings.idle import warn_of_idle_keys
 from awrax.store.lock import sole_writer
 
 SUMMARY = "summary.json"
-_CHECKPOINT = "checkpoint.npz"
+_CHECKPOINTS = {"calibrate": "checkpoint.npz", "assimilate": "cycle.npz"}
 _FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?= *[=+\-@])")
 
 
@@ -38,14 +38,27 @@ class ResultFolder:
         self.warnings: list[str] = []
         """Of the config's keys that have no effect. They are added to the summary's."""
 
+    @property
+    def checkpoint(self) -> Path | None:
+        """Where a command that can resume keeps its place."""
+        return self.path / _CHECKPOINTS[self._command] if self.path else None
+
     def read_checkpoint(self) -> bytes | None:
-        found = self.path and self._resume and (self.path / _CHECKPOINT).exists()
-        return (self.path / _CHECKPOINT).read_bytes() if self.path and found else None
+        path = self.checkpoint
+        return path.read_bytes() if path and self._resume and path.exists() else None
 
     def write_checkpoint(self, content: bytes) -> None:
-        if self.path:
-            with replacing(self.path / _CHECKPOINT) as temporary:
+        if self.checkpoint:
+            with replacing(self.checkpoint) as temporary:
                 temporary.write_bytes(content)
+
+    def reopen(self, keep: str) -> None:
+        """Take away finished results but one, so that none looks whole while they are extended."""
+        if self.path and (self.path / SUMMARY).exists():
+            written = set(read_json(self.path / SUMMARY).get("files", ())) - {keep}
+            (self.path / SUMMARY).unlink()
+            for path in (each for each in self.path.iterdir() if each.name in written):
+                path.unlink()
 
     def write(self, files: Mapping[str, Any], summary: Mapping[str, Any]) -> None:
         """Store pages, tables, datasets and JSON. None is put in place until all are written.
@@ -119,16 +132,13 @@ def claim_folder(
                 if path.exists()
                 else set()
             )
-        summary = (
-            read_json(path / SUMMARY)
-            if SUMMARY in names
-            else {"command": "calibrate" * (_CHECKPOINT in names)}
-        )
+        begun = _CHECKPOINTS.get(command) in names
+        summary = read_json(path / SUMMARY) if SUMMARY in names else {"command": command * begun}
         if names and (not isinstance(summary, dict) or summary.get("command") != command):
             raise AwraxError(
                 f"{path}: holds files that {command} did not write; choose another {key}"
             )
-        if names and not overwrite and not (resume and _CHECKPOINT in names):
+        if names and not overwrite and not (resume and begun):
             how = "continue it with --resume, or " if SUMMARY not in names else ""
             raise AwraxError(f"{path}: already holds results; {how}replace it with --overwrite")
         yield ResultFolder(settings, command, path, resume)

@@ -1,6 +1,19 @@
 """Scores, objectives and optimisers for awrax: arrays in, arrays out."""
 
+from awrax_calibration.assimilation.differentiable import Cycle, forecast_cycle
+from awrax_calibration.assimilation.water_balance import ErrorSizes
 from awrax_calibration.objectives import f_score, percentile_objective
 from awrax_calibration.scores import bias, correlation, kge, monthly_totals, nse
 
-__all__ = ["bias", "correlation", "f_score", "kge", "monthly_totals", "nse", "percentile_objective"]
+__all__ = [
+    "Cycle",
+    "ErrorSizes",
+    "bias",
+    "correlation",
+    "f_score",
+    "forecast_cycle",
+    "kge",
+    "monthly_totals",
+    "nse",
+    "percentile_objective",
+]

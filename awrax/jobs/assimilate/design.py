@@ -1,4 +1,4 @@
-"""Turn the config's choices into a method, its outputs, its windows, and each tile's setup."""
+"""Turn the config's choices into a method, its outputs, its windows, and the parts of the cells."""
 
 from dataclasses import replace
 
@@ -7,23 +7,36 @@ import numpy as np
 
 from awrax.base.periods import Periods
 from awrax.engine.calls import DEVICE_ROUNDING
-from awrax.engine.plan import Plan
+from awrax.engine.machine import Machine
+from awrax.engine.plan import MIB, Plan
 from awrax.engine.stream import program_for
-from awrax.engine.tiles import Tile
 from awrax.inputs.job import Job
-from awrax.jobs.assimilate.geography import knots_of, reach_of
-from awrax.jobs.assimilate.observations import ObservationSet
-from awrax.jobs.assimilate.tile_task import SPREAD, TileSet, TileSetup
+from awrax.inputs.weather.forcing import record_of
+from awrax.jobs.assimilate.forecasts.outlets import outlets_of
+from awrax.jobs.assimilate.geography import reach_of
+from awrax.jobs.assimilate.observations import ObservationSet, days_of_use
+from awrax.jobs.assimilate.part_task import SPREAD, is_whole_month
+from awrax.jobs.assimilate.parts import Layout, Part, groups_of, make_parts
 from awrax.settings.assimilation import Assimilation
+from awrax_calibration.assimilation.correction import LEVELS, SHORTEST_HORIZON
 from awrax_calibration.assimilation.cycle import Method
-from awrax_calibration.assimilation.rescaling import Rescaling
-from awrax_calibration.assimilation.system import Footprints
-from awrax_calibration.assimilation.water_balance import Errors, StoreErrors, shock_counts
+from awrax_calibration.assimilation.streamflow import STRONGEST_PULL
+from awrax_calibration.assimilation.water_balance import (
+    Errors,
+    ErrorSizes,
+    StoreErrors,
+    shock_counts,
+    sizes_of,
+)
 from awrax_kernels._tuning import CPU_BLOCK
 from awrax_kernels.awral.variables import OUTPUTS, Variable, in_use
 
-FILTER_MEMBERS = 32
+FILTER_MEMBERS, LEARNING_MEMBERS = 32, 12
 SHARED_CORRELATION = 50.0  # km
+SHORTEST_PAST = 365  # days that are worth learning from
+# Cells in a part: where the cut is exact, and where it is not.
+JOINT_WIDTH, HALO_WIDTH = 4 * CPU_BLOCK, 4096
+BATCH_BYTES = 384 * MIB  # of parts that are computed at once
 INCREMENTS = {
     "increment": Variable(
         "increment", "mm", "Water that assimilation added to the stores", over_time="sum"
@@ -33,6 +46,7 @@ INCREMENTS = {
     ),
 }
 BALANCE = ("precip", "etot", "qtot", "storage")
+_STORE_KEYS = dict(zip(StoreErrors._fields, ("s0", "ss", "sd", "lai", "sg", "swe"), strict=True))
 
 
 def member_count(settings: Assimilation) -> int:
@@ -40,27 +54,17 @@ def member_count(settings: Assimilation) -> int:
 
 
 class Design:
-    """Cells are `joint` where they share observations or errors, and must be analysed together."""
+    """All that is settled before any day is run."""
 
-    def __init__(self, job: Job, sets: list[ObservationSet]) -> None:
+    def __init__(self, job: Job, sets: list[ObservationSet], machine: Machine) -> None:
         self.job, self.sets = job, sets
         self.settings = settings = job.config.settings.assimilation
         self.members, is_filter = member_count(settings), settings.method == "enkf"
-        shared = [each for each in sets if each.weights is not None]
-        radius, length = settings.localisation * is_filter, settings.correlation_length
-        if length is None:
-            length = SHARED_CORRELATION * bool(
-                radius or any(not s.settings.withheld for s in shared)
-            )
-        self.joint = bool(shared or radius or length)
-        label = job.config.label
-        self._knots = knots_of(job.domain, length, label)
-        self._reach = [
-            reach_of(each.weights, job.domain, radius * (not each.settings.withheld), label)
-            if is_filter
-            else None
-            for each in sets
-        ]
+        self.runs = 1 + is_filter + self.members
+        """States that are carried: the open loop, the analysis, and the other members."""
+        self.outlets = outlets_of(job.domain, sets)
+        self.weather_end = min(record_of(sources).stop for sources in job.forcing.values())
+        self._check_operators()
 
         chosen = job.config.settings.output.variables
         names = tuple(dict.fromkeys([*chosen, *BALANCE]))
@@ -70,84 +74,121 @@ class Design:
             self.outputs[name + SPREAD] = replace(
                 OUTPUTS[name], description=about, over_time="mean", standard_name=None
             )
+        takes_flow = any(each.is_flow and not each.settings.withheld for each in sets)
+        self.corrects = bool(self.outlets.of_sets and (settings.leads or settings.outlook))
+        """Whether forecasts are corrected, and have a spread."""
         self.method = Method(
             program=program_for(job)._replace(outputs=names, slots=0, totals=False),
-            errors=_errors(settings),
+            errors=_errors(settings, takes_flow),
             operators=tuple(each.kind.operator for each in sets),
-            limits=tuple(each.settings.background_check for each in sets),
+            limits=tuple(map(_limit, sets)),
             is_filter=is_filter,
             iterations=settings.iterations,
             relaxation=settings.inflation,
+            gauged=tuple((n, _stated(each)) for n, each in enumerate(sets) if each.is_flow),
+            horizon=max([SHORTEST_HORIZON * self.corrects, *settings.leads]),
         )
-        self.windows = _windows(job.days, "month" if is_filter else settings.window)
-        self._check_operators()
+        self.sizes, self.free_sizes = _sizes(settings, self.method.errors, takes_flow)
+        self._length = "month" if is_filter else settings.window
+        self.longest = self._length if isinstance(self._length, int) else 31
+        self.past = self._past()
+        """The days before the period from which something is learned about flow."""
+        self._split(machine)
+
+    def windows(self, days: range) -> list[range]:
+        if isinstance(length := self._length, int):
+            return [days[start : start + length] for start in range(0, len(days), length)]
+        months = Periods("monthly", days)
+        return [range(*pair) for pair in months.bounds(np.arange(months.count)).tolist()]
+
+    def is_final(self, window: range) -> bool:
+        """Whether a later end of the period would leave this window's results as they are."""
+        if isinstance(self._length, int):
+            whole = len(window) == self._length
+        else:
+            whole = is_whole_month(range(window.stop, window.stop))
+        return whole and window.stop + self.method.horizon <= self.job.days.stop
+
+    @property
+    def before(self) -> range:
+        """The days before the period that may be learned from."""
+        return range(days_of_use(self.job).start, self.job.days.start)
 
     def site_count(self, each: ObservationSet) -> int:
         return self.job.domain.size if each.weights is None else each.weights.shape[1]
 
-    def sites_of(self, each: ObservationSet, cells: np.ndarray) -> np.ndarray:
-        """The numbers of a set's sites in the tile that has these cells."""
-        return cells if each.weights is None else np.arange(self.site_count(each))
-
-    def tile_setups(
-        self, plan: Plan, stored: list[Tile], rescalings: list[Rescaling]
-    ) -> list[TileSetup]:
-        usual = DEVICE_ROUNDING * 8 if plan.machine.device_memory else CPU_BLOCK
-        width = self.job.domain.size if self.joint else usual
-        setups = []
-        for tile in plan.tiles:
-            sets = []
-            for each, rescaling, reach in zip(self.sets, rescalings, self._reach, strict=True):
-                sites, footprints = self.sites_of(each, tile.cells), None
-                if each.weights is not None:
-                    pairs = each.weights.tocoo()
-                    footprints = Footprints(pairs.col, pairs.row, pairs.data)
-                ids = sites if footprints else self.job.domain.places[sites]
-                sets.append(
-                    TileSet(
-                        each.settings,
-                        tuple(each.sources),
-                        ids,
-                        rescaling.at(sites),
-                        footprints,
-                        reach,
-                    )
-                )
-            parts = stored if self.joint else [tile._replace(cells=np.arange(len(tile.cells)))]
-            setups.append(
-                TileSetup(
-                    self.method, sets, self._knots, width, self._longest, self.settings.seed, parts
-                )
+    def working_bytes(self, part: Part) -> int:
+        """For one part in one window, by a rough count of its arrays."""
+        rows, shocks = len(self.job.states) + 1, shock_counts(self.method.errors)[1]
+        reach = sum(len(each.reach.index) for each in part.sets if each.reach)
+        if self.method.is_filter:
+            values = self.runs * (
+                10 * (rows + reach) + shocks * (3 if part.knots else self.longest)
             )
-        return setups
+        else:
+            values = self.longest * shocks * 80
+        if self.past and self.method.is_filter:
+            values = max(values, 3 * (self.longest + 8) * LEARNING_MEMBERS * (rows + reach))
+        values += 3 * self.longest * (rows + len(self.outputs) + self.method.horizon)
+        return values * len(part.cells.numbers) * self.job.dtype.itemsize
 
     def require_room(self, plan: Plan) -> None:
-        """Refuse what cannot fit, by a rough count of the arrays in a window."""
-        rows, shocks = len(self.job.states) + 1, shock_counts(self.method.errors)[1]
-        blend = 1 if self._knots is None else len(self._knots.index)
-        reach = sum(len(each.index) for each in self._reach if each)
-        if self.method.is_filter:
-            working = self.members * (6 * (rows + reach) + shocks * (blend + self._longest))
-        else:
-            working = self._longest * (2 * rows + shocks * (blend + 50))
-        at_once = self.job.domain.size if self.joint else CPU_BLOCK * plan.machine.threads
-        held = 3 * (1 + self.members) * rows * self.job.domain.size
-        needed = plan.fixed_bytes() + self._longest * plan.bytes_per_day()
-        needed += (at_once * working + held) * self.job.dtype.itemsize
+        """Refuse what cannot fit."""
+        job, horizon, outlook = self.job, self.method.horizon, self.settings.outlook
+        held = self.runs * (len(job.states) + 1) + 2 * len(job.forcing) * (self.longest + horizon)
+        each_day = (horizon + 5) + 2 * len(self.settings.leads) * (1 + self.corrects * len(LEVELS))
+        forecast = bool(horizon) * each_day * (len(self.past) + len(job.days))
+        forecast += 3 * (outlook.days or 90) * (outlook.years or 30) if outlook else 0
+        needed = plan.fixed_bytes() + max(BATCH_BYTES, *map(self.working_bytes, self.parts))
+        needed += (held * job.domain.size + forecast * self.outlets.count) * job.dtype.itemsize
         if needed > plan.machine.memory:
-            raise self.job.config.error(
+            raise job.config.error(
                 "assimilation",
                 f"needs about {needed / 2**30:.1f} GiB of memory, and "
-                f"{plan.machine.memory / 2**30:.1f} GiB is available; "
-                "use fewer members, a shorter window or a smaller [region]",
+                f"{plan.machine.memory / 2**30:.1f} GiB is available; use fewer members, "
+                + ("fewer leads or days, " if forecast else "")
+                + "a shorter window or a smaller [region]",
             )
 
-    @property
-    def _longest(self) -> int:
-        return (
-            31
-            if self.method.is_filter or self.settings.window == "month"
-            else int(self.settings.window)
+    def _past(self) -> range:
+        flows = (self.sets[number] for number in self.outlets.of_sets)
+        spans = [
+            each.dated_within(self.before)
+            for each in flows
+            if not each.settings.withheld and each.series is not None
+        ]
+        longest = max(spans, key=len, default=self.before[:0])
+        is_useful = len(longest) >= SHORTEST_PAST and (self.method.is_filter or self.corrects)
+        return longest if is_useful else range(self.job.days.start, self.job.days.start)
+
+    def _split(self, machine: Machine) -> None:
+        settings, domain, label = self.settings, self.job.domain, self.job.config.label
+        is_filter = self.method.is_filter
+        shared = [each for each in self.sets if each.weights is not None]
+        radius, length = settings.localisation * is_filter, settings.correlation_length
+        if length is None:
+            length = SHARED_CORRELATION * bool(
+                radius or any(not s.settings.withheld for s in shared)
+            )
+        layouts = [
+            Layout(
+                each.weights, reach_of(each.weights, domain, reach, label) if is_filter else None
+            )
+            for each in self.sets
+            for reach in [radius * (not each.settings.withheld)]
+        ]
+        if radius or (not is_filter and (shared or length)):
+            width = HALO_WIDTH
+        else:
+            width = JOINT_WIDTH if shared or length else CPU_BLOCK
+        self.group = groups_of(domain.size, [each.weights for each in shared])
+        self.parts = make_parts(
+            domain,
+            self.group,
+            [*layouts, Layout(self.outlets.weights)],
+            DEVICE_ROUNDING * 8 if machine.device_memory else width,
+            length,
+            label,
         )
 
     def _check_operators(self) -> None:
@@ -164,28 +205,37 @@ class Design:
                 raise self.job.config.error(key, "its operator must give one value for each cell")
 
 
-def _errors(settings: Assimilation) -> Errors:
+def _limit(each: ObservationSet) -> float:
+    is_usual = "background_check" not in each.settings.model_fields_set
+    return STRONGEST_PULL if each.is_flow and is_usual else each.settings.background_check
+
+
+def _stated(each: ObservationSet) -> float | None:
+    settings = each.settings
+    return settings.relative_error if settings.error or settings.relative_error else None
+
+
+def _errors(settings: Assimilation, takes_flow: bool) -> Errors:
     background, controls = settings.background, settings.controls
     return Errors(
-        stores=StoreErrors(
-            background.s0,
-            background.ss,
-            background.sd,
-            background.lai,
-            background.sg,
-            background.swe,
-        ),
+        stores=StoreErrors._make(getattr(background, key) for key in _STORE_KEYS.values()),
         layer_correlation=background.layer_correlation,
         starting=float("state" in controls),
         daily=settings.model_error * ("model_error" in controls),
         rain=settings.rain_error * ("rain" in controls),
         rain_bias=settings.rain_bias * ("rain" in controls),
-        unbiased_rain=settings.method == "enkf",
+        channel=takes_flow,
     )
 
 
-def _windows(days: range, length: int | str) -> list[range]:
-    if isinstance(length, int):
-        return [days[start : start + length] for start in range(0, len(days), length)]
-    months = Periods("monthly", days)
-    return [range(*pair) for pair in months.bounds(np.arange(months.count)).tolist()]
+def _sizes(
+    settings: Assimilation, errors: Errors, takes_flow: bool
+) -> tuple[ErrorSizes, np.ndarray]:
+    """The daily errors, and which may be learned. With flow, those that are not set are its own."""
+    keys, stores = settings.model_fields_set, settings.background.model_fields_set
+    stated = {name for name, key in _STORE_KEYS.items() if "model_error" in keys or key in stores}
+    stated |= {"rain"} if "rain_error" in keys else set()
+    stated |= {"rain_bias"} & keys
+    free = [name for name in ErrorSizes._fields if takes_flow and name not in stated]
+    sizes = sizes_of(errors)._replace(**{name: getattr(ErrorSizes(), name) for name in free})
+    return sizes, np.isin(ErrorSizes._fields, free)

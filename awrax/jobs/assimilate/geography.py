@@ -1,6 +1,7 @@
 """Which cells a site sees, which sites reach a cell, and how errors are correlated in space."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,17 @@ from awrax_calibration.assimilation.system import Weighted
 
 LEAST_COVER = 0.5  # of a coarse footprint, by the run's cells
 _KERNEL_DECAY = 0.85  # 1 would be exact for all nodes; this makes up for taking only 27
+_PRIME = 2_147_483_629  # folds the keys of knots into 31 bits
 MOST_IN_REACH = 200  # sites of one set, for one cell
+
+
+class Knots(NamedTuple):
+    """The points of a lattice whose shocks each cell blends. The first two are as in `Weighted`."""
+
+    index: np.ndarray  # type: ignore[assignment]
+    weight: np.ndarray
+    ids: np.ndarray
+    """A lasting number for each, so that the parts of a region draw the same shocks."""
 
 
 def site_weights(config: Config, source: str, domain: Domain, sites: list[str]) -> sparse.csr_array:
@@ -109,16 +120,19 @@ def reach_of(
     return Weighted(index.T, weight.T)
 
 
-def knots_of(domain: Domain, length: float, label: str) -> Weighted | None:
+def knots_of(domain: Domain, length: float, label: str) -> Knots | None:
     """Blend the shocks of a lattice, so that cells correlate about as exp(-d^2 / (2 length^2))."""
     if not length:
         return None
     points = _points(domain, label) / length
     nodes = points.round() + np.array(list(product((-1, 0, 1), repeat=3)))[:, np.newaxis]
     weight = np.exp(-_KERNEL_DECAY * ((nodes - points) ** 2).sum(axis=-1))
-    index = np.unique(nodes.reshape(-1, 3), axis=0, return_inverse=True)[1]
-    return Weighted(
-        index.reshape(weight.shape).astype(np.int32), weight / np.linalg.norm(weight, axis=0)
+    whole = nodes.astype(np.int64) % 2**20
+    keys, index = np.unique(whole @ [2**40, 2**20, 1], return_inverse=True)
+    return Knots(
+        index.reshape(weight.shape).astype(np.int32),
+        weight / np.linalg.norm(weight, axis=0),
+        keys % _PRIME,
     )
 
 

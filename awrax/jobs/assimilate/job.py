@@ -1,6 +1,7 @@
-"""`awrax.assimilate`: correct a run with observations, by 4D-Var or an ensemble Kalman filter."""
+"""`awrax.assimilate`: correct a run with observations, and forecast from it."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,27 +9,38 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import dask
+import dask.array
 import numpy as np
 import xarray as xr
 
-from awrax.base.errors import blaming
+from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
-from awrax.engine.plan import make_plan
-from awrax.engine.scheduler import Cluster, open_scheduler
-from awrax.engine.spinup import spinup_schedule, spun_up
+from awrax.engine.plan import Chunks, Plan, make_plan
+from awrax.engine.scheduler import Scheduler, open_scheduler
+from awrax.engine.spinup import Schedule, spinup_schedule, spun_up
+from awrax.engine.stream import Stream
 from awrax.engine.weather import warn_of_repairs
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
 from awrax.inputs.weather.opening import GivenForcing
-from awrax.jobs.assimilate.cycling import Cycling
+from awrax.jobs.assimilate.analysing import analyse_period
+from awrax.jobs.assimilate.cycling import Cycling, Ensemble
 from awrax.jobs.assimilate.design import Design, member_count
+from awrax.jobs.assimilate.feed import Feed
+from awrax.jobs.assimilate.forecasts.outlook import outlook_dataset, scenarios_of
+from awrax.jobs.assimilate.forecasts.record import Record
 from awrax.jobs.assimilate.observations import Given, open_sets
-from awrax.jobs.assimilate.results import require_overlap, result_files, summarise
+from awrax.jobs.assimilate.preparing import Preparing, rescaling_spans
+from awrax.jobs.assimilate.results import Results, require_overlap
+from awrax.jobs.assimilate.resume import Progress, identity_of
+from awrax.jobs.assimilate.statistics import Sums
 from awrax.settings.config import ConfigSource, load_config
-from awrax.store.folder import result_folder
-from awrax.store.schema import output_schema, status_attrs
+from awrax.store.checkpoint import identity_of as run_identity
+from awrax.store.folder import ResultFolder, result_folder
+from awrax.store.schema import output_schema, place_coords, status_attrs
 from awrax.store.state_file import state_dataset
-from awrax.store.writer import Writer
+from awrax.store.writer import WRITE_FAILED, Writer
 from awrax.store.zarr_store import ZarrStore
 from awrax_calibration.assimilation.operators import Operator
 
@@ -46,13 +58,14 @@ def assimilate(
     operators: Mapping[str, Operator] | None = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     scheduler: Any = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Assimilate, and return the analysis. Its `summary` attribute holds the statistics as JSON.
 
     With `output.path` set, that folder gets `analysis.zarr`, `state.nc`, `scores.csv`,
-    `summary.json` and `report.html`. Arguments not listed here are those of `awrax.run`.
+    `summary.json` and `report.html`, with any `forecasts.nc` and `outlook.nc`. Arguments not listed here are those of `awrax.run`.
 
     Args:
         observations: By the name of a set in the config, in place of its `files`.
@@ -66,8 +79,11 @@ def assimilate(
         raise loaded.error(
             "output.state", "is not for assimilate, which writes state.nc in its folder"
         )
+    asked = loaded.settings.assimilation
+    if (asked.leads or asked.outlook) and not loaded.settings.output.path:
+        log.warning("%s: without output.path, forecasts are scored but not kept", loaded.label)
     with ExitStack() as stack:
-        folder = stack.enter_context(result_folder(loaded, "assimilate", False, overwrite))
+        folder = stack.enter_context(result_folder(loaded, "assimilate", resume, overwrite))
         heights = bool(operators) or any(
             "head" in (name, each.kind)
             for name, each in loaded.settings.assimilation.observations.items()
@@ -75,53 +91,125 @@ def assimilate(
         job, members = _single(
             open_job(loaded, landscape, forcing, parameters, state, elevation=heights)
         )
-        schedule = spinup_schedule(
-            job
-        )  # refuses too little forcing, before any observation is read
-        design = Design(job, open_sets(job, observations or {}, operators or {}))
-        require_overlap(design)
+        schedule = spinup_schedule(job)  # refuses too little forcing, before observations are read
+        scenarios = scenarios_of(job, landscape)
+        sets = open_sets(job, observations or {}, operators or {})
         workers = stack.enter_context(open_scheduler(loaded, scheduler))
-        if isinstance(workers, Cluster) and not folder.path:
-            raise loaded.error("output.path", "a cluster needs a folder that its workers can reach")
+        design = Design(job, sets, workers.machine)
+        require_overlap(design)
 
-        observed = {k: v for each in design.sets for k, v in each.sources.items()}
-        tiled = make_plan(replace(job, forcing=job.forcing | observed), workers.machine)
-        plan = tiled.in_one_piece() if design.joint else tiled
-        design.require_room(plan)
-        stream, checkpoint = spun_up(plan, workers, progress, schedule)
-
-        store = ZarrStore(
-            str(folder.path / f".{ANALYSIS}") if folder.path else f"memory://awrax-{uuid4().hex}"
+        path = folder.checkpoint
+        begun = Progress.load(path, design) if resume and path and path.exists() else None
+        observed = {k: v for each in sets for k, v in each.sources.items()}
+        plan = make_plan(
+            replace(job, forcing=job.forcing | observed),
+            workers.machine,
+            Chunks(*begun.run.chunks) if begun else None,
         )
-        stack.callback(store.remove)
-        stack.callback(workers.drain)
-        schema = output_schema(job, checkpoint.chunks, design.outputs)
+        design.require_room(plan)
+        cycling = Cycling(design, workers)
+        found = begun or _begin(design, plan, cycling, schedule, members, workers, folder, progress)
+
+        store = _store(folder, bool(begun))
+        stack.callback(store.drain if folder.path else store.remove)
+        schema = output_schema(job, found.run.chunks, design.outputs)
         schema.attrs["title"] = "AWRA-L analysis"
         with blaming(store.location, "cannot be written"):
-            store.remove()
-            writer = Writer(
-                store.location, store.prepare(schema, status_attrs(job, checkpoint, False)), False
-            )
-        log.info(
-            "Assimilating %s into %s cells",
-            ", ".join(e.name for e in design.sets if not e.settings.withheld),
-            f"{job.domain.size:,}",
-        )
-        cycling = Cycling(design, plan, tiled.tiles, stream, workers, checkpoint, progress)
-        outcome = cycling.analyse(cycling.rescalings(folder.path), writer, members)
+            arrays = store.prepare(schema, status_attrs(job, found.run, False))
 
-        checkpoint.next_day, checkpoint.carry = job.days.stop, outcome.states.swapaxes(0, 1)
-        summary = summarise(design, outcome)
-        warn_of_repairs(checkpoint.repairs)
-        store.mark(status_attrs(job, checkpoint, True) | {"summary": json.dumps(summary)})
+        def save() -> None:
+            if path:
+                with blaming(store.location, WRITE_FAILED):
+                    store.drain()
+                found.save(path)
+
+        if not begun:
+            save()
+        taken = ", ".join(each.name for each in sets if not each.settings.withheld)
+        log.info("Assimilating %s into %s cells", taken, f"{job.domain.size:,}")
+        feed, writer = (
+            Feed(plan, Stream(plan, workers, found.run)),
+            Writer(store.location, arrays, False),
+        )
+        analyse_period(design, plan, cycling, feed, found, writer, save, progress)
+
+        outlook = (
+            outlook_dataset(design, scenarios, found, workers, progress) if scenarios else None
+        )
+        results = Results(design, found, outlook)
+        found.run.repairs += sum(found.repairs.values(), Counter())
+        warn_of_repairs(found.run.repairs)
+        store.mark(status_attrs(job, found.run, True) | {"summary": json.dumps(results.summary)})
         if not folder.path:
             return store.detached()
-        ending = state_dataset(
-            replace(job, members=design.members, ensemble=design.members > 1), checkpoint
-        )
-        files = result_files(design, outcome, summary, xr.open_zarr(store.location))
-        folder.write({ANALYSIS: Path(store.location), "state.nc": ending, **files}, summary)
+        store.drain()
+        files = {ANALYSIS: Path(store.location), "state.nc": _ending(design, found)}
+        folder.write(files | results.files(xr.open_zarr(store.location)), results.summary)
         return xr.open_zarr(folder.path / ANALYSIS)
+
+
+def _begin(
+    design: Design,
+    plan: Plan,
+    cycling: Cycling,
+    schedule: Schedule,
+    members: np.ndarray | None,
+    workers: Scheduler,
+    folder: ResultFolder,
+    shown: bool,
+) -> Progress:
+    """Spin up, and fit all that is fitted. `members` are `(stores, members, cells)`, if given."""
+    job, spans = design.job, rescaling_spans(design)
+    stream, run = spun_up(plan, workers, shown, schedule)
+    run.identity, stores = run_identity(job), run.carry[: len(job.states), 0]
+    run.carry = np.zeros((len(design.outputs), 1, job.domain.size), job.dtype)
+    preparing = Preparing(design, spans, cycling, Feed(plan, stream), workers, shown)
+    tuning = preparing.tuning(stores, folder.path if folder.path and folder.path.exists() else None)
+    ensemble, record = Ensemble.about(stores, design.runs), Record.blank(design)
+    if members is not None:
+        ensemble.states[-design.members :, :-1], ensemble.fresh[:] = members.swapaxes(0, 1), False
+    correction = preparing.rehearse(tuning, ensemble, record)
+    sums = [Sums.empty(len(job.days), design.site_count(each)) for each in design.sets]
+    return Progress(
+        run, identity_of(design), job.days.stop, ensemble, tuning, correction, record, sums,
+        np.zeros(2), {},
+    )  # fmt: skip
+
+
+def _store(folder: ResultFolder, resumed: bool) -> ZarrStore:
+    """It is hidden until it is whole. A folder whose analysis is extended is unfinished again."""
+    if not (folder.path and folder.checkpoint):
+        return ZarrStore(f"memory://awrax-{uuid4().hex}")
+    hidden, shown = folder.path / f".{ANALYSIS}", folder.path / ANALYSIS
+    store = ZarrStore(str(hidden))
+    with blaming(hidden, "cannot be written"):
+        if not resumed:
+            folder.checkpoint.unlink(missing_ok=True)
+            store.remove()
+        elif hidden.exists():
+            store.sweep()
+        elif shown.exists():
+            folder.reopen(keep=ANALYSIS)
+            shown.rename(hidden)
+        else:
+            raise AwraxError(f"{shown}: is missing; start again with --overwrite")
+    return store
+
+
+def _ending(design: Design, found: Progress) -> xr.Dataset:
+    """The members' stores. Each is laid on the grid only as it is written."""
+    job, members = design.job, found.ensemble.states[-design.members :]
+    state = state_dataset(job, replace(found.run, carry=members[0, :-1, np.newaxis]))
+    if design.members == 1:
+        return state
+    state = state.assign_coords(place_coords(job.domain, design.members))
+    for row, name in enumerate(job.states):
+        grid = dask.delayed(job.domain.unpack, traverse=False)(members[:, row, np.newaxis])
+        values = dask.array.from_delayed(grid, (design.members, 1, *job.domain.shape), job.dtype)
+        state[name] = ("member", *state[name].dims), values, state[name].attrs
+    for axis in state.coords.values():
+        axis.encoding["_FillValue"] = None
+    return state
 
 
 def _single(job: Job) -> tuple[Job, np.ndarray | None]:
@@ -134,7 +222,9 @@ def _single(job: Job) -> tuple[Job, np.ndarray | None]:
     )
     if max(others) > 1 or not job.state or job.state.values.shape[1] == 1:
         raise config.error(
-            "assimilation", "makes its own ensemble, so give one set of parameters and of forcing"
+            "assimilation",
+            "makes its own ensemble, so give one set of parameters and of forcing; ensemble "
+            "weather for a forecast goes in assimilation.outlook.forcing",
         )
     if job.members != member_count(config.settings.assimilation):
         raise config.error("assimilation.members", f"must be {job.members}, as in the state")

@@ -24,7 +24,7 @@ from awrax.inputs.grids.files import (
 from awrax.inputs.job import Job
 from awrax.inputs.records.joining import joined
 from awrax.inputs.units import Conversion, conversion_for
-from awrax.inputs.weather.forcing import Forcing, index_variable
+from awrax.inputs.weather.forcing import Forcing, index_variable, overlap, record_of
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_weights
 from awrax.settings.assimilation import Observation
@@ -47,6 +47,25 @@ class ObservationSet:
     """A row for each day number, and a column for each site."""
     weights: sparse.csr_array | None = None
     """`(cells, sites)`, or None where the sites are the cells."""
+    series: pd.DataFrame | None = None
+    """Its values like a frame, unless they are a grid on disk."""
+
+    @property
+    def is_flow(self) -> bool:
+        return self.kind is KINDS["streamflow"]
+
+    @property
+    def is_daily_flow(self) -> bool:
+        return self.is_flow and self.settings.average == "day"
+
+    def dated_within(self, days: range) -> range:
+        """From its first value among some days to their end, or none."""
+        if self.series is not None:
+            firsts = self.series.reindex(days).dropna(how="all").index[:1].tolist()
+        else:
+            shared = (overlap(source.days, days) for source in next(iter(self.sources.values())))
+            firsts = [each.start for each in shared if each]
+        return range(min(firsts, default=days.stop), days.stop)
 
 
 def open_sets(
@@ -125,13 +144,22 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         and is_coarser(first, job.domain, label)
     ):
         weights = footprint_weights(first, job.domain, label)
-        seen = np.unique(weights.indices)
+        seen, days = np.unique(weights.indices), days_of_use(job)
         frames = [
-            joined(empty.name, ((each.label, _footprints(each, first, seen)) for each in part))
+            joined(
+                empty.name, ((each.label, _footprints(each, first, seen, days)) for each in part)
+            )
             for part in parts
         ]
         return _shared(empty, frames, weights[:, seen], label)
     return _streamed(empty, job, parts)
+
+
+def days_of_use(job: Job) -> range:
+    """The period, and the days before it that may be learned from."""
+    years = job.config.settings.assimilation.learn_years
+    starts = (record_of(sources).start for sources in job.forcing.values())
+    return range(max(job.calendar.years_after(job.days.start, -years), *starts), job.days.stop)
 
 
 def _in_own_unit(empty: ObservationSet, job: Job, array: xr.DataArray) -> pd.DataFrame:
@@ -171,21 +199,24 @@ def _decoded(opened: Opened) -> xr.DataArray:
         ]
 
 
-def _footprints(opened: Opened, first: xr.DataArray, seen: np.ndarray) -> pd.DataFrame:
+def _footprints(opened: Opened, first: xr.DataArray, seen: np.ndarray, days: range) -> pd.DataFrame:
     array = arranged(_decoded(opened), ("time", *GRID), opened.label).transpose("time", *GRID)
     if not all(np.array_equal(array[dim], first[dim]) for dim in GRID):
         raise AwraxError(f"{opened.label}: has another grid than the first file of its set")
+    dates = days_of(array, opened.label).astype(int)
+    dated = np.flatnonzero((dates >= days.start) & (dates < days.stop))
     rows, columns = np.unravel_index(seen, array.shape[1:])
     (ys, row), (xs, column) = (np.unique(at, return_inverse=True) for at in (rows, columns))
     with blaming(opened.label, f"{opened.array.name} cannot be read"):
-        series = array[:, ys, xs].values[:, row, column].astype(float)
+        slabs = (array[dated[at : at + 64], ys, xs] for at in range(0, len(dated), 64))
+        series = [np.empty((0, len(seen)), np.float32), *(s.values[:, row, column] for s in slabs)]
     names = [
         f"{y:g} {x:g}"
         for y, x in zip(
             array["latitude"].values[rows], array["longitude"].values[columns], strict=True
         )
     ]
-    return pd.DataFrame(series, days_of(array, opened.label).astype(int), names)
+    return pd.DataFrame(np.vstack(series), dates[dated], names)
 
 
 def _at_sites(
@@ -198,12 +229,11 @@ def _at_sites(
             raise AwraxError(
                 f"{label}: none of its sites ({', '.join(sites[:3])}) is a catchment of the run"
             )
-        coords = {"time": np.array(job.days).astype("datetime64[D]"), "catchment": ids}
-        arrays = (
-            xr.DataArray(f.reindex(index=job.days, columns=ids).values, coords) for f in frames
-        )
-        parts = [[Opened(label, array, None, "")] for array in arrays]
-        return _streamed(empty, job, parts)
+        days = days_of_use(job)
+        coords = {"time": np.array(days).astype("datetime64[D]"), "catchment": ids}
+        frames = [each.reindex(index=days, columns=ids) for each in frames]
+        parts = [[Opened(label, xr.DataArray(f.values, coords), None, "")] for f in frames]
+        return replace(_streamed(empty, job, parts), series=frames[0])
     if not (source := empty.settings.sites or config.settings.calibration.catchments):
         raise config.error(f"{key}.sites", "is required, because the landscape is a grid")
     weights = site_weights(config, source, domain, sites)
@@ -225,7 +255,7 @@ def _shared(
 ) -> ObservationSet:
     if not weights.shape[1]:
         raise AwraxError(f"{label}: none of its sites lies on the cells of the run")
-    return replace(empty, frames=tuple(frames), weights=weights)
+    return replace(empty, frames=tuple(frames), weights=weights, series=frames[0])
 
 
 def _streamed(empty: ObservationSet, job: Job, parts: list[list[Opened]]) -> ObservationSet:

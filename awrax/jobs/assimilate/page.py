@@ -5,10 +5,10 @@ from typing import Any
 import dask
 import numpy as np
 import xarray as xr
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from awrax.inputs.grids.domain import bounding_slices
 from awrax.jobs.assimilate.design import Design
+from awrax.jobs.assimilate.forecasts.page import label_dates
 from awrax.jobs.assimilate.observations import ObservationSet
 from awrax.jobs.assimilate.statistics import BINS, Sums, scores
 from awrax.pages.page import Section, literal, new_figure
@@ -57,11 +57,6 @@ def assimilation_sections(
     ]
 
 
-def _label_dates(axis: Any, most: int) -> None:
-    axis.xaxis.set_major_locator(locator := AutoDateLocator(minticks=most // 3, maxticks=most))
-    axis.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-
-
 def _number(value: float | None) -> str:
     return "" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:.3g}"
 
@@ -106,7 +101,7 @@ def _observations(each: ObservationSet, sums: Sums, dates: np.ndarray) -> Sectio
             "where the stated errors are right."
         )
     for axis in [series, right][: 1 + each.settings.withheld]:
-        _label_dates(axis, 5 if axis is right else 9)
+        label_dates(axis, 5 if axis is right else 9)
     return Section(each.name + " (withheld)" * each.settings.withheld, text, figure)
 
 
@@ -121,7 +116,7 @@ def _increments(analysis: xr.Dataset, days: int) -> Section:
         series.plot(terms["time"], means[name].cumsum("time"), label=label)
     series.axhline(0, color="black", linewidth=0.6)
     series.set_ylabel("Water added so far (mm)")
-    _label_dates(series, 7)
+    label_dates(series, 7)
     series.legend(frameon=False)
     added = yearly["increment"] + yearly["rain_increment"]
     if len(space) == 2:

@@ -9,34 +9,95 @@ import xarray as xr
 from awrax.base.progress import log, warn_of
 from awrax.inputs.grids.domain import LUMPED
 from awrax.inputs.weather.derivation import derived_attrs
-from awrax.inputs.weather.forcing import date_of, overlap
-from awrax.jobs.assimilate.cycling import Outcome
+from awrax.inputs.weather.forcing import date_of
 from awrax.jobs.assimilate.design import Design
+from awrax.jobs.assimilate.forecasts import scores as forecast_scores
+from awrax.jobs.assimilate.forecasts.files import forecast_dataset, forecasts_of
+from awrax.jobs.assimilate.forecasts.page import forecast_sections, learned_section, outlook_section
 from awrax.jobs.assimilate.observations import ObservationSet
 from awrax.jobs.assimilate.page import assimilation_sections
+from awrax.jobs.assimilate.resume import Progress
 from awrax.jobs.assimilate.statistics import COUNTS, STAGES, Sums, scores
 from awrax.pages.page import inputs_notice, render_page
+from awrax_calibration.assimilation.water_balance import ErrorSizes
 
 MOST_REJECTED = 0.1  # of a set; more suggests the wrong unit or error
 WORSE, MUCH_WORSE = 1.01, 1.1  # times the open loop's RMSE: for a set, and for one of its sites
+NO_PAST = (
+    "there is under a year of flow and weather before period.start, so nothing was learned for "
+    "these gauges; start the period later for better forecasts, or set assimilation.learn_years = 0"
+)
 
 
 def require_overlap(design: Design) -> None:
     """Refuse a set with no date in the period."""
     days = design.job.days
     for each in design.sets:
-        if each.frames:
-            dated = each.frames[0].reindex(days).notna().any(axis=None)
-        else:
-            dated = any(overlap(source.days, days) for source in next(iter(each.sources.values())))
-        if not dated:
+        if not each.dated_within(days):
             span = f"{date_of(days[0])} to {date_of(days[-1])}"
             raise design.job.config.error(
                 f"assimilation.observations.{each.name}", f"has no value from {span}"
             )
 
 
-def summarise(design: Design, outcome: Outcome) -> dict[str, Any]:
+class Results:
+    """The summary of a finished analysis, and the files that go with it."""
+
+    def __init__(self, design: Design, state: Progress, outlook: xr.Dataset | None) -> None:
+        self._design, self._state, self._outlook = design, state, outlook
+        self.summary = summary = _summary(design, state)
+        warnings = summary.pop("warnings")
+        if design.past and design.method.is_filter:
+            sizes = np.median(state.tuning.sizes, axis=1).tolist()
+            errors = zip(ErrorSizes._fields, sizes, design.free_sizes, strict=True)
+            summary["learned"] = {
+                "from": str(date_of(design.past[0])),
+                "to": str(date_of(design.past[-1])),
+                "errors": {name: size for name, size, is_free in errors if is_free},
+            }
+        self._forecasts = forecasts_of(design, state) if design.settings.leads else None
+        self._verified = self._forecasts and forecast_scores.verify(
+            design, state.record, self._forecasts
+        )
+        if self._verified:
+            summary["forecasts"] = forecast_scores.medians(self._verified)
+            for each in (each for each in summary["forecasts"] if each["nse"] is not None):
+                log.info(
+                    "Median NSE at a lead of %d d, at %s gauges: %.3f, against %.3f for the "
+                    "autoregressive correction and %.3f for the open loop",
+                    *(
+                        each[k]
+                        for k in ("lead", "gauges", "nse", "nse_autoregressive", "nse_open_loop")
+                    ),
+                )
+            warnings += forecast_scores.doubts(summary["forecasts"])
+        if design.corrects and design.method.errors.channel and not design.past:
+            warnings += [NO_PAST] * bool(design.settings.learn_years)
+        warn_of(warnings)
+        summary["warnings"] = warnings
+
+    def files(self, analysis: xr.Dataset) -> dict[str, Any]:
+        design, state, summary = self._design, self._state, self.summary
+        outcome, *sections = assimilation_sections(design, state.sums, summary, analysis)
+        files: dict[str, Any] = {"scores.csv": _score_table(design, state.sums)}
+        ahead = []
+        if self._forecasts:
+            files["forecasts.nc"] = forecast_dataset(design, self._forecasts)
+        if self._forecasts and self._verified:
+            files["forecast_scores.csv"] = self._verified.table
+            ahead += forecast_sections(
+                design, state.record, self._forecasts, self._verified, summary["forecasts"]
+            )
+        if self._outlook is not None:
+            files["outlook.nc"] = self._outlook
+            ahead.append(outlook_section(design, self._outlook))
+        if "learned" in summary:
+            ahead.append(learned_section(summary["learned"]))
+        page = render_page("Assimilation", [outcome, *ahead, *sections], inputs_notice(analysis))
+        return files | {"report.html": page}
+
+
+def _summary(design: Design, outcome: Progress) -> dict[str, Any]:
     """The errors at the top are against the first withheld set."""
     sets, warnings = {}, []
     for each, sums in zip(design.sets, outcome.sums, strict=True):
@@ -54,7 +115,6 @@ def summarise(design: Design, outcome: Outcome) -> dict[str, Any]:
             )
         doubts = _doubts(found, sums, _site_names(design, each))
         warnings += [f"{each.name}: {doubt}" for doubt in doubts]
-    warn_of(warnings)
     summary: dict[str, Any] = {
         "method": design.settings.method,
         "members": design.members,
@@ -104,19 +164,13 @@ def _site_names(design: Design, each: ObservationSet) -> list[str]:
     return list(domain.per_cell("catchment")) if domain.dims == LUMPED else []
 
 
-def result_files(
-    design: Design, outcome: Outcome, summary: dict[str, Any], analysis: xr.Dataset
-) -> dict[str, Any]:
-    """`scores.csv` has a row for each set, and for each of its sites unless they are grid cells."""
+def _score_table(design: Design, each_set: list[Sums]) -> pd.DataFrame:
+    """A row for each set, and for each of its sites unless they are grid cells."""
     rows = []
-    for each, sums in zip(design.sets, outcome.sums, strict=True):
+    for each, sums in zip(design.sets, each_set, strict=True):
         sites = _site_names(design, each)
         columns = np.column_stack([sums.by_site.sum(axis=1), sums.by_site[:, : len(sites)]])
         rows.append(
             pd.DataFrame({"observations": each.name, "site": ["all", *sites], **scores(columns)})
         )
-    sections = assimilation_sections(design, outcome.sums, summary, analysis)
-    return {
-        "scores.csv": pd.concat(rows).astype(dict.fromkeys(COUNTS, int)),
-        "report.html": render_page("Assimilation", sections, inputs_notice(analysis)),
-    }
+    return pd.concat(rows).astype(dict.fromkeys(COUNTS, int))

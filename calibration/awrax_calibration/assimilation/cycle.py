@@ -9,15 +9,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from awrax_calibration.assimilation import ensemble, variational
+from awrax_calibration.assimilation import ensemble, forecasting, streamflow, variational
 from awrax_calibration.assimilation.ensemble import Compared
 from awrax_calibration.assimilation.operators import Operator
-from awrax_calibration.assimilation.system import System, Window, draw_shocks, plausible
+from awrax_calibration.assimilation.streamflow import Gauging
+from awrax_calibration.assimilation.system import (
+    Footprints,
+    Observed,
+    System,
+    Window,
+    at_sites,
+    draw_shocks,
+    over_footprints,
+    plausible,
+)
 from awrax_calibration.assimilation.water_balance import (
     Errors,
+    ErrorSizes,
     Estimate,
     shock_counts,
     water_balance_system,
+    without_shocks,
 )
 from awrax_kernels import tuned_jit
 from awrax_kernels.awral.advance import Program, cells_from_rows
@@ -26,6 +38,7 @@ from awrax_kernels.awral.state import or_default, state_from_names
 from awrax_kernels.awral.sun import season
 from awrax_kernels.awral.variables import STATES, in_use
 
+LEARNED_HORIZON = 7  # days
 BACKGROUND_DRAWS = 8  # runs from which 4D-Var estimates the background's variance
 _STARTING, _DAILY, _BACKGROUND, _PRIOR, _OBSERVATIONS = range(5)  # separate streams of shocks
 
@@ -41,6 +54,10 @@ class Method(NamedTuple):
     is_filter: bool
     iterations: int
     relaxation: float
+    gauged: tuple[tuple[int, float | None], ...] = ()
+    """The number of each set of flows, and its relative error if that is stated."""
+    horizon: int = 0
+    """The longest lead of the forecasts, if any."""
 
 
 class Block(NamedTuple):
@@ -50,6 +67,14 @@ class Block(NamedTuple):
     percentiles: Any
     fields: Any
     window: Window
+    sizes: Any
+    """`(sizes, cells)`, in the order of `ErrorSizes`."""
+    later: Any
+    """As the window's days, from its second to the last that is forecast."""
+    outlets: Footprints | None
+    """Where flow is forecast. By default in each cell."""
+    outlet_weights: Any
+    """`(outlets,)`: how much each one's misfit counts in learning."""
 
 
 class Seeds(NamedTuple):
@@ -67,40 +92,65 @@ class Seeds(NamedTuple):
         return draw_shocks(words, self.knots if ids is None else ids, shape, self.dtype)
 
 
+class Free(NamedTuple):
+    """A run with no assimilation."""
+
+    state: np.ndarray
+    predicted: tuple[np.ndarray, ...]
+    flow: np.ndarray
+    """`(days, outlets)`."""
+
+
 class Analysed(NamedTuple):
-    """States are `(members, rows, cells)`: the stores, NaN for the default, then rain's bias."""
+    """States are `(members, rows, cells)`: the stores, NaN for the default, then rain's bias.
+
+    The first is the analysis.
+    """
 
     states: np.ndarray
     means: dict[str, np.ndarray]
     spreads: dict[str, np.ndarray]
     compared: tuple[Compared, ...]
     costs: np.ndarray
-    """`(2, cells)`: 4D-Var's, before and after."""
+    """4D-Var's, before and after: `(2, cells)`, or `(2, 1)` where cells are solved together."""
+    starts: np.ndarray
+    """`(days, rows, cells)`: the best estimate at each day's end that owes nothing to later days."""
+    background: np.ndarray
+    """`(days, outlets)`: the flow, before that day's observations."""
 
 
-def open_loop(
-    method: Method, block: Block, state: np.ndarray, knots: int
-) -> variational.Trajectory:
-    """The run from `(rows, cells)` with no assimilation."""
-    zeros = np.zeros((_control_count(method, block), knots), state.dtype)
-    return jax.device_get(_compiled(_forecast, method)(block, state, zeros))
+def open_loop(method: Method, block: Block, state: np.ndarray) -> Free:
+    """The run from `(rows, cells)`."""
+    return jax.device_get(_compiled(_free, method)(block, state))
+
+
+def forecasts(method: Method, block: Block, starts: np.ndarray) -> np.ndarray:
+    """`(days, horizon, outlets)`: the flow that follows from `Analysed.starts`."""
+    return np.asarray(_compiled(_issue, method)(block, starts))
 
 
 def filtered(
-    method: Method, block: Block, states: np.ndarray, seeds: Seeds, is_first: bool
+    method: Method, block: Block, states: np.ndarray, seeds: Seeds, fresh: np.ndarray
 ) -> Analysed:
-    """The ensemble Kalman filter. In the first window, it draws its members about the first."""
-    starting, daily = shock_counts(method.errors)
-    members, added = len(states), np.zeros_like(states[0, 0])
-    if is_first:
-        shocks = seeds.draw((_STARTING,), (members, starting))
-        states, added = jax.device_get(_compiled(_disturbed, method)(block, states[0], shocks))
-    shocks = seeds.draw((_DAILY,), (len(block.window.live), members, daily))
-    states, means, spreads, compared = jax.device_get(
-        _compiled(_filter, method)(block, states, shocks)
-    )
-    means["increment"] = np.vstack([means["increment"][0] + added, means["increment"][1:]])
-    return Analysed(states, means, spreads, compared, np.zeros((2, len(added))))
+    """The ensemble Kalman filter. For cells that are `fresh`, it first draws its members."""
+    states, shocks = _drawn(method, block, states, seeds, fresh)
+    return jax.device_get(_compiled(_filter, method)(block, states, shocks))
+
+
+def gradient(
+    method: Method,
+    block: Block,
+    states: np.ndarray,
+    seeds: Seeds,
+    fresh: np.ndarray,
+    flow: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The filter's states, and the gradient of its forecasts' misfit by the sizes' logarithms.
+
+    `flow` is `(days, outlets)`, as observed.
+    """
+    states, shocks = _drawn(method, block, states, seeds, fresh)
+    return jax.device_get(_compiled(_gradient, method)(block, states, shocks, flow))
 
 
 def four_d_var(method: Method, block: Block, states: np.ndarray, seeds: Seeds) -> Analysed:
@@ -109,43 +159,87 @@ def four_d_var(method: Method, block: Block, states: np.ndarray, seeds: Seeds) -
     run, window = partial(_compiled(_forecast, method), block), block.window
     shape = (_control_count(method, block),)
     zeros = np.zeros((*shape, len(seeds.knots)), seeds.dtype)
-    background = jax.device_get(run(states[0], zeros).predicted)
+    background = jax.device_get(run(states[0], zeros))
     draws = [
         run(states[0], seeds.draw((_BACKGROUND, n), shape)).predicted
         for n in range(BACKGROUND_DRAWS)
     ]
-    variances = [
-        np.mean((np.array(own) - mean) ** 2, axis=0)
-        for mean, *own in zip(background, *draws, strict=True)
-    ]
-    used = [
-        plausible(each.values - mean, variance + each.errors**2, limit)
-        for each, mean, variance, limit in zip(
-            window.observed, background, variances, method.limits, strict=True
+    sets = _with_gauging(method, window.observed, ErrorSizes._make(block.sizes))
+    screened = [
+        _screened(each, mean, np.array(own), limit)
+        for each, mean, limit, *own in zip(
+            sets, background.predicted, method.limits, *draws, strict=True
         )
     ]
 
     minima, runs = [], []
     for member, state in enumerate(states):
         observed = []
-        for number, (each, counted) in enumerate(zip(window.observed, used, strict=True)):
-            noise = member and seeds.draw(
+        for number, (each, *_) in enumerate(screened):
+            shocks = member and seeds.draw(
                 (_OBSERVATIONS, member, number), each.values.shape[:1], seeds.sites[number]
             )
-            observed.append(
-                each._replace(values=np.where(counted, each.values + each.errors * noise, np.nan))
-            )
+            noise = each.errors * shocks
+            if each.gauging:
+                noise /= streamflow.slope(each.values, each.gauging.power)
+            observed.append(each._replace(values=each.values + noise, gauging=None))
         own = block._replace(window=window._replace(observed=tuple(observed)))
         prior = seeds.draw((_PRIOR, member), shape) if member else zeros
         minima.append(_compiled(_analyse, method)(own, state, prior))
         runs.append(jax.device_get(run(state, minima[-1].controls)))
 
-    outputs, cells = runs[0].outputs, states.shape[-1]
+    outputs = runs[0].outputs
     spreads = {k: np.std([r.outputs[k] for r in runs], axis=0, ddof=1) for k in outputs if runs[1:]}
-    compared = tuple(map(Compared, background, variances, runs[0].predicted, used))
-    costs = np.array([minima[0].first_cost, minima[0].last_cost])
-    costs = np.broadcast_to(costs * costs.shape[-1] / cells, (2, cells))
-    return Analysed(np.stack([each.state for each in runs]), outputs, spreads, compared, costs)
+    compared = tuple(
+        Compared(mean, variance, analysis, used)
+        for mean, analysis, (_, variance, used) in zip(
+            background.predicted, runs[0].predicted, screened, strict=True
+        )
+    )
+    # Before its last day, a window's analysis has seen the future. Forecasts cannot start there.
+    is_last = np.arange(len(window.live)) == np.sum(window.live) - 1
+    return Analysed(
+        np.stack([each.state for each in runs]),
+        outputs,
+        spreads,
+        compared,
+        np.array([minima[0].first_cost, minima[0].last_cost]),
+        np.where(is_last[:, np.newaxis, np.newaxis], runs[0].states, background.states),
+        np.asarray(_at_outlets(block, jnp.asarray(background.outputs["qtot"]))),
+    )
+
+
+def _screened(
+    observed: Observed, background: np.ndarray, draws: np.ndarray, limit: float
+) -> tuple[Observed, np.ndarray, Any]:
+    """A set as 4D-Var's cost takes it, the background's variance, and which values are used."""
+    variance, errors = np.mean((draws - background) ** 2, axis=0), observed.errors
+    if gauging := observed.gauging:
+        used = streamflow.possible(observed.values, draws.max(axis=0))
+        relative = streamflow.relative_part(background, gauging)
+        variance = np.asarray(variance + relative**2)
+        errors = jnp.hypot(errors, relative) * streamflow.slope(background, gauging.power)
+        flow, centre, members = (
+            streamflow.transformed(each, gauging.power)
+            for each in (observed.values, background, draws)
+        )
+        # As in the filter, a flood pulls no harder than one at the limit.
+        most = limit * jnp.sqrt(((members - centre) ** 2).mean(axis=0) + errors**2)
+        errors = np.asarray(errors * jnp.sqrt(jnp.maximum(abs(flow - centre) / most, 1)))
+    else:
+        used = plausible(observed.values - background, variance + errors**2, limit)
+    values = np.where(used, observed.values, np.nan)
+    return observed._replace(values=values, errors=errors), variance, np.asarray(used)
+
+
+def _drawn(
+    method: Method, block: Block, states: Any, seeds: Seeds, fresh: np.ndarray
+) -> tuple[Any, Array]:
+    (starting, daily), members = shock_counts(method.errors), len(states) - 1
+    if fresh.any():
+        shocks = seeds.draw((_STARTING,), (members, starting))
+        states = np.where(fresh, _compiled(_disturbed, method)(block, states[0], shocks), states)
+    return states, seeds.draw((_DAILY,), (len(block.window.live), members, daily))
 
 
 def _control_count(method: Method, block: Block) -> int:
@@ -158,53 +252,114 @@ def _compiled(function: Callable[..., Any], method: Method) -> Callable[..., Any
     return tuned_jit(partial(function, method))
 
 
-def _opened(method: Method, block: Block) -> tuple[System, Window, Callable[[Array], Estimate]]:
-    program, (forcing, day_of_year) = method.program, block.window.days
+class _Opened(NamedTuple):
+    system: System
+    calm: System
+    """With no shocks."""
+    window: Window
+    later: Any
+    estimate: Callable[[Array], Estimate]
+
+
+def _opened(method: Method, block: Block) -> _Opened:
+    program, physics, sizes = method.program, method.program.physics, ErrorSizes._make(block.sizes)
     cells, _ = cells_from_rows(program, block.parameters, block.percentiles, block.fields)
-    system = water_balance_system(
-        cells, program.physics, method.errors, program.outputs, method.operators
+    system, calm = (
+        water_balance_system(cells, physics, errors, program.outputs, method.operators, sizes)
+        for errors in (method.errors, without_shocks(method.errors))
     )
-    weather = Weather(**dict(zip(program.forcing, forcing, strict=True)))
 
     def estimate(rows: Array) -> Estimate:
-        stores = state_from_names(
-            dict(zip(in_use(STATES, program.physics), rows[:-1], strict=True))
-        )
-        return Estimate(or_default(stores, cells, program.physics), rows[-1])
+        stores = state_from_names(dict(zip(in_use(STATES, physics), rows[:-1], strict=True)))
+        return Estimate(or_default(stores, cells, physics), rows[-1])
 
-    days = weather, season(day_of_year, program.physics, block.fields.dtype)
-    return system, block.window._replace(days=days), estimate
+    def days(forcing: Any, day_of_year: Array) -> tuple[Weather, Any]:
+        weather = Weather(**dict(zip(program.forcing, forcing, strict=True)))
+        return weather, season(day_of_year, physics, block.fields.dtype)
+
+    observed = _with_gauging(method, block.window.observed, sizes)
+    window = block.window._replace(days=days(*block.window.days), observed=observed)
+    return _Opened(system, calm, window, days(*block.later), estimate)
+
+
+def _with_gauging(method: Method, observed: Any, sizes: ErrorSizes) -> tuple[Observed, ...]:
+    sets = list(observed)
+    for number, stated in method.gauged:
+        learned = at_sites(jnp.stack([sizes.gauge, sizes.power]), sets[number])
+        relative, power = jnp.where(learned > 0, learned, 1)  # a site that is padding has none
+        gauging = Gauging(relative if stated is None else stated, power)
+        sets[number] = sets[number]._replace(gauging=gauging)
+    return tuple(sets)
 
 
 def _rows(estimate: Estimate) -> Array:
     return jnp.stack(jax.tree.leaves(estimate), axis=-2)
 
 
+def _at_outlets(block: Block, values: Array) -> Array:
+    return over_footprints(values, block.outlets, len(block.outlet_weights))
+
+
+def _free(method: Method, block: Block, state: Array) -> Free:
+    _, calm, window, _, estimate = _opened(method, block)
+    window = window._replace(knots=None)
+    run = variational.forecast(calm, window, estimate(state), state[:0])
+    return Free(_rows(run.state), run.predicted, _at_outlets(block, run.outputs["qtot"]))
+
+
+def _issue(method: Method, block: Block, starts: Array) -> Array:
+    _, calm, _, later, estimate = _opened(method, block)
+    issued = forecasting.issue(calm, jax.vmap(estimate)(starts), later, method.horizon)
+    return _at_outlets(block, issued["qtot"])
+
+
 def _forecast(
     method: Method, block: Block, state: Array, controls: Array
 ) -> variational.Trajectory:
-    # With no shocks, the filter's offset on rain would dry the open loop.
-    system, window, estimate = _opened(
-        method._replace(errors=method.errors._replace(unbiased_rain=False)), block
-    )
+    system, _, window, _, estimate = _opened(method, block)
     run = variational.forecast(system, window, estimate(state), controls)
-    return run._replace(state=_rows(run.state))
+    return run._replace(state=_rows(run.state), states=_rows(run.states))
 
 
 def _analyse(method: Method, block: Block, state: Array, prior: Array) -> variational.Minimum:
-    system, window, estimate = _opened(method, block)
+    system, _, window, _, estimate = _opened(method, block)
     return variational.analyse(system, window, estimate(state), prior, method.iterations)
 
 
-def _disturbed(method: Method, block: Block, state: Array, shocks: Array) -> tuple[Array, Array]:
-    system, window, estimate = _opened(method, block)
-    states, added = ensemble.disturbed(system, window, estimate(state), shocks)
-    return _rows(states), added
+def _disturbed(method: Method, block: Block, state: Array, shocks: Array) -> Array:
+    system, _, window, _, estimate = _opened(method, block)
+    members, _ = ensemble.disturbed(system, window, centre := estimate(state), shocks)
+    return jnp.concatenate([_rows(centre)[jnp.newaxis], _rows(members)])
 
 
-def _filter(method: Method, block: Block, states: Array, shocks: Array) -> ensemble.Filtered:
-    system, window, estimate = _opened(method, block)
+def _filter(method: Method, block: Block, states: Array, shocks: Array) -> Analysed:
+    system, _, window, _, estimate = _opened(method, block)
+    members, centre = jax.vmap(estimate)(states[1:]), estimate(states[0])
     found = ensemble.run_filter(
-        system, window, jax.vmap(estimate)(states), shocks, method.limits, method.relaxation
+        system, window, members, shocks, method.limits, method.relaxation, centre
     )
-    return found._replace(states=_rows(found.states))
+    starts = _rows(found.centres)
+    return Analysed(
+        jnp.concatenate([starts[-1:], _rows(found.states)]),
+        found.means,
+        found.spreads,
+        found.compared,
+        jnp.zeros((2, 1)),
+        starts,
+        _at_outlets(block, found.means["qtot"]),
+    )
+
+
+def _gradient(
+    method: Method, block: Block, states: Array, shocks: Array, flow: Array
+) -> tuple[Array, Array]:
+    def misfit(change: Array) -> tuple[Array, Any]:
+        own = block._replace(sizes=block.sizes * jnp.exp(change))
+        found = _filter(method, own, states, shocks)
+        issued = _issue(method._replace(horizon=LEARNED_HORIZON), own, found.starts)
+        # A reading that no flood could explain must not steer the settings.
+        credible = jnp.where(streamflow.possible(flow, found.background), flow, jnp.nan)
+        return forecasting.misfit(issued, credible, block.outlet_weights), found.states
+
+    slopes, after = jax.grad(misfit, has_aux=True)(jnp.zeros_like(block.sizes))
+    return after, slopes

@@ -2,8 +2,13 @@
 
 Each cell is analysed from the observations within its reach, one at a time. An observation's
 error is raised as its taper falls, and none is perturbed.
+
+The estimate is a *centre*, which takes no shocks. The members give only covariances, and are put
+back about the centre each day, much as in Ryu et al. (2009). So perturbing and clipping them adds
+no water, and with no observations the analysis is the open loop.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from awrax_calibration.assimilation import streamflow
 from awrax_calibration.assimilation.system import (
     Observed,
     Outputs,
@@ -22,22 +28,38 @@ from awrax_calibration.assimilation.system import (
     plausible,
 )
 
+LEAST_VARIANCE = 1e-12  # keeps the gradient finite where members agree, as on an empty store
+
+Revise = Callable[[Any, Any, tuple[Array, ...]], Any]
+"""`(centre, proposal, innovations)` to the proposal that is taken instead."""
+
 
 class Compared(NamedTuple):
     """The model's view of one set of observations, each `(days, sites)`."""
 
     background: Any
     variance: Any
-    """Of the background."""
+    """Of the background, with any part of the observation's that depends on it."""
     analysis: Any
     used: Any
 
 
 class Filtered(NamedTuple):
     states: Any
+    """The members at the end."""
+    centres: Any
+    """The analysis at the end of each day."""
     means: Outputs
     spreads: Outputs
     compared: tuple[Compared, ...]
+
+
+class _Weighed(NamedTuple):
+    """Observations in the space where they are compared. Sites are the last axis."""
+
+    anomalies: Array
+    innovation: Array
+    precision: Array
 
 
 def disturbed(system: System, window: Window, state: Any, shocks: Array) -> tuple[Any, Array]:
@@ -55,105 +77,144 @@ def run_filter(
     shocks: Array,
     limits: tuple[float, ...],
     relaxation: float,
+    centre: Any = None,
+    revise: Revise | None = None,
 ) -> Filtered:
     """Carry members through a window, under `(days, members, shocks, knots)`.
 
     `limits` is each set's background check, and `relaxation` the share of the spread that an
-    analysis takes away and inflation gives back (Whitaker and Hamill 2012).
+    analysis takes away and inflation gives back (Whitaker and Hamill 2012). The `centre` starts
+    by default from the members' mean.
     """
 
     def run_day(carry: Any, inputs: Any) -> Any:
-        (before, running), (today, shocks, live, observed) = carry, inputs
+        (before, running), (today, shocks, live, daily) = carry, inputs
         observed = [
-            own._replace(footprints=w.footprints, reach=w.reach)
-            for own, w in zip(observed, window.observed, strict=True)
+            whole._replace(values=values, errors=errors, share=share, keep=keep)
+            for whole, (values, errors, share, keep) in zip(window.observed, daily, strict=True)
         ]
-        each_member = before, at_cells(_centred(shocks), window.knots)
-        forecast, outputs, seen = lax.map(
-            lambda own: system.step(own[0], today, own[1]), each_member
-        )
+        shocks = at_cells(_after(jnp.zeros_like(shocks[0]), _centred(shocks)), window.knots)
+        step = partial(system.step_near, _centre(before)) if system.step_near else system.step
+        step = jax.checkpoint(step, prevent_cse=False)
+        forecast, outputs, seen = lax.map(lambda own: step(own[0], today, own[1]), (before, shocks))
         running = [
             accumulate(r, s, o.share, o.keep)
             for r, s, o in zip(running, seen, observed, strict=True)
         ]
 
         predicted = list(map(at_sites, running, observed))
-        moments = [(each.mean(axis=0), each.var(axis=0, ddof=1)) for each in predicted]
-        used = [
-            plausible(o.values - mean, variance + o.errors**2, limit)
-            for o, (mean, variance), limit in zip(observed, moments, limits, strict=True)
-        ]
-        leaves, structure = jax.tree.flatten((forecast, running))
-        local, values, precisions = _within_reach(predicted, observed, used)
-        rows = _update(jnp.stack(leaves), local, values, precisions, relaxation)
-        proposal, running = jax.tree.unflatten(structure, rows)
+        weighed, variances, used = zip(*map(_weigh, predicted, observed, limits), strict=True)
+        reach = [each.reach for each in observed]
+        proposal, running = _analysed((forecast, running), weighed, reach, relaxation)
+        if revise:
+            innovations = tuple(each.innovation for each in weighed)
+            chosen = revise(_centre(forecast), _centre(proposal), innovations)
+            proposal = jax.tree.map(lambda own, new: own + (new - own[0]), proposal, chosen)
         after, added, revised = jax.vmap(system.settle)(forecast, proposal)
         outputs |= {name: values for name, values in revised.items() if name in outputs}
         outputs["increment"] += added
+        after = jax.tree.map(partial(jnp.where, live), after, before)
 
         compared = tuple(
-            Compared(*pair, at_sites(r.mean(axis=0), o), u)
-            for pair, r, o, u in zip(moments, running, observed, used, strict=True)
+            Compared(p[0], v, at_sites(r[0], o), u)
+            for p, v, r, o, u in zip(predicted, variances, running, observed, used, strict=True)
         )
-        means, spreads = (
-            jax.tree.map(f, outputs)
-            for f in (partial(jnp.mean, axis=0), partial(jnp.std, axis=0, ddof=1))
-        )
-        return (jax.tree.map(partial(jnp.where, live), after, before), running), (
-            means,
-            spreads,
-            compared,
-        )
+        spreads = jax.tree.map(lambda own: lax.stop_gradient(own[1:]).std(axis=0, ddof=1), outputs)
+        return (after, running), (_centre(after), _centre(outputs), spreads, compared)
 
-    daily = [each._replace(footprints=None, reach=None) for each in window.observed]
-    zeros = [jnp.zeros_like(jax.tree.leaves(states)[0])] * len(daily)
-    (states, _), found = lax.scan(
-        run_day, (states, zeros), (window.days, shocks, window.live, daily)
+    if centre is None:
+        centre = jax.tree.map(partial(jnp.mean, axis=0), states)
+    everyone = jax.tree.map(_after, centre, states)
+    daily = [(each.values, each.errors, each.share, each.keep) for each in window.observed]
+    zeros = [jnp.zeros_like(jax.tree.leaves(everyone)[0])] * len(daily)
+    (everyone, _), found = lax.scan(
+        jax.checkpoint(run_day, prevent_cse=False),
+        (everyone, zeros),
+        (window.days, shocks, window.live, daily),
     )
-    return Filtered(states, *found)
+    return Filtered(jax.tree.map(lambda own: own[1:], everyone), *found)
 
 
-def _centred(shocks: Array) -> Array:
-    """So that chance does not move the ensemble's mean."""
-    return shocks - shocks.mean(axis=0)
+def _after(centre: Array, members: Array) -> Array:
+    return jnp.concatenate([centre[jnp.newaxis], members])
 
 
-def _within_reach(
-    predicted: list[Array], observed: list[Observed], used: list[Array]
-) -> list[Array]:
-    """For each cell: its observations' members, values and precisions, along a first axis."""
+def _centre(everyone: Any) -> Any:
+    return jax.tree.map(lambda own: own[0], everyone)
+
+
+def _centred(members: Array) -> Array:
+    return members - members.mean(axis=0)
+
+
+def _weigh(predicted: Array, observed: Observed, limit: float) -> tuple[_Weighed, Array, Array]:
+    """From `(1 + members, sites)`. With it go the variance of `Compared`, and which values count.
+
+    A flow beyond the background check is most likely a flood that the model missed. So it is not
+    rejected, but pulls no harder than one at the limit.
+    """
+    there = ~jnp.isnan(observed.values)
+    values, errors = jnp.where(there, observed.values, 0), jnp.where(there, observed.errors, 1)
+    variance, noise = predicted[1:].var(axis=0, ddof=1), errors**2
+    if (gauging := observed.gauging) is None:
+        innovation = values - predicted[0]
+        used = there & plausible(innovation, variance + noise, limit)
+    else:
+        used = there & streamflow.possible(values, predicted.max(axis=0))
+        relative = streamflow.relative_part(predicted[0], gauging) ** 2
+        variance += relative
+        noise = (noise + relative) * streamflow.slope(predicted[0], gauging.power) ** 2
+        predicted = streamflow.transformed(predicted, gauging.power)
+        most = limit * jnp.sqrt(predicted[1:].var(axis=0, ddof=1) + noise)
+        innovation = streamflow.transformed(values, gauging.power) - predicted[0]
+        innovation = jnp.clip(innovation, -most, most)
+    innovation, precision = jnp.where(used, innovation, 0), used / jnp.where(used, noise, 1)
+    return _Weighed(_centred(predicted[1:]), innovation, precision), variance, used
+
+
+def _analysed(forecast: Any, weighed: Any, reaches: list[Any], relaxation: float) -> Any:
+    """A pytree of `(1 + members, places)`, after the observations within each place's reach."""
     parts = []
-    for members, own, counted in zip(predicted, observed, used, strict=True):
-        values = jnp.where(counted, own.values, 0)
-        precision = jnp.where(counted, 1 / jnp.where(counted, own.errors, 1) ** 2, 0)
-        if own.reach is None:
-            parts.append((members[jnp.newaxis], values[jnp.newaxis], precision[jnp.newaxis]))
+    for own, reach in zip(weighed, reaches, strict=True):
+        if reach is None:
+            parts.append([each[jnp.newaxis] for each in own])
         else:
-            index, taper = own.reach
-            parts.append(
-                (members[:, index].swapaxes(0, 1), values[index], taper * precision[index])
-            )
-    return [jnp.concatenate(each) for each in zip(*parts, strict=True)]
+            index, taper = reach
+            anomalies = own.anomalies[:, index].swapaxes(0, 1)
+            parts.append([anomalies, own.innovation[index], taper * own.precision[index]])
+    local = _Weighed._make(jnp.concatenate(each) for each in zip(*parts, strict=True))
+    leaves, structure = jax.tree.flatten(forecast)
+    shift, anomalies = _update(
+        jnp.stack([_centred(each[1:]) for each in leaves]), local, relaxation
+    )
+    centres = [each[0] + own for each, own in zip(leaves, shift, strict=True)]
+    return jax.tree.unflatten(
+        structure, [_after(c, c + own) for c, own in zip(centres, anomalies, strict=True)]
+    )
 
 
-def _update(
-    rows: Array, predicted: Array, values: Array, precisions: Array, relaxation: float
-) -> Array:
-    """Analyse `(rows, members, cells)`. The predictions are updated too, for those that follow."""
-    count, freedom = len(rows), rows.shape[1] - 1
+def _update(anomalies: Array, local: _Weighed, relaxation: float) -> tuple[Array, Array]:
+    """The shift of the centre, and the new anomalies, from `(rows, members, places)`.
 
-    def take_in(joint: Array, observation: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        row, value, precision = observation
-        anomalies = joint - joint.mean(axis=1, keepdims=True)
-        covariances = (anomalies * anomalies[row]).sum(axis=1, keepdims=True) / freedom
+    The predictions are updated too, for the observations that follow.
+    """
+    count, freedom = len(anomalies), anomalies.shape[1] - 1
+
+    def take_in(carry: Any, observation: tuple[Array, Array, Array]) -> Any:
+        (shift, joint), (row, innovation, precision) = carry, observation
+        covariances = (joint * joint[row]).sum(axis=1) / freedom
         shrink = 1 / (1 + precision * covariances[row])
-        misfit = value - joint[row].mean(axis=0) - anomalies[row] / (1 + jnp.sqrt(shrink))
-        return joint + precision * shrink * covariances * misfit, None
+        gain = precision * shrink * covariances
+        narrowing = gain[:, jnp.newaxis] * (joint[row] / (1 + jnp.sqrt(shrink)))
+        return (shift + gain * (innovation - shift[row]), joint - narrowing), None
 
-    order = count + jnp.arange(len(values))
-    updated = lax.scan(take_in, jnp.concatenate([rows, predicted]), (order, values, precisions))[0][
-        :count
-    ]
-    before, after = (each.std(axis=1, keepdims=True) for each in (rows, updated))
-    growth = relaxation * jnp.where(after > 0, before / jnp.where(after > 0, after, 1) - 1, 0)
-    return updated + growth * (updated - updated.mean(axis=1, keepdims=True))
+    joint = jnp.concatenate([anomalies, local.anomalies])
+    order = count + jnp.arange(len(local.innovation))
+    (shift, joint), _ = lax.scan(
+        take_in, (jnp.zeros_like(joint[:, 0]), joint), (order, local.innovation, local.precision)
+    )
+    before, after = (
+        jnp.sqrt((each**2).sum(axis=1, keepdims=True) + LEAST_VARIANCE)
+        for each in (anomalies, joint[:count])
+    )
+    return shift[:count], joint[:count] * (1 + relaxation * (before / after - 1))

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from awrax_calibration.assimilation.streamflow import Gauging
+
 Outputs = dict[str, Array]
 
 
@@ -26,6 +28,9 @@ class System(NamedTuple):
     """`(forecast, proposal)` to a possible state, the water added, and the outputs that changed."""
     starting_shocks: int
     daily_shocks: int
+    step_near: Callable[..., Any] | None = None
+    """`step`, with a first argument: the state whose stores set the size of relative errors.
+    Members that were sized by their own would compound them, and now and then run away."""
 
 
 class Footprints(NamedTuple):
@@ -58,6 +63,8 @@ class Observed(NamedTuple):
     """None where the sites are the cells."""
     reach: Weighted | None
     """For the filter: the sites that may change each cell, and how far each is trusted there."""
+    gauging: Gauging | None = None
+    """For streamflow, whose `errors` are then only the part that does not grow with it."""
 
 
 class Window(NamedTuple):
@@ -74,15 +81,25 @@ class Window(NamedTuple):
 
 def at_sites(values: Array, observed: Observed) -> Array:
     """From `(..., cells)` to `(..., sites)`."""
-    if (footprints := observed.footprints) is None:
+    return over_footprints(values, observed.footprints, observed.values.shape[-1])
+
+
+def over_footprints(values: Array, footprints: Footprints | None, count: int) -> Array:
+    """The same, for `count` sites."""
+    if footprints is None:
         return values
-    sites = jnp.zeros((*values.shape[:-1], observed.values.shape[-1]), values.dtype)
+    sites = jnp.zeros((*values.shape[:-1], count), values.dtype)
     return sites.at[..., footprints.site].add(values[..., footprints.cell] * footprints.weight)
 
 
 def at_cells(shocks: Array, knots: Weighted | None) -> Array:
     """From `(..., knots)` to `(..., cells)`."""
-    return shocks if knots is None else (shocks[..., knots.index] * knots.weight).sum(axis=-2)
+    if knots is None:
+        return shocks
+    # Whole rows are gathered, which is much quicker than single numbers.
+    rows = shocks.reshape(-1, shocks.shape[-1]).T
+    blend = sum(rows[i] * w[:, jnp.newaxis] for i, w in zip(*knots, strict=True))
+    return jnp.transpose(blend).reshape(*shocks.shape[:-1], knots.index.shape[-1])
 
 
 def accumulate(running: Array, today: Array, share: Array, keep: Array) -> Array:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from awrax_calibration.assimilation import streamflow
 from awrax_calibration.assimilation.system import (
     Outputs,
     System,
@@ -31,6 +32,8 @@ class Trajectory(NamedTuple):
     """Each `(days, cells)`."""
     predicted: tuple[Array, ...]
     """`(days, sites)` for each set of observations."""
+    states: Any
+    """At the end of each day."""
 
 
 class Minimum(NamedTuple):
@@ -57,27 +60,34 @@ def forecast(system: System, window: Window, state: Any, controls: Array) -> Tra
         running = tuple(
             accumulate(r, s, *w) for r, s, w in zip(running, seen, weights, strict=True)
         )
-        return (jax.tree.map(partial(jnp.where, live), after, before), running), (outputs, running)
+        after = jax.tree.map(partial(jnp.where, live), after, before)
+        return (after, running), (outputs, running, after)
 
     weights = [(each.share, each.keep) for each in window.observed]
     zeros = (jnp.zeros_like(added),) * len(weights)
-    (state, _), (outputs, seen) = lax.scan(
+    (state, _), (outputs, seen, states) = lax.scan(
         run_day, (state, zeros), (window.days, daily, window.live, weights)
     )
     outputs["increment"] = outputs["increment"].at[0].add(added)
-    return Trajectory(state, outputs, tuple(map(at_sites, seen, window.observed)))
+    return Trajectory(state, outputs, tuple(map(at_sites, seen, window.observed)), states)
 
 
 def cost(system: System, window: Window, state: Any, prior: Array, controls: Array) -> Array:
-    """`(cells,)` where cells share no observation and no shock, and otherwise `(1,)`."""
+    """`(cells,)` where cells share no observation and no shock, and otherwise `(1,)`.
+
+    Streamflow's errors are those in transformed space.
+    """
     terms = [controls - prior]
     for predicted, observed in zip(
         forecast(system, window, state, controls).predicted, window.observed, strict=True
     ):
         seen = ~jnp.isnan(observed.values)
-        terms.append(
-            jnp.where(seen, predicted - observed.values, 0) / jnp.where(seen, observed.errors, 1)
-        )
+        values = jnp.where(seen, observed.values, 0)
+        if gauging := observed.gauging:
+            predicted, values = (
+                streamflow.transformed(v, gauging.power) for v in (predicted, values)
+            )
+        terms.append(jnp.where(seen, predicted - values, 0) / jnp.where(seen, observed.errors, 1))
     axis = 0 if _independent(window) else None
     return jnp.atleast_1d(sum((term**2).sum(axis=axis) for term in terms)) / 2
 

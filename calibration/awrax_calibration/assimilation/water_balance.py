@@ -1,6 +1,6 @@
 """AWRA-L as a `System`: how its stores and its rain may be wrong, and what range they keep to."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from awrax_kernels.awral.state import HruState, State, store_outputs, tree_fract
 from awrax_kernels.awral.sun import Season
 
 RAIN_BIAS_DAYS = 365  # the time over which a bias in rain fades
+MOST_RAIN_BIAS = 1.5  # of its logarithm, so that a gauge in the wrong unit cannot run away with it
 
 
 class StoreErrors(NamedTuple):
@@ -33,6 +34,9 @@ class StoreErrors(NamedTuple):
     """A share of the pack."""
 
 
+STREAM_SHOCK = len(StoreErrors._fields)
+
+
 class Errors(NamedTuple):
     """What is uncertain. A size of zero turns that part off."""
 
@@ -45,8 +49,43 @@ class Errors(NamedTuple):
     rain: float
     rain_bias: float
     """Of the logarithm of a multiplier: one that is new each day, and one that lasts."""
-    unbiased_rain: bool
-    """Whether a multiplier's mean is 1, as an ensemble needs, and not its median."""
+    channel: bool = False
+    """Whether the water on its way to the gauge errs too, as it must where flow is observed."""
+
+
+class ErrorSizes(NamedTuple):
+    """How wrong the model and a gauge may be on one day, as standard deviations.
+
+    Each is a positive number, or one for each cell. The defaults were learned on the CAMELS-US
+    calibration catchments.
+
+    Attributes:
+        rain: Of the logarithm of a multiplier on the day's rain.
+        rain_bias: Likewise of one that lasts for about a year.
+        top: Of the top soil, as a share of its capacity.
+        shallow: Likewise of the shallow soil.
+        deep: Likewise of the deep soil.
+        leaf_area: Of the leaf area index.
+        groundwater: Of groundwater, in mm.
+        snow: Of snow, as a share of the pack.
+        baseflow: Of the stores that feed low flows, as a share of what they hold.
+        stream: Likewise of the stream, lag and river stores.
+        gauge: Of a reading, as a share of the model's flow.
+        power: No error, but the power of the Box-Cox transform in which flows are compared.
+    """
+
+    rain: Any = 0.15
+    rain_bias: Any = 0.015
+    top: Any = 0.003
+    shallow: Any = 0.025
+    deep: Any = 0.0015
+    leaf_area: Any = 0.01
+    groundwater: Any = 2.0
+    snow: Any = 0.008
+    baseflow: Any = 0.045
+    stream: Any = 0.9
+    gauge: Any = 0.2
+    power: Any = 0.9
 
 
 class Estimate(NamedTuple):
@@ -54,12 +93,17 @@ class Estimate(NamedTuple):
     rain_bias: Array
 
 
+def sizes_of(errors: Errors) -> ErrorSizes:
+    """Those that `errors` states, and the defaults of the rest."""
+    daily = {name: errors.daily * size for name, size in errors.stores._asdict().items()}
+    return ErrorSizes(rain=errors.rain, rain_bias=errors.rain_bias, **daily)
+
+
 def shock_counts(errors: Errors) -> tuple[int, int]:
-    """At the start, and on each day. Rain takes the last."""
+    """At the start, and on each day. The stores take the first, and rain the last."""
     stores, lasting = len(StoreErrors._fields), errors.rain_bias > 0
-    return stores * (errors.starting > 0) + lasting, stores * (errors.daily > 0) + lasting + (
-        errors.rain > 0
-    )
+    daily = (stores + errors.channel) * (errors.daily > 0) + lasting + (errors.rain > 0)
+    return stores * (errors.starting > 0) + lasting, daily
 
 
 def water_balance_system(
@@ -68,30 +112,43 @@ def water_balance_system(
     errors: Errors,
     outputs: tuple[str, ...],
     operators: tuple[Operator, ...],
+    sizes: ErrorSizes | None = None,
 ) -> System:
-    """Its outputs are those named, with `increment` and `rain_increment`."""
+    """Its outputs are those named, with `increment` and `rain_increment`.
 
-    def shocked(stores: State, size: float, shocks: Array) -> tuple[State, Array]:
-        if not size:
-            return stores, jnp.zeros_like(stores.stream)
-        return _in_range(cells, stores, _moved(cells, stores, errors, size, shocks))
+    `errors` says which parts are on. `sizes`, which may be traced, replace its daily sizes.
+    """
+    sizes = sizes_of(errors) if sizes is None else sizes
+    daily = StoreErrors._make(getattr(sizes, name) for name in StoreErrors._fields)
 
     def disturb(before: Estimate, shocks: Array) -> tuple[Estimate, Array]:
-        stores, added = shocked(before.stores, errors.starting, shocks)
-        bias = before.rain_bias + (errors.rain_bias * shocks[-1] if errors.rain_bias else 0)
-        return Estimate(stores, bias), added
+        stores, added = before.stores, jnp.zeros_like(before.rain_bias)
+        if errors.starting:
+            spread = StoreErrors._make(errors.starting * each for each in errors.stores)
+            moved = _moved(cells, stores, spread, errors.layer_correlation, shocks)
+            stores, added = _in_range(cells, stores, moved)
+        bias = before.rain_bias + (sizes.rain_bias * shocks[-1] if errors.rain_bias else 0)
+        return before._replace(stores=stores, rain_bias=bias), added
 
-    def step(
-        before: Estimate, today: tuple[Weather, Season], shocks: Array
+    def step(before: Estimate, today: tuple[Weather, Season], shocks: Array) -> Any:
+        return step_near(before, before, today, shocks)
+
+    def step_near(
+        centre: Estimate, before: Estimate, today: tuple[Weather, Season], shocks: Array
     ) -> tuple[Estimate, Outputs, tuple[Array, ...]]:
         (weather, season), bias = today, before.rain_bias
-        stores, added = shocked(before.stores, errors.daily, shocks)
+        stores, added = before.stores, jnp.zeros_like(bias)
+        if errors.daily:
+            moved = _moved(cells, stores, daily, errors.layer_correlation, shocks)
+            if errors.channel:
+                moved = _channel_moved(moved, centre.stores, sizes, shocks)
+            stores, added = _in_range(cells, stores, moved)
+        fading = 1 - 1 / RAIN_BIAS_DAYS
+        bias *= fading
         if errors.rain_bias:
-            fading = 1 - 1 / RAIN_BIAS_DAYS
-            bias = fading * bias + errors.rain_bias * (1 - fading**2) ** 0.5 * shocks[-1]
-        logarithm = bias + (errors.rain * shocks[-1 - (errors.rain_bias > 0)] if errors.rain else 0)
-        offset = errors.unbiased_rain * (errors.rain**2 + errors.rain_bias**2) / 2
-        rain = weather.precip * jnp.exp(logarithm - offset)
+            bias += sizes.rain_bias * (1 - fading**2) ** 0.5 * shocks[-1]
+        logarithm = bias + (sizes.rain * shocks[-1 - (errors.rain_bias > 0)] if errors.rain else 0)
+        rain = weather.precip * jnp.exp(logarithm)
         after, named = step_cells(cells, stores, weather._replace(precip=rain), season, physics)
         kept = {name: named[name] for name in outputs}
         kept |= {"increment": added, "rain_increment": rain - weather.precip}
@@ -99,19 +156,23 @@ def water_balance_system(
 
     def settle(forecast: Estimate, proposal: Estimate) -> tuple[Estimate, Array, Outputs]:
         stores, added = _in_range(cells, forecast.stores, proposal.stores)
-        return Estimate(stores, proposal.rain_bias), added, store_outputs(cells, stores, physics)
+        bias = jnp.clip(proposal.rain_bias, -MOST_RAIN_BIAS, MOST_RAIN_BIAS)
+        return Estimate(stores, bias), added, store_outputs(cells, stores, physics)
 
-    return System(disturb, step, settle, *shock_counts(errors))
+    return System(disturb, step, settle, *shock_counts(errors), step_near)
 
 
-def _moved(cells: Cell, state: State, errors: Errors, size: float, shocks: Array) -> State:
-    top, shallow, deep, leaves, groundwater, snow = (
-        shocks[row] for row in range(len(errors.stores))
-    )
-    shared, own = errors.layer_correlation, (1 - errors.layer_correlation**2) ** 0.5
+def without_shocks(errors: Errors) -> Errors:
+    """For a run that only carries an estimate forward."""
+    return errors._replace(starting=0.0, daily=0.0, rain=0.0, rain_bias=0.0, channel=False)
+
+
+def _moved(cells: Cell, state: State, spread: StoreErrors, shared: float, shocks: Array) -> State:
+    top, shallow, deep, leaves, groundwater, snow = (shocks[row] for row in range(len(spread)))
+    own = (1 - shared**2) ** 0.5
     shallow = shared * top + own * shallow
     deep = shared * shallow + own * deep
-    ground, spread = cells.ground, StoreErrors._make(size * each for each in errors.stores)
+    ground = cells.ground
 
     def hru(plants: Vegetation, before: HruState) -> HruState:
         return HruState(
@@ -126,6 +187,17 @@ def _moved(cells: Cell, state: State, errors: Errors, size: float, shocks: Array
         trees=hru(cells.trees, state.trees),
         groundwater=state.groundwater + spread.groundwater * groundwater,
         snow=None if state.snow is None else state.snow * (1 + spread.snow * snow),
+    )
+
+
+def _channel_moved(state: State, centre: State, sizes: ErrorSizes, shocks: Array) -> State:
+    """These errors are shares of the stores, so they grow with the flow and last as it does."""
+    quick = sizes.stream * shocks[STREAM_SHOCK]
+    slow = sizes.baseflow * shocks[StoreErrors._fields.index("groundwater")]
+    return state._replace(
+        groundwater=state.groundwater + slow * greater(centre.groundwater, 0.0),
+        stream=state.stream + quick * centre.stream,
+        in_transit=jax.tree.map(lambda a, b: a + quick * b, state.in_transit, centre.in_transit),
     )
 
 

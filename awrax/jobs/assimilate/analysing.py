@@ -1,0 +1,98 @@
+"""Analyse the period window by window, into the store, with a checkpoint now and then."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from awrax.base.periods import Periods
+from awrax.base.progress import progress
+from awrax.engine.plan import Plan
+from awrax.engine.tile_task import Epoch, write_tile
+from awrax.inputs.weather.forcing import date_of
+from awrax.jobs.assimilate import part_task
+from awrax.jobs.assimilate.cycling import Cycling
+from awrax.jobs.assimilate.design import Design
+from awrax.jobs.assimilate.feed import Feed
+from awrax.jobs.assimilate.resume import Progress
+from awrax.store.writer import Writer
+
+CHECKPOINT_SECONDS = 5.0  # at least, between two
+
+
+def analyse_period(
+    design: Design,
+    plan: Plan,
+    cycling: Cycling,
+    feed: Feed,
+    state: Progress,
+    writer: Writer,
+    save: Callable[[], None],
+    shown: bool,
+) -> None:
+    """Advance `state` to the end.
+
+    The last checkpoint comes before the first window that new days would change. A period that is
+    extended then does that window again, and has the same bits as one that was run whole.
+    """
+    job, horizon, run = design.job, design.method.horizon, state.run
+    frequency = job.config.settings.output.frequency
+    program = design.method.program._replace(
+        outputs=tuple(design.outputs), totals=frequency != "daily"
+    )
+    windows, feed.repairs = design.windows(job.days), state.repairs
+    last_final = max((each.stop for each in windows if design.is_final(each)), default=run.next_day)
+    saved = time.monotonic()
+    with progress("Assimilating", len(job.days) * job.domain.size, shown) as report:
+        for days, fed in feed.windows(windows, run.next_day, horizon, design.weather_end):
+            epoch = Epoch(
+                days, program, plan.call, Periods(frequency, job.days), writer, design.outputs
+            )
+            tiles = _Tiles(plan, epoch, run.carry[:, 0])
+            rows = slice(days.start - job.days.start, days.stop - job.days.start)
+            done = rows.start * job.domain.size
+            state.record.begin(design, days, fed)
+            for part, result in cycling.through(
+                part_task.analyse, days, fed, state.ensemble, state.tuning
+            ):
+                tiles.add(part.cells.owned, np.stack([result.outputs[k] for k in program.outputs]))
+                state.record.add(design, days, part, result)
+                for total, own, sites in zip(state.sums, result.sums, part.sets, strict=True):
+                    total.add(own, rows, sites.share.owned)
+                state.costs += result.costs
+                report(done := done + len(days) * part.cells.own, f"to {date_of(days[-1])}")
+            run.next_day = days.stop
+            is_due = time.monotonic() - saved > CHECKPOINT_SECONDS
+            if days.stop == last_final or (days.stop < last_final and is_due):
+                save()
+                saved = time.monotonic()
+
+
+class _Tiles:
+    """Gathers one window's outputs, and stores each tile as soon as all its cells have come."""
+
+    def __init__(self, plan: Plan, epoch: Epoch, totals: np.ndarray) -> None:
+        """`totals` is `(outputs, cells)`, of the period that is open. It is kept up to date."""
+        self._tiles, self._epoch, self._totals = plan.tiles, epoch, totals
+        self._tile_of, self._column_of = np.empty((2, plan.job.domain.size), int)
+        for number, tile in enumerate(plan.tiles):
+            self._tile_of[tile.cells] = number
+            self._column_of[tile.cells] = np.arange(len(tile.cells))
+        self._lacking = [len(tile.cells) for tile in plan.tiles]
+        self._held: dict[int, np.ndarray] = {}
+
+    def add(self, cells: np.ndarray, daily: np.ndarray) -> None:
+        """`daily` is `(outputs, days, cells)`."""
+        period = self._epoch.period
+        totals = np.add.reduceat(daily, np.flatnonzero(np.diff(period[1:], prepend=-1)), axis=1)
+        if period[0] == period[1]:
+            totals[:, 0] += self._totals[:, cells]
+        self._totals[:, cells] = totals[:, -1]
+        for number in np.unique(self._tile_of[cells]).tolist():
+            tile, within = self._tiles[number], self._tile_of[cells] == number
+            if number not in self._held:
+                self._held[number] = np.empty((*totals.shape[:2], len(tile.cells)), totals.dtype)
+            self._held[number][..., self._column_of[cells[within]]] = totals[..., within]
+            self._lacking[number] -= np.count_nonzero(within)
+            if not self._lacking[number]:
+                write_tile(self._epoch, tile, range(1), self._held.pop(number))

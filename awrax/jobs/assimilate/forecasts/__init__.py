@@ -1,0 +1,1 @@
+"""Forecasts from the analyses: what is learned for them, their files and their scores."""

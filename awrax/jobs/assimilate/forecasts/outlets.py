@@ -1,0 +1,55 @@
+"""The places where flow is forecast, and which of them each gauge is."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.jobs.assimilate.observations import ObservationSet
+from awrax.store.schema import place_coords
+
+
+class Outlets(NamedTuple):
+    """On a grid with gauges, their catchments. Otherwise every cell."""
+
+    domain: Domain
+    names: list[str]
+    """A grid's cells have none."""
+    weights: sparse.csr_array | None
+    of_sets: dict[int, np.ndarray]
+    """For the number of each set of daily flows, the outlet of each of its sites."""
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return len(self.names) or self.domain.size
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """From `(days, cells)` to `(days, outlets)`."""
+        return values if self.weights is None else np.asarray(values @ self.weights)
+
+    def placed(self, dims: tuple[str, ...], values: np.ndarray) -> tuple[tuple[str, ...], Any]:
+        """`(*dims, outlets)` values as xarray takes them."""
+        if self.weights is None:
+            return (*dims, *self.domain.dims), self.domain.unpack(values)
+        return (*dims, *LUMPED), values
+
+    def coords(self) -> dict[str, Any]:
+        if self.weights is None:
+            return place_coords(self.domain)
+        about = {"long_name": "Catchment", "cf_role": "timeseries_id"}
+        return {"catchment": (LUMPED, self.names, about)}
+
+
+def outlets_of(domain: Domain, sets: list[ObservationSet]) -> Outlets:
+    flows = {number: each for number, each in enumerate(sets) if each.is_daily_flow}
+    gauged = {number: each for number, each in flows.items() if each.weights is not None}
+    if not gauged:
+        names = list(domain.per_cell("catchment")) if domain.dims == LUMPED else []
+        return Outlets(domain, names, None, dict.fromkeys(flows, np.arange(domain.size)))
+    listed = pd.Index([site for each in gauged.values() for site in each.frames[0]])
+    unique = listed[~listed.duplicated()]
+    weights = sparse.hstack([each.weights for each in gauged.values()], "csr")
+    of_sets = {n: unique.get_indexer(each.frames[0].columns) for n, each in gauged.items()}
+    return Outlets(domain, list(unique), weights[:, ~listed.duplicated()], of_sets)

@@ -1,0 +1,100 @@
+"""Score each lead beside the simple forecasts that it must beat, all on the same days."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from awrax.jobs.assimilate.design import Design
+from awrax.jobs.assimilate.forecasts.files import Forecasts
+from awrax.jobs.assimilate.forecasts.record import Record
+from awrax_calibration.assimilation import verification
+
+RIVALS = ("uncorrected", "autoregressive", "persistence", "open_loop")
+LEAST_DAYS = 10  # for a gauge to be scored
+CALIBRATED = 0.8, 0.97  # of days within the 90% interval; beyond this there is a warning
+_NAMING = ["lead", "site", "gauges"]
+
+
+class Verified(NamedTuple):
+    table: pd.DataFrame
+    """A row for each lead and gauge."""
+    ranks: dict[int, np.ndarray]
+    """For each lead, over the gauges that were assimilated, or else over all."""
+
+
+def verify(design: Design, record: Record, forecasts: Forecasts) -> Verified | None:
+    """None where no flow was observed."""
+    if forecasts.quantiles is None:
+        return None
+    first, days = len(design.past), len(design.job.days)
+    sites = np.flatnonzero(~np.isnan(record.observed[first:]).all(axis=0))
+    observed, taken, open_loop = (
+        each[first:, sites].astype(float)
+        for each in (record.observed, record.taken, record.open_loop)
+    )
+    is_taken = ~np.isnan(taken).all(axis=0)
+    rows, ranks = [], {}
+    for row, lead in enumerate(design.settings.leads):
+        series = {
+            "": forecasts.flow[row][:days, sites],
+            "_uncorrected": forecasts.uncorrected[row][:days, sites],
+            "_autoregressive": verification.autoregressive(open_loop, observed, lead),
+            "_persistence": verification.persistence(observed, lead),
+            "_open_loop": open_loop,
+        }
+        counts = ~np.isnan(observed + sum(series.values()))
+        ranks[lead] = np.zeros(len(forecasts.quantiles) + 1)
+        for column in np.flatnonzero(counts.sum(axis=0) >= LEAST_DAYS):
+            site, scored = sites[column], np.flatnonzero(counts[:, column])
+            members, truth = forecasts.quantiles[:, row, scored, site], observed[scored, column]
+            if is_taken[column] or not is_taken.any():
+                ranks[lead] += verification.rank_counts(members, truth)
+            name = design.outlets.names[site] if design.outlets.names else f"cell {site}"
+            about = lead, name, "assimilated" if is_taken[column] else "withheld"
+            own = {key: values[scored, column] for key, values in series.items()}
+            rows.append(dict(zip(_NAMING, about, strict=True)) | _scores(own, members, truth))
+    return Verified(pd.DataFrame(rows), ranks) if rows else None
+
+
+def _scores(
+    series: dict[str, np.ndarray], members: np.ndarray, truth: np.ndarray
+) -> dict[str, Any]:
+    """The CRPS of a forecast with no spread is its mean absolute error."""
+    variance, mean = truth.var() or np.nan, truth.mean() or np.nan
+    found = {"days": len(truth)}
+    found |= {f"nse{k}": 1 - np.mean((v - truth) ** 2) / variance for k, v in series.items()}
+    found |= {f"bias{k}": np.mean(v - truth) / mean for k, v in series.items()}
+    found |= {f"crps{k}": np.abs(v - truth).mean() for k, v in series.items()}
+    return found | {
+        "crps": verification.crps(members, truth).mean(),
+        "coverage_90": np.mean((members[0] <= truth) & (truth <= members[-1])),
+    }
+
+
+def medians(verified: Verified) -> list[dict[str, Any]]:
+    """Over gauges, for each lead and each kind of gauge."""
+    found = []
+    for (kind, lead), rows in verified.table.groupby(["gauges", "lead"]):
+        scores = rows.drop(columns=[*_NAMING, "days"]).assign(absolute_bias=rows["bias"].abs())
+        middle = {k: None if np.isnan(v) else float(v) for k, v in scores.median().items()}
+        found.append({"lead": int(str(lead)), "gauges": kind, "count": len(rows), **middle})
+    return found
+
+
+def doubts(by_lead: list[dict[str, Any]]) -> list[str]:
+    """What is wrong with the forecasts at the gauges that were assimilated."""
+    taken = [
+        each for each in by_lead if each["gauges"] == "assimilated" and each["nse"] is not None
+    ]
+    found = [
+        f"at a lead of {each['lead']} d, the forecasts' median NSE of {each['nse']:.2f} is below "
+        f"the autoregressive correction's {each['nse_autoregressive']:.2f}"
+        for each in taken
+        if each["nse"] < each["nse_autoregressive"] - 0.01
+    ]
+    return found + [
+        f"at a lead of {each['lead']} d, the 90% interval holds {each['coverage_90']:.0%} of days"
+        for each in taken
+        if not CALIBRATED[0] <= each["coverage_90"] <= CALIBRATED[1]
+    ]

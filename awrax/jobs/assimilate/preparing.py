@@ -1,0 +1,242 @@
+"""What is fitted before the period is analysed: rescalings, errors, and the forecasts' correction.
+
+All of it that bears on a forecast comes from days before the period.
+"""
+
+import tempfile
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.progress import log, progress
+from awrax.engine.plan import make_plan
+from awrax.engine.scheduler import Scheduler
+from awrax.engine.spinup import spun_up
+from awrax.inputs.weather.forcing import date_of, require_days
+from awrax.jobs.assimilate import part_task
+from awrax.jobs.assimilate.cycling import Cycling, Ensemble, Tuning
+from awrax.jobs.assimilate.design import LEARNING_MEMBERS, SHORTEST_PAST, Design
+from awrax.jobs.assimilate.feed import Feed
+from awrax.jobs.assimilate.forecasts.record import Record
+from awrax.jobs.assimilate.parts import Part
+from awrax_calibration.assimilation import correction, streamflow
+from awrax_calibration.assimilation.cycle import LEARNED_HORIZON
+from awrax_calibration.assimilation.learning import Learner
+from awrax_calibration.assimilation.rescaling import LEAST_PAIRS, Rescaling
+
+VALUES_PER_FIT = 2**22
+WARM_UP_YEARS = 7  # before the first day that is learned from
+MOST_LEARNED = 2e6  # cell-days that are differentiated, though never less than a year
+
+
+def rescaling_spans(design: Design) -> dict[int, range]:
+    """For the number of each set that is rescaled, the days on which it is matched."""
+    spans = {}
+    for number, each in enumerate(design.sets):
+        if each.settings.rescale == "none":
+            continue
+        if each.settings.withheld or not design.settings.leads:
+            spans[number] = design.job.days
+        elif len(earlier := each.dated_within(design.before)) >= SHORTEST_PAST:
+            spans[number] = earlier
+        else:
+            raise design.job.config.error(
+                f"assimilation.observations.{each.name}.rescale",
+                "with leads it is fitted before period.start, so that no forecast sees later "
+                "values, and needs a year of them there; start the period later",
+            )
+    return spans
+
+
+class Preparing:
+    def __init__(
+        self,
+        design: Design,
+        spans: dict[int, range],
+        cycling: Cycling,
+        feed: Feed,
+        workers: Scheduler,
+        shown: bool,
+    ) -> None:
+        self._design, self._cycling, self._feed = design, cycling, feed
+        self._spans, self._workers, self._shown = spans, workers, shown
+        self._warmed: dict[int, np.ndarray] = {}
+
+    def tuning(self, stores: np.ndarray, scratch: Path | None) -> Tuning:
+        """`stores` are those on the eve of the period. Records wait on disk, in `scratch` if given."""
+        design = self._design
+        sizes = np.repeat(np.array(design.sizes)[:, np.newaxis], design.job.domain.size, axis=1)
+        uniform = [Rescaling.uniform(*e.conversion, design.site_count(e)) for e in design.sets]
+        tuning = Tuning(uniform, sizes.astype(design.job.dtype))
+        spans = self._spans
+        for days in dict.fromkeys(spans.values()):
+            numbers = [number for number, span in spans.items() if span == days]
+            start = stores if days == design.job.days else self._warm(days)
+            self._rescale(tuning, numbers, days, start, scratch)
+        if design.past and design.method.is_filter and self._parts:
+            tuning = tuning._replace(sizes=self._learned_sizes(self._without_hindsight(tuning)))
+        return tuning
+
+    def rehearse(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> correction.Correction:
+        """Analyse the past, and fit the correction to its forecasts.
+
+        Unless a state is given, the gauged cells of `ensemble` go on from where that ends.
+        """
+        design, past, horizon = self._design, self._design.past, self._design.method.horizon
+        if not (past and self._parts):
+            return correction.usual(horizon, design.outlets.count * design.corrects)
+        before = Ensemble.about(self._warm(past), design.runs)
+        tuning, windows = self._without_hindsight(tuning), design.windows(past)
+        with progress("Rehearsing on the past", len(past), self._shown) as report:
+            for days, fed in self._feed.windows(windows, ahead=horizon, end=design.weather_end):
+                record.begin(design, days, fed)
+                for part, result in self._cycling.through(
+                    part_task.analyse, days, fed, before, tuning, self._parts
+                ):
+                    record.add(design, days, part, result)
+                report(days.stop - past.start, f"done to {date_of(days[-1])}")
+        if not design.job.state:
+            ensemble.states[1:, :, self._gauged] = before.states[1:, :, self._gauged]
+            ensemble.fresh[self._gauged] = False
+        if not design.corrects:
+            return correction.usual(horizon, 0)
+        return correction.fitted(record.issued(design).first(len(past)))
+
+    @cached_property
+    def _past_flow(self) -> np.ndarray:
+        """`(days, outlets)`: the readings that may be learned from."""
+        design = self._design
+        flow = np.full((len(design.past), design.outlets.count), np.nan)
+        for number, outlets in design.outlets.of_sets.items():
+            each = design.sets[number]
+            if each.series is None or each.settings.withheld or each.settings.rescale != "none":
+                continue
+            values, (low, high) = (
+                each.series.reindex(design.past).to_numpy(),
+                each.settings.valid or (0, np.inf),
+            )
+            valid = (values >= max(low, 0)) & (values <= high) & np.isfinite(values)
+            flow[:, outlets] = np.where(valid, each.conversion.apply(values), flow[:, outlets])
+        return flow
+
+    @cached_property
+    def _gauged(self) -> np.ndarray:
+        """Which cells are in a group with such readings."""
+        design, read = self._design, ~np.isnan(self._past_flow).all(axis=0)
+        seen = read if design.outlets.weights is None else design.outlets.weights @ read > 0
+        return np.isin(design.group, design.group[seen])
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        return [part for part in self._design.parts if self._gauged[part.cells.owned].any()]
+
+    def _without_hindsight(self, tuning: Tuning) -> Tuning:
+        """With no values from a set that was matched on the period itself."""
+        kept = [
+            own._replace(offset=np.nan * own.offset)
+            if self._spans.get(number) == self._design.job.days
+            else own
+            for number, own in enumerate(tuning.rescalings)
+        ]
+        return tuning._replace(rescalings=kept)
+
+    def _warm(self, days: range) -> np.ndarray:
+        """The stores on the eve of some earlier days."""
+        if days.start not in self._warmed:
+            job = self._design.job
+            try:
+                require_days(job.forcing, days, job.config)
+            except AwraxError as error:
+                raise AwraxError(f"{error}, or lower assimilation.learn_years") from None
+            config = job.config.with_values(
+                "spinup", years=WARM_UP_YEARS, equilibrium=False, cycle_years=1
+            )
+            earlier = replace(job, config=config, days=days, state=None)
+            _, run = spun_up(make_plan(earlier, self._workers.machine), self._workers, self._shown)
+            self._warmed[days.start] = run.carry[: len(job.states), 0]
+        return self._warmed[days.start]
+
+    def _learned_sizes(self, tuning: Tuning) -> np.ndarray:
+        design, flow, parts = self._design, self._past_flow, self._parts
+        cells = sum(len(part.cells.numbers) for part in parts)
+        past = design.past[-max(SHORTEST_PAST, int(MOST_LEARNED / cells)) :]
+        log.info("Learning the errors from %s", design.job.calendar.span(past))
+        weights, windows = _weights(flow), design.windows(past)
+        learner = Learner(design.sizes, design.free_sizes, design.group, len(windows))
+        ensemble = Ensemble.about(self._warm(past), 2 + min(LEARNING_MEMBERS, design.members))
+        with progress("Learning the errors", len(past), self._shown) as report:
+            for days, fed in self._feed.windows(windows, ahead=LEARNED_HORIZON, end=past.stop):
+                readings = flow[days.start - design.past.start :][: len(days)]
+
+                def targets(part: Part, readings: np.ndarray = readings) -> tuple[np.ndarray, ...]:
+                    numbers, own, _ = part.outlets.share
+                    return readings[:, numbers], weights[numbers] * (np.arange(len(numbers)) < own)
+
+                gradient = np.zeros(tuning.sizes.shape)
+                for part, result in self._cycling.through(
+                    part_task.differentiate, days, fed, ensemble, tuning, parts, targets
+                ):
+                    gradient[:, part.cells.owned] = result.gradient[:, : part.cells.own]
+                learner.step(gradient)
+                tuning = tuning._replace(sizes=learner.sizes.astype(design.job.dtype))
+                report(days.stop - past.start, f"done to {date_of(days[-1])}")
+        return tuning.sizes
+
+    def _rescale(
+        self,
+        tuning: Tuning,
+        numbers: list[int],
+        span: range,
+        stores: np.ndarray,
+        scratch: Path | None,
+    ) -> None:
+        design, free = self._design, Ensemble.about(stores, 1)
+        with ExitStack() as stack:
+            records = {}
+            for number in numbers:
+                shape = 2, len(span), design.site_count(design.sets[number])
+                with blaming(
+                    scratch or tempfile.gettempdir(), "cannot hold the record for rescaling"
+                ):
+                    file = stack.enter_context(tempfile.TemporaryFile(dir=scratch))
+                    records[number] = np.memmap(file, design.job.dtype, "w+", shape=shape)
+            report = stack.enter_context(progress("Open loop", len(span), self._shown))
+            for days, fed in self._feed.windows(design.windows(span)):
+                rows = slice(days.start - span.start, days.stop - span.start)
+                for part, result in self._cycling.through(
+                    part_task.survey, days, fed, free, tuning
+                ):
+                    for number, record in records.items():
+                        record[:, rows, part.sets[number].share.owned] = result.pairs[number]
+                report(rows.stop, f"done to {date_of(days[-1])}")
+            for number, record in records.items():
+                tuning.rescalings[number] = self._fitted(number, record)
+
+    def _fitted(self, number: int, record: np.ndarray) -> Rescaling:
+        each, width = self._design.sets[number], max(1, VALUES_PER_FIT // record.shape[1])
+        method, parts, lost = each.settings.rescale, [], 0
+        for first in range(0, record.shape[-1], width):
+            observed, modelled = np.array(record[..., first : first + width])
+            parts.append(Rescaling.fitted(method, observed, modelled, each.conversion.scale))
+            lost += int(np.sum(np.isnan(parts[-1].offset) & ~np.isnan(observed).all(axis=0)))
+        if lost:
+            log.warning(
+                "%s: %d sites are left out, for under %d values or none that vary",
+                each.name,
+                lost,
+                LEAST_PAIRS[method],
+            )
+        return Rescaling._make(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+
+
+def _weights(flow: np.ndarray) -> np.ndarray:
+    """One over each outlet's variance, which a few wild readings cannot set."""
+    weights = np.zeros(flow.shape[1])
+    for outlet in np.flatnonzero(~np.isnan(flow).all(axis=0)):
+        own = flow[~np.isnan(flow[:, outlet]), outlet]
+        weights[outlet] = 1 / (own.clip(max=np.quantile(own, 0.999)).var() + streamflow.LOW_FLOW**2)
+    return weights

@@ -1,0 +1,121 @@
+"""All that an assimilation has estimated, which is what it needs to continue."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from awrax.base.atomic import replacing
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.formats import CYCLE_FORMAT, FORMAT_KEY, require_readable
+from awrax.jobs.assimilate.cycling import Ensemble, Tuning
+from awrax.jobs.assimilate.design import Design
+from awrax.jobs.assimilate.forecasts.record import Record
+from awrax.jobs.assimilate.statistics import Sums
+from awrax.store.archive import DAMAGED, require_unchanged
+from awrax.store.checkpoint import Checkpoint, digest
+from awrax_calibration.assimilation.correction import Correction
+from awrax_calibration.assimilation.rescaling import Rescaling
+
+
+@dataclass
+class Progress:
+    """As it stands on the eve of `run.next_day`."""
+
+    run: Checkpoint
+    """The engine's, with the totals of the open output period as its `carry`."""
+    identity: dict[str, Any]
+    end: int
+    """The day after the period's last."""
+    ensemble: Ensemble
+    tuning: Tuning
+    correction: Correction
+    record: Record
+    sums: list[Sums]
+    costs: np.ndarray
+    """4D-Var's, summed over windows and cells, before and after."""
+    repairs: dict[int, Counter[str]]
+
+    def save(self, path: Path) -> None:
+        """Straight to the file, since a continent's members are too large to copy."""
+        about = {FORMAT_KEY: CYCLE_FORMAT, "identity": self.identity, "end": self.end}
+        arrays: dict[str, Any] = {
+            "about": json.dumps(about | {"repairs": self.repairs}),
+            "run": np.frombuffer(self.run.to_bytes(), np.uint8),
+            "sizes": self.tuning.sizes,
+            "costs": self.costs,
+        }
+        tables = {"ensemble": self.ensemble, "correction": self.correction, "record": self.record}
+        tables |= {f"rescaling{n}": each for n, each in enumerate(self.tuning.rescalings)}
+        for prefix, table in tables.items():
+            arrays |= {f"{prefix}.{k}": v for k, v in table._asdict().items()}  # type: ignore[attr-defined]
+        for number, sums in enumerate(self.sums):
+            arrays |= {f"sums{number}.{k}": v for k, v in vars(sums).items()}
+        if self.ensemble.fresh.all():  # the members are still copies of the analysis
+            arrays["ensemble.states"] = self.ensemble.states[:2]
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            np.savez(file, **arrays)
+
+    @classmethod
+    def load(cls, path: Path, design: Design) -> Self:
+        """Refuse one that was begun otherwise. Make room for a period that has grown."""
+        job, label, sets = design.job, path.parent, range(len(design.sets))
+        with blaming(label, DAMAGED), np.load(path, allow_pickle=False) as stored:
+            about = json.loads(stored["about"].item())
+            require_readable(label, about[FORMAT_KEY], CYCLE_FORMAT)
+            run = Checkpoint.from_bytes(stored["run"].tobytes(), str(label))
+            if job.days.stop < about["end"]:
+                raise AwraxError(
+                    f"{label}: was run to {job.calendar.text(about['end'] - 1)}, and cannot be cut "
+                    f"short at {job.calendar.text(job.days[-1])}; set a later period.end"
+                )
+            run.reached_end = True
+            run.require_same_run(job, str(label))
+            require_unchanged(about["identity"], identity_of(design), label)
+
+            def table(prefix: str) -> dict[str, Any]:
+                names = (name for name in stored.files if name.startswith(f"{prefix}."))
+                return {name.partition(".")[2]: stored[name] for name in names}
+
+            states, fresh = Ensemble(**table("ensemble"))
+            if len(states) < design.runs:
+                states = states[np.arange(design.runs).clip(max=1)]
+            record, sums = Record.blank(design), [Sums(**table(f"sums{n}")) for n in sets]
+            for whole, begun in zip(record, Record(**table("record")), strict=True):
+                whole[: len(begun)] = begun
+            for each in sums:
+                each.by_day = np.pad(each.by_day, ((0, 0), (0, job.days.stop - about["end"])))
+            return cls(
+                run,
+                about["identity"],
+                job.days.stop,
+                Ensemble(states, fresh),
+                Tuning([Rescaling(**table(f"rescaling{n}")) for n in sets], stored["sizes"]),
+                Correction(**table("correction")),
+                record,
+                sums,
+                stored["costs"],
+                {int(day): Counter(counts) for day, counts in about["repairs"].items()},
+            )
+
+
+def identity_of(design: Design) -> dict[str, Any]:
+    """What must not change, beside a run's. Files of observations may grow, and so may be others."""
+    keys = design.settings.model_dump(mode="json", exclude={"observations", "outlook", "leads"})
+    identity = {f"assimilation.{key}": value for key, value in keys.items()}
+    identity["the errors that are set"] = [design.free_sizes.tolist(), list(design.method.limits)]
+    identity["assimilation.leads or outlook"] = design.method.horizon
+    identity["the days that are learned from"] = len(design.past)
+    identity["assimilation.observations"] = [each.name for each in design.sets]
+    for each in design.sets:
+        key = f"assimilation.observations.{each.name}"
+        own = each.settings.model_dump(mode="json", exclude={"files", "sites"})
+        identity |= {f"{key}.{name}": value for name, value in own.items()}
+        if each.weights is not None:
+            pairs = each.weights.tocoo()
+            names = np.array(list(each.frames[0]))
+            identity[f"the sites of {each.name}"] = digest(names, pairs.row, pairs.col, pairs.data)
+    return identity
