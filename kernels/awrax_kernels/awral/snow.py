@@ -48,6 +48,6 @@ def update_snow(pack: Snowpack, store: Array, weather: Weather) -> SnowDay:
     sunlight = jnp.where(weather.solar > 0, weather.solar, 0)
     cover = store / (store + pack.half_cover_depth)
     melt = lesser(
-        store, cover * (pack.melt_factor + pack.solar_melt_factor * sunlight) * degree_days
+        cover * (pack.melt_factor + pack.solar_melt_factor * sunlight) * degree_days, store
     )
     return SnowDay(store - melt, snowfall, melt)
