@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from awrax.settings import Settings
 from awrax.settings.landscape import Source
+from awrax.settings.water_balance import PRETRAINED
 from awrax.settings.watertable import Site
 
 
@@ -78,6 +79,7 @@ def _may_read_tables(s: Asked) -> bool:
     others = "groundwater.points", "calibration.streamflow", "assimilation.observations"
     return (
         any(s(key) for key in others)
+        or s.settings.routing.is_on
         or isinstance(inputs.landscape, dict)  # its latitudes may be in inputs.sites
         or (inputs.sites is not None and inputs.landscape is None)
         or not all(each.endswith((".nc", ".zarr")) for each in files)
@@ -95,6 +97,13 @@ _GRIDS = f"{_BALANCE} landscape watertable subgrid"
 _ALL = f"{_GRIDS} floodplain hillslope"
 
 _LATERAL = _set("groundwater.lateral")
+_ROUTED = f"run {_FITS}"
+_NETWORK = _set("routing.flow_directions", "routing.dem", "routing.reaches")
+_PLACES = _set("routing.gauges", "routing.lakes", "routing.reservoirs", "routing.withdrawals")
+_ASSUMED = Need(
+    lambda s: not isinstance(s.settings.inputs.landscape, str) and not s("routing.runoff"),
+    "while a file gives the cells",
+)
 _TABLES = Need(_may_read_tables, "while no input is a table")
 _LEARNED = Need(
     lambda s: s("model.parameters") or s("calibration.streamflow"),  # a fit takes areas from it
@@ -103,6 +112,13 @@ _LEARNED = Need(
 _NO_MAPPING = Need(
     lambda s: s("calibration.mapping") == "none",
     "with a calibration.mapping, whose training takes calibration.mapping_steps",
+)
+_SPUN_UP = Need(
+    lambda s: (
+        _set("spinup.years", "spinup.equilibrium", "calibration.start_from").holds(s)
+        or str(s("model.parameters")) in PRETRAINED
+    ),
+    "without spinup.years or spinup.equilibrium",
 )
 _POLYGONS = Need(
     lambda s: (s("calibration.catchments") or ".csv")[-4:].lower() not in (".csv", ".txt"),
@@ -156,13 +172,26 @@ _TABLE: dict[str, dict[str, Readers]] = {
     "model": {
         "physics": _by(_GRIDS),
         "parameters": _by(f"{_BALANCE} landscape") | _by("evaluate", _unset("evaluation.runs")),
-        "overrides precision observed snow lag edition": _by(f"{_BALANCE} landscape"),
+        "overrides precision observed snow lag processes edition": _by(f"{_BALANCE} landscape"),
+        "climate spread": _by(_BALANCE),
     },
     "groundwater": {
         "confined lateral fields points": _by(_BALANCE),
         "transmissivity edges fixed_head max_stages": _by(_STEPPED, _LATERAL),
         "transmissivity_confined": _by(_STEPPED, _LATERAL, _set("groundwater.confined")),
         "points_unit": _by(_BALANCE, _set("groundwater.points")),
+    },
+    "routing": {
+        "flow_directions dem reaches": _by(_ROUTED),
+        "gauges steps_per_day celerity diffusivity losses": _by(_ROUTED, _NETWORK),
+        "lakes reservoirs withdrawals inflows": _by(_ROUTED, _NETWORK),
+        "convention": _by(_ROUTED, _set("routing.flow_directions")),
+        "cell_size": _by(_ROUTED, _NETWORK, _ASSUMED),
+        "snap_distance": _by(_ROUTED, _NETWORK, _PLACES),
+        "roughness": _by(_ROUTED, _NETWORK, _unset("routing.celerity")),
+        "reference_runoff": _by(_ROUTED, _NETWORK),
+        "recharge_delay": _by("run", _is("routing.losses", "recharge")),
+        "runoff": _by(_ROUTED),
     },
     "inputs": {
         "landscape": _by(f"{_BALANCE} watertable") | _by("subgrid", _CELLS),
@@ -193,7 +222,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
     },
     "spinup": {
         "years equilibrium": _by(_BALANCE),
-        "cycle_years": _by(_BALANCE, _set("spinup.years", "spinup.equilibrium")),
+        "cycle_years": _by(_BALANCE, _SPUN_UP),
         "tolerance max_years": _by("run assimilate open_model bmi", _set("spinup.equilibrium")),
     },
     "region": {"box points polygon catchments": _by(_GRIDS) | _by("subgrid", _CELLS)},
@@ -215,7 +244,10 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "soil_depth": _by(_FITS, _set("calibration.soil_moisture")),
         "targets score free bounds sets seed samples mapping": _by("calibrate"),
         "regions": _by("calibrate", _is("calibration.sets", "region")) | _by("evaluate"),
-        "starts steps": _by("calibrate", _NO_MAPPING),
+        "start_from": _by("calibrate", _is_not("calibration.model", "gr4j")),
+        "pull": _by("calibrate", _set("calibration.start_from", "model.parameters")),
+        "starts": _by("calibrate", _NO_MAPPING, _unset("calibration.start_from")),
+        "steps": _by("calibrate", _NO_MAPPING),
         "predictors folds penalties mapping_steps": _by(
             "calibrate", _is_not("calibration.mapping", "none")
         ),
