@@ -97,7 +97,7 @@ _GRIDS = f"{_BALANCE} landscape watertable subgrid"
 _ALL = f"{_GRIDS} floodplain hillslope"
 
 _LATERAL = _set("groundwater.lateral")
-_ROUTED = f"run {_FITS}"
+_ROUTED = f"run {_FITS} assimilate"
 _NETWORK = _set("routing.flow_directions", "routing.dem", "routing.reaches")
 _PLACES = _set("routing.gauges", "routing.lakes", "routing.reservoirs", "routing.withdrawals")
 _ASSUMED = Need(

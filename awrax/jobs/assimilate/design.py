@@ -14,13 +14,15 @@ from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
 from awrax.jobs.assimilate.forecasts.outlets import outlets_of
 from awrax.jobs.assimilate.geography import reach_of
+from awrax.jobs.assimilate.network import Network
 from awrax.jobs.assimilate.observations import ObservationSet, days_of_use
-from awrax.jobs.assimilate.part_task import SPREAD, is_whole_month
-from awrax.jobs.assimilate.parts import Layout, Part, groups_of, make_parts
+from awrax.jobs.assimilate.parts import Layout, Part, groups_of, make_parts, routed_parts
+from awrax.jobs.assimilate.passes.part_task import SPREAD, is_whole_month
 from awrax.settings.assimilation import Assimilation
 from awrax_calibration.assimilation.correction import LEVELS, SHORTEST_HORIZON
 from awrax_calibration.assimilation.cycle import Method
 from awrax_calibration.assimilation.streamflow import STRONGEST_PULL
+from awrax_calibration.assimilation.system import Weighted
 from awrax_calibration.assimilation.water_balance import (
     Errors,
     ErrorSizes,
@@ -36,6 +38,7 @@ SHARED_CORRELATION = 50.0  # km
 SHORTEST_PAST = 365  # days that are worth learning from
 # Cells in a part: where the cut is exact, and where it is not.
 JOINT_WIDTH, HALO_WIDTH = 4 * CPU_BLOCK, 4096
+ROUTED_WIDTH = 16_384  # each network is compiled for itself, so there should be few
 BATCH_BYTES = 384 * MIB  # of parts that are computed at once
 INCREMENTS = {
     "increment": Variable(
@@ -46,6 +49,11 @@ INCREMENTS = {
     ),
 }
 BALANCE = ("precip", "etot", "qtot", "storage")
+OPTIONAL_BALANCE = {
+    "precip_correction": "The model's correction to rain",
+    "deep_loss": "Deep loss",
+    "channel_loss": "Channel loss",
+}
 _STORE_KEYS = dict(zip(StoreErrors._fields, ("s0", "ss", "sd", "lai", "sg", "swe"), strict=True))
 
 
@@ -56,18 +64,21 @@ def member_count(settings: Assimilation) -> int:
 class Design:
     """All that is settled before any day is run."""
 
-    def __init__(self, job: Job, sets: list[ObservationSet], machine: Machine) -> None:
-        self.job, self.sets = job, sets
+    def __init__(
+        self, job: Job, sets: list[ObservationSet], network: Network | None, machine: Machine
+    ) -> None:
+        self.job, self.sets, self.network = job, sets, network
         self.settings = settings = job.config.settings.assimilation
         self.members, is_filter = member_count(settings), settings.method == "enkf"
         self.runs = 1 + is_filter + self.members
         """States that are carried: the open loop, the analysis, and the other members."""
-        self.outlets = outlets_of(job.domain, sets)
+        self.outlets = outlets_of(job.domain, sets, network)
         self.weather_end = min(record_of(sources).stop for sources in job.forcing.values())
         self._check_operators()
 
         chosen = job.config.settings.output.variables
-        names = tuple(dict.fromkeys([*chosen, *BALANCE]))
+        others = [name for name in OPTIONAL_BALANCE if name in in_use(OUTPUTS, job.physics)]
+        names = tuple(dict.fromkeys([*chosen, *BALANCE, *others]))
         self.outputs = {name: OUTPUTS[name] for name in names} | INCREMENTS
         for name in chosen * (self.members > 1):
             about = f"{OUTPUTS[name].description}: daily standard deviation among members"
@@ -94,6 +105,18 @@ class Design:
         self.past = self._past()
         """The days before the period from which something is learned about flow."""
         self._split(machine)
+        if network:
+            self.method = self.method._replace(
+                routed=tuple(each.stations is not None for each in sets),
+                river_rows=network.rows,
+                river_steps=network.rivers.steps,
+            )
+        self.rows = len(job.states) + 1 + self.method.river_rows
+
+    def first_rows(self, stores: np.ndarray) -> np.ndarray:
+        """`(rows, cells)`: some stores, no bias in rain, and the river's starting water."""
+        river = [self.network.first_rows().mean(axis=0)] if self.network else []
+        return np.vstack([stores, np.zeros_like(stores[:1]), *river])
 
     def windows(self, days: range) -> list[range]:
         if isinstance(length := self._length, int):
@@ -119,7 +142,7 @@ class Design:
 
     def working_bytes(self, part: Part) -> int:
         """For one part in one window, by a rough count of its arrays."""
-        rows, shocks = len(self.job.states) + 1, shock_counts(self.method.errors)[1]
+        rows, shocks = self.rows, shock_counts(self.method.errors)[1]
         reach = sum(len(each.reach.index) for each in part.sets if each.reach)
         if self.method.is_filter:
             values = self.runs * (
@@ -135,7 +158,7 @@ class Design:
     def require_room(self, plan: Plan) -> None:
         """Refuse what cannot fit."""
         job, horizon, outlook = self.job, self.method.horizon, self.settings.outlook
-        held = self.runs * (len(job.states) + 1) + 2 * len(job.forcing) * (self.longest + horizon)
+        held = self.runs * self.rows + 2 * len(job.forcing) * (self.longest + horizon)
         each_day = (horizon + 5) + 2 * len(self.settings.leads) * (1 + self.corrects * len(LEVELS))
         forecast = bool(horizon) * each_day * (len(self.past) + len(job.days))
         forecast += 3 * (outlook.days or 90) * (outlook.years or 30) if outlook else 0
@@ -167,28 +190,39 @@ class Design:
         shared = [each for each in self.sets if each.weights is not None]
         radius, length = settings.localisation * is_filter, settings.correlation_length
         if length is None:
-            length = SHARED_CORRELATION * bool(
-                radius or any(not s.settings.withheld for s in shared)
+            is_shared = radius or any(not each.settings.withheld for each in shared)
+            length = SHARED_CORRELATION * bool(is_shared and "longitude" in domain.coords)
+        network, outlets = self.network, self.outlets
+        layouts = [self._layout(each, radius) for each in self.sets]
+        layouts.append(Layout(outlets.weights, stations=outlets.stations))
+        links = [each.weights for each in shared] + ([network.basins] if network else [])
+        self.group = groups_of(domain.size, links)
+        if network:
+            network.settle_in(self.group)
+            self.parts = routed_parts(
+                domain, self.group, layouts, ROUTED_WIDTH, length, label, network
             )
-        layouts = [
-            Layout(
-                each.weights, reach_of(each.weights, domain, reach, label) if is_filter else None
-            )
-            for each in self.sets
-            for reach in [radius * (not each.settings.withheld)]
-        ]
-        if radius or (not is_filter and (shared or length)):
+            return
+        if machine.device_memory:
+            width = DEVICE_ROUNDING * 8
+        elif radius or (not is_filter and (shared or length)):
             width = HALO_WIDTH
         else:
             width = JOINT_WIDTH if shared or length else CPU_BLOCK
-        self.group = groups_of(domain.size, [each.weights for each in shared])
-        self.parts = make_parts(
-            domain,
-            self.group,
-            [*layouts, Layout(self.outlets.weights)],
-            DEVICE_ROUNDING * 8 if machine.device_memory else width,
-            length,
-            label,
+        self.parts = make_parts(domain, self.group, layouts, width, length, label)
+
+    def _layout(self, each: ObservationSet, radius: float) -> Layout:
+        domain, layout = self.job.domain, Layout(each.weights, stations=each.stations)
+        if not self.method.is_filter:
+            return layout
+        if each.settings.withheld:
+            none = np.zeros((0, domain.size), np.int32)
+            return layout._replace(reach=Weighted(none, none.astype(float)))
+        return layout._replace(
+            reach=reach_of(each.weights, domain, radius, self.job.config.label),
+            river_reach=self.network.reach_of(each.stations)
+            if self.network and each.stations
+            else None,
         )
 
     def _check_operators(self) -> None:

@@ -112,8 +112,13 @@ def reach_of(
             parts.append((gaspari_cohn(distance / radius), near, np.full(len(near), site)))
         values, cells, sites = map(np.concatenate, zip(*parts, strict=True))
         taper = sparse.csr_array((values, (cells, sites)), weights.shape)
+    _require_few(np.diff(taper.indptr).max(), label)
+    return weighted_rows(taper)
+
+
+def weighted_rows(taper: sparse.csr_array) -> Weighted:
+    """Each row's columns and values, along a first axis."""
     counts = np.diff(taper.indptr)
-    _require_few(counts.max(), label)
     filled = np.arange(counts.max()) < counts[:, np.newaxis]
     index, weight = np.zeros(filled.shape, np.int32), np.zeros(filled.shape)
     index[filled], weight[filled] = taper.indices, taper.data

@@ -21,24 +21,30 @@ from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spinup_schedule, spun_up
 from awrax.engine.stream import Stream
 from awrax.engine.weather import warn_of_repairs
+from awrax.gauges.routed.opening import with_rivers
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
 from awrax.inputs.weather.opening import GivenForcing
-from awrax.jobs.assimilate.analysing import analyse_period
-from awrax.jobs.assimilate.cycling import Cycling, Ensemble
 from awrax.jobs.assimilate.design import Design, member_count
-from awrax.jobs.assimilate.feed import Feed
 from awrax.jobs.assimilate.forecasts.outlook import outlook_dataset, scenarios_of
 from awrax.jobs.assimilate.forecasts.record import Record
+from awrax.jobs.assimilate.network import Network, require_assimilable
 from awrax.jobs.assimilate.observations import Given, open_sets
-from awrax.jobs.assimilate.preparing import Preparing, rescaling_spans
+from awrax.jobs.assimilate.passes.analysing import analyse_period
+from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
+from awrax.jobs.assimilate.passes.feed import Feed
+from awrax.jobs.assimilate.passes.preparing import Preparing, rescaling_spans
 from awrax.jobs.assimilate.results import Results, require_overlap
 from awrax.jobs.assimilate.resume import Progress, identity_of
 from awrax.jobs.assimilate.statistics import Sums
-from awrax.settings.config import ConfigSource, load_config
+from awrax.rivers.land import assumed_landscape
+from awrax.rivers.state import state_variables
+from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.store.checkpoint import identity_of as run_identity
+from awrax.store.editions import climate_of_run
 from awrax.store.folder import ResultFolder, result_folder
-from awrax.store.schema import output_schema, place_coords, status_attrs
+from awrax.store.rivers import routed_schema
+from awrax.store.schema import Schema, output_schema, place_coords, status_attrs
 from awrax.store.state_file import state_dataset
 from awrax.store.writer import WRITE_FAILED, Writer
 from awrax.store.zarr_store import ZarrStore
@@ -65,7 +71,8 @@ def assimilate(
     """Assimilate, and return the analysis. Its `summary` attribute holds the statistics as JSON.
 
     With `output.path` set, that folder gets `analysis.zarr`, `state.nc`, `scores.csv`,
-    `summary.json` and `report.html`, with any `forecasts.nc` and `outlook.nc`. Arguments not listed here are those of `awrax.run`.
+    `summary.json` and `report.html`, with any `forecasts.nc` and `outlook.nc`. Arguments not
+    listed here are those of `awrax.run`.
 
     Args:
         observations: By the name of a set in the config, in place of its `files`.
@@ -79,6 +86,8 @@ def assimilate(
         raise loaded.error(
             "output.state", "is not for assimilate, which writes state.nc in its folder"
         )
+    if routed := loaded.settings.routing.is_on:
+        require_assimilable(loaded)
     asked = loaded.settings.assimilation
     if (asked.leads or asked.outlook) and not loaded.settings.output.path:
         log.warning("%s: without output.path, forecasts are scored but not kept", loaded.label)
@@ -88,14 +97,22 @@ def assimilate(
             "head" in (name, each.kind)
             for name, each in loaded.settings.assimilation.observations.items()
         )
-        job, members = _single(
-            open_job(loaded, landscape, forcing, parameters, state, elevation=heights)
+        if routed and landscape is None:
+            landscape = assumed_landscape(loaded, forcing, parameters)
+        climate = _climate_of(loaded, folder) if resume else None
+        whole = open_job(
+            loaded, landscape, forcing, parameters, state, elevation=heights, begun=climate
         )
+        job, members = _single(whole)
+        network = None
+        if routed:
+            rivers = replace(with_rivers(whole, state), state=job.state, members=1, ensemble=False)
+            network = Network(rivers, loaded.settings.output.variables)
         schedule = spinup_schedule(job)  # refuses too little forcing, before observations are read
         scenarios = scenarios_of(job, landscape)
-        sets = open_sets(job, observations or {}, operators or {})
+        sets = open_sets(job, observations or {}, operators or {}, network)
         workers = stack.enter_context(open_scheduler(loaded, scheduler))
-        design = Design(job, sets, workers.machine)
+        design = Design(job, sets, network, workers.machine)
         require_overlap(design)
 
         path = folder.checkpoint
@@ -112,8 +129,7 @@ def assimilate(
 
         store = _store(folder, bool(begun))
         stack.callback(store.drain if folder.path else store.remove)
-        schema = output_schema(job, found.run.chunks, design.outputs)
-        schema.attrs["title"] = "AWRA-L analysis"
+        schema = _schema(design, found.run.chunks)
         with blaming(store.location, "cannot be written"):
             arrays = store.prepare(schema, status_attrs(job, found.run, False))
 
@@ -161,19 +177,44 @@ def _begin(
     """Spin up, and fit all that is fitted. `members` are `(stores, members, cells)`, if given."""
     job, spans = design.job, rescaling_spans(design)
     stream, run = spun_up(plan, workers, shown, schedule)
-    run.identity, stores = run_identity(job), run.carry[: len(job.states), 0]
+    run.identity = run_identity(design.network.job if design.network else job)
+    stores = design.first_rows(run.carry[: len(job.states), 0])
     run.carry = np.zeros((len(design.outputs), 1, job.domain.size), job.dtype)
     preparing = Preparing(design, spans, cycling, Feed(plan, stream), workers, shown)
+    if design.network and schedule.passes:
+        stores = preparing.filled_rivers(stores, schedule.passes[-1])
     tuning = preparing.tuning(stores, folder.path if folder.path and folder.path.exists() else None)
     ensemble, record = Ensemble.about(stores, design.runs), Record.blank(design)
     if members is not None:
-        ensemble.states[-design.members :, :-1], ensemble.fresh[:] = members.swapaxes(0, 1), False
+        own, ensemble.fresh[:] = ensemble.states[-design.members :], False
+        own[:, : len(members)] = members.swapaxes(0, 1)
+        if design.network:
+            own[:, len(members) + 1 :] = design.network.first_rows()
     correction = preparing.rehearse(tuning, ensemble, record)
     sums = [Sums.empty(len(job.days), design.site_count(each)) for each in design.sets]
     return Progress(
         run, identity_of(design), job.days.stop, ensemble, tuning, correction, record, sums,
         np.zeros(2), {},
     )  # fmt: skip
+
+
+def _climate_of(config: Config, folder: ResultFolder) -> xr.Dataset | None:
+    """That with which the analysis in a folder was begun, if its parameters are pretrained."""
+    for name in (f".{ANALYSIS}", ANALYSIS) if folder.path else ():
+        if folder.path and (path := folder.path / name).exists():
+            return climate_of_run(config.with_values("output", path=str(path)))
+    return None
+
+
+def _schema(design: Design, chunks: list[Any]) -> Schema:
+    schema = output_schema(design.job, chunks, design.outputs)
+    schema.attrs["title"] = "AWRA-L analysis"
+    if design.network:
+        rivers = routed_schema(design.network.job, chunks)
+        for ours, theirs in zip(schema, rivers, strict=True):
+            if isinstance(ours, dict):
+                ours.update(theirs | ours)
+    return schema
 
 
 def _store(folder: ResultFolder, resumed: bool) -> ZarrStore:
@@ -199,7 +240,10 @@ def _store(folder: ResultFolder, resumed: bool) -> ZarrStore:
 def _ending(design: Design, found: Progress) -> xr.Dataset:
     """The members' stores. Each is laid on the grid only as it is written."""
     job, members = design.job, found.ensemble.states[-design.members :]
-    state = state_dataset(job, replace(found.run, carry=members[0, :-1, np.newaxis]))
+    state = state_dataset(job, replace(found.run, carry=members[0, :, np.newaxis]))
+    if network := design.network:
+        water = network.river_state(members[:, len(job.states) + 1 :])
+        state.update(state_variables(replace(network.job, ensemble=design.members > 1), water))
     if design.members == 1:
         return state
     state = state.assign_coords(place_coords(job.domain, design.members))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,16 @@ from scipy import sparse
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
-from awrax.gauges.flows import Areas
+from awrax.gauges.flows import Areas, is_volume
 from awrax.gauges.observations import in_model_units, read_observations
+from awrax.gauges.routed.catchments import GaugeAreas
 from awrax.inputs.grids.domain import GRID, LUMPED, arranged
 from awrax.inputs.grids.files import (
     Closer,
     days_of,
     expand,
     is_table,
+    open_gridded,
     open_with_closer,
     with_standard_axes,
 )
@@ -27,6 +30,8 @@ from awrax.inputs.units import Conversion, conversion_for
 from awrax.inputs.weather.forcing import Forcing, index_variable, overlap, record_of
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_weights
+from awrax.jobs.assimilate.network import Network, Stations
+from awrax.rivers.reaches import listed
 from awrax.settings.assimilation import Observation
 from awrax_calibration.assimilation.operators import KINDS, Kind, Operator
 from awrax_kernels.awral.variables import Variable, unknown_name
@@ -49,6 +54,8 @@ class ObservationSet:
     """`(cells, sites)`, or None where the sites are the cells."""
     series: pd.DataFrame | None = None
     """Its values like a frame, unless they are a grid on disk."""
+    stations: Stations | None = None
+    """Where its sites are gauges on a river network."""
 
     @property
     def is_flow(self) -> bool:
@@ -69,7 +76,10 @@ class ObservationSet:
 
 
 def open_sets(
-    job: Job, given: Mapping[str, Given], operators: Mapping[str, Operator]
+    job: Job,
+    given: Mapping[str, Given],
+    operators: Mapping[str, Operator],
+    network: Network | None = None,
 ) -> list[ObservationSet]:
     """The config's sets. An entry of `given` takes the place of that set's files."""
     config, asked = job.config, job.config.settings.assimilation.observations
@@ -86,8 +96,49 @@ def open_sets(
         if name not in given and not settings.files:
             raise config.error(f"{key}.files", "is required")
         empty = ObservationSet(name, settings, kinds[kind], Conversion(), {})
-        sets.append(_filled(empty, job, key, given.get(name)))
+        if network and empty.is_flow and not settings.sites:
+            sets.append(_on_network(empty, job, network, key, given.get(name)))
+        else:
+            sets.append(_filled(empty, job, key, given.get(name)))
     return sets
+
+
+def _on_network(
+    empty: ObservationSet, job: Job, network: Network, key: str, given: Given | None
+) -> ObservationSet:
+    """Flow is spread over each gauge's area, and so is the river's."""
+    config, settings = job.config, empty.settings
+    if isinstance(settings.error, str):
+        raise config.error(f"{key}.error", "on a network, give a number in mm/d, or leave it out")
+    source: Any = given
+    if isinstance(given, xr.Dataset):
+        source = given[_variable(empty, given, empty.name, [])]
+    elif given is None:
+        source = expand(config, f"{key}.files", settings.files)
+        if settings.variable and len(source) == 1 and not is_table(source[0]):
+            with open_gridded(source[0]) as dataset:
+                if settings.variable not in dataset:
+                    raise AwraxError(f"{source[0]}: has no variable {settings.variable!r}")
+                source = dataset[settings.variable].load()
+    label, gauges = read_observations(config, "streamflow", source)
+    if not (placed := [each for each in network.gauges if each in gauges]):
+        raise AwraxError(
+            f"{label}: none of its gauges ({listed(list(gauges), 3)}) is among those of "
+            f"routing.gauges that have land ({listed(network.gauges, 3)}); ids must match to the "
+            "letter, with any leading zeros"
+        )
+    if others := [each for each in gauges if each not in placed]:
+        log.warning(
+            "%s: gauge %s is left out: it is not in routing.gauges, or has no land in the run",
+            *(label, listed(others)),
+        )
+    areas = GaugeAreas(
+        dict(zip(network.rivers.gauges.ids, network.rivers.gauges.area, strict=True))
+    )
+    declared = Variable("streamflow", empty.kind.unit, "")
+    frame = in_model_units(config, declared, {each: gauges[each] for each in placed}, areas)
+    weights, stations = network.locate(placed)
+    return replace(_shared(empty, [frame], weights, label), stations=stations)
 
 
 def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> ObservationSet:
@@ -125,14 +176,16 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         each for each in parts[0] if each.array.attrs.get("units") != first.attrs.get("units")
     ):
         raise AwraxError(f"{other.label}: {first.name} has other units than in {label}")
-    if empty.kind.unit and settings.rescale in ("none", "mean"):
+    unit = first.attrs.get("units")
+    by_area = empty.is_flow and "catchment" in first.dims and is_volume(str(unit or ""))
+    if empty.kind.unit and settings.rescale in ("none", "mean") and not by_area:
         empty = replace(
             empty,
             conversion=conversion_for(first, Variable(empty.name, empty.kind.unit, ""), label),
         )
 
     if "catchment" in first.dims:
-        read = _in_own_unit if first.attrs.get("units") else _in_model_unit
+        read = _in_own_unit if unit and not by_area else _in_model_unit
         frames = [
             joined(empty.name, ((each.label, read(empty, job, _decoded(each))) for each in part))
             for part in parts

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.inputs.grids.domain import bounding_slices
-from awrax.jobs.assimilate.design import Design
+from awrax.jobs.assimilate.design import OPTIONAL_BALANCE, Design
 from awrax.jobs.assimilate.forecasts.page import label_dates
 from awrax.jobs.assimilate.observations import ObservationSet
 from awrax.jobs.assimilate.statistics import BINS, Sums, scores
@@ -106,7 +106,8 @@ def _observations(each: ObservationSet, sums: Sums, dates: np.ndarray) -> Sectio
 
 
 def _increments(analysis: xr.Dataset, days: int) -> Section:
-    terms = analysis[["precip", "etot", "qtot", *_INCREMENTS]]
+    others = [name for name in OPTIONAL_BALANCE if name in analysis]
+    terms = analysis[["precip", "etot", "qtot", *_INCREMENTS, *others]]
     space = [dim for dim in terms.dims if dim != "time"]
     yearly, means = dask.compute(
         terms.sum("time", min_count=1) * 365.25 / days, terms[list(_INCREMENTS)].mean(space)
@@ -136,7 +137,7 @@ def _increments(analysis: xr.Dataset, days: int) -> Section:
         "Added to the stores": mean["increment"],
         "Evapotranspiration": mean["etot"],
         "Streamflow": mean["qtot"],
-    }
+    } | {OPTIONAL_BALANCE[name]: mean[name] for name in others}
     text = "Assimilation adds and removes water. The table is the mean over cells, in mm a year."
     return Section(
         "Increments in the water balance",

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from awrax.inputs.grids.domain import Domain
 from awrax.jobs.assimilate.geography import Knots, knots_of
+from awrax.jobs.assimilate.network import Network, Stations, Stretch
 from awrax_calibration.assimilation.system import Footprints, Weighted
 from awrax_kernels._tuning import VECTOR_LANES
 
@@ -23,6 +24,8 @@ class Layout(NamedTuple):
     weights: sparse.csr_array | None
     """`(cells, sites)`, or None where the sites are the cells."""
     reach: Weighted | None = None
+    stations: Stations | None = None
+    river_reach: Weighted | None = None
 
 
 class Share(NamedTuple):
@@ -51,6 +54,7 @@ class Sites(NamedTuple):
     share: Share
     footprints: Footprints | None
     reach: Weighted | None
+    river_reach: Weighted | None = None
 
 
 class Part(NamedTuple):
@@ -58,6 +62,7 @@ class Part(NamedTuple):
     sets: list[Sites]
     outlets: Sites
     knots: Knots | None
+    river: Stretch | None = None
 
 
 def groups_of(size: int, links: list[sparse.csr_array]) -> np.ndarray:
@@ -94,6 +99,46 @@ def make_parts(
     return parts
 
 
+def routed_parts(
+    domain: Domain,
+    group: np.ndarray,
+    layouts: list[Layout],
+    width: int,
+    length: float,
+    label: str,
+    network: Network,
+) -> list[Part]:
+    """Whole basins, with no halo. Each has a network of its own, so none is padded to another."""
+    by_site = [None if each.weights is None else each.weights.tocsc() for each in layouts]
+    parts = []
+    for own in _packed(domain, group, width):
+        cells = Share(own, len(own), len(own))
+        *sets, outlets = (_sites(cells, *pair) for pair in zip(layouts, by_site, strict=True))
+        (part,) = _alike([Part(cells, sets, outlets, knots_of(domain.keep(own), length, label))])
+        if river := network.stretch(part.cells.numbers, len(own)):
+            *sets, outlets = (
+                _on_river(sites, layout, river.segments)
+                for sites, layout in zip([*part.sets, part.outlets], layouts, strict=True)
+            )
+            part = part._replace(sets=sets, outlets=outlets, river=river)
+        parts.append(part)
+    return parts
+
+
+def _on_river(sites: Sites, layout: Layout, segments: np.ndarray) -> Sites:
+    numbers, none = sites.share.numbers, np.zeros((0, len(segments)), np.int32)
+    sites = sites._replace(river_reach=Weighted(none, none.astype(float)))
+    if layout.stations:
+        segment, held = _positions(layout.stations.segment[numbers], segments)
+        depth = layout.stations.depth[numbers] * held
+        site = np.arange(len(numbers), dtype=np.int32)
+        sites = sites._replace(footprints=Footprints(site, segment, depth))
+    if reach := layout.river_reach:
+        index, held = _positions(reach.index[:, segments], numbers)
+        sites = sites._replace(river_reach=Weighted(index, reach.weight[:, segments] * held))
+    return sites
+
+
 def _packed(domain: Domain, group: np.ndarray, width: int) -> list[np.ndarray]:
     """Whole groups, along a Z-curve: a part is then compact, and tiles are finished in turn."""
     place = np.zeros(domain.size, np.int64)
@@ -116,7 +161,7 @@ def _packed(domain: Domain, group: np.ndarray, width: int) -> list[np.ndarray]:
 def _halo(own: np.ndarray, layouts: list[Layout], by_site: list[sparse.csc_array]) -> np.ndarray:
     """The other cells that are seen by the sites which reach these."""
     seen = [own]
-    for (_, reach), weights in zip(layouts, by_site, strict=True):
+    for (_, reach, *_), weights in zip(layouts, by_site, strict=True):
         if reach is not None:
             sites = np.unique(reach.index[:, own][reach.weight[:, own] > 0])
             seen.append(sites if weights is None else weights[:, sites].indices)
@@ -155,7 +200,7 @@ def _alike(parts: list[Part]) -> list[Part]:
     sites = zip(*(_sites_alike(list(each), width) for each in by_layout), strict=True)
     knot_count = max(len(part.knots.ids) if part.knots else 0 for part in parts)
     padded = []
-    for (cells, _, _, knots), (*sets, outlets) in zip(parts, sites, strict=True):
+    for (cells, _, _, knots, _), (*sets, outlets) in zip(parts, sites, strict=True):
         if knots:
             blend = _widened(knots.index, width), _widened(knots.weight.astype(np.float32), width)
             knots = Knots(*blend, _widened(knots.ids, knot_count))
@@ -172,7 +217,7 @@ def _sites_alike(each_part: list[Sites], width: int) -> list[Sites]:
             footprints and Footprints(*(_widened(each, pairs) for each in footprints)),
             reach and Weighted(*(_widened(each, width) for each in reach)),
         )
-        for share, footprints, reach in each_part
+        for share, footprints, reach, _ in each_part
     ]
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import CYCLE_FORMAT, FORMAT_KEY, require_readable
-from awrax.jobs.assimilate.cycling import Ensemble, Tuning
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.forecasts.record import Record
+from awrax.jobs.assimilate.passes.cycling import Ensemble, Tuning
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.store.archive import DAMAGED, require_unchanged
 from awrax.store.checkpoint import Checkpoint, digest
@@ -73,7 +73,7 @@ class Progress:
                     f"short at {job.calendar.text(job.days[-1])}; set a later period.end"
                 )
             run.reached_end = True
-            run.require_same_run(job, str(label))
+            run.require_same_run(design.network.job if design.network else job, str(label))
             require_unchanged(about["identity"], identity_of(design), label)
 
             def table(prefix: str) -> dict[str, Any]:
@@ -103,7 +103,7 @@ class Progress:
 
 
 def identity_of(design: Design) -> dict[str, Any]:
-    """What must not change, beside a run's. Files of observations may grow, and so may be others."""
+    """What must not change, beside a run's. The files of observations may, since they grow."""
     keys = design.settings.model_dump(mode="json", exclude={"observations", "outlook", "leads"})
     identity = {f"assimilation.{key}": value for key, value in keys.items()}
     identity["the errors that are set"] = [design.free_sizes.tolist(), list(design.method.limits)]

@@ -1,4 +1,4 @@
-"""Correct forecasts of flow for the errors that no change of the stores can mend, and size the rest.
+"""Correct forecasts of flow for errors that no change of the stores can mend, and size the rest.
 
 A model that was not fitted to a river responds too fast or too slowly, too much or too little. So
 each gauge and lead has a ridge regression on what is known when a forecast is issued. A second one
@@ -17,7 +17,7 @@ from awrax_calibration.assimilation import usual_correction
 LEVELS = np.arange(1, 20) / 20
 SHORTEST_HORIZON = 7  # days
 LAGS = 6  # days before the one that is forecast, whose flow and rain are used
-RIDGE, PRIOR_DAYS = 0.01, 150  # the pull of the usual coefficients: for each day, and in all
+RIDGE, PRIOR_DAYS = 0.005, 60  # the pull of the usual coefficients: for each day, and in all
 MEMORY_DAYS = 3650  # over which old days lose their weight, since rivers and gauges drift
 SITES_AT_ONCE = 32
 _SMALL = 0.01  # mm/d
@@ -248,7 +248,7 @@ def normal_equations(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def misses(sample: Sample, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Under some coefficients: `(days, sites)` misses, and `(terms, days, sites)` for their size."""
+    """Under some coefficients: `(days, sites)` misses, and the `(terms, days, sites)` of size."""
     situation, fresh = sample.situation, sample.fresh
     forecast = _forecast(situation, mean_terms(situation, fresh), mean)
     return sample.outcome - forecast, np.array(size_terms(situation, fresh, forecast))

@@ -12,6 +12,7 @@ from jax import Array
 from awrax_calibration.assimilation import ensemble, forecasting, streamflow, variational
 from awrax_calibration.assimilation.ensemble import Compared
 from awrax_calibration.assimilation.operators import Operator
+from awrax_calibration.assimilation.river import Channel, Routed, packed, routed_system
 from awrax_calibration.assimilation.streamflow import Gauging
 from awrax_calibration.assimilation.system import (
     Footprints,
@@ -58,10 +59,17 @@ class Method(NamedTuple):
     """The number of each set of flows, and its relative error if that is stated."""
     horizon: int = 0
     """The longest lead of the forecasts, if any."""
+    routed: tuple[bool, ...] = ()
+    """With a river network, whether each set is of its gauges."""
+    river_rows: int = 0
+    river_steps: int = 0
 
 
 class Block(NamedTuple):
-    """Some cells' inputs. The window's days are the forcing's arrays, and the day of the year."""
+    """Some cells' inputs.
+
+    The window's days are the forcing's arrays, the day of the year, and any river's `Boundary`.
+    """
 
     parameters: Any
     percentiles: Any
@@ -75,6 +83,8 @@ class Block(NamedTuple):
     """Where flow is forecast. By default in each cell."""
     outlet_weights: Any
     """`(outlets,)`: how much each one's misfit counts in learning."""
+    channel: Channel | None = None
+    """With one, the footprints of outlets and of routed sets are of its segments."""
 
 
 class Seeds(NamedTuple):
@@ -102,9 +112,8 @@ class Free(NamedTuple):
 
 
 class Analysed(NamedTuple):
-    """States are `(members, rows, cells)`: the stores, NaN for the default, then rain's bias.
-
-    The first is the analysis.
+    """States are `(members, rows, cells)`: the stores, NaN for the default, then rain's bias,
+    and then any river's water. The first is the analysis.
     """
 
     states: np.ndarray
@@ -114,7 +123,7 @@ class Analysed(NamedTuple):
     costs: np.ndarray
     """4D-Var's, before and after: `(2, cells)`, or `(2, 1)` where cells are solved together."""
     starts: np.ndarray
-    """`(days, rows, cells)`: the best estimate at each day's end that owes nothing to later days."""
+    """`(days, rows, cells)`: each day's last estimate that owes nothing to later days."""
     background: np.ndarray
     """`(days, outlets)`: the flow, before that day's observations."""
 
@@ -164,7 +173,7 @@ def four_d_var(method: Method, block: Block, states: np.ndarray, seeds: Seeds) -
         run(states[0], seeds.draw((_BACKGROUND, n), shape)).predicted
         for n in range(BACKGROUND_DRAWS)
     ]
-    sets = _with_gauging(method, window.observed, ErrorSizes._make(block.sizes))
+    sets = _with_gauging(method, block)
     screened = [
         _screened(each, mean, np.array(own), limit)
         for each, mean, limit, *own in zip(
@@ -205,7 +214,7 @@ def four_d_var(method: Method, block: Block, states: np.ndarray, seeds: Seeds) -
         compared,
         np.array([minima[0].first_cost, minima[0].last_cost]),
         np.where(is_last[:, np.newaxis, np.newaxis], runs[0].states, background.states),
-        np.asarray(_at_outlets(block, jnp.asarray(background.outputs["qtot"]))),
+        np.asarray(_at_outlets(block, jax.tree.map(jnp.asarray, background.outputs))),
     )
 
 
@@ -258,95 +267,115 @@ class _Opened(NamedTuple):
     """With no shocks."""
     window: Window
     later: Any
-    estimate: Callable[[Array], Estimate]
+    estimate: Callable[[Array], Any]
+    rows: Callable[[Any], Array]
+    """From a state to `(..., rows, cells)`, which `estimate` undoes."""
 
 
 def _opened(method: Method, block: Block) -> _Opened:
     program, physics, sizes = method.program, method.program.physics, ErrorSizes._make(block.sizes)
     cells, _ = cells_from_rows(program, block.parameters, block.percentiles, block.fields)
-    system, calm = (
-        water_balance_system(cells, physics, errors, program.outputs, method.operators, sizes)
-        for errors in (method.errors, without_shocks(method.errors))
-    )
+    names, channel, width = in_use(STATES, physics), block.channel, block.fields.shape[-1]
 
-    def estimate(rows: Array) -> Estimate:
-        stores = state_from_names(dict(zip(in_use(STATES, physics), rows[:-1], strict=True)))
-        return Estimate(or_default(stores, cells, physics), rows[-1])
+    def system(errors: Errors) -> System:
+        land = water_balance_system(
+            cells, physics, errors, program.outputs, method.operators, sizes
+        )
+        if channel is None:
+            return land
+        size = sizes.stream if errors.channel and errors.daily else None
+        return routed_system(land, channel, method.river_steps, method.routed, size)
 
-    def days(forcing: Any, day_of_year: Array) -> tuple[Weather, Any]:
+    def estimate(rows: Array) -> Any:
+        stores = state_from_names(dict(zip(names, rows, strict=False)))
+        land = Estimate(or_default(stores, cells, physics), rows[len(names)])
+        return Routed(land, rows[len(names) + 1 :].ravel()[channel.slots]) if channel else land
+
+    def as_rows(state: Any) -> Array:
+        land = jnp.stack(jax.tree.leaves(state.land if channel else state), axis=-2)
+        if channel:
+            river = packed(channel, state.storage, method.river_rows, width)
+        else:
+            river = jnp.zeros((*land.shape[:-2], method.river_rows, width), land.dtype)
+        return jnp.concatenate([land, river], axis=-2)
+
+    def days(forcing: Any, day_of_year: Array, *boundary: Any) -> tuple[Any, ...]:
         weather = Weather(**dict(zip(program.forcing, forcing, strict=True)))
-        return weather, season(day_of_year, physics, block.fields.dtype)
+        return weather, season(day_of_year, physics, block.fields.dtype), *boundary
 
-    observed = _with_gauging(method, block.window.observed, sizes)
-    window = block.window._replace(days=days(*block.window.days), observed=observed)
-    return _Opened(system, calm, window, days(*block.later), estimate)
+    window = block.window._replace(
+        days=days(*block.window.days), observed=_with_gauging(method, block)
+    )
+    systems = system(method.errors), system(without_shocks(method.errors))
+    return _Opened(*systems, window, days(*block.later), estimate, as_rows)
 
 
-def _with_gauging(method: Method, observed: Any, sizes: ErrorSizes) -> tuple[Observed, ...]:
-    sets = list(observed)
+def _with_gauging(method: Method, block: Block) -> tuple[Observed, ...]:
+    """A gauge takes the mean of its cells' settings."""
+    sets, sizes = list(block.window.observed), ErrorSizes._make(block.sizes)
     for number, stated in method.gauged:
-        learned = at_sites(jnp.stack([sizes.gauge, sizes.power]), sets[number])
-        relative, power = jnp.where(learned > 0, learned, 1)  # a site that is padding has none
-        gauging = Gauging(relative if stated is None else stated, power)
+        own = jnp.stack([sizes.gauge, sizes.power, jnp.ones_like(sizes.power)])
+        if block.channel and method.routed[number]:
+            own = own[:, block.channel.basin.home]
+        sums = at_sites(own, sets[number])
+        relative, power, whole = jnp.where(sums > 0, sums, 1)  # a site that is padding has none
+        gauging = Gauging(relative / whole if stated is None else stated, power / whole)
         sets[number] = sets[number]._replace(gauging=gauging)
     return tuple(sets)
 
 
-def _rows(estimate: Estimate) -> Array:
-    return jnp.stack(jax.tree.leaves(estimate), axis=-2)
-
-
-def _at_outlets(block: Block, values: Array) -> Array:
-    return over_footprints(values, block.outlets, len(block.outlet_weights))
+def _at_outlets(block: Block, outputs: dict[str, Array]) -> Array:
+    """The flow that no reading of the same day has touched."""
+    name = next(each for each in ("background_discharge", "discharge", "qtot") if each in outputs)
+    return over_footprints(outputs[name], block.outlets, len(block.outlet_weights))
 
 
 def _free(method: Method, block: Block, state: Array) -> Free:
-    _, calm, window, _, estimate = _opened(method, block)
-    window = window._replace(knots=None)
-    run = variational.forecast(calm, window, estimate(state), state[:0])
-    return Free(_rows(run.state), run.predicted, _at_outlets(block, run.outputs["qtot"]))
+    _, calm, window, _, estimate, rows = _opened(method, block)
+    run = variational.forecast(calm, window._replace(knots=None), estimate(state), state[:0])
+    return Free(rows(run.state), run.predicted, _at_outlets(block, run.outputs))
 
 
 def _issue(method: Method, block: Block, starts: Array) -> Array:
-    _, calm, _, later, estimate = _opened(method, block)
+    _, calm, _, later, estimate, _ = _opened(method, block)
     issued = forecasting.issue(calm, jax.vmap(estimate)(starts), later, method.horizon)
-    return _at_outlets(block, issued["qtot"])
+    return _at_outlets(block, issued)
 
 
 def _forecast(
     method: Method, block: Block, state: Array, controls: Array
 ) -> variational.Trajectory:
-    system, _, window, _, estimate = _opened(method, block)
+    system, _, window, _, estimate, rows = _opened(method, block)
     run = variational.forecast(system, window, estimate(state), controls)
-    return run._replace(state=_rows(run.state), states=_rows(run.states))
+    return run._replace(state=rows(run.state), states=rows(run.states))
 
 
 def _analyse(method: Method, block: Block, state: Array, prior: Array) -> variational.Minimum:
-    system, _, window, _, estimate = _opened(method, block)
+    system, _, window, _, estimate, _ = _opened(method, block)
     return variational.analyse(system, window, estimate(state), prior, method.iterations)
 
 
 def _disturbed(method: Method, block: Block, state: Array, shocks: Array) -> Array:
-    system, _, window, _, estimate = _opened(method, block)
+    system, _, window, _, estimate, rows = _opened(method, block)
     members, _ = ensemble.disturbed(system, window, centre := estimate(state), shocks)
-    return jnp.concatenate([_rows(centre)[jnp.newaxis], _rows(members)])
+    return jnp.concatenate([rows(centre)[jnp.newaxis], rows(members)])
 
 
 def _filter(method: Method, block: Block, states: Array, shocks: Array) -> Analysed:
-    system, _, window, _, estimate = _opened(method, block)
+    system, _, window, _, estimate, rows = _opened(method, block)
     members, centre = jax.vmap(estimate)(states[1:]), estimate(states[0])
     found = ensemble.run_filter(
         system, window, members, shocks, method.limits, method.relaxation, centre
     )
-    starts = _rows(found.centres)
+    starts = rows(found.centres)
     return Analysed(
-        jnp.concatenate([starts[-1:], _rows(found.states)]),
+        jnp.concatenate([starts[-1:], rows(found.states)]),
         found.means,
         found.spreads,
         found.compared,
         jnp.zeros((2, 1)),
         starts,
-        _at_outlets(block, found.means["qtot"]),
+        _at_outlets(block, found.means),
     )
 
 

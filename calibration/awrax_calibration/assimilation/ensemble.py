@@ -25,6 +25,7 @@ from awrax_calibration.assimilation.system import (
     accumulate,
     at_cells,
     at_sites,
+    nothing_seen,
     plausible,
 )
 
@@ -102,10 +103,18 @@ def run_filter(
             for r, s, o in zip(running, seen, observed, strict=True)
         ]
 
+        first = {"background_discharge": outputs["discharge"][0]} if system.routed else {}
         predicted = list(map(at_sites, running, observed))
         weighed, variances, used = zip(*map(_weigh, predicted, observed, limits), strict=True)
-        reach = [each.reach for each in observed]
-        proposal, running = _analysed((forecast, running), weighed, reach, relaxation)
+        analysed = partial(_analysed, weighed=weighed, relaxation=relaxation)
+        reaches = [each.reach for each in observed]
+        if system.routed:
+            ends = [each.river_reach for each in observed]
+            proposal, running, outputs["discharge"] = _with_river(
+                analysed, system.routed, (reaches, ends), forecast, running, outputs["discharge"]
+            )
+        else:
+            proposal, running = analysed((forecast, running), reaches)
         if revise:
             innovations = tuple(each.innovation for each in weighed)
             chosen = revise(_centre(forecast), _centre(proposal), innovations)
@@ -120,13 +129,13 @@ def run_filter(
             for p, v, r, o, u in zip(predicted, variances, running, observed, used, strict=True)
         )
         spreads = jax.tree.map(lambda own: lax.stop_gradient(own[1:]).std(axis=0, ddof=1), outputs)
-        return (after, running), (_centre(after), _centre(outputs), spreads, compared)
+        return (after, running), (_centre(after), _centre(outputs) | first, spreads, compared)
 
     if centre is None:
         centre = jax.tree.map(partial(jnp.mean, axis=0), states)
     everyone = jax.tree.map(_after, centre, states)
     daily = [(each.values, each.errors, each.share, each.keep) for each in window.observed]
-    zeros = [jnp.zeros_like(jax.tree.leaves(everyone)[0])] * len(daily)
+    zeros = nothing_seen(system, everyone, len(daily))
     (everyone, _), found = lax.scan(
         jax.checkpoint(run_day, prevent_cse=False),
         (everyone, zeros),
@@ -172,7 +181,26 @@ def _weigh(predicted: Array, observed: Observed, limit: float) -> tuple[_Weighed
     return _Weighed(_centred(predicted[1:]), innovation, precision), variance, used
 
 
-def _analysed(forecast: Any, weighed: Any, reaches: list[Any], relaxation: float) -> Any:
+def _with_river(
+    analysed: Callable[[Any, list[Any]], Any],
+    routed: tuple[bool, ...],
+    reaches: tuple[list[Any], list[Any]],
+    forecast: Any,
+    running: list[Array],
+    discharge: Array,
+) -> tuple[Any, list[Array], Array]:
+    """The land and the river are each analysed from the observations within their own reach."""
+    seen = [
+        [own if on == is_river else None for own, on in zip(running, routed, strict=True)]
+        for is_river in (False, True)
+    ]
+    land, of_land = analysed((forecast[0], seen[0]), reaches[0])
+    storage, of_river, discharge = analysed((forecast[1], seen[1], discharge), reaches[1])
+    running = [b if on else a for a, b, on in zip(of_land, of_river, routed, strict=True)]
+    return type(forecast)(land, storage), running, jnp.maximum(discharge, 0)
+
+
+def _analysed(forecast: Any, reaches: list[Any], weighed: Any, relaxation: float) -> Any:
     """A pytree of `(1 + members, places)`, after the observations within each place's reach."""
     parts = []
     for own, reach in zip(weighed, reaches, strict=True):

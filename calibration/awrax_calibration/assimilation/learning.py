@@ -8,7 +8,9 @@ from awrax_calibration.assimilation.water_balance import ErrorSizes
 RATE = 0.08  # of the logarithm, in one step
 MOST_FACTOR = 8.0  # by which a size may leave its start
 OUTLIER = 3.0  # times a group's usual gradient; one flood must not set a size for years
-_HIGHEST = np.log(ErrorSizes(1, 0.5, 0.2, 0.2, 0.05, 0.2, 20, 0.2, 0.3, 2, 1, 1))[:, np.newaxis]
+_HIGHEST = np.log(ErrorSizes(1, 0.5, 0.2, 0.2, 0.05, 0.2, 20, 0.2, 0.3, 0.8, 2, 1, 1))[
+    :, np.newaxis
+]
 
 
 class Learner:

@@ -31,6 +31,9 @@ class System(NamedTuple):
     step_near: Callable[..., Any] | None = None
     """`step`, with a first argument: the state whose stores set the size of relative errors.
     Members that were sized by their own would compound them, and now and then run away."""
+    routed: tuple[bool, ...] = ()
+    """With a river, whether each set sees that and not the land. A state is then a pair: the
+    land's, and the `(segments,)` storage. The output `discharge` is over segments too."""
 
 
 class Footprints(NamedTuple):
@@ -65,6 +68,8 @@ class Observed(NamedTuple):
     """For the filter: the sites that may change each cell, and how far each is trusted there."""
     gauging: Gauging | None = None
     """For streamflow, whose `errors` are then only the part that does not grow with it."""
+    river_reach: Weighted | None = None
+    """As `reach`, for the segments of a river."""
 
 
 class Window(NamedTuple):
@@ -100,6 +105,12 @@ def at_cells(shocks: Array, knots: Weighted | None) -> Array:
     rows = shocks.reshape(-1, shocks.shape[-1]).T
     blend = sum(rows[i] * w[:, jnp.newaxis] for i, w in zip(*knots, strict=True))
     return jnp.transpose(blend).reshape(*shocks.shape[:-1], knots.index.shape[-1])
+
+
+def nothing_seen(system: System, state: Any, sets: int) -> list[Array]:
+    """Zeros in the shape of what each set sees of a state."""
+    leaves = jax.tree.leaves(state)
+    return [jnp.zeros_like(leaves[-1 if on else 0]) for on in system.routed or [False] * sets]
 
 
 def accumulate(running: Array, today: Array, share: Array, keep: Array) -> Array:

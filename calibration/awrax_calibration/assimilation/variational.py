@@ -20,6 +20,7 @@ from awrax_calibration.assimilation.system import (
     accumulate,
     at_cells,
     at_sites,
+    nothing_seen,
 )
 
 BACKTRACK = 0.3
@@ -64,7 +65,7 @@ def forecast(system: System, window: Window, state: Any, controls: Array) -> Tra
         return (after, running), (outputs, running, after)
 
     weights = [(each.share, each.keep) for each in window.observed]
-    zeros = (jnp.zeros_like(added),) * len(weights)
+    zeros = tuple(nothing_seen(system, state, len(weights)))
     (state, _), (outputs, seen, states) = lax.scan(
         run_day, (state, zeros), (window.days, daily, window.live, weights)
     )

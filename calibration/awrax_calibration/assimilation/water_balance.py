@@ -35,6 +35,7 @@ class StoreErrors(NamedTuple):
 
 
 STREAM_SHOCK = len(StoreErrors._fields)
+SLOW_SHOCK = STREAM_SHOCK + 1
 
 
 class Errors(NamedTuple):
@@ -68,7 +69,8 @@ class ErrorSizes(NamedTuple):
         leaf_area: Of the leaf area index.
         groundwater: Of groundwater, in mm.
         snow: Of snow, as a share of the pack.
-        baseflow: Of the stores that feed low flows, as a share of what they hold.
+        baseflow: Of groundwater, as a share of what it holds.
+        slow: Likewise of the slow store, where there is a second flow path.
         stream: Likewise of the stream, lag and river stores.
         gauge: Of a reading, as a share of the model's flow.
         power: No error, but the power of the Box-Cox transform in which flows are compared.
@@ -83,6 +85,7 @@ class ErrorSizes(NamedTuple):
     groundwater: Any = 2.0
     snow: Any = 0.008
     baseflow: Any = 0.045
+    slow: Any = 0.1
     stream: Any = 0.9
     gauge: Any = 0.2
     power: Any = 0.9
@@ -102,7 +105,7 @@ def sizes_of(errors: Errors) -> ErrorSizes:
 def shock_counts(errors: Errors) -> tuple[int, int]:
     """At the start, and on each day. The stores take the first, and rain the last."""
     stores, lasting = len(StoreErrors._fields), errors.rain_bias > 0
-    daily = (stores + errors.channel) * (errors.daily > 0) + lasting + (errors.rain > 0)
+    daily = (stores + 2 * errors.channel) * (errors.daily > 0) + lasting + (errors.rain > 0)
     return stores * (errors.starting > 0) + lasting, daily
 
 
@@ -192,11 +195,12 @@ def _moved(cells: Cell, state: State, spread: StoreErrors, shared: float, shocks
 
 def _channel_moved(state: State, centre: State, sizes: ErrorSizes, shocks: Array) -> State:
     """These errors are shares of the stores, so they grow with the flow and last as it does."""
-    quick = sizes.stream * shocks[STREAM_SHOCK]
-    slow = sizes.baseflow * shocks[StoreErrors._fields.index("groundwater")]
+    quick, slow = sizes.stream * shocks[STREAM_SHOCK], sizes.slow * shocks[SLOW_SHOCK]
+    deep = sizes.baseflow * shocks[StoreErrors._fields.index("groundwater")]
     return state._replace(
-        groundwater=state.groundwater + slow * greater(centre.groundwater, 0.0),
+        groundwater=state.groundwater + deep * greater(centre.groundwater, 0.0),
         stream=state.stream + quick * centre.stream,
+        slow=jax.tree.map(lambda a, b: a + slow * b, state.slow, centre.slow),
         in_transit=jax.tree.map(lambda a, b: a + quick * b, state.in_transit, centre.in_transit),
     )
 
@@ -220,6 +224,8 @@ def _in_range(cells: Cell, before: State, proposal: State) -> tuple[State, Array
         trees=capped(before.trees, after.trees),
         confined=proposal.confined,
         tree_fraction=before.tree_fraction,
+        snow_bands=before.snow_bands,
+        warmth=before.warmth,
     )
     if (depth := cells.aquifer.depth) is not None:
         floor = lesser(before.groundwater, -depth / cells.aquifer.head_per_mm)

@@ -15,7 +15,7 @@ QUANTILE = ("quantile", correction.LEVELS, {"long_name": "Probability of less fl
 
 
 class Forecasts(NamedTuple):
-    """`(leads, days, outlets)` in mm/d, from the period's first day to the last that is forecast."""
+    """`(leads, days, outlets)` in mm/d, from the period's first day to the last forecast's."""
 
     flow: np.ndarray
     uncorrected: np.ndarray
@@ -64,10 +64,12 @@ def flow_dataset(
         series["_uncorrected"] = dims, flows.uncorrected, "Streamflow as the model forecast it"
         series["_quantile"] = own, flows.quantiles, "Quantiles of forecast streamflow"
         coords["quantile"] = QUANTILE
-    variables = {}
+    variables, name = {}, "gauge_discharge" if outlets.stations else "qtot"
     for suffix, (own, values, about) in series.items():
         attrs = {"long_name": about, "units": "mm", "cell_methods": "time: sum"}
-        variables[f"qtot{suffix}"] = (*outlets.placed(own, values), attrs)
+        if outlets.stations:
+            attrs |= {"units": "m3 s-1", "cell_methods": "time: mean"}
+        variables[name + suffix] = (*outlets.placed(own, values), attrs)
     time = time_attrs(job.calendar)
     encoding = {key: time.pop(key) for key in ("units", "calendar")}
     coords["time"] = xr.Variable("time", job.calendar.stamps(days), time, encoding)

@@ -7,12 +7,13 @@ import pandas as pd
 from scipy import sparse
 
 from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.jobs.assimilate.network import Network, Stations
 from awrax.jobs.assimilate.observations import ObservationSet
 from awrax.store.schema import place_coords
 
 
 class Outlets(NamedTuple):
-    """On a grid with gauges, their catchments. Otherwise every cell."""
+    """A network's gauges, or on a grid with gauges their catchments, or else every cell."""
 
     domain: Domain
     names: list[str]
@@ -20,6 +21,7 @@ class Outlets(NamedTuple):
     weights: sparse.csr_array | None
     of_sets: dict[int, np.ndarray]
     """For the number of each set of daily flows, the outlet of each of its sites."""
+    stations: Stations | None = None
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -30,20 +32,29 @@ class Outlets(NamedTuple):
         return values if self.weights is None else np.asarray(values @ self.weights)
 
     def placed(self, dims: tuple[str, ...], values: np.ndarray) -> tuple[tuple[str, ...], Any]:
-        """`(*dims, outlets)` values as xarray takes them."""
+        """`(*dims, outlets)` mm/d as xarray takes them. A network's are in m3/s."""
         if self.weights is None:
             return (*dims, *self.domain.dims), self.domain.unpack(values)
+        if self.stations:
+            return (*dims, "gauge"), (values / self.stations.depth).astype(values.dtype)
         return (*dims, *LUMPED), values
 
     def coords(self) -> dict[str, Any]:
         if self.weights is None:
             return place_coords(self.domain)
+        if self.stations:
+            return {"gauge": ("gauge", self.names, {"long_name": "Gauge"})}
         about = {"long_name": "Catchment", "cf_role": "timeseries_id"}
         return {"catchment": (LUMPED, self.names, about)}
 
 
-def outlets_of(domain: Domain, sets: list[ObservationSet]) -> Outlets:
+def outlets_of(domain: Domain, sets: list[ObservationSet], network: Network | None) -> Outlets:
     flows = {number: each for number, each in enumerate(sets) if each.is_daily_flow}
+    if network:
+        weights, stations = network.locate(network.gauges)
+        placed = {n: each.frames[0].columns for n, each in flows.items() if each.stations}
+        of_sets = {n: pd.Index(network.gauges).get_indexer(ids) for n, ids in placed.items()}
+        return Outlets(domain, network.gauges, weights, of_sets, stations)
     gauged = {number: each for number, each in flows.items() if each.weights is not None}
     if not gauged:
         names = list(domain.per_cell("catchment")) if domain.dims == LUMPED else []

@@ -16,11 +16,11 @@ from awrax.inputs.regridding.weather import regridded
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.forcing import Forcing, index_forcing, record_of, require_days
 from awrax.inputs.weather.forcing_files import find_forcing
-from awrax.jobs.assimilate import part_task
-from awrax.jobs.assimilate.cycling import Cycling, Ensemble
 from awrax.jobs.assimilate.design import Design
-from awrax.jobs.assimilate.feed import Feed
 from awrax.jobs.assimilate.forecasts.files import Forecasts, flow_dataset
+from awrax.jobs.assimilate.passes import part_task
+from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
+from awrax.jobs.assimilate.passes.feed import Feed
 from awrax.jobs.assimilate.resume import Progress
 from awrax_calibration.assimilation import correction
 

@@ -91,10 +91,10 @@ def _skill(by_lead: list[dict[str, Any]]) -> Section:
         cells = ("" if each[key] is None else format(each[key], f) for key, f in formats.items())
         table.append([str(each["lead"]), *cells])
     text = (
-        f"Medians over {first['count']:,} gauges, all on the same days. The forecasts are driven by "
-        "the forcing, so they hold no error of a weather forecast. Persistence is the last reading. "
-        "The autoregressive correction adds to the open loop its last error times that error's "
-        "autocorrelation. The CRPS of a forecast with no spread is its mean absolute error."
+        f"Medians over {first['count']:,} gauges, all on the same days. The forecasts are driven "
+        "by the forcing, so they hold no error of a weather forecast. Persistence is the last "
+        "reading. The autoregressive correction adds to the open loop its last error times that "
+        "error's autocorrelation. The CRPS of a forecast with no spread is its mean absolute error."
     )
     if first["gauges"] == "withheld":
         text += " Those two use these gauges' readings, which the forecast never sees."

@@ -10,11 +10,12 @@ from awrax.engine.scheduler import Graph, Scheduler, send
 from awrax.engine.tile_task import group_fields, tile_inputs
 from awrax.engine.tiles import make_tiles
 from awrax.jobs.assimilate.design import BATCH_BYTES, Design
-from awrax.jobs.assimilate.feed import Named
-from awrax.jobs.assimilate.part_task import Given, Setup, Turn
 from awrax.jobs.assimilate.parts import Part
+from awrax.jobs.assimilate.passes.feed import Named
+from awrax.jobs.assimilate.passes.part_task import Given, Setup, Turn
 from awrax_calibration.assimilation.cycle import Method
 from awrax_calibration.assimilation.rescaling import Rescaling
+from awrax_kernels.routing.basin import Boundary
 
 PARTS_PER_THREAD = 8  # in a batch
 
@@ -28,9 +29,8 @@ class Ensemble(NamedTuple):
     """`(cells,)`: those that have no members yet."""
 
     @classmethod
-    def about(cls, stores: np.ndarray, runs: int) -> "Ensemble":
-        """Every run at the same `(stores, cells)`, with no bias in rain."""
-        rows = np.vstack([stores, np.zeros_like(stores[:1])])
+    def about(cls, rows: np.ndarray, runs: int) -> "Ensemble":
+        """Every run at the same `(rows, cells)`."""
         return cls(np.repeat(rows[np.newaxis], runs, axis=0), np.ones(rows.shape[-1], bool))
 
 
@@ -78,6 +78,8 @@ class Cycling:
             or [np.broadcast_to(np.nan, (len(days), len(self._places)))]
             for each in self._design.sets
         ]
+        network, ahead = self._design.network, range(days.start, days.start + len(fed["precip"]))
+        boundary = network.boundary(ahead) if network else None
         last_read = np.zeros(len(self._places), int)
         for number, part in enumerate(parts):
             last_read[part.cells.numbers] = number
@@ -85,7 +87,9 @@ class Cycling:
         done = 0
         for batch in self._batches(parts):
             graph = Graph()
-            turns = (self._turn(part, days, fed, observed, ensemble, tuning) for part in batch)
+            turns = (
+                self._turn(part, days, fed, observed, ensemble, tuning, boundary) for part in batch
+            )
             calls = [graph.add(task, self._setup, turn, *more(turn.part)) for turn in turns]
             results = self._scheduler.compute(graph, calls)
             waiting += ((part, result.states) for part, result in zip(batch, results, strict=True))
@@ -119,6 +123,7 @@ class Cycling:
         observed: list[list[np.ndarray]],
         ensemble: Ensemble,
         tuning: Tuning,
+        boundary: Boundary | None,
     ) -> Turn:
         cells, given = part.cells.numbers, []
         for sites, arrays, rescaling in zip(part.sets, observed, tuning.rescalings, strict=True):
@@ -127,5 +132,5 @@ class Cycling:
         return Turn(
             part, days, self._places[cells], self._fields[:, cells], tuning.sizes[:, cells],
             [fed[name][:, cells] for name in self._forcing], given,
-            ensemble.states[..., cells], ensemble.fresh[cells],
+            ensemble.states[..., cells], ensemble.fresh[cells], boundary,
         )  # fmt: skip

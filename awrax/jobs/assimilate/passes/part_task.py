@@ -15,6 +15,7 @@ from awrax.settings.assimilation import Observation
 from awrax_calibration.assimilation import cycle
 from awrax_calibration.assimilation.rescaling import Rescaling
 from awrax_calibration.assimilation.system import Observed, Weighted, Window
+from awrax_kernels.routing.basin import Boundary
 
 SPREAD = "_spread"
 
@@ -55,6 +56,8 @@ class Turn(NamedTuple):
     """`(runs, rows, cells)`: the open loop, the analysis, and then any other members."""
     fresh: np.ndarray
     """The cells that have no members yet."""
+    boundary: Boundary | None
+    """The whole network's, on the days of `forcing`."""
 
 
 class Surveyed(NamedTuple):
@@ -82,6 +85,8 @@ class Cycled(NamedTuple):
     open_loop: np.ndarray
     background: np.ndarray
     forecasts: np.ndarray | None
+    discharge: np.ndarray | None
+    """`(days, segments)`."""
 
 
 class _Screened(NamedTuple):
@@ -146,6 +151,7 @@ def analyse(setup: Setup, turn: Turn) -> Cycled:
     if forecasts is not None:
         day = np.add.outer(np.arange(setup.longest), np.arange(1, method.horizon + 1))
         forecasts = np.where((day < len(turn.forcing[0]))[..., np.newaxis], forecasts, np.nan)
+    discharge = found.means["discharge"][:days] if part.river else None
     outputs = found.means | {name + SPREAD: values for name, values in found.spreads.items()}
     return Cycled(
         np.vstack([[free.state], found.states]),
@@ -154,6 +160,7 @@ def analyse(setup: Setup, turn: Turn) -> Cycled:
         found.costs[:, : part.cells.own].sum(axis=1),
         readings,
         *cut([free.flow, found.background, forecasts], part.outlets.share),
+        discharge,
     )
 
 
@@ -168,9 +175,13 @@ def _prepared(
         for number, (settings, given) in enumerate(zip(setup.sets, turn.given, strict=True))
     ]
 
-    def weather(rows: np.ndarray, last: int) -> tuple[list[np.ndarray], np.ndarray]:
+    def weather(rows: np.ndarray, last: int) -> tuple[Any, ...]:
         rows = np.minimum(rows, last)
-        return [each[rows] for each in turn.forcing], day_of_year(days.start + rows)
+        land = [each[rows] for each in turn.forcing], day_of_year(days.start + rows)
+        if not (part.river and turn.boundary):
+            return land
+        measured, wanted = (each[rows] for each in turn.boundary)
+        return *land, Boundary(measured[:, part.river.inlets], wanted[:, part.river.takers])
 
     rows = np.arange(setup.longest + max(setup.method.horizon, cycle.LEARNED_HORIZON))
     window = Window(
@@ -183,6 +194,7 @@ def _prepared(
         setup.parameters, setup.percentiles, turn.fields, window, turn.sizes,
         weather(rows[1:], len(turn.forcing[0]) - 1),
         part.outlets.footprints, np.zeros(len(part.outlets.share.numbers)),
+        part.river and part.river.channel,
     )  # fmt: skip
     block = jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, block)
     sites = tuple(each.share.numbers if each.footprints else turn.places for each in part.sets)
@@ -241,5 +253,9 @@ def _observed(setup: Setup, turn: Turn, screened: list[_Screened]) -> tuple[Obse
         share, keep = (
             np.full(setup.longest, v) for v in ((1 / days, 1.0) if monthly else (1.0, 0.0))
         )
-        observed.append(Observed(values, errors, share, keep, sites.footprints, sites.reach))
+        observed.append(
+            Observed(
+                values, errors, share, keep, sites.footprints, sites.reach, None, sites.river_reach
+            )
+        )
     return tuple(observed)

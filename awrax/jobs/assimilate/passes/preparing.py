@@ -17,12 +17,12 @@ from awrax.engine.plan import make_plan
 from awrax.engine.scheduler import Scheduler
 from awrax.engine.spinup import spun_up
 from awrax.inputs.weather.forcing import date_of, require_days
-from awrax.jobs.assimilate import part_task
-from awrax.jobs.assimilate.cycling import Cycling, Ensemble, Tuning
 from awrax.jobs.assimilate.design import LEARNING_MEMBERS, SHORTEST_PAST, Design
-from awrax.jobs.assimilate.feed import Feed
 from awrax.jobs.assimilate.forecasts.record import Record
 from awrax.jobs.assimilate.parts import Part
+from awrax.jobs.assimilate.passes import part_task
+from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble, Tuning
+from awrax.jobs.assimilate.passes.feed import Feed
 from awrax_calibration.assimilation import correction, streamflow
 from awrax_calibration.assimilation.cycle import LEARNED_HORIZON
 from awrax_calibration.assimilation.learning import Learner
@@ -66,13 +66,22 @@ class Preparing:
         self._spans, self._workers, self._shown = spans, workers, shown
         self._warmed: dict[int, np.ndarray] = {}
 
-    def tuning(self, stores: np.ndarray, scratch: Path | None) -> Tuning:
-        """`stores` are those on the eve of the period. Records wait on disk, in `scratch` if given."""
+    def filled_rivers(self, rows: np.ndarray, days: range) -> np.ndarray:
+        """`(rows, cells)`, with the river's water as the last days of spin-up leave it."""
+        free, land = Ensemble.about(rows, 1), len(self._design.job.states) + 1
+        for window, fed in self._feed.windows(self._design.windows(days[-SHORTEST_PAST:])):
+            list(self._cycling.through(part_task.survey, window, fed, free, self._untuned()))
+        return np.vstack([rows[:land], free.states[0, land:]])
+
+    def _untuned(self) -> Tuning:
         design = self._design
         sizes = np.repeat(np.array(design.sizes)[:, np.newaxis], design.job.domain.size, axis=1)
         uniform = [Rescaling.uniform(*e.conversion, design.site_count(e)) for e in design.sets]
-        tuning = Tuning(uniform, sizes.astype(design.job.dtype))
-        spans = self._spans
+        return Tuning(uniform, sizes.astype(design.job.dtype))
+
+    def tuning(self, stores: np.ndarray, scratch: Path | None) -> Tuning:
+        """From the `stores` on the period's eve. Records wait on disk, in any `scratch`."""
+        design, tuning, spans = self._design, self._untuned(), self._spans
         for days in dict.fromkeys(spans.values()):
             numbers = [number for number, span in spans.items() if span == days]
             start = stores if days == design.job.days else self._warm(days)
@@ -145,7 +154,7 @@ class Preparing:
         return tuning._replace(rescalings=kept)
 
     def _warm(self, days: range) -> np.ndarray:
-        """The stores on the eve of some earlier days."""
+        """`(rows, cells)` on the eve of some earlier days."""
         if days.start not in self._warmed:
             job = self._design.job
             try:
@@ -157,7 +166,7 @@ class Preparing:
             )
             earlier = replace(job, config=config, days=days, state=None)
             _, run = spun_up(make_plan(earlier, self._workers.machine), self._workers, self._shown)
-            self._warmed[days.start] = run.carry[: len(job.states), 0]
+            self._warmed[days.start] = self._design.first_rows(run.carry[: len(job.states), 0])
         return self._warmed[days.start]
 
     def _learned_sizes(self, tuning: Tuning) -> np.ndarray:

@@ -28,7 +28,7 @@ class Feed:
     def windows(
         self, windows: Sequence[range], since: int = -(2**31), ahead: int = 0, end: int = 0
     ) -> Iterator[tuple[range, Named]]:
-        """Those from the day `since` on, each with up to `ahead` more days that are before `end`."""
+        """Those from the day `since` on, each with up to `ahead` more days, all before `end`."""
         job = self._plan.job
         each = len(job.forcing) * job.domain.size * job.dtype.itemsize * max(map(len, windows))
         count = max(1, STRETCH_BYTES // each)

@@ -9,13 +9,17 @@ from awrax.base.periods import Periods
 from awrax.base.progress import progress
 from awrax.engine.plan import Plan
 from awrax.engine.tile_task import Epoch, write_tile
+from awrax.engine.tiles import Tile
 from awrax.inputs.weather.forcing import date_of
-from awrax.jobs.assimilate import part_task
-from awrax.jobs.assimilate.cycling import Cycling
 from awrax.jobs.assimilate.design import Design
-from awrax.jobs.assimilate.feed import Feed
+from awrax.jobs.assimilate.network import Network
+from awrax.jobs.assimilate.passes import part_task
+from awrax.jobs.assimilate.passes.cycling import Cycling
+from awrax.jobs.assimilate.passes.feed import Feed
 from awrax.jobs.assimilate.resume import Progress
+from awrax.store.checkpoint import Checkpoint
 from awrax.store.writer import Writer
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 CHECKPOINT_SECONDS = 5.0  # at least, between two
 
@@ -35,7 +39,7 @@ def analyse_period(
     The last checkpoint comes before the first window that new days would change. A period that is
     extended then does that window again, and has the same bits as one that was run whole.
     """
-    job, horizon, run = design.job, design.method.horizon, state.run
+    job, horizon, run, network = design.job, design.method.horizon, state.run, design.network
     frequency = job.config.settings.output.frequency
     program = design.method.program._replace(
         outputs=tuple(design.outputs), totals=frequency != "daily"
@@ -48,7 +52,10 @@ def analyse_period(
             epoch = Epoch(
                 days, program, plan.call, Periods(frequency, job.days), writer, design.outputs
             )
-            tiles = _Tiles(plan, epoch, run.carry[:, 0])
+            tiles = _Tiles(plan.tiles, epoch, run.carry[:, 0])
+            discharge = np.full(
+                (len(days), len(network.rivers.reach) + 1 if network else 0), np.nan
+            )
             rows = slice(days.start - job.days.start, days.stop - job.days.start)
             done = rows.start * job.domain.size
             state.record.begin(design, days, fed)
@@ -60,7 +67,11 @@ def analyse_period(
                 for total, own, sites in zip(state.sums, result.sums, part.sets, strict=True):
                     total.add(own, rows, sites.share.owned)
                 state.costs += result.costs
+                if part.river:
+                    discharge[:, part.river.segments] = result.discharge
                 report(done := done + len(days) * part.cells.own, f"to {date_of(days[-1])}")
+            if network:
+                _write_rivers(network, plan, epoch, run, discharge.astype(job.dtype))
             run.next_day = days.stop
             is_due = time.monotonic() - saved > CHECKPOINT_SECONDS
             if days.stop == last_final or (days.stop < last_final and is_due):
@@ -68,17 +79,32 @@ def analyse_period(
                 saved = time.monotonic()
 
 
+def _write_rivers(
+    network: Network, plan: Plan, epoch: Epoch, run: Checkpoint, discharge: np.ndarray
+) -> None:
+    """From `(days, segments)`, with a last column of NaN for places that have no river."""
+    for name in network.job.outputs:
+        segments, are_cells = network.places(name)
+        places = np.arange(len(segments))
+        tiles = plan.tiles if are_cells else [Tile((slice(0, len(places)),), places, places)]
+        own = epoch._replace(
+            program=epoch.program._replace(outputs=(name,)), declared=RIVER_OUTPUTS
+        )
+        totals = run.river.setdefault(f"total_{name}", np.zeros((1, len(places)), discharge.dtype))
+        _Tiles(tiles, own, totals).add(places, discharge[np.newaxis, :, segments])
+
+
 class _Tiles:
     """Gathers one window's outputs, and stores each tile as soon as all its cells have come."""
 
-    def __init__(self, plan: Plan, epoch: Epoch, totals: np.ndarray) -> None:
+    def __init__(self, tiles: list[Tile], epoch: Epoch, totals: np.ndarray) -> None:
         """`totals` is `(outputs, cells)`, of the period that is open. It is kept up to date."""
-        self._tiles, self._epoch, self._totals = plan.tiles, epoch, totals
-        self._tile_of, self._column_of = np.empty((2, plan.job.domain.size), int)
-        for number, tile in enumerate(plan.tiles):
+        self._tiles, self._epoch, self._totals = tiles, epoch, totals
+        self._tile_of, self._column_of = np.empty((2, totals.shape[-1]), int)
+        for number, tile in enumerate(tiles):
             self._tile_of[tile.cells] = number
             self._column_of[tile.cells] = np.arange(len(tile.cells))
-        self._lacking = [len(tile.cells) for tile in plan.tiles]
+        self._lacking = [len(tile.cells) for tile in tiles]
         self._held: dict[int, np.ndarray] = {}
 
     def add(self, cells: np.ndarray, daily: np.ndarray) -> None:

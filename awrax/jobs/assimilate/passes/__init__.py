@@ -1,0 +1,1 @@
+"""The passes through the days: before the period, and through it."""
