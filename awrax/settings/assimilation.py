@@ -35,6 +35,9 @@ class Observation(Section):
     """Whether a value is for its `day`, or is the mean of the `month` in which it is dated."""
     rescale: Literal["none", "mean", "mean-variance", "cdf"] = "none"
     """Match each site's record to the open loop's: `none`, `mean`, `mean-variance` or `cdf`."""
+    guard: bool = True
+    """With `mean-variance` or `cdf`: take out the part of the misfit that follows the open loop's
+    level, and raise the error to what the rest implies. `false` trusts the error as stated."""
     valid: tuple[float, float] | None = None
     """Values outside `[low, high]` are rejected."""
     background_check: Annotated[float, Field(gt=0, le=1e6)] = 5.0

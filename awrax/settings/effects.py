@@ -273,6 +273,11 @@ _TABLE: dict[str, dict[str, Readers]] = {
     "assimilation.observations.*": {
         "kind files sites error relative_error average rescale valid withheld": _by("assimilate"),
         "variable": _by("assimilate", _GRIDDED),
+        "guard": _by(
+            "assimilate",
+            _ASSIMILATED,
+            Need(lambda s: s.table.rescale in ("mean-variance", "cdf"), "with that rescale"),
+        ),
         "background_check": _by("assimilate", _ASSIMILATED),
     },
     "landscape": {

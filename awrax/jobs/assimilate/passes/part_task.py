@@ -115,6 +115,8 @@ def differentiate(
     """Filter, and find how the sizes of errors bear on the forecasts' misfit to `flow`."""
     flow = np.pad(flow, ((0, setup.longest - len(flow)), (0, 0)), constant_values=np.nan)
     with _prepared(setup, turn) as (block, seeds, _):
+        free = cycle.open_loop(setup.method, block, turn.states[0])
+        block = _guarded(block, turn, free)
         states, gradient = cycle.gradient(
             setup.method,
             block._replace(outlet_weights=weights.astype(seeds.dtype)),
@@ -123,13 +125,14 @@ def differentiate(
             turn.fresh,
             flow.astype(seeds.dtype),
         )
-    return Differentiated(np.vstack([turn.states[:1], states]), gradient)
+    return Differentiated(np.vstack([[free.state], states]), gradient)
 
 
 def analyse(setup: Setup, turn: Turn) -> Cycled:
     method, part, days = setup.method, turn.part, len(turn.days)
     with _prepared(setup, turn) as (block, seeds, screened):
         free = cycle.open_loop(method, block, turn.states[0])
+        block = _guarded(block, turn, free)
         if method.is_filter:
             found = cycle.filtered(method, block, turn.states[1:], seeds, turn.fresh)
         else:
@@ -140,14 +143,17 @@ def analyse(setup: Setup, turn: Turn) -> Cycled:
         return jax.tree.map(lambda each: each[:days, ..., : share.own], values)
 
     sums, readings = [], []
-    for settings, sites, *arrays in zip(
-        setup.sets, part.sets, screened, free.predicted, found.compared, strict=True
+    for settings, sites, given, *arrays in zip(
+        setup.sets, part.sets, turn.given, screened, free.predicted, found.compared, strict=True
     ):
         own, modelled, compared = cut(arrays, sites.share)
         readings.append((own.values, compared.used))
+        errors = given.rescaling.at(np.arange(sites.share.own)).weighed(
+            own.values, own.errors, modelled
+        )[1]
         if settings.withheld:
             compared = compared._replace(used=~np.isnan(own.values))
-        sums.append(Sums.of(own.offered, own.values, own.errors, modelled, compared))
+        sums.append(Sums.of(own.offered, own.values, errors, modelled, compared))
     if forecasts is not None:
         day = np.add.outer(np.arange(setup.longest), np.arange(1, method.horizon + 1))
         forecasts = np.where((day < len(turn.forcing[0]))[..., np.newaxis], forecasts, np.nan)
@@ -201,6 +207,17 @@ def _prepared(
     knots = part.knots.ids if part.knots else turn.places
     with jax.enable_x64(dtype == np.float64):
         yield block, cycle.Seeds((setup.seed, days.start), knots, sites, dtype), screened
+
+
+def _guarded(block: cycle.Block, turn: Turn, free: cycle.Free) -> cycle.Block:
+    observed = []
+    for each, given, modelled in zip(
+        block.window.observed, turn.given, free.predicted, strict=True
+    ):
+        weighed = given.rescaling.weighed(each.values, each.errors, modelled)
+        values, errors = (own.astype(modelled.dtype) for own in weighed)
+        observed.append(each._replace(values=values, errors=errors))
+    return block._replace(window=block.window._replace(observed=tuple(observed)))
 
 
 def _screened(settings: Observation, given: Given, days: range, is_flow: bool) -> _Screened:

@@ -231,6 +231,8 @@ class Preparing:
         for first in range(0, record.shape[-1], width):
             observed, modelled = np.array(record[..., first : first + width])
             parts.append(Rescaling.fitted(method, observed, modelled, each.conversion.scale))
+            if each.settings.guard and method != "mean" and not each.is_flow:
+                parts[-1] = parts[-1].guarded(observed, modelled)
             lost += int(np.sum(np.isnan(parts[-1].offset) & ~np.isnan(observed).all(axis=0)))
         if lost:
             log.warning(
