@@ -1,4 +1,4 @@
-"""A continental month with synthetic soil moisture on a coarse grid: its peak memory, and a kill."""
+"""A continental month with synthetic soil moisture on a coarse grid: its memory, and a kill."""
 
 import argparse
 import subprocess
@@ -51,7 +51,10 @@ def killed_and_resumed(folder: Path, after: float) -> bool:
         job.kill()
     subprocess.run([*command, "--resume"], check=True)
     for name, engine in ("analysis.zarr", "zarr"), ("state.nc", "netcdf4"):
-        whole, resumed = (xr.open_dataset(folder / own / name, engine=engine, cache=False) for own in ("out", "killed"))
+        whole, resumed = (
+            xr.open_dataset(folder / own / name, engine=engine, cache=False)
+            for own in ("out", "killed")
+        )
         if any(whole[key].values.tobytes() != resumed[key].values.tobytes() for key in whole):
             return False
     return True

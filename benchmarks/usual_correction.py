@@ -59,7 +59,9 @@ def fitted_row(samples: tuple[correction.Sample, ...]) -> tuple[np.ndarray, ...]
 
 def as_text(name: str, rows: tuple[np.ndarray, ...]) -> str:
     blocks = (
-        "\n".join(" ".join(f"{v + 0:7.4f}" for v in row[n : n + 10]) for n in range(0, len(row), 10))
+        "\n".join(
+            " ".join(f"{v + 0:7.4f}" for v in row[n : n + 10]) for n in range(0, len(row), 10)
+        )
         for row in rows
     )
     return f'{name} = """\n' + "\n\n".join(blocks) + '\n"""\n'

@@ -41,7 +41,7 @@ def execute(tmp_path, monkeypatch):
 
 def test_notebooks_are_listed_labelled_and_stored_without_outputs():
     paths = sorted(NOTEBOOKS.glob("*.ipynb"))
-    assert len(paths) == 6, "give a new notebook a test"
+    assert len(paths) == 7, "give a new notebook a test"
     for path in paths:
         cells = nbformat.read(path, as_version=4).cells
         assert f"({path.name})" in (NOTEBOOKS / "README.md").read_text("utf-8")
@@ -136,3 +136,21 @@ def test_gauges_are_found_a_dam_evens_the_flow_and_the_rivers_gradient_holds(exe
     np.testing.assert_allclose(*found["areas"], rtol=0.1)
     assert found["spread"][1] < found["spread"][0]
     assert found["peak"][0] == pytest.approx(found["peak"][1], rel=0.1)
+
+
+@pytest.mark.slow
+def test_training_through_the_cycle_helps_on_later_days_and_its_gradient_is_right(execute):
+    moved = "jax.tree.map(lambda w, g: w + h * g, start, evaluate(start, *training)[1])"
+    unseen = "(*testing[:-1], numpy.nan * flow)"
+    found = execute(
+        "7-learning-to-assimilate",
+        figures=2,
+        scores="list(scores.values())",
+        slope="optax.tree.norm(evaluate(start, *training)[1]) ** 2",
+        ends=f"[evaluate({moved}, *training)[0][0] for h in (-0.1, 0.1)]",
+        blind=f"abs(evaluate(weights, *{unseen})[0][1] - series['Open loop']).max()",
+    )
+    open_loop, default, trained = found["scores"]
+    assert open_loop + 0.05 < default < trained
+    assert np.diff(found["ends"])[0] / 0.2 == pytest.approx(found["slope"], rel=0.03)
+    assert found["blind"] < 1e-3  # with no readings, every lead is the open loop

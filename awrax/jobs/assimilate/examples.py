@@ -1,4 +1,4 @@
-"""Twin experiments, for `assimilate`: the model's own run stands for the truth."""
+"""Examples of `assimilate`, in which the model's own run stands for the truth."""
 
 from functools import partial
 
@@ -9,7 +9,7 @@ import xarray as xr
 from awrax.engine.in_memory import outputs_of
 from awrax.inputs.job import open_job
 from awrax.settings.config import load_config
-from awrax.synthetic.catchments import INPUTS
+from awrax.synthetic.catchments import INPUTS, synthetic_catchments, synthetic_streamflow
 from awrax.synthetic.example import Example, Files
 from awrax.synthetic.region import SyntheticRegion
 
@@ -41,6 +41,33 @@ _OWN = {
     "4dvar": 'controls = ["state", "rain"]\nbackground = { ss = 0.01, sd = 0.005, lai = 0.02 }\n',
     "enkf": "model_error = 0.01\n",
 }
+_FORECAST = """
+[period]
+start = 2003-01-01  # the two years before it are learned from
+
+[spinup]
+years = 2
+
+[assimilation]
+leads = [1, 3, 7]
+outlook = { days = 60 }  # from the last day on, under each past year's weather
+
+[assimilation.observations.streamflow]
+files = "streamflow.nc"  # the model's own flow under other parameters, with noise
+
+[output]
+path = "out"
+"""
+
+
+def _forecast_files() -> Files:
+    inputs = synthetic_catchments()
+    flow = synthetic_streamflow(inputs).reset_coords(drop=True).astype(np.float32)
+    return {
+        **inputs,
+        "streamflow.nc": flow.to_dataset().assign_attrs(title="Synthetic streamflow"),
+        "config.toml": INPUTS + _FORECAST,
+    }
 
 
 def _files(method: str) -> Files:
@@ -82,6 +109,7 @@ def _files(method: str) -> Files:
 
 
 EXAMPLES = {
+    "forecast": Example("assimilate", "Forecast flow at eight gauges", _forecast_files),
     "twin-4dvar": Example(
         "assimilate", "Recover soil moisture by 4D-Var", partial(_files, "4dvar")
     ),

@@ -17,7 +17,7 @@ from awrax_calibration.assimilation import usual_correction
 LEVELS = np.arange(1, 20) / 20
 SHORTEST_HORIZON = 7  # days
 LAGS = 6  # days before the one that is forecast, whose flow and rain are used
-RIDGE, PRIOR_DAYS = 0.005, 60  # the pull of the usual coefficients: for each day, and in all
+RIDGE, PRIOR_DAYS = 0.005, 80  # the pull of the usual coefficients: for each day, and in all
 MEMORY_DAYS = 3650  # over which old days lose their weight, since rivers and gauges drift
 SITES_AT_ONCE = 32
 _SMALL = 0.01  # mm/d

@@ -76,19 +76,19 @@ class ErrorSizes(NamedTuple):
         power: No error, but the power of the Box-Cox transform in which flows are compared.
     """
 
-    rain: Any = 0.15
-    rain_bias: Any = 0.015
-    top: Any = 0.003
-    shallow: Any = 0.025
+    rain: Any = 0.28
+    rain_bias: Any = 0.01
+    top: Any = 0.0013
+    shallow: Any = 0.015
     deep: Any = 0.0015
-    leaf_area: Any = 0.01
-    groundwater: Any = 2.0
+    leaf_area: Any = 0.005
+    groundwater: Any = 4.0
     snow: Any = 0.008
-    baseflow: Any = 0.045
-    slow: Any = 0.1
-    stream: Any = 0.9
-    gauge: Any = 0.2
-    power: Any = 0.9
+    baseflow: Any = 0.08
+    slow: Any = 0.45
+    stream: Any = 0.45
+    gauge: Any = 0.12
+    power: Any = 0.6
 
 
 class Estimate(NamedTuple):

@@ -195,23 +195,28 @@ def test_the_taper_and_the_correlation_of_errors_have_their_stated_lengths():
 
 @pytest.mark.realdata
 @pytest.mark.slow
-def test_amsr_e_is_assimilated_over_two_catchments():
+def test_amsr_e_is_assimilated_over_two_catchments_and_does_their_flow_no_harm(tmp_path):
     bom = SHARED / "data/bom"
-    moisture = {
-        "files": bom / "sm_amsre_obs.csv",
-        "sites": bom / "catchment_cells.csv",
-        "error": 4,
-        "rescale": "cdf",
-    }
+    moisture = {"files": bom / "sm_amsre_obs.csv", "error": 4, "rescale": "cdf"}
+    sets = {"top_soil": moisture, "streamflow": {"files": bom / "q_obs.csv", "withheld": True}}
     config = {
         "inputs": {"landscape": bom / "landscape.nc", "forcing": bom / "forcing/*2010*"},
-        "assimilation": {"observations": {"top_soil": moisture}},
+        "spinup": {"years": 3},
+        "calibration": {"catchments": bom / "catchment_cells.csv"},
+        "assimilation": {"observations": sets},
+        "output": {"path": tmp_path / "out"},
     }
     found = json.loads(awrax.assimilate(config).summary)["observations"]["top_soil"]
     record = pd.read_csv(bom / "sm_amsre_obs.csv", index_col=0, parse_dates=True).loc["2010"]
     assert found["used"] + found["rejected"] == record.count().sum()
     assert abs(found["bias_open_loop"]) < 0.1 * found["rmse_open_loop"]
-    assert found["rmse_analysis"] < 0.9 * found["rmse_open_loop"]
+    assert found["rmse_analysis"] < found["rmse_open_loop"]
+    flow = pd.read_csv(tmp_path / "out/scores.csv").query("observations == 'streamflow'")
+    assert (flow["nse_analysis"] > flow["nse_open_loop"] - 0.02).all()
+
+    trusting = {"assimilation.observations.top_soil.guard": False, "output.path": None}
+    found = json.loads(awrax.assimilate(config, overrides=trusting).summary)["observations"]
+    assert found["top_soil"]["rmse_analysis"] < 0.9 * found["top_soil"]["rmse_open_loop"]
 
 
 @pytest.mark.slow
