@@ -61,6 +61,7 @@ nav:
           - notebooks/4-gradients-and-assimilation.md
           - notebooks/5-companion-models.md
           - notebooks/6-rivers.md
+          - notebooks/7-learning-to-assimilate.md
   - Tasks:
       - tasks/running.md
       - Preparing inputs:
@@ -77,6 +78,7 @@ nav:
       - tasks/calibration.md
       - tasks/evaluation.md
       - tasks/assimilation.md
+      - tasks/forecasts.md
       - tasks/groundwater.md
       - Companion models:
           - tasks/floodplain.md

@@ -175,11 +175,7 @@ class Design:
 
     def _past(self) -> range:
         flows = (self.sets[number] for number in self.outlets.of_sets)
-        spans = [
-            each.dated_within(self.before)
-            for each in flows
-            if not each.settings.withheld and each.series is not None
-        ]
+        spans = [each.dated_within(self.before) for each in flows if each.can_teach]
         longest = max(spans, key=len, default=self.before[:0])
         is_useful = len(longest) >= SHORTEST_PAST and (self.method.is_filter or self.corrects)
         return longest if is_useful else range(self.job.days.start, self.job.days.start)

@@ -9,7 +9,7 @@ import xarray as xr
 from awrax.engine.in_memory import outputs_of
 from awrax.inputs.job import open_job
 from awrax.settings.config import load_config
-from awrax.synthetic.catchments import INPUTS, synthetic_catchments, synthetic_streamflow
+from awrax.synthetic.catchments import INPUTS, TRUE_PARAMETERS, synthetic_catchments
 from awrax.synthetic.example import Example, Files
 from awrax.synthetic.region import SyntheticRegion
 
@@ -46,7 +46,7 @@ _FORECAST = """
 start = 2003-01-01  # the two years before it are learned from
 
 [spinup]
-years = 2
+years = 7
 
 [assimilation]
 leads = [1, 3, 7]
@@ -62,7 +62,10 @@ path = "out"
 
 def _forecast_files() -> Files:
     inputs = synthetic_catchments()
-    flow = synthetic_streamflow(inputs).reset_coords(drop=True).astype(np.float32)
+    config = load_config({"spinup": {"years": 7}, "output": {"variables": ["qtot"]}})
+    truth = outputs_of(open_job(config, *inputs.values(), TRUE_PARAMETERS))["qtot"][0]
+    noisy = truth * np.random.default_rng(0).lognormal(0, 0.1, truth.shape).astype(np.float32)
+    flow = noisy.reset_coords(drop=True).rename("streamflow").assign_attrs(units="mm d-1")
     return {
         **inputs,
         "streamflow.nc": flow.to_dataset().assign_attrs(title="Synthetic streamflow"),

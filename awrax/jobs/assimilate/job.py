@@ -147,7 +147,16 @@ def assimilate(
             Feed(plan, Stream(plan, workers, found.run)),
             Writer(store.location, arrays, False),
         )
-        analyse_period(design, plan, cycling, feed, found, writer, save, progress)
+        _check_later_weather(design, feed)
+        try:
+            analyse_period(design, plan, cycling, feed, found, writer, save, progress)
+        except AwraxError:
+            if (
+                path and not begun and found.run.next_day == job.days.start
+            ):  # nothing is worth keeping
+                path.unlink()
+                store.remove()
+            raise
 
         outlook = (
             outlook_dataset(design, scenarios, found, workers, progress) if scenarios else None
@@ -190,12 +199,24 @@ def _begin(
         own[:, : len(members)] = members.swapaxes(0, 1)
         if design.network:
             own[:, len(members) + 1 :] = design.network.first_rows()
-    correction = preparing.rehearse(tuning, ensemble, record)
+    tuning, correction, warning, learned = preparing.learn(tuning, ensemble, record)
     sums = [Sums.empty(len(job.days), design.site_count(each)) for each in design.sets]
     return Progress(
         run, identity_of(design), job.days.stop, ensemble, tuning, correction, record, sums,
-        np.zeros(2), {},
+        np.zeros(2), {}, learned, warning,
     )  # fmt: skip
+
+
+def _check_later_weather(design: Design, feed: Feed) -> None:
+    """Forecasts run on past the period only where its weather is sound."""
+    stop = design.job.days.stop
+    try:
+        if days := range(stop, min(stop + design.method.horizon, design.weather_end)):
+            feed.read(days)
+    except AwraxError as error:
+        design.weather_end = stop
+        if design.settings.leads:
+            log.warning("no day after period.end is forecast: %s", error)
 
 
 def _climate_of(config: Config, folder: ResultFolder) -> xr.Dataset | None:

@@ -65,6 +65,12 @@ class ObservationSet:
     def is_daily_flow(self) -> bool:
         return self.is_flow and self.settings.average == "day"
 
+    @property
+    def can_teach(self) -> bool:
+        """Whether errors may be learned from its earlier values."""
+        is_plain = not self.settings.withheld and self.settings.rescale == "none"
+        return self.is_daily_flow and is_plain and self.series is not None
+
     def dated_within(self, days: range) -> range:
         """From its first value among some days to their end, or none."""
         if self.series is not None:

@@ -23,10 +23,6 @@ from awrax_calibration.assimilation.water_balance import ErrorSizes
 
 MOST_REJECTED = 0.1  # of a set; more suggests the wrong unit or error
 WORSE, MUCH_WORSE = 1.01, 1.1  # times the open loop's RMSE: for a set, and for one of its sites
-NO_PAST = (
-    "there is under a year of flow and weather before period.start, so nothing was learned for "
-    "these gauges; start the period later for better forecasts, or set assimilation.learn_years = 0"
-)
 
 
 def require_overlap(design: Design) -> None:
@@ -47,7 +43,7 @@ class Results:
         self._design, self._state, self._outlook = design, state, outlook
         self.summary = summary = _summary(design, state)
         warnings = summary.pop("warnings")
-        if design.past and design.method.is_filter:
+        if state.learned and design.method.is_filter:
             sizes = np.median(state.tuning.sizes, axis=1).tolist()
             errors = zip(ErrorSizes._fields, sizes, design.free_sizes, strict=True)
             summary["learned"] = {
@@ -71,8 +67,7 @@ class Results:
                     ),
                 )
             warnings += forecast_scores.doubts(summary["forecasts"])
-        if design.corrects and design.method.errors.channel and not design.past:
-            warnings += [NO_PAST] * bool(design.settings.learn_years)
+        warnings += filter(None, [state.warning])
         warn_of(warnings)
         summary["warnings"] = warnings
 

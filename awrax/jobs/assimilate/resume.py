@@ -17,6 +17,7 @@ from awrax.jobs.assimilate.passes.cycling import Ensemble, Tuning
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.store.archive import DAMAGED, require_unchanged
 from awrax.store.checkpoint import Checkpoint, digest
+from awrax.store.folder import SUMMARY
 from awrax_calibration.assimilation.correction import Correction
 from awrax_calibration.assimilation.rescaling import Rescaling
 
@@ -38,12 +39,17 @@ class Progress:
     costs: np.ndarray
     """4D-Var's, summed over windows and cells, before and after."""
     repairs: dict[int, Counter[str]]
+    learned: bool
+    warning: str
+    """Why nothing was learned, where that was not asked for."""
 
     def save(self, path: Path) -> None:
         """Straight to the file, since a continent's members are too large to copy."""
         about = {FORMAT_KEY: CYCLE_FORMAT, "identity": self.identity, "end": self.end}
         arrays: dict[str, Any] = {
-            "about": json.dumps(about | {"repairs": self.repairs}),
+            "about": json.dumps(
+                about | {k: getattr(self, k) for k in ("repairs", "learned", "warning")}
+            ),
             "run": np.frombuffer(self.run.to_bytes(), np.uint8),
             "sizes": self.tuning.sizes,
             "costs": self.costs,
@@ -67,7 +73,7 @@ class Progress:
             about = json.loads(stored["about"].item())
             require_readable(label, about[FORMAT_KEY], CYCLE_FORMAT)
             run = Checkpoint.from_bytes(stored["run"].tobytes(), str(label))
-            if job.days.stop < about["end"]:
+            if job.days.stop < about["end"] and (label / SUMMARY).exists():
                 raise AwraxError(
                     f"{label}: was run to {job.calendar.text(about['end'] - 1)}, and cannot be cut "
                     f"short at {job.calendar.text(job.days[-1])}; set a later period.end"
@@ -85,9 +91,9 @@ class Progress:
                 states = states[np.arange(design.runs).clip(max=1)]
             record, sums = Record.blank(design), [Sums(**table(f"sums{n}")) for n in sets]
             for whole, begun in zip(record, Record(**table("record")), strict=True):
-                whole[: len(begun)] = begun
+                whole[: len(begun)] = begun[: len(whole)]
             for each in sums:
-                each.by_day = np.pad(each.by_day, ((0, 0), (0, job.days.stop - about["end"])))
+                each.by_day = np.pad(each.by_day, ((0, 0), (0, len(job.days))))[:, : len(job.days)]
             return cls(
                 run,
                 about["identity"],
@@ -99,6 +105,8 @@ class Progress:
                 sums,
                 stored["costs"],
                 {int(day): Counter(counts) for day, counts in about["repairs"].items()},
+                about["learned"],
+                about["warning"],
             )
 
 

@@ -18,6 +18,7 @@ LEVELS = np.arange(1, 20) / 20
 SHORTEST_HORIZON = 7  # days
 LAGS = 6  # days before the one that is forecast, whose flow and rain are used
 RIDGE, PRIOR_DAYS = 0.005, 80  # the pull of the usual coefficients: for each day, and in all
+SPREAD_PRIOR_DAYS = 10
 MEMORY_DAYS = 3650  # over which old days lose their weight, since rivers and gauges drift
 SITES_AT_ONCE = 32
 _SMALL = 0.01  # mm/d
@@ -138,7 +139,7 @@ def outlook(
     recent = Recent(*(np.broadcast_to(each[-1], flow[:, 0].shape) for each in recent_of(whole)))
     before = (len(whole.taken) + np.arange(-LAGS, 0)).clip(0)
     flows, rains = (
-        [*past[before], *ahead.swapaxes(0, 1)]
+        [*np.nan_to_num(past[before]), *ahead.swapaxes(0, 1)]
         for past, ahead in ((whole.background, flow), (whole.rain, rain))
     )
     means, quantiles = [], []
@@ -198,7 +199,7 @@ def samples(issued: Issued) -> Iterator[Sample]:
     later = np.vstack([issued.taken, np.full_like(issued.rain[:horizon], np.nan)])
     for lead in range(1, horizon + 1):
         situation, outcome = _situation(issued, recent, lead), later[lead:][: len(issued.taken)]
-        outcome = np.where(np.isnan(situation.flow[0] + situation.rain[0]), np.nan, outcome)
+        outcome = np.where(np.isnan(situation.flow[0]), np.nan, outcome)
         yield Sample(situation, True, np.where(recent.age == 0, outcome, np.nan))
     yield Sample(situation, False, outcome)
 
@@ -275,23 +276,26 @@ def _fitted_row(sample: Sample, mean: Any, size: Any, shape: Any) -> tuple[Any, 
     miss, terms = misses(sample, mean)
     for site, counts in enumerate(~np.isnan(miss.T)):
         if count := counts.sum():
-            own = spread_of(miss[counts, site], terms[:, counts, site], size[:, site])
+            # Misses on the days of a fit are smaller than those to come.
+            later = miss[counts, site] * (1 + len(mean) / (count + PRIOR_DAYS))
+            own = spread_of(later, terms[:, counts, site], size[:, site])
             for table, values in zip((size, shape), own, strict=True):
-                table[:, site] += count / (count + PRIOR_DAYS) * (values - table[:, site])
+                table[:, site] += count / (count + SPREAD_PRIOR_DAYS) * (values - table[:, site])
     return mean, size, shape
 
 
 def _situation(issued: Issued, recent: Recent, lead: int) -> Situation:
     days = len(issued.taken)
+    background, rain = np.nan_to_num(issued.background), np.nan_to_num(issued.rain)  # if not run
 
     def flow(ahead: int) -> np.ndarray:
-        series = issued.flow[:, ahead - 1] if ahead > 0 else _shifted(issued.background, -ahead)
+        series = issued.flow[:, ahead - 1] if ahead > 0 else _shifted(background, -ahead)
         return series.clip(0)
 
     return Situation(
         recent,
         [flow(lead - back) for back in range(4)],
-        [_shifted(issued.rain, back)[lead:][:days] for back in range(LAGS + 1)],
+        [_shifted(rain, back)[lead:][:days] for back in range(LAGS + 1)],
         issued.day_of_year[lead:][:days, np.newaxis],
     )
 

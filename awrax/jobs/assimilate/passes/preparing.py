@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,17 @@ from awrax_calibration.assimilation.rescaling import LEAST_PAIRS, Rescaling
 VALUES_PER_FIT = 2**22
 WARM_UP_YEARS = 7  # before the first day that is learned from
 MOST_LEARNED = 2e6  # cell-days that are differentiated, though never less than a year
+NO_PAST = (
+    "there is under a year of flow and weather before period.start, so nothing was learned for "
+    "these gauges; start the period later for better forecasts, or set assimilation.learn_years = 0"
+)
+
+
+class Lessons(NamedTuple):
+    tuning: Tuning
+    correction: correction.Correction
+    warning: str
+    learned: bool
 
 
 def rescaling_spans(design: Design) -> dict[int, range]:
@@ -86,22 +98,39 @@ class Preparing:
             numbers = [number for number, span in spans.items() if span == days]
             start = stores if days == design.job.days else self._warm(days)
             self._rescale(tuning, numbers, days, start, scratch)
-        if design.past and design.method.is_filter and self._parts:
-            tuning = tuning._replace(sizes=self._learned_sizes(self._without_hindsight(tuning)))
         return tuning
 
-    def rehearse(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> correction.Correction:
-        """Analyse the past, and fit the correction to its forecasts.
+    def learn(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> Lessons:
+        """Learn the errors, analyse the past with them, and fit the correction to its forecasts.
 
         Unless a state is given, the gauged cells of `ensemble` go on from where that ends.
         """
+        design = self._design
+        usual = correction.usual(design.method.horizon, design.outlets.count * design.corrects)
+        if not (design.past and self._parts):
+            is_missed = design.corrects and design.method.errors.channel
+            return Lessons(
+                tuning, usual, NO_PAST * bool(is_missed and design.settings.learn_years), False
+            )
+        try:
+            own = tuning
+            if design.method.is_filter:
+                own = tuning._replace(sizes=self._learned_sizes(self._without_hindsight(tuning)))
+            self._rehearse(self._without_hindsight(own), ensemble, record)
+        except AwraxError as error:  # the period itself may not need the weather that is at fault
+            for each in record:
+                each[:] = np.nan
+            reason = f"nothing was learned, since the earlier weather cannot be used: {error}"
+            return Lessons(tuning, usual, reason, False)
+        if design.corrects:
+            usual = correction.fitted(record.issued(design).first(len(design.past)))
+        return Lessons(own, usual, "", True)
+
+    def _rehearse(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> None:
         design, past, horizon = self._design, self._design.past, self._design.method.horizon
-        if not (past and self._parts):
-            return correction.usual(horizon, design.outlets.count * design.corrects)
-        before = Ensemble.about(self._warm(past), design.runs)
-        tuning, windows = self._without_hindsight(tuning), design.windows(past)
+        before, windows = Ensemble.about(self._warm(past), design.runs), design.windows(past)
         with progress("Rehearsing on the past", len(past), self._shown) as report:
-            for days, fed in self._feed.windows(windows, ahead=horizon, end=design.weather_end):
+            for days, fed in self._feed.windows(windows, ahead=horizon, end=past.stop):
                 record.begin(design, days, fed)
                 for part, result in self._cycling.through(
                     part_task.analyse, days, fed, before, tuning, self._parts
@@ -111,9 +140,6 @@ class Preparing:
         if not design.job.state:
             ensemble.states[1:, :, self._gauged] = before.states[1:, :, self._gauged]
             ensemble.fresh[self._gauged] = False
-        if not design.corrects:
-            return correction.usual(horizon, 0)
-        return correction.fitted(record.issued(design).first(len(past)))
 
     @cached_property
     def _past_flow(self) -> np.ndarray:
@@ -122,7 +148,7 @@ class Preparing:
         flow = np.full((len(design.past), design.outlets.count), np.nan)
         for number, outlets in design.outlets.of_sets.items():
             each = design.sets[number]
-            if each.series is None or each.settings.withheld or each.settings.rescale != "none":
+            if each.series is None or not each.can_teach:
                 continue
             values, (low, high) = (
                 each.series.reindex(design.past).to_numpy(),

@@ -107,6 +107,22 @@ def test_a_flood_is_taken_in_and_nonsense_is_not(config, flow):
     assert found.qtot_uncorrected.sel(after) > 1.5 * clean.qtot_uncorrected.sel(after)
 
 
+def test_bad_weather_outside_the_period_costs_only_what_needs_it(config, caplog):
+    forcing = xr.load_dataset(config.with_name("forcing.nc"))
+    for day in "2001-02-03", "2003-05-02":
+        forcing["precip"].loc[day, "002"] = np.nan
+    changes = {"period.end": "2003-04-30", "spinup.years": 1}
+    forecasts = forecast(config, "holes", changes=changes, forcing=forcing)
+    summary = summary_of(config.with_name("holes"))
+    assert "learned" not in summary
+    assert any(
+        "nothing was learned" in each and "2001-02-03" in each for each in summary["warnings"]
+    )
+    assert "no day after period.end is forecast" in caplog.text
+    assert forecasts.qtot.isel(time=slice(7, None)).notnull().all()
+    assert forecasts.time[-1] == np.datetime64("2003-04-30")
+
+
 def assert_same_results(found, expected):
     assert_same_bits(*(xr.open_zarr(each / "analysis.zarr").load() for each in (found, expected)))
     for name in FILES:
