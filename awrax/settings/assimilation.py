@@ -128,7 +128,8 @@ class Assimilation(Section):
     members: Annotated[int, Field(gt=0, le=1000)] | None = None
     """By default 32 for `enkf`. For `4dvar` it is 1, and more give a spread."""
     localisation: Distance = 0.0
-    """For `enkf`: how far beyond its own cells an observation reaches, in km."""
+    """For `enkf`: how far beyond its own cells an observation reaches, in km. Unless it is set, a
+    gauge on a network reaches 80 km within its own basin."""
     inflation: Share = 0.2
     """For `enkf`: the share of the spread lost in an analysis that is given back."""
     window: Literal["month"] | Annotated[int, Field(gt=0, le=366)] = "month"

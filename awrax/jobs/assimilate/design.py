@@ -34,7 +34,7 @@ from awrax_kernels._tuning import CPU_BLOCK
 from awrax_kernels.awral.variables import OUTPUTS, Variable, in_use
 
 FILTER_MEMBERS, LEARNING_MEMBERS = 32, 12
-SHARED_CORRELATION = 50.0  # km
+SHARED_CORRELATION, BASIN_REACH = 50.0, 80.0  # km
 SHORTEST_PAST = 365  # days that are worth learning from
 # Cells in a part: where the cut is exact, and where it is not.
 JOINT_WIDTH, HALO_WIDTH = 4 * CPU_BLOCK, 4096
@@ -214,12 +214,16 @@ class Design:
         if each.settings.withheld:
             none = np.zeros((0, domain.size), np.int32)
             return layout._replace(reach=Weighted(none, none.astype(float)))
-        return layout._replace(
-            reach=reach_of(each.weights, domain, radius, self.job.config.label),
-            river_reach=self.network.reach_of(each.stations)
-            if self.network and each.stations
-            else None,
-        )
+        label, within = self.job.config.label, None
+        if self.network and each.stations:
+            layout = layout._replace(river_reach=self.network.reach_of(each.stations))
+            if (
+                "localisation" not in self.settings.model_fields_set
+                and "longitude" in domain.coords
+            ):
+                basins, radius = self.network.basins, BASIN_REACH
+                within = basins @ (basins.T @ each.weights)
+        return layout._replace(reach=reach_of(each.weights, domain, radius, label, within))
 
     def _check_operators(self) -> None:
         one_day = dict.fromkeys(

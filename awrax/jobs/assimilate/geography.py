@@ -94,9 +94,16 @@ def gaspari_cohn(distance: np.ndarray) -> np.ndarray:
 
 
 def reach_of(
-    weights: sparse.csr_array | None, domain: Domain, radius: float, label: str
+    weights: sparse.csr_array | None,
+    domain: Domain,
+    radius: float,
+    label: str,
+    within: sparse.csr_array | None = None,
 ) -> Weighted | None:
-    """Each cell's sites: fully those that see it, and tapered those within `radius` km of it."""
+    """Each cell's sites: fully those that see it, and tapered those within `radius` km of it.
+
+    `within` is `(cells, sites)`, and marks the only pairs that count.
+    """
     if weights is None and not radius:
         return None
     weights = sparse.eye_array(domain.size, format="csr") if weights is None else weights
@@ -112,6 +119,8 @@ def reach_of(
             parts.append((gaspari_cohn(distance / radius), near, np.full(len(near), site)))
         values, cells, sites = map(np.concatenate, zip(*parts, strict=True))
         taper = sparse.csr_array((values, (cells, sites)), weights.shape)
+    if within is not None:
+        taper = sparse.csr_array(taper * (within > 0))
     _require_few(np.diff(taper.indptr).max(), label)
     return weighted_rows(taper)
 

@@ -114,7 +114,11 @@ def identity_of(design: Design) -> dict[str, Any]:
     """What must not change, beside a run's. The files of observations may, since they grow."""
     keys = design.settings.model_dump(mode="json", exclude={"observations", "outlook", "leads"})
     identity = {f"assimilation.{key}": value for key, value in keys.items()}
-    identity["the errors that are set"] = [design.free_sizes.tolist(), list(design.method.limits)]
+    identity["the errors that are set"] = [
+        design.free_sizes.tolist(),
+        list(design.method.limits),
+        "localisation" in design.settings.model_fields_set,
+    ]
     identity["assimilation.leads or outlook"] = design.method.horizon
     identity["the days that are learned from"] = len(design.past)
     identity["assimilation.observations"] = [each.name for each in design.sets]

@@ -20,6 +20,7 @@ LAGS = 6  # days before the one that is forecast, whose flow and rain are used
 RIDGE, PRIOR_DAYS = 0.005, 80  # the pull of the usual coefficients: for each day, and in all
 SPREAD_PRIOR_DAYS = 10
 MEMORY_DAYS = 3650  # over which old days lose their weight, since rivers and gauges drift
+LEAST_REGIONAL, REGIONAL_RIDGE = 5, 0.05  # gauges, and a pull to no correction for each day
 SITES_AT_ONCE = 32
 _SMALL = 0.01  # mm/d
 
@@ -103,8 +104,13 @@ def usual(horizon: int, sites: int) -> Correction:
     return Correction(*(np.repeat(each[..., np.newaxis], sites, -1) for each in tables))
 
 
-def fitted(issued: Issued) -> Correction:
-    """Each gauge's own, pulled towards the usual one as far as its record is short."""
+def fitted(issued: Issued, regional: bool = False) -> Correction:
+    """Each gauge's own, pulled towards the usual one as far as its record is short.
+
+    In a `regional` fit, places with no past take what the silent gauges have in common, such as
+    weather that is dated half a day early.
+    """
+    pooled: list[tuple[np.ndarray, ...]] = []
     found = usual(*issued.flow.shape[1:])
     gauged = np.flatnonzero(~np.isnan(issued.taken).all(axis=0))
     for first in range(0, len(gauged), SITES_AT_ONCE):
@@ -113,6 +119,12 @@ def fitted(issued: Issued) -> Correction:
             prior = (each[row][:, sites] for each in found)
             for table, own in zip(found, _fitted_row(sample, *prior), strict=True):
                 table[row][:, sites] = own
+            if regional and not sample.fresh:
+                pooled.append(normal_equations(sample))
+    if pooled and len(gauged) >= LEAST_REGIONAL:
+        matrix, right, days = (np.concatenate(e).sum(axis=0) for e in zip(*pooled, strict=True))
+        shared = np.linalg.solve(matrix + REGIONAL_RIDGE * days * np.eye(len(right)), right)
+        found.mean[-1][:, np.isnan(issued.taken).all(axis=0)] = shared[:, np.newaxis]
     return found
 
 

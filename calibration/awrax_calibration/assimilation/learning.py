@@ -6,6 +6,7 @@ import optax
 from awrax_calibration.assimilation.water_balance import ErrorSizes
 
 RATE = 0.08  # of the logarithm, in one step
+FULL_RATE_STEPS = 60  # a shorter record holds too few floods to move the sizes far
 MOST_FACTOR = 8.0  # by which a size may leave its start
 OUTLIER = 3.0  # times a group's usual gradient; one flood must not set a size for years
 _HIGHEST = np.log(ErrorSizes(1, 0.5, 0.2, 0.2, 0.05, 0.2, 20, 0.2, 0.3, 0.8, 2, 1, 1))[
@@ -22,7 +23,8 @@ class Learner:
         self._free = free[:, np.newaxis] & (self._start > 0)
         self._change = np.zeros((len(start), group.max() + 2), np.float32)  # the last is shared
         self._usual = np.zeros(group.max() + 1)
-        self._adam = optax.adam(optax.cosine_decay_schedule(RATE, steps, 0.1))
+        rate = RATE * min(1, steps / FULL_RATE_STEPS)
+        self._adam = optax.adam(optax.cosine_decay_schedule(rate, steps, 0.1))
         self._memory = self._adam.init(self._change)
 
     @property

@@ -52,12 +52,12 @@ def river(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_a_gauge_corrects_the_land_above_it_and_the_river_below(river):
+def test_a_gauge_corrects_its_own_basin_and_the_river_below(river):
     folder, config, given, truth = river
     free = awrax.run(config, **given)
     found = awrax.assimilate(config, overrides={"output.path": folder / "out"}, **given).load()
-    assert (abs(found.increment).max("time") > 0).values.tolist() == [True] * 3 + [False] * 5
-    apart = {"reach": ["4", "8"], "time": slice("2002-05-02", None)}
+    assert (abs(found.increment).max("time") > 0).values.tolist() == [True] * 6 + [False] * 2
+    apart = {"reach": ["7", "8"], "time": slice("2002-05-02", None)}
     np.testing.assert_allclose(found.discharge.sel(apart), free.discharge.sel(apart), rtol=2e-3)
     forecasts = xr.load_dataset(folder / "out/forecasts.nc").gauge_discharge
     assert forecasts.dims == ("lead", "time", "gauge")
