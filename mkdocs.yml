@@ -63,6 +63,7 @@ nav:
           - notebooks/6-rivers.md
           - notebooks/7-learning-to-assimilate.md
   - Tasks:
+      - tasks/pretrained.md
       - tasks/running.md
       - Preparing inputs:
           - tasks/catalog.md
@@ -92,6 +93,7 @@ nav:
   - The science:
       - science/model.md
       - science/equations.md
+      - science/pretrained.md
       - science/skill.md
       - science/assimilation.md
       - science/routing.md
