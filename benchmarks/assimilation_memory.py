@@ -1,6 +1,7 @@
 """A continental month with synthetic soil moisture on a coarse grid: its memory, and a kill."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 import awrax
+from awrax_kernels.awral.physics import PROCESSES
 from benchmarks.continent import write_inputs
 from benchmarks.timing import describe_machine, measure_command
 
@@ -63,16 +65,21 @@ def killed_and_resumed(folder: Path, after: float) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mask", type=Path, help="a netCDF map that is missing over the sea")
-    parser.add_argument("folder", type=Path, help="a new folder for the inputs and results")
-    parser.add_argument("--pretrained", action="store_true", help="which has twice the stores")
+    parser.add_argument("folder", type=Path, help="for the inputs, which are reused")
+    parser.add_argument("--all-stores", action="store_true", help="as pretrained parameters have")
     parser.add_argument("--kill", action="store_true", help="then kill a second job, and resume it")
     options = parser.parse_args()
     mask, folder = xr.load_dataarray(options.mask).squeeze(drop=True).notnull(), options.folder
     print(f"{describe_machine()}; {int(mask.sum()):,} cells")
-    folder.mkdir(parents=True)
-    write_inputs(folder, mask, 31)
-    write_observations(folder)
-    model = '[model]\nparameters = "pretrained"\n' * options.pretrained
+    if not (folder / "top_soil.nc").exists():
+        folder.mkdir(parents=True)
+        write_inputs(folder, mask, 31)
+        write_observations(folder)
+    for name in "out", "killed":
+        shutil.rmtree(folder / name, ignore_errors=True)
+    model = (
+        f"[model]\nsnow = true\nlag = true\nprocesses = {list(PROCESSES)}\n" * options.all_stores
+    )
     (folder / "config.toml").write_text(CONFIG + model)
     run = measure_command("assimilate", folder)
     print(f"{run.seconds:.0f} s, {run.peak_gib:.2f} GiB", flush=True)

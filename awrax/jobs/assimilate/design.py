@@ -12,12 +12,11 @@ from awrax.engine.plan import MIB, Plan
 from awrax.engine.stream import program_for
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
-from awrax.jobs.assimilate.forecasts.outlets import outlets_of
 from awrax.jobs.assimilate.geography import reach_of
 from awrax.jobs.assimilate.network import Network
 from awrax.jobs.assimilate.observations import ObservationSet, days_of_use
+from awrax.jobs.assimilate.outlets import outlets_of
 from awrax.jobs.assimilate.parts import Layout, Part, groups_of, make_parts, routed_parts
-from awrax.jobs.assimilate.passes.part_task import SPREAD, is_whole_month
 from awrax.settings.assimilation import Assimilation
 from awrax_calibration.assimilation.correction import LEVELS, SHORTEST_HORIZON
 from awrax_calibration.assimilation.cycle import Method
@@ -48,6 +47,7 @@ INCREMENTS = {
         "rain_increment", "mm", "Analysed less given precipitation", over_time="sum"
     ),
 }
+SPREAD = "_spread"
 BALANCE = ("precip", "etot", "qtot", "storage")
 OPTIONAL_BALANCE = {
     "precip_correction": "The model's correction to rain",
@@ -55,6 +55,11 @@ OPTIONAL_BALANCE = {
     "channel_loss": "Channel loss",
 }
 _STORE_KEYS = dict(zip(StoreErrors._fields, ("s0", "ss", "sd", "lai", "sg", "swe"), strict=True))
+
+
+def is_whole_month(days: range) -> bool:
+    edges = np.array([days.start, days.stop]).astype("datetime64[D]")
+    return bool((edges.astype("datetime64[M]") == edges).all())
 
 
 def member_count(settings: Assimilation) -> int:

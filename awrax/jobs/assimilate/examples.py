@@ -63,7 +63,9 @@ path = "out"
 def _forecast_files() -> Files:
     inputs = synthetic_catchments()
     config = load_config({"spinup": {"years": 7}, "output": {"variables": ["qtot"]}})
-    truth = outputs_of(open_job(config, *inputs.values(), TRUE_PARAMETERS))["qtot"][0]
+    truth = outputs_of(
+        open_job(config, inputs["landscape.nc"], inputs["forcing.nc"], TRUE_PARAMETERS)
+    )["qtot"][0]
     noisy = truth * np.random.default_rng(0).lognormal(0, 0.1, truth.shape).astype(np.float32)
     flow = noisy.reset_coords(drop=True).rename("streamflow").assign_attrs(units="mm d-1")
     return {

@@ -27,15 +27,15 @@ from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.assimilate.design import Design, member_count
 from awrax.jobs.assimilate.forecasts.outlook import outlook_dataset, scenarios_of
-from awrax.jobs.assimilate.forecasts.record import Record
 from awrax.jobs.assimilate.network import Network, require_assimilable
 from awrax.jobs.assimilate.observations import Given, open_sets
 from awrax.jobs.assimilate.passes.analysing import analyse_period
 from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
 from awrax.jobs.assimilate.passes.feed import Feed
 from awrax.jobs.assimilate.passes.preparing import Preparing, rescaling_spans
+from awrax.jobs.assimilate.passes.record import Record
+from awrax.jobs.assimilate.passes.resume import Progress, identity_of
 from awrax.jobs.assimilate.results import Results, require_overlap
-from awrax.jobs.assimilate.resume import Progress, identity_of
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.rivers.land import assumed_landscape
 from awrax.rivers.state import state_variables
@@ -232,9 +232,11 @@ def _schema(design: Design, chunks: list[Any]) -> Schema:
     schema.attrs["title"] = "AWRA-L analysis"
     if design.network:
         rivers = routed_schema(design.network.job, chunks)
-        for ours, theirs in zip(schema, rivers, strict=True):
-            if isinstance(ours, dict):
-                ours.update(theirs | ours)
+        return schema._replace(
+            sizes=rivers.sizes | schema.sizes,
+            chunks=rivers.chunks | schema.chunks,
+            fields=rivers.fields | schema.fields,
+        )
     return schema
 
 

@@ -16,7 +16,7 @@ from awrax.jobs.assimilate.forecasts.files import forecast_dataset, forecasts_of
 from awrax.jobs.assimilate.forecasts.page import forecast_sections, learned_section, outlook_section
 from awrax.jobs.assimilate.observations import ObservationSet
 from awrax.jobs.assimilate.page import assimilation_sections
-from awrax.jobs.assimilate.resume import Progress
+from awrax.jobs.assimilate.passes.resume import Progress
 from awrax.jobs.assimilate.statistics import COUNTS, STAGES, Sums, scores
 from awrax.pages.page import inputs_notice, render_page
 from awrax_calibration.assimilation.water_balance import ErrorSizes

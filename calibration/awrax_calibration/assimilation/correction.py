@@ -40,11 +40,11 @@ class Issued(NamedTuple):
     """`(days + horizon,)`."""
 
     def at(self, sites: Any) -> "Issued":
-        return Issued(*(each[..., sites].astype(float) for each in self[:4]), self.day_of_year)
+        return Issued._make([*(e[..., sites].astype(float) for e in self[:4]), self.day_of_year])
 
     def first(self, days: int) -> "Issued":
         reach = days + self.flow.shape[1]
-        return Issued(*(e[:days] for e in self[:3]), self.rain[:reach], self.day_of_year[:reach])
+        return Issued._make([*(e[:days] for e in self[:3]), *(e[:reach] for e in self[3:])])
 
 
 class Correction(NamedTuple):
@@ -197,7 +197,10 @@ def recent_of(issued: Issued) -> Recent:
     return Recent(
         np.where(last < 0, np.iinfo(np.int32).max, day - last),
         np.cumsum(background, axis=0) / np.cumsum(issued.background >= 0, axis=0).clip(1) + _SMALL,
-        *(on(days, series) for days in (last, before) for series in (values, background)),
+        on(last, values),
+        on(last, background),
+        on(before, values),
+        on(before, background),
         np.where(last < 0, 0, lowest),
         fading_mean(values, 20),
         fading_mean(values - background, 20),

@@ -105,9 +105,9 @@ class Seeds(NamedTuple):
 class Free(NamedTuple):
     """A run with no assimilation."""
 
-    state: np.ndarray
-    predicted: tuple[np.ndarray, ...]
-    flow: np.ndarray
+    state: Any
+    predicted: tuple[Any, ...]
+    flow: Any
     """`(days, outlets)`."""
 
 
@@ -116,15 +116,15 @@ class Analysed(NamedTuple):
     and then any river's water. The first is the analysis.
     """
 
-    states: np.ndarray
-    means: dict[str, np.ndarray]
-    spreads: dict[str, np.ndarray]
+    states: Any
+    means: dict[str, Any]
+    spreads: dict[str, Any]
     compared: tuple[Compared, ...]
-    costs: np.ndarray
+    costs: Any
     """4D-Var's, before and after: `(2, cells)`, or `(2, 1)` where cells are solved together."""
-    starts: np.ndarray
+    starts: Any
     """`(days, rows, cells)`: each day's last estimate that owes nothing to later days."""
-    background: np.ndarray
+    background: Any
     """`(days, outlets)`: the flow, before that day's observations."""
 
 

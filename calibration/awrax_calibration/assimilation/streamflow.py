@@ -20,20 +20,20 @@ class Gauging(NamedTuple):
     """Of the Box-Cox transform: 1 is none, and 0 would be the logarithm."""
 
 
-def transformed(flow: Array, power: Any) -> Array:
+def transformed(flow: Any, power: Any) -> Array:
     return ((jnp.maximum(flow, 0) + LOW_FLOW) ** power - 1) / power
 
 
-def slope(flow: Array, power: Any) -> Array:
+def slope(flow: Any, power: Any) -> Array:
     """Of `transformed`."""
     return (jnp.maximum(flow, 0) + LOW_FLOW) ** (power - 1)
 
 
-def relative_part(background: Array, gauging: Gauging) -> Array:
+def relative_part(background: Any, gauging: Gauging) -> Array:
     """The part of a reading's standard deviation that grows with the flow (mm/d)."""
     return gauging.relative_error * (jnp.maximum(background, 0) + LOW_FLOW)
 
 
-def possible(flow: Array, highest: Array) -> Array:
+def possible(flow: Any, highest: Any) -> Any:
     """Whether a reading is there, and could be a flood that the model's `highest` flow missed."""
     return flow <= IMPOSSIBLE_FACTOR * (highest + IMPOSSIBLE_BASE)

@@ -1,1 +1,1 @@
-"""Forecasts from the analyses: what is learned for them, their files and their scores."""
+"""Forecasts from the analyses: their files, scores and pages."""

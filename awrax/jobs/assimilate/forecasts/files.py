@@ -7,7 +7,7 @@ import xarray as xr
 
 from awrax.base.formats import FORMAT_KEY, RESULTS_FORMAT
 from awrax.jobs.assimilate.design import Design
-from awrax.jobs.assimilate.resume import Progress
+from awrax.jobs.assimilate.passes.resume import Progress
 from awrax.store.schema import provenance, time_attrs
 from awrax_calibration.assimilation import correction
 
@@ -57,7 +57,7 @@ def flow_dataset(
 ) -> xr.Dataset:
     """`axis` is the coordinate before time. Quantiles that are over all of it lack it."""
     job, outlets, dims = design.job, design.outlets, (axis[0], "time")
-    series = {"": (dims, flows.flow, "Forecast streamflow")}
+    series: dict[str, Any] = {"": (dims, flows.flow, "Forecast streamflow")}
     coords = outlets.coords() | {axis[0]: axis}
     if flows.quantiles is not None:
         own = ("quantile", *dims[4 - flows.quantiles.ndim :])

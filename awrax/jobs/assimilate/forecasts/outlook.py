@@ -21,7 +21,7 @@ from awrax.jobs.assimilate.forecasts.files import Forecasts, flow_dataset
 from awrax.jobs.assimilate.passes import part_task
 from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
 from awrax.jobs.assimilate.passes.feed import Feed
-from awrax.jobs.assimilate.resume import Progress
+from awrax.jobs.assimilate.passes.resume import Progress
 from awrax_calibration.assimilation import correction
 
 USUAL_DAYS = 90
@@ -45,7 +45,8 @@ def scenarios_of(job: Job, landscape: xr.Dataset | None) -> list[Scenario]:
 
 def _past_years(job: Job) -> list[Scenario]:
     """Those that ended before the outlook is issued."""
-    asked, calendar, found = job.config.settings.assimilation.outlook, job.calendar, []
+    asked, calendar = job.config.settings.assimilation.outlook, job.calendar
+    found: list[Scenario] = []
     assert asked
     earliest = max(record_of(sources).start for sources in job.forcing.values())
     for back in range(1, (job.days.stop - earliest) // 365 + 1):
@@ -117,14 +118,14 @@ def outlook_dataset(
                     flow[member, rows][:, part.outlets.share.owned] = result.flow
             report(member + 1, f"{member + 1} of {len(scenarios)} members")
 
-    days, found = job.days.stop + np.arange(length), Forecasts(flow, flow, None)
+    dates, found = job.days.stop + np.arange(length), Forecasts(flow, flow, None)
     if design.corrects:
         issued = state.record.issued(design)
         mean, quantiles = correction.outlook(
-            issued, state.correction, flow, rain, day_of_year(days)
+            issued, state.correction, flow, rain, day_of_year(dates)
         )
         found = Forecasts(mean, flow, quantiles)
     about = {"standard_name": "realization", "units": "1"}
     axis = "member", [each.label for each in scenarios], about
-    dataset = flow_dataset(design, "AWRA-L outlook", axis, days, found)
+    dataset = flow_dataset(design, "AWRA-L outlook", axis, dates, found)
     return dataset.assign_attrs(issued=job.calendar.text(job.days[-1]))

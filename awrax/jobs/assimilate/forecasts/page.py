@@ -8,8 +8,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.forecasts.files import Forecasts
-from awrax.jobs.assimilate.forecasts.record import Record
 from awrax.jobs.assimilate.forecasts.scores import Verified
+from awrax.jobs.assimilate.passes.record import Record
 from awrax.pages.page import Section, literal, new_figure
 
 SHOWN_DAYS, MOST_PANELS = 120, 4

@@ -7,7 +7,7 @@ import pandas as pd
 
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.forecasts.files import Forecasts
-from awrax.jobs.assimilate.forecasts.record import Record
+from awrax.jobs.assimilate.passes.record import Record
 from awrax_calibration.assimilation import verification
 
 RIVALS = ("uncorrected", "autoregressive", "persistence", "open_loop")

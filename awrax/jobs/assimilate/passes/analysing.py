@@ -16,7 +16,7 @@ from awrax.jobs.assimilate.network import Network
 from awrax.jobs.assimilate.passes import part_task
 from awrax.jobs.assimilate.passes.cycling import Cycling
 from awrax.jobs.assimilate.passes.feed import Feed
-from awrax.jobs.assimilate.resume import Progress
+from awrax.jobs.assimilate.passes.resume import Progress
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.writer import Writer
 from awrax_kernels.routing.variables import RIVER_OUTPUTS

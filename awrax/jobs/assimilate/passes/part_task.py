@@ -9,6 +9,7 @@ import numpy as np
 
 from awrax.base.periods import day_of_year
 from awrax.inputs.tables.numbers import is_gap_marker
+from awrax.jobs.assimilate.design import SPREAD, is_whole_month
 from awrax.jobs.assimilate.parts import Part, Share
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.settings.assimilation import Observation
@@ -16,8 +17,6 @@ from awrax_calibration.assimilation import cycle
 from awrax_calibration.assimilation.rescaling import Rescaling
 from awrax_calibration.assimilation.system import Observed, Weighted, Window
 from awrax_kernels.routing.basin import Boundary
-
-SPREAD = "_spread"
 
 
 class Setup(NamedTuple):
@@ -165,7 +164,9 @@ def analyse(setup: Setup, turn: Turn) -> Cycled:
         sums,
         found.costs[:, : part.cells.own].sum(axis=1),
         readings,
-        *cut([free.flow, found.background, forecasts], part.outlets.share),
+        cut(free.flow, part.outlets.share),
+        cut(found.background, part.outlets.share),
+        cut(forecasts, part.outlets.share),
         discharge,
     )
 
@@ -247,11 +248,6 @@ def _screened(settings: Observation, given: Given, days: range, is_flow: bool) -
     # An observation with no error at all, such as 10% of nothing, cannot be weighed.
     errors = np.where((errors > 0) | settings.withheld, errors, np.nan)
     return _Screened(offered, values, rescaling.apply(values), errors)
-
-
-def is_whole_month(days: range) -> bool:
-    edges = np.array([days.start, days.stop]).astype("datetime64[D]")
-    return bool((edges.astype("datetime64[M]") == edges).all())
 
 
 def _observed(setup: Setup, turn: Turn, screened: list[_Screened]) -> tuple[Observed, ...]:

@@ -200,14 +200,14 @@ def test_amsr_e_is_assimilated_over_two_catchments_and_does_their_flow_no_harm(t
     moisture = {"files": bom / "sm_amsre_obs.csv", "error": 4, "rescale": "cdf"}
     sets = {"top_soil": moisture, "streamflow": {"files": bom / "q_obs.csv", "withheld": True}}
     config = {
-        "inputs": {"landscape": bom / "landscape.nc", "forcing": bom / "forcing/*2010*"},
-        "spinup": {"years": 3},
+        "inputs": {"landscape": bom / "landscape.nc", "forcing": bom / "forcing"},
+        "spinup": {"years": 7},
         "calibration": {"catchments": bom / "catchment_cells.csv"},
         "assimilation": {"observations": sets},
         "output": {"path": tmp_path / "out"},
     }
     found = json.loads(awrax.assimilate(config).summary)["observations"]["top_soil"]
-    record = pd.read_csv(bom / "sm_amsre_obs.csv", index_col=0, parse_dates=True).loc["2010"]
+    record = pd.read_csv(bom / "sm_amsre_obs.csv", index_col=0, parse_dates=True).loc["2005":"2010"]
     assert found["used"] + found["rejected"] == record.count().sum()
     assert abs(found["bias_open_loop"]) < 0.1 * found["rmse_open_loop"]
     assert found["rmse_analysis"] < found["rmse_open_loop"]
@@ -215,6 +215,7 @@ def test_amsr_e_is_assimilated_over_two_catchments_and_does_their_flow_no_harm(t
     assert (flow["nse_analysis"] > flow["nse_open_loop"] - 0.02).all()
 
     trusting = {"assimilation.observations.top_soil.guard": False, "output.path": None}
+    trusting |= {"period.start": "2010-01-01"}
     found = json.loads(awrax.assimilate(config, overrides=trusting).summary)["observations"]
     assert found["top_soil"]["rmse_analysis"] < 0.9 * found["top_soil"]["rmse_open_loop"]
 

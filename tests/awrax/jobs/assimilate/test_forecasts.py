@@ -11,7 +11,7 @@ from scipy import stats
 
 import awrax
 from awrax.jobs.assimilate.passes import analysing
-from awrax.jobs.assimilate.resume import Progress
+from awrax.jobs.assimilate.passes.resume import Progress
 from tests.cf import assert_follows_cf
 from tests.projects import assert_same_bits
 

@@ -12,8 +12,8 @@ from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import CYCLE_FORMAT, FORMAT_KEY, require_readable
 from awrax.jobs.assimilate.design import Design
-from awrax.jobs.assimilate.forecasts.record import Record
 from awrax.jobs.assimilate.passes.cycling import Ensemble, Tuning
+from awrax.jobs.assimilate.passes.record import Record
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.store.archive import DAMAGED, require_unchanged
 from awrax.store.checkpoint import Checkpoint, digest
