@@ -12,6 +12,7 @@ CHECKPOINT_FORMAT = 1
 PARAMETERS_FORMAT = 3
 PRETRAINED_FORMAT = 1  # the sets in the wheel
 SEARCH_FORMAT = 1
+CYCLE_FORMAT = 1  # the checkpoint of an assimilation
 SUMMARY_FORMAT = 1
 RESULTS_FORMAT = 1  # the netCDF files in a results folder
 FORCING_FORMAT = 1  # what convert writes

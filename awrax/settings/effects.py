@@ -97,7 +97,7 @@ _GRIDS = f"{_BALANCE} landscape watertable subgrid"
 _ALL = f"{_GRIDS} floodplain hillslope"
 
 _LATERAL = _set("groundwater.lateral")
-_ROUTED = f"run {_FITS}"
+_ROUTED = f"run {_FITS} assimilate"
 _NETWORK = _set("routing.flow_directions", "routing.dem", "routing.reaches")
 _PLACES = _set("routing.gauges", "routing.lakes", "routing.reservoirs", "routing.withdrawals")
 _ASSUMED = Need(
@@ -129,6 +129,14 @@ _GRIDDED = Need(
     "while the set's files are tables",
 )
 _ASSIMILATED = Need(lambda s: not s.table.withheld, "while the set is withheld")
+_LEARNS = Need(
+    lambda s: (
+        s("assimilation.leads")
+        or s("assimilation.outlook")
+        or any(each.kind == "streamflow" for each in s("assimilation.observations").values())
+    ),
+    "without streamflow or assimilation.leads",
+)
 _STORE_ERRORS = _controlled("state", "model_error")
 _WEATHER = Need(
     lambda s: (
@@ -251,6 +259,8 @@ _TABLE: dict[str, dict[str, Readers]] = {
     },
     "assimilation": {
         "method controls correlation_length members seed": _by("assimilate"),
+        "leads outlook": _by("assimilate"),
+        "learn_years": _by("assimilate", _LEARNS),
         "model_error": _by("assimilate", _controlled("model_error")),
         "rain_error rain_bias": _by("assimilate", _controlled("rain")),
         "localisation inflation": _by("assimilate", _is("assimilation.method", "enkf")),
@@ -263,6 +273,11 @@ _TABLE: dict[str, dict[str, Readers]] = {
     "assimilation.observations.*": {
         "kind files sites error relative_error average rescale valid withheld": _by("assimilate"),
         "variable": _by("assimilate", _GRIDDED),
+        "guard": _by(
+            "assimilate",
+            _ASSIMILATED,
+            Need(lambda s: s.table.rescale in ("mean-variance", "cdf"), "with that rescale"),
+        ),
         "background_check": _by("assimilate", _ASSIMILATED),
     },
     "landscape": {

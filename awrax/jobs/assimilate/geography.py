@@ -1,6 +1,7 @@
 """Which cells a site sees, which sites reach a cell, and how errors are correlated in space."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,17 @@ from awrax_calibration.assimilation.system import Weighted
 
 LEAST_COVER = 0.5  # of a coarse footprint, by the run's cells
 _KERNEL_DECAY = 0.85  # 1 would be exact for all nodes; this makes up for taking only 27
+_PRIME = 2_147_483_629  # folds the keys of knots into 31 bits
 MOST_IN_REACH = 200  # sites of one set, for one cell
+
+
+class Knots(NamedTuple):
+    """The points of a lattice whose shocks each cell blends. The first two are as in `Weighted`."""
+
+    index: np.ndarray  # type: ignore[assignment]
+    weight: np.ndarray
+    ids: np.ndarray
+    """A lasting number for each, so that the parts of a region draw the same shocks."""
 
 
 def site_weights(config: Config, source: str, domain: Domain, sites: list[str]) -> sparse.csr_array:
@@ -83,9 +94,16 @@ def gaspari_cohn(distance: np.ndarray) -> np.ndarray:
 
 
 def reach_of(
-    weights: sparse.csr_array | None, domain: Domain, radius: float, label: str
+    weights: sparse.csr_array | None,
+    domain: Domain,
+    radius: float,
+    label: str,
+    within: sparse.csr_array | None = None,
 ) -> Weighted | None:
-    """Each cell's sites: fully those that see it, and tapered those within `radius` km of it."""
+    """Each cell's sites: fully those that see it, and tapered those within `radius` km of it.
+
+    `within` is `(cells, sites)`, and marks the only pairs that count.
+    """
     if weights is None and not radius:
         return None
     weights = sparse.eye_array(domain.size, format="csr") if weights is None else weights
@@ -101,24 +119,34 @@ def reach_of(
             parts.append((gaspari_cohn(distance / radius), near, np.full(len(near), site)))
         values, cells, sites = map(np.concatenate, zip(*parts, strict=True))
         taper = sparse.csr_array((values, (cells, sites)), weights.shape)
+    if within is not None:
+        taper = sparse.csr_array(taper * (within > 0))
+    _require_few(np.diff(taper.indptr).max(), label)
+    return weighted_rows(taper)
+
+
+def weighted_rows(taper: sparse.csr_array) -> Weighted:
+    """Each row's columns and values, along a first axis."""
     counts = np.diff(taper.indptr)
-    _require_few(counts.max(), label)
     filled = np.arange(counts.max()) < counts[:, np.newaxis]
     index, weight = np.zeros(filled.shape, np.int32), np.zeros(filled.shape)
     index[filled], weight[filled] = taper.indices, taper.data
     return Weighted(index.T, weight.T)
 
 
-def knots_of(domain: Domain, length: float, label: str) -> Weighted | None:
+def knots_of(domain: Domain, length: float, label: str) -> Knots | None:
     """Blend the shocks of a lattice, so that cells correlate about as exp(-d^2 / (2 length^2))."""
     if not length:
         return None
     points = _points(domain, label) / length
     nodes = points.round() + np.array(list(product((-1, 0, 1), repeat=3)))[:, np.newaxis]
     weight = np.exp(-_KERNEL_DECAY * ((nodes - points) ** 2).sum(axis=-1))
-    index = np.unique(nodes.reshape(-1, 3), axis=0, return_inverse=True)[1]
-    return Weighted(
-        index.reshape(weight.shape).astype(np.int32), weight / np.linalg.norm(weight, axis=0)
+    whole = nodes.astype(np.int64) % 2**20
+    keys, index = np.unique(whole @ [2**40, 2**20, 1], return_inverse=True)
+    return Knots(
+        index.reshape(weight.shape).astype(np.int32),
+        weight / np.linalg.norm(weight, axis=0),
+        keys % _PRIME,
     )
 
 

@@ -1,6 +1,7 @@
-"""`awrax.assimilate`: correct a run with observations, by 4D-Var or an ensemble Kalman filter."""
+"""`awrax.assimilate`: correct a run with observations, and forecast from it."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,27 +9,44 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import dask
+import dask.array
 import numpy as np
 import xarray as xr
 
-from awrax.base.errors import blaming
+from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
-from awrax.engine.plan import make_plan
-from awrax.engine.scheduler import Cluster, open_scheduler
-from awrax.engine.spinup import spinup_schedule, spun_up
+from awrax.engine.plan import Chunks, Plan, make_plan
+from awrax.engine.scheduler import Scheduler, open_scheduler
+from awrax.engine.spinup import Schedule, spinup_schedule, spun_up
+from awrax.engine.stream import Stream
 from awrax.engine.weather import warn_of_repairs
+from awrax.gauges.routed.opening import with_rivers
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
 from awrax.inputs.weather.opening import GivenForcing
-from awrax.jobs.assimilate.cycling import Cycling
 from awrax.jobs.assimilate.design import Design, member_count
+from awrax.jobs.assimilate.forecasts.outlook import outlook_dataset, scenarios_of
+from awrax.jobs.assimilate.network import Network, require_assimilable
 from awrax.jobs.assimilate.observations import Given, open_sets
-from awrax.jobs.assimilate.results import require_overlap, result_files, summarise
-from awrax.settings.config import ConfigSource, load_config
-from awrax.store.folder import result_folder
-from awrax.store.schema import output_schema, status_attrs
+from awrax.jobs.assimilate.passes.analysing import analyse_period
+from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
+from awrax.jobs.assimilate.passes.feed import Feed
+from awrax.jobs.assimilate.passes.preparing import Preparing, rescaling_spans
+from awrax.jobs.assimilate.passes.record import Record
+from awrax.jobs.assimilate.passes.resume import Progress, identity_of
+from awrax.jobs.assimilate.results import Results, require_overlap
+from awrax.jobs.assimilate.statistics import Sums
+from awrax.rivers.land import assumed_landscape
+from awrax.rivers.state import state_variables
+from awrax.settings.config import Config, ConfigSource, load_config
+from awrax.store.checkpoint import identity_of as run_identity
+from awrax.store.editions import climate_of_run
+from awrax.store.folder import ResultFolder, result_folder
+from awrax.store.rivers import routed_schema
+from awrax.store.schema import Schema, output_schema, place_coords, status_attrs
 from awrax.store.state_file import state_dataset
-from awrax.store.writer import Writer
+from awrax.store.writer import WRITE_FAILED, Writer
 from awrax.store.zarr_store import ZarrStore
 from awrax_calibration.assimilation.operators import Operator
 
@@ -46,13 +64,15 @@ def assimilate(
     operators: Mapping[str, Operator] | None = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     scheduler: Any = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Assimilate, and return the analysis. Its `summary` attribute holds the statistics as JSON.
 
     With `output.path` set, that folder gets `analysis.zarr`, `state.nc`, `scores.csv`,
-    `summary.json` and `report.html`. Arguments not listed here are those of `awrax.run`.
+    `summary.json` and `report.html`, with any `forecasts.nc` and `outlook.nc`. Arguments not
+    listed here are those of `awrax.run`.
 
     Args:
         observations: By the name of a set in the config, in place of its `files`.
@@ -66,62 +86,197 @@ def assimilate(
         raise loaded.error(
             "output.state", "is not for assimilate, which writes state.nc in its folder"
         )
+    if routed := loaded.settings.routing.is_on:
+        require_assimilable(loaded)
+    asked = loaded.settings.assimilation
+    if (asked.leads or asked.outlook) and not loaded.settings.output.path:
+        log.warning("%s: without output.path, forecasts are scored but not kept", loaded.label)
     with ExitStack() as stack:
-        folder = stack.enter_context(result_folder(loaded, "assimilate", False, overwrite))
+        folder = stack.enter_context(result_folder(loaded, "assimilate", resume, overwrite))
         heights = bool(operators) or any(
             "head" in (name, each.kind)
             for name, each in loaded.settings.assimilation.observations.items()
         )
-        job, members = _single(
-            open_job(loaded, landscape, forcing, parameters, state, elevation=heights)
+        if routed and landscape is None:
+            landscape = assumed_landscape(loaded, forcing, parameters)
+        climate = _climate_of(loaded, folder) if resume else None
+        whole = open_job(
+            loaded, landscape, forcing, parameters, state, elevation=heights, begun=climate
         )
-        schedule = spinup_schedule(
-            job
-        )  # refuses too little forcing, before any observation is read
-        design = Design(job, open_sets(job, observations or {}, operators or {}))
-        require_overlap(design)
+        job, members = _single(whole)
+        network = None
+        if routed:
+            rivers = replace(with_rivers(whole, state), state=job.state, members=1, ensemble=False)
+            network = Network(rivers, loaded.settings.output.variables)
+        schedule = spinup_schedule(job)  # refuses too little forcing, before observations are read
+        scenarios = scenarios_of(job, landscape)
+        sets = open_sets(job, observations or {}, operators or {}, network)
         workers = stack.enter_context(open_scheduler(loaded, scheduler))
-        if isinstance(workers, Cluster) and not folder.path:
-            raise loaded.error("output.path", "a cluster needs a folder that its workers can reach")
+        design = Design(job, sets, network, workers.machine)
+        require_overlap(design)
 
-        observed = {k: v for each in design.sets for k, v in each.sources.items()}
-        tiled = make_plan(replace(job, forcing=job.forcing | observed), workers.machine)
-        plan = tiled.in_one_piece() if design.joint else tiled
+        path = folder.checkpoint
+        begun = Progress.load(path, design) if resume and path and path.exists() else None
+        observed = {k: v for each in sets for k, v in each.sources.items()}
+        plan = make_plan(
+            replace(job, forcing=job.forcing | observed),
+            workers.machine,
+            Chunks(*begun.run.chunks) if begun else None,
+        )
         design.require_room(plan)
-        stream, checkpoint = spun_up(plan, workers, progress, schedule)
+        cycling = Cycling(design, workers)
+        found = begun or _begin(design, plan, cycling, schedule, members, workers, folder, progress)
 
-        store = ZarrStore(
-            str(folder.path / f".{ANALYSIS}") if folder.path else f"memory://awrax-{uuid4().hex}"
-        )
-        stack.callback(store.remove)
-        stack.callback(workers.drain)
-        schema = output_schema(job, checkpoint.chunks, design.outputs)
-        schema.attrs["title"] = "AWRA-L analysis"
+        store = _store(folder, bool(begun))
+        stack.callback(store.drain if folder.path else store.remove)
+        schema = _schema(design, found.run.chunks)
         with blaming(store.location, "cannot be written"):
-            store.remove()
-            writer = Writer(
-                store.location, store.prepare(schema, status_attrs(job, checkpoint, False)), False
-            )
-        log.info(
-            "Assimilating %s into %s cells",
-            ", ".join(e.name for e in design.sets if not e.settings.withheld),
-            f"{job.domain.size:,}",
-        )
-        cycling = Cycling(design, plan, tiled.tiles, stream, workers, checkpoint, progress)
-        outcome = cycling.analyse(cycling.rescalings(folder.path), writer, members)
+            arrays = store.prepare(schema, status_attrs(job, found.run, False))
 
-        checkpoint.next_day, checkpoint.carry = job.days.stop, outcome.states.swapaxes(0, 1)
-        summary = summarise(design, outcome)
-        warn_of_repairs(checkpoint.repairs)
-        store.mark(status_attrs(job, checkpoint, True) | {"summary": json.dumps(summary)})
+        def save() -> None:
+            if path:
+                with blaming(store.location, WRITE_FAILED):
+                    store.drain()
+                found.save(path)
+
+        if not begun:
+            save()
+        taken = ", ".join(each.name for each in sets if not each.settings.withheld)
+        log.info("Assimilating %s into %s cells", taken, f"{job.domain.size:,}")
+        feed, writer = (
+            Feed(plan, Stream(plan, workers, found.run)),
+            Writer(store.location, arrays, False),
+        )
+        _check_later_weather(design, feed)
+        try:
+            analyse_period(design, plan, cycling, feed, found, writer, save, progress)
+        except AwraxError:
+            if (
+                path and not begun and found.run.next_day == job.days.start
+            ):  # nothing is worth keeping
+                path.unlink()
+                store.remove()
+            raise
+
+        outlook = (
+            outlook_dataset(design, scenarios, found, workers, progress) if scenarios else None
+        )
+        results = Results(design, found, outlook)
+        found.run.repairs += sum(found.repairs.values(), Counter())
+        warn_of_repairs(found.run.repairs)
+        store.mark(status_attrs(job, found.run, True) | {"summary": json.dumps(results.summary)})
         if not folder.path:
             return store.detached()
-        ending = state_dataset(
-            replace(job, members=design.members, ensemble=design.members > 1), checkpoint
-        )
-        files = result_files(design, outcome, summary, xr.open_zarr(store.location))
-        folder.write({ANALYSIS: Path(store.location), "state.nc": ending, **files}, summary)
+        store.drain()
+        files = {ANALYSIS: Path(store.location), "state.nc": _ending(design, found)}
+        folder.write(files | results.files(xr.open_zarr(store.location)), results.summary)
         return xr.open_zarr(folder.path / ANALYSIS)
+
+
+def _begin(
+    design: Design,
+    plan: Plan,
+    cycling: Cycling,
+    schedule: Schedule,
+    members: np.ndarray | None,
+    workers: Scheduler,
+    folder: ResultFolder,
+    shown: bool,
+) -> Progress:
+    """Spin up, and fit all that is fitted. `members` are `(stores, members, cells)`, if given."""
+    job, spans = design.job, rescaling_spans(design)
+    stream, run = spun_up(plan, workers, shown, schedule)
+    run.identity = run_identity(design.network.job if design.network else job)
+    stores = design.first_rows(run.carry[: len(job.states), 0])
+    run.carry = np.zeros((len(design.outputs), 1, job.domain.size), job.dtype)
+    preparing = Preparing(design, spans, cycling, Feed(plan, stream), workers, shown)
+    if design.network and schedule.passes:
+        stores = preparing.filled_rivers(stores, schedule.passes[-1])
+    tuning = preparing.tuning(stores, folder.path if folder.path and folder.path.exists() else None)
+    ensemble, record = Ensemble.about(stores, design.runs), Record.blank(design)
+    if members is not None:
+        own, ensemble.fresh[:] = ensemble.states[-design.members :], False
+        own[:, : len(members)] = members.swapaxes(0, 1)
+        if design.network:
+            own[:, len(members) + 1 :] = design.network.first_rows()
+    tuning, correction, warning, learned = preparing.learn(tuning, ensemble, record)
+    sums = [Sums.empty(len(job.days), design.site_count(each)) for each in design.sets]
+    return Progress(
+        run, identity_of(design), job.days.stop, ensemble, tuning, correction, record, sums,
+        np.zeros(2), {}, learned, warning,
+    )  # fmt: skip
+
+
+def _check_later_weather(design: Design, feed: Feed) -> None:
+    """Forecasts run on past the period only where its weather is sound."""
+    stop = design.job.days.stop
+    try:
+        if days := range(stop, min(stop + design.method.horizon, design.weather_end)):
+            feed.read(days)
+    except AwraxError as error:
+        design.weather_end = stop
+        if design.settings.leads:
+            log.warning("no day after period.end is forecast: %s", error)
+
+
+def _climate_of(config: Config, folder: ResultFolder) -> xr.Dataset | None:
+    """That with which the analysis in a folder was begun, if its parameters are pretrained."""
+    for name in (f".{ANALYSIS}", ANALYSIS) if folder.path else ():
+        if folder.path and (path := folder.path / name).exists():
+            return climate_of_run(config.with_values("output", path=str(path)))
+    return None
+
+
+def _schema(design: Design, chunks: list[Any]) -> Schema:
+    schema = output_schema(design.job, chunks, design.outputs)
+    schema.attrs["title"] = "AWRA-L analysis"
+    if design.network:
+        rivers = routed_schema(design.network.job, chunks)
+        return schema._replace(
+            sizes=rivers.sizes | schema.sizes,
+            chunks=rivers.chunks | schema.chunks,
+            fields=rivers.fields | schema.fields,
+        )
+    return schema
+
+
+def _store(folder: ResultFolder, resumed: bool) -> ZarrStore:
+    """It is hidden until it is whole. A folder whose analysis is extended is unfinished again."""
+    if not (folder.path and folder.checkpoint):
+        return ZarrStore(f"memory://awrax-{uuid4().hex}")
+    hidden, shown = folder.path / f".{ANALYSIS}", folder.path / ANALYSIS
+    store = ZarrStore(str(hidden))
+    with blaming(hidden, "cannot be written"):
+        if not resumed:
+            folder.checkpoint.unlink(missing_ok=True)
+            store.remove()
+        elif hidden.exists():
+            store.sweep()
+        elif shown.exists():
+            folder.reopen(keep=ANALYSIS)
+            shown.rename(hidden)
+        else:
+            raise AwraxError(f"{shown}: is missing; start again with --overwrite")
+    return store
+
+
+def _ending(design: Design, found: Progress) -> xr.Dataset:
+    """The members' stores. Each is laid on the grid only as it is written."""
+    job, members = design.job, found.ensemble.states[-design.members :]
+    state = state_dataset(job, replace(found.run, carry=members[0, :, np.newaxis]))
+    if network := design.network:
+        water = network.river_state(members[:, len(job.states) + 1 :])
+        state.update(state_variables(replace(network.job, ensemble=design.members > 1), water))
+    if design.members == 1:
+        return state
+    state = state.assign_coords(place_coords(job.domain, design.members))
+    for row, name in enumerate(job.states):
+        grid = dask.delayed(job.domain.unpack, traverse=False)(members[:, row, np.newaxis])
+        values = dask.array.from_delayed(grid, (design.members, 1, *job.domain.shape), job.dtype)
+        state[name] = ("member", *state[name].dims), values, state[name].attrs
+    for axis in state.coords.values():
+        axis.encoding["_FillValue"] = None
+    return state
 
 
 def _single(job: Job) -> tuple[Job, np.ndarray | None]:
@@ -134,7 +289,9 @@ def _single(job: Job) -> tuple[Job, np.ndarray | None]:
     )
     if max(others) > 1 or not job.state or job.state.values.shape[1] == 1:
         raise config.error(
-            "assimilation", "makes its own ensemble, so give one set of parameters and of forcing"
+            "assimilation",
+            "makes its own ensemble, so give one set of parameters and of forcing; ensemble "
+            "weather for a forecast goes in assimilation.outlook.forcing",
         )
     if job.members != member_count(config.settings.assimilation):
         raise config.error("assimilation.members", f"must be {job.members}, as in the state")

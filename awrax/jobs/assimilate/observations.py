@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,23 +11,27 @@ from scipy import sparse
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
-from awrax.gauges.flows import Areas
+from awrax.gauges.flows import Areas, is_volume
 from awrax.gauges.observations import in_model_units, read_observations
+from awrax.gauges.routed.catchments import GaugeAreas
 from awrax.inputs.grids.domain import GRID, LUMPED, arranged
 from awrax.inputs.grids.files import (
     Closer,
     days_of,
     expand,
     is_table,
+    open_gridded,
     open_with_closer,
     with_standard_axes,
 )
 from awrax.inputs.job import Job
 from awrax.inputs.records.joining import joined
 from awrax.inputs.units import Conversion, conversion_for
-from awrax.inputs.weather.forcing import Forcing, index_variable
+from awrax.inputs.weather.forcing import Forcing, index_variable, overlap, record_of
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_weights
+from awrax.jobs.assimilate.network import Network, Stations
+from awrax.rivers.reaches import listed
 from awrax.settings.assimilation import Observation
 from awrax_calibration.assimilation.operators import KINDS, Kind, Operator
 from awrax_kernels.awral.variables import Variable, unknown_name
@@ -47,10 +52,40 @@ class ObservationSet:
     """A row for each day number, and a column for each site."""
     weights: sparse.csr_array | None = None
     """`(cells, sites)`, or None where the sites are the cells."""
+    series: pd.DataFrame | None = None
+    """Its values like a frame, unless they are a grid on disk."""
+    stations: Stations | None = None
+    """Where its sites are gauges on a river network."""
+
+    @property
+    def is_flow(self) -> bool:
+        return self.kind is KINDS["streamflow"]
+
+    @property
+    def is_daily_flow(self) -> bool:
+        return self.is_flow and self.settings.average == "day"
+
+    @property
+    def can_teach(self) -> bool:
+        """Whether errors may be learned from its earlier values."""
+        is_plain = not self.settings.withheld and self.settings.rescale == "none"
+        return self.is_daily_flow and is_plain and self.series is not None
+
+    def dated_within(self, days: range) -> range:
+        """From its first value among some days to their end, or none."""
+        if self.series is not None:
+            firsts = self.series.reindex(days).dropna(how="all").index[:1].tolist()
+        else:
+            shared = (overlap(source.days, days) for source in next(iter(self.sources.values())))
+            firsts = [each.start for each in shared if each]
+        return range(min(firsts, default=days.stop), days.stop)
 
 
 def open_sets(
-    job: Job, given: Mapping[str, Given], operators: Mapping[str, Operator]
+    job: Job,
+    given: Mapping[str, Given],
+    operators: Mapping[str, Operator],
+    network: Network | None = None,
 ) -> list[ObservationSet]:
     """The config's sets. An entry of `given` takes the place of that set's files."""
     config, asked = job.config, job.config.settings.assimilation.observations
@@ -67,8 +102,49 @@ def open_sets(
         if name not in given and not settings.files:
             raise config.error(f"{key}.files", "is required")
         empty = ObservationSet(name, settings, kinds[kind], Conversion(), {})
-        sets.append(_filled(empty, job, key, given.get(name)))
+        if network and empty.is_flow and not settings.sites:
+            sets.append(_on_network(empty, job, network, key, given.get(name)))
+        else:
+            sets.append(_filled(empty, job, key, given.get(name)))
     return sets
+
+
+def _on_network(
+    empty: ObservationSet, job: Job, network: Network, key: str, given: Given | None
+) -> ObservationSet:
+    """Flow is spread over each gauge's area, and so is the river's."""
+    config, settings = job.config, empty.settings
+    if isinstance(settings.error, str):
+        raise config.error(f"{key}.error", "on a network, give a number in mm/d, or leave it out")
+    source: Any = given
+    if isinstance(given, xr.Dataset):
+        source = given[_variable(empty, given, empty.name, [])]
+    elif given is None:
+        source = expand(config, f"{key}.files", settings.files)
+        if settings.variable and len(source) == 1 and not is_table(source[0]):
+            with open_gridded(source[0]) as dataset:
+                if settings.variable not in dataset:
+                    raise AwraxError(f"{source[0]}: has no variable {settings.variable!r}")
+                source = dataset[settings.variable].load()
+    label, gauges = read_observations(config, "streamflow", source)
+    if not (placed := [each for each in network.gauges if each in gauges]):
+        raise AwraxError(
+            f"{label}: none of its gauges ({listed(list(gauges), 3)}) is among those of "
+            f"routing.gauges that have land ({listed(network.gauges, 3)}); ids must match to the "
+            "letter, with any leading zeros"
+        )
+    if others := [each for each in gauges if each not in placed]:
+        log.warning(
+            "%s: gauge %s is left out: it is not in routing.gauges, or has no land in the run",
+            *(label, listed(others)),
+        )
+    areas = GaugeAreas(
+        dict(zip(network.rivers.gauges.ids, network.rivers.gauges.area, strict=True))
+    )
+    declared = Variable("streamflow", empty.kind.unit, "")
+    frame = in_model_units(config, declared, {each: gauges[each] for each in placed}, areas)
+    weights, stations = network.locate(placed)
+    return replace(_shared(empty, [frame], weights, label), stations=stations)
 
 
 def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> ObservationSet:
@@ -106,14 +182,16 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         each for each in parts[0] if each.array.attrs.get("units") != first.attrs.get("units")
     ):
         raise AwraxError(f"{other.label}: {first.name} has other units than in {label}")
-    if empty.kind.unit and settings.rescale in ("none", "mean"):
+    unit = first.attrs.get("units")
+    by_area = empty.is_flow and "catchment" in first.dims and is_volume(str(unit or ""))
+    if empty.kind.unit and settings.rescale in ("none", "mean") and not by_area:
         empty = replace(
             empty,
             conversion=conversion_for(first, Variable(empty.name, empty.kind.unit, ""), label),
         )
 
     if "catchment" in first.dims:
-        read = _in_own_unit if first.attrs.get("units") else _in_model_unit
+        read = _in_own_unit if unit and not by_area else _in_model_unit
         frames = [
             joined(empty.name, ((each.label, read(empty, job, _decoded(each))) for each in part))
             for part in parts
@@ -125,13 +203,22 @@ def _filled(empty: ObservationSet, job: Job, key: str, given: Given | None) -> O
         and is_coarser(first, job.domain, label)
     ):
         weights = footprint_weights(first, job.domain, label)
-        seen = np.unique(weights.indices)
+        seen, days = np.unique(weights.indices), days_of_use(job)
         frames = [
-            joined(empty.name, ((each.label, _footprints(each, first, seen)) for each in part))
+            joined(
+                empty.name, ((each.label, _footprints(each, first, seen, days)) for each in part)
+            )
             for part in parts
         ]
         return _shared(empty, frames, weights[:, seen], label)
     return _streamed(empty, job, parts)
+
+
+def days_of_use(job: Job) -> range:
+    """The period, and the days before it that may be learned from."""
+    years = job.config.settings.assimilation.learn_years
+    starts = (record_of(sources).start for sources in job.forcing.values())
+    return range(max(job.calendar.years_after(job.days.start, -years), *starts), job.days.stop)
 
 
 def _in_own_unit(empty: ObservationSet, job: Job, array: xr.DataArray) -> pd.DataFrame:
@@ -171,21 +258,24 @@ def _decoded(opened: Opened) -> xr.DataArray:
         ]
 
 
-def _footprints(opened: Opened, first: xr.DataArray, seen: np.ndarray) -> pd.DataFrame:
+def _footprints(opened: Opened, first: xr.DataArray, seen: np.ndarray, days: range) -> pd.DataFrame:
     array = arranged(_decoded(opened), ("time", *GRID), opened.label).transpose("time", *GRID)
     if not all(np.array_equal(array[dim], first[dim]) for dim in GRID):
         raise AwraxError(f"{opened.label}: has another grid than the first file of its set")
+    dates = days_of(array, opened.label).astype(int)
+    dated = np.flatnonzero((dates >= days.start) & (dates < days.stop))
     rows, columns = np.unravel_index(seen, array.shape[1:])
     (ys, row), (xs, column) = (np.unique(at, return_inverse=True) for at in (rows, columns))
     with blaming(opened.label, f"{opened.array.name} cannot be read"):
-        series = array[:, ys, xs].values[:, row, column].astype(float)
+        slabs = (array[dated[at : at + 64], ys, xs] for at in range(0, len(dated), 64))
+        series = [np.empty((0, len(seen)), np.float32), *(s.values[:, row, column] for s in slabs)]
     names = [
         f"{y:g} {x:g}"
         for y, x in zip(
             array["latitude"].values[rows], array["longitude"].values[columns], strict=True
         )
     ]
-    return pd.DataFrame(series, days_of(array, opened.label).astype(int), names)
+    return pd.DataFrame(np.vstack(series), dates[dated], names)
 
 
 def _at_sites(
@@ -198,12 +288,11 @@ def _at_sites(
             raise AwraxError(
                 f"{label}: none of its sites ({', '.join(sites[:3])}) is a catchment of the run"
             )
-        coords = {"time": np.array(job.days).astype("datetime64[D]"), "catchment": ids}
-        arrays = (
-            xr.DataArray(f.reindex(index=job.days, columns=ids).values, coords) for f in frames
-        )
-        parts = [[Opened(label, array, None, "")] for array in arrays]
-        return _streamed(empty, job, parts)
+        days = days_of_use(job)
+        coords = {"time": np.array(days).astype("datetime64[D]"), "catchment": ids}
+        frames = [each.reindex(index=days, columns=ids) for each in frames]
+        parts = [[Opened(label, xr.DataArray(f.values, coords), None, "")] for f in frames]
+        return replace(_streamed(empty, job, parts), series=frames[0])
     if not (source := empty.settings.sites or config.settings.calibration.catchments):
         raise config.error(f"{key}.sites", "is required, because the landscape is a grid")
     weights = site_weights(config, source, domain, sites)
@@ -225,7 +314,7 @@ def _shared(
 ) -> ObservationSet:
     if not weights.shape[1]:
         raise AwraxError(f"{label}: none of its sites lies on the cells of the run")
-    return replace(empty, frames=tuple(frames), weights=weights)
+    return replace(empty, frames=tuple(frames), weights=weights, series=frames[0])
 
 
 def _streamed(empty: ObservationSet, job: Job, parts: list[list[Opened]]) -> ObservationSet:

@@ -1,0 +1,1 @@
+"""Forecasts from the analyses: their files, scores and pages."""
