@@ -46,6 +46,15 @@ def write_inputs(folder: Path, mask: xr.DataArray, days: int) -> None:
     (folder / "config.toml").write_text(CONFIG)
 
 
+def write_netcdf(folder: Path) -> None:
+    """The first year again, as the Bureau and SILO serve it: a deflated file for each variable."""
+    (folder / "netcdf").mkdir(exist_ok=True)
+    year = xr.open_zarr(folder / "forcing.zarr", consolidated=False).isel(time=slice(365))
+    for name, values in year.drop_encoding().items():
+        encoding = {"complevel": 4, "zlib": True, "chunksizes": (1, *values.shape[1:])}
+        values.load().to_netcdf(folder / "netcdf" / f"{name}_2001.nc", encoding={name: encoding})
+
+
 def run_awrax(folder: Path, days: int) -> Measured:
     """The `awrax run` command, from start-up to exit."""
     shutil.rmtree(folder / "out.zarr", ignore_errors=True)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from awrax.engine.calls import CALL_DAYS, call_shape
+from awrax.engine.kernel.calls import CALL_DAYS, call_shape
 from awrax.engine.machine import this_machine
 from awrax.synthetic.region import SyntheticRegion
 from awrax_kernels import tuned_jit

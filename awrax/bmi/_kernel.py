@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from awrax.base.periods import Periods
-from awrax.engine.calls import Lanes, advance_lanes, call_shape, coupled_shape
 from awrax.engine.coupled import Advanced, run_whole, whole_of
+from awrax.engine.kernel.calls import Lanes, advance_lanes, call_shape, coupled_shape
 from awrax.engine.machine import Machine
 from awrax.engine.stream import program_for
 from awrax.engine.tile_task import Epoch, TileWeather, group_fields, tile_inputs

@@ -159,16 +159,28 @@ def demo(overwrite: Overwrite = False) -> None:
     print(f"Wrote {' and '.join(map(str, run_demo(Path(), overwrite)))}")
 
 
+@app.command()
+def doctor() -> None:
+    """Show the devices, check their numbers on a reference case, and time the kernel."""
+    from awrax.jobs.doctor.job import examine
+
+    _prepare(None, quiet=False)
+    for line in examine():
+        print(line, flush=True)
+
+
 def _do_job(
     name: str, config: Path, overrides: list[str] | None, quiet: bool, options: dict[str, Any]
 ) -> Any:
+    from awrax.engine.kernel.accelerator import explaining_a_full_device
     from awrax.settings.config import load_config
 
     changes = _prepare(overrides, quiet)
     loaded = load_config(config, changes)
     if not (path := loaded.settings.output.path):
         raise loaded.error("output.path", "is required")
-    result = getattr(awrax, name)(config, overrides=changes, progress=not quiet, **options)
+    with explaining_a_full_device():
+        result = getattr(awrax, name)(config, overrides=changes, progress=not quiet, **options)
     if not options.get("dry_run"):
         logging.getLogger("awrax").info("Wrote %s", loaded.locate(path))
     return result
@@ -179,9 +191,11 @@ def _prepare(overrides: list[str] | None, quiet: bool) -> dict[str, Any]:
     import jax
     import platformdirs
 
+    from awrax.engine.kernel.accelerator import allocate_on_demand
     from awrax.settings.config import parse_override
 
     set_verbosity(quiet)
+    allocate_on_demand()
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         cache = platformdirs.user_cache_path("awrax") / "compiled"
         jax.config.update("jax_compilation_cache_dir", str(cache))

@@ -1,14 +1,23 @@
 """An epoch with lateral flow: tiles read and write, and one task between them runs every cell."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import NamedSharding
 
-from awrax.engine.calls import COUPLED_DAYS, CallShape, aligned_empty, calls_over, device_mesh
+from awrax.engine.kernel import accelerator
+from awrax.engine.kernel.calls import (
+    COUPLED_DAYS,
+    CallShape,
+    aligned_empty,
+    calls_over,
+    device_mesh,
+)
+from awrax.engine.kernel.coupled_days import coupled_days, own_step
 from awrax.engine.tile_task import (
     Epoch,
     TileInputs,
@@ -90,52 +99,62 @@ def run_whole(
         return lacking[0]
     weather = [each for each in found if isinstance(each, TileWeather)]
     program, shape, only = epoch.program, epoch.call, range(member, member + 1)
-    mesh, cells = device_mesh(shape.devices), carry.shape[-1]
+    fields = _fields(whole.tiles, member, shape) if whole.fields is None else whole.fields
+    first = _by_block([carry[:, each.tile.cells] for each in whole.tiles], shape)
+    forcing = [[of_group(each.values[k], only)[:, 0] for each in weather] for k in program.forcing]
+    step = shape.one_cpu and own_step(program, carry.dtype, len(whole.tiles[0].percentiles))
+    with accelerator.turn(), jax.enable_x64(carry.dtype == np.float64):
+        run = partial(_in_machine_code, step) if step else _through_jax
+        final, totals = run(epoch, whole, fields, first, forcing)
+    # Every member sees all of the forcing, so only the first reports on it.
+    repairs = sum((each.repairs for each in weather if member == 0), Counter[str]())
+    cells = carry.shape[-1]
+    return Advanced(final[:, :cells], list(totals[..., :cells]), repairs)
+
+
+def _in_machine_code(
+    step: Callable[..., None],
+    epoch: Epoch,
+    whole: Whole,
+    fields: np.ndarray,
+    first: np.ndarray,
+    forcing: list[list[np.ndarray]],
+) -> tuple[np.ndarray, np.ndarray]:
+    def weather(day: int) -> list[np.ndarray]:
+        parts = ([each[day : day + 1] for each in tiles] for tiles in forcing)
+        return [_joined(each, epoch.call, 1).reshape(1, -1) for each in parts]
+
+    days = len(epoch.days)
+    ((_, _, daily),) = calls_over(epoch.days, epoch.period, days, epoch.periods.calendar)
+    common = Common(whole.tiles[0].shared, whole.tiles[0].percentiles, *daily)
+    series = map(weather, range(days))
+    return coupled_days(step, epoch.program, common, whole.grid, fields, series, first)
+
+
+def _through_jax(
+    epoch: Epoch, whole: Whole, fields: Any, state: Any, forcing: list[list[np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray]:
+    program, shape, period = epoch.program, epoch.call, epoch.period
+    mesh, inputs = device_mesh(shape.devices), whole.tiles[0]
     by_block, by_day = (
         NamedSharding(mesh, spec) if mesh else None for spec in (BY_BLOCK, BY_DAY_AND_BLOCK)
     )
-
-    def in_lanes(blocks: jax.Array) -> np.ndarray:
-        return np.asarray(blocks).reshape(len(blocks), -1)[:, :cells]
-
-    fields = _fields(whole.tiles, member, shape) if whole.fields is None else whole.fields
-    first = _by_block([carry[:, each.tile.cells] for each in whole.tiles], shape)
-    calls: list[tuple[slice, list[np.ndarray]]] = []
-    with jax.enable_x64(carry.dtype == np.float64):
-        fields, state = jax.device_put((fields, first), by_block)
-        calendar = epoch.periods.calendar
-        for now, periods, daily in calls_over(epoch.days, epoch.period, COUPLED_DAYS, calendar):
-            forcing = tuple(
-                _joined(
-                    [of_group(each.values[name], only)[now, 0] for each in weather],
-                    shape,
-                    COUPLED_DAYS,
-                )
-                for name in program.forcing
-            )
-            common = Common(whole.tiles[0].shared, whole.tiles[0].percentiles, *daily)
-            state, written = compiled_coupled(program, mesh)(
-                common,
-                whole.grid,
-                np.int32(len(epoch.days[now])),
-                fields,
-                jax.device_put(forcing, by_day),
-                state,
-            )
-            calls.append(
-                (periods, [in_lanes(each)[: periods.stop - periods.start] for each in written])
-            )
-        final = in_lanes(state.swapaxes(0, 1))
-    totals = calls[0][1]
-    if calls[1:]:  # a period that spans two calls takes the later total
-        totals = [np.empty((calls[-1][0].stop, cells), carry.dtype) for _ in program.outputs]
-        for periods, outputs in calls:
-            for target, values in zip(totals, outputs, strict=True):
-                target[periods] = values
-    # Every member sees all of the forcing, so only the first reports on it.
-    return Advanced(
-        final, totals, sum((each.repairs for each in weather if member == 0), Counter())
-    )
+    totals = np.empty((len(program.outputs), period[-1] - period[1] + 1, shape.lanes), state.dtype)
+    fields, state = jax.device_put((fields, state), by_block)
+    for now, periods, daily in calls_over(epoch.days, period, COUPLED_DAYS, epoch.periods.calendar):
+        weather = tuple(_joined([t[now] for t in each], shape, COUPLED_DAYS) for each in forcing)
+        state, written = compiled_coupled(program, mesh)(
+            Common(inputs.shared, inputs.percentiles, *daily),
+            whole.grid,
+            np.int32(now.stop - now.start),
+            fields,
+            jax.device_put(weather, by_day),
+            state,
+        )
+        # A period that spans two calls takes the later total.
+        for target, values in zip(totals[:, periods], written, strict=True):
+            target[:] = np.asarray(values).reshape(len(values), -1)[: len(target)]
+    return np.asarray(state).swapaxes(0, 1).reshape(-1, shape.lanes), totals
 
 
 def tile_share(advanced: Advanced | NeedsClimatology, lanes: slice) -> Advanced | NeedsClimatology:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 from awrax.base.errors import AwraxError
 from awrax.base.periods import SHORTEST_PERIOD
 from awrax.base.progress import log
-from awrax.engine.calls import CALL_DAYS, COUPLED_DAYS, CallShape, call_shape, coupled_shape
+from awrax.engine.kernel import accelerator
+from awrax.engine.kernel.calls import CALL_DAYS, COUPLED_DAYS, CallShape, call_shape, coupled_shape
 from awrax.engine.machine import Machine
 from awrax.engine.tiles import Tile, Window, make_tiles, make_windows
 from awrax.inputs.job import Job
@@ -28,6 +29,7 @@ LONGEST_EPOCH = 32 * CALL_DAYS
 CHUNK_VALUES = 2**20  # in a chunk of daily output
 READ_BYTES = 32 * MIB  # one read, where the file's chunks allow
 COMFORTABLE_BYTES = 1024 * MIB  # of weather and outputs in flight; more buys no speed
+HOST_BYTES_PER_DEVICE_BYTE = 8  # a call is also held as read, in blocks, and as written
 LATERAL_MAPS = 60  # arrays of the whole grid that lateral flow holds
 SEGMENT_BYTES = 600  # for each segment of a river: its arrays, and those of one call
 PROCESS_BYTES = 700 * MIB  # Python, the libraries and the compiler
@@ -56,10 +58,12 @@ class Plan:
     usual_days: int
     most_days: int
     """Epochs are about `usual_days` long, and stretch to `most_days` to hold a chunk whole."""
+    group: int
+    """The members in one task: whole chunks of them."""
 
     @property
     def member_groups(self) -> list[range]:
-        members, size = self.job.members, self.chunks.members
+        members, size = self.job.members, self.group
         return [range(first, min(first + size, members)) for first in range(0, members, size)]
 
     @property
@@ -108,22 +112,19 @@ class Plan:
         weather = sum(sources[0].members for sources in job.forcing.values())
         cells = max(len(tile.cells) for tile in self.tiles)
         area = max(prod(tile.shape) for tile in self.tiles)
-        written = self.chunks.members * (len(output.variables) * cells + 3 * area)
+        written = self.group * (len(output.variables) * cells + 3 * area)
         task = 2 * weather * cells + written / SHORTEST_PERIOD[output.frequency]
-        at_once = min(threads, len(self.tiles) * len(self.member_groups))
         held: float = weather * min(cells * threads, job.domain.size)
         if self.shares_windows:
             held = weather * job.domain.size * (1 + self.read_ahead) / self.machine.processes
         if job.lateral:  # as read, read ahead and checked; and a group's outputs, twice
-            results = (
-                2 * self.chunks.members * len(output.variables) / SHORTEST_PERIOD[output.frequency]
-            )
+            results = 2 * self.group * len(output.variables) / SHORTEST_PERIOD[output.frequency]
             held = ((2 + self.read_ahead) * weather + results) * job.domain.size
         if isinstance(job, RoutedJob):  # the land's outputs are daily, and a group's are held whole
             places = max(job.domain.size, len(job.rivers.area))
-            task += self.chunks.members * (len(output.variables) + 1) * cells
-            held += self.chunks.members * (3 + 2 * len(RIVER_OUTPUTS.keys() & job.outputs)) * places
-        return (at_once * task + held) * job.dtype.itemsize
+            task += self.group * (len(output.variables) + 1) * cells
+            held += self.group * (3 + 2 * len(RIVER_OUTPUTS.keys() & job.outputs)) * places
+        return (self._tasks * task + held) * job.dtype.itemsize
 
     def fixed_bytes(self) -> float:
         """Memory in one process that does not depend on the length of an epoch."""
@@ -139,23 +140,29 @@ class Plan:
             for sources in job.forcing.values()
             for source in sources
         ]
-        call = 2 * self.call.bytes(len(job.forcing) + outputs, job.dtype.itemsize)
-        at_once = min(self.machine.threads, len(self.tiles) * len(self.member_groups))
-        calls = at_once * call
-        if job.lateral:
-            series, maps = len(job.forcing) + outputs, LATERAL_MAPS * prod(job.domain.shape)
-            call = (
-                self.call.bytes(series, job.dtype.itemsize, COUPLED_DAYS)
-                + maps * job.dtype.itemsize
-            )
-            calls = min(self.machine.threads, self.chunks.members) * call
+        calls = self.device_bytes()
         if isinstance(job, RoutedJob):
-            routing = min(self.machine.threads, self.chunks.members)
-            calls += (1 + routing) * SEGMENT_BYTES * len(job.rivers.reach)
             calls += 3 * sum(each.nbytes for each in job.river_state.values())
-        return (
-            PROCESS_BYTES + per_cell * job.domain.size + fields + at_once * 2 * max(reads) + calls
-        )
+        buffers = self._tasks * 2 * max(reads)
+        return PROCESS_BYTES + per_cell * job.domain.size + fields + buffers + calls
+
+    @property
+    def _tasks(self) -> int:
+        """That run at once in one process."""
+        return min(self.machine.threads, len(self.tiles) * len(self.member_groups))
+
+    def device_bytes(self) -> float:
+        """For the kernel's calls that run at once, on all of one process's devices."""
+        job, size = self.job, self.job.dtype.itemsize
+        series = len(job.forcing) + len(job.config.settings.output.variables)
+        turns = accelerator.TURNS if self.machine.device_memory else self.machine.threads
+        calls = min(turns, self._tasks) * 2 * self.call.bytes(series, size)
+        if job.lateral:
+            maps = self.call.devices * LATERAL_MAPS * prod(job.domain.shape) * size
+            calls = min(turns, self.group) * (self.call.bytes(series, size, COUPLED_DAYS) + maps)
+        if isinstance(job, RoutedJob):
+            calls += (1 + min(turns, self.group)) * SEGMENT_BYTES * len(job.rivers.reach)
+        return calls
 
     def peak_bytes(self) -> float:
         """An estimate of the most memory that one process will use."""
@@ -178,6 +185,8 @@ def make_plan(job: Job, machine: Machine, chunks: Chunks | None = None) -> Plan:
             if plan.shares_windows or job.lateral or chunk_days * plan.bytes_per_day() <= room:
                 break
 
+    needed = plan.device_bytes() / machine.devices
+    accelerator.require_room(job.config, machine, needed, "use a smaller [region]")
     room = machine.memory - plan.fixed_bytes()
     ahead = replace(plan, read_ahead=True)
     waits = plan.shares_windows or job.lateral
@@ -202,28 +211,49 @@ def make_plan(job: Job, machine: Machine, chunks: Chunks | None = None) -> Plan:
         return replace(plan, usual_days=min(asked.days, most), most_days=min(asked.days, most))
     work = CELL_DAYS_PER_THREAD * machine.threads * machine.processes
     usual = CALL_DAYS * ceil(work / (job.domain.size * job.members * CALL_DAYS) - 0.5) or CALL_DAYS
-    usual = max(1, min(usual, LONGEST_EPOCH, most, int(COMFORTABLE_BYTES / plan.bytes_per_day())))
+    comfortable = max(COMFORTABLE_BYTES, machine.device_memory or 0)
+    usual = max(1, min(usual, LONGEST_EPOCH, most, int(comfortable / plan.bytes_per_day())))
     return replace(plan, usual_days=usual, most_days=min(most, max(usual, time_chunk)))
 
 
 def _tiled(job: Job, machine: Machine, chunks: Chunks) -> Plan:
     series = len(job.forcing) + len(job.config.settings.output.variables)
-    call = call_shape(machine, job.domain.size * chunks.members, series, job.dtype.itemsize)
-    shape = tuple(chunks.space)
+    shape, group = tuple(chunks.space), chunks.members
     tiles = make_tiles(job.domain, shape)
-    # An accelerator wants as many cells at once as it can hold.
-    while machine.device_memory and len(tiles) > machine.processes:
-        larger = make_tiles(job.domain, doubled := tuple(2 * side for side in shape))
-        lanes = max(len(tile.cells) for tile in larger) * chunks.members
-        if lanes > call.lanes or len(larger) < machine.processes:
-            break
-        shape, tiles = doubled, larger
-    lanes = max(len(tile.cells) for tile in tiles) * chunks.members
-    call = call_shape(machine, lanes, series, job.dtype.itemsize)
+    device = machine
+    if machine.device_memory and isinstance(job, RoutedJob):  # the river keeps its share
+        river = (1 + accelerator.TURNS) * SEGMENT_BYTES * len(job.rivers.reach)
+        left = machine.device_memory - ceil(river / accelerator.PLANNED_SHARE)
+        device = machine._replace(device_memory=max(1, left))
+    if machine.device_memory and not job.lateral:
+        widest = call_shape(device, job.domain.size * job.members, series, job.dtype.itemsize)
+        affordable = machine.memory / HOST_BYTES_PER_DEVICE_BYTE / accelerator.TURNS
+        lanes = widest.lanes * min(1, affordable / widest.bytes(series, job.dtype.itemsize))
+        tiles, group = _widened(job, chunks, int(lanes), machine.processes)
+    lanes = max(len(tile.cells) for tile in tiles) * group
+    call = call_shape(device, lanes, series, job.dtype.itemsize)
     call = coupled_shape(machine, job.domain.size) if job.lateral else call
     layouts = {source.layout for sources in job.forcing.values() for source in sources}
     windows = {layout: make_windows(job.domain, tiles, shape, layout) for layout in layouts}
-    return Plan(job, machine, chunks, tiles, windows, call, False, 1, 1)
+    return Plan(job, machine, chunks, tiles, windows, call, False, 1, 1, group)
+
+
+def _widened(job: Job, chunks: Chunks, lanes: int, processes: int) -> tuple[list[Tile], int]:
+    """Tiles, and the members in a task, that come nearest to an accelerator's lanes.
+
+    Each process must be left a task.
+    """
+    shape = tuple(chunks.space)
+    tiles, groups = make_tiles(job.domain, shape), ceil(job.members / chunks.members)
+    while len(tiles) > 1:
+        larger = make_tiles(job.domain, shape := tuple(2 * side for side in shape))
+        too_wide = max(len(tile.cells) for tile in larger) * chunks.members > lanes
+        if too_wide or len(larger) * groups < processes:
+            break
+        tiles = larger
+    fitting = lanes // (max(len(tile.cells) for tile in tiles) * chunks.members)
+    joined = max(1, min(fitting, groups // ceil(processes / len(tiles))))
+    return tiles, min(job.members, joined * chunks.members)
 
 
 def _tile_shapes(job: Job, machine: Machine) -> Iterator[tuple[int, ...]]:

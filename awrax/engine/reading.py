@@ -1,6 +1,5 @@
 """Tasks that read the forcing, window by window, and hand each tile its cells."""
 
-import threading
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -17,14 +16,13 @@ from awrax.base.errors import blaming
 from awrax.engine.plan import READ_BYTES, Plan
 from awrax.engine.scheduler import Graph, Handle
 from awrax.engine.tiles import Share, Window, shape_of
+from awrax.inputs.grids.chunks import NETCDF_LIBRARY
 from awrax.inputs.grids.files import Closer
 from awrax.inputs.grids.packing import decoded
 from awrax.inputs.units import Conversion
 from awrax.inputs.weather.composites import daily_values
 from awrax.inputs.weather.forcing import Sampling, Source, overlap
 from awrax_kernels.awral.variables import FORCING
-
-_NETCDF_LIBRARY = threading.Lock()  # it is not thread-safe
 
 Reads = dict[int, list[Handle]]
 """For each tile, the pieces of its weather."""
@@ -166,14 +164,13 @@ def _needed(sources: list[Source], days: range) -> list[Source]:
 
 
 def _loaded(request: Request) -> xr.Variable:
-    if request.close is None:
+    try:
         return request.variable.compute(scheduler="synchronous")  # this already is a dask task
-    # An open file would hold its chunk cache, and keep its owner from mending it.
-    with _NETCDF_LIBRARY:
-        try:
-            return request.variable.compute()
-        finally:
-            request.close()
+    finally:
+        # An open file would hold its chunk cache, and keep its owner from mending it.
+        if request.close:
+            with NETCDF_LIBRARY:
+                request.close()
 
 
 def _stretches(source: Source, days: range, length: int) -> Iterator[range]:

@@ -1,6 +1,9 @@
 """Run task graphs on dask's threads, or on a dask.distributed cluster."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import os
+import platform
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from math import ceil
@@ -12,6 +15,8 @@ import dask.threaded
 from dask.task_spec import Task, TaskRef
 
 from awrax.base.errors import AwraxError, blaming, optional_module
+from awrax.base.progress import log
+from awrax.engine.kernel.accelerator import allocate_on_demand, explaining_a_full_device
 from awrax.engine.machine import Machine, this_machine
 from awrax.settings.config import Config
 
@@ -81,7 +86,7 @@ class Cluster:
         with blaming("the dask cluster", "has no workers"):
             client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
         with blaming("the dask cluster", "its workers cannot run awrax"):
-            machines = list(client.run(this_machine).values())
+            machines = sharing_cards(list(client.run(_worker_machine).values()))
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
         self.machine = min(machines, key=lambda each: each.device_memory or 0)._replace(
@@ -111,6 +116,21 @@ class Cluster:
             optional_module("distributed", "cluster").wait(self._running, timeout=DRAIN_SECONDS)
 
 
+def _worker_machine() -> tuple[Hashable, Machine]:
+    """With what names its cards, which other workers may be using too."""
+    allocate_on_demand()
+    return (platform.node(), os.environ.get("CUDA_VISIBLE_DEVICES")), this_machine()
+
+
+def sharing_cards(workers: Sequence[tuple[Hashable, Machine]]) -> list[Machine]:
+    """Workers on the same cards get equal shares of their memory."""
+    users = Counter(cards for cards, _ in workers)
+    return [
+        own._replace(device_memory=own.device_memory and own.device_memory // users[cards])
+        for cards, own in workers
+    ]
+
+
 def send(scheduler: Scheduler, values: Iterable[Any]) -> list[Handle]:
     """Give values to the workers once, for many later tasks."""
     graph = Graph()
@@ -126,7 +146,7 @@ def open_scheduler(config: Config, client: Any = None) -> Iterator[Scheduler]:
     """Threads, unless a client or an address is given. Nothing here listens on any port."""
     compute = config.settings.compute
     client = client or compute.scheduler
-    with ExitStack() as stack:
+    with explaining_a_full_device(), ExitStack() as stack:
         if isinstance(client, str):
             distributed = optional_module("distributed", "cluster")
             with blaming(client, "no dask scheduler answers there"):
@@ -143,5 +163,9 @@ def open_scheduler(config: Config, client: Any = None) -> Iterator[Scheduler]:
         if compute.memory:
             memory = min(int(compute.memory), scheduler.machine.memory)
             scheduler.machine = scheduler.machine._replace(memory=memory)
+        if (asked := compute.device_memory) and (found := scheduler.machine.device_memory):
+            scheduler.machine = scheduler.machine._replace(device_memory=min(int(asked), found))
+        elif asked:
+            log.warning("%s: compute.device_memory has no effect on a CPU", config.label)
         stack.callback(scheduler.drain)
         yield scheduler

@@ -7,7 +7,6 @@ import numpy as np
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log, progress
-from awrax.engine.calls import carry_rows
 from awrax.engine.plan import Plan
 from awrax.engine.scheduler import Scheduler
 from awrax.engine.stream import Stream, program_for
@@ -83,7 +82,7 @@ def spun_up(
 
     Give `schedule` where the plan also streams observations, which need not cover a spin-up.
     """
-    checkpoint = Checkpoint.before(plan.job, carry_rows(program_for(plan.job)), list(plan.chunks))
+    checkpoint = Checkpoint.before(plan.job, program_for(plan.job).carry_rows, list(plan.chunks))
     stream = Stream(plan, workers, checkpoint)
     schedule = schedule or spinup_schedule(plan.job)
     if schedule.passes:

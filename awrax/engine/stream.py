@@ -9,8 +9,8 @@ import numpy as np
 
 from awrax.base.periods import SHORTEST_PERIOD, Periods
 from awrax.base.progress import log
-from awrax.engine.calls import CALL_DAYS, COUPLED_DAYS
 from awrax.engine.coupled import finish_tile, run_whole, tile_share, whole_of
+from awrax.engine.kernel.calls import CALL_DAYS, COUPLED_DAYS
 from awrax.engine.plan import COMFORTABLE_BYTES, Plan
 from awrax.engine.reading import Reads, add_reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler, send

@@ -9,8 +9,8 @@ import numpy as np
 
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.periods import Periods
-from awrax.engine.calls import CallShape, Lanes
-from awrax.engine.own_days import advance_own_days, own_lengths, without_other_days
+from awrax.engine.kernel.calls import CallShape, Lanes
+from awrax.engine.kernel.own_days import advance_own_days, own_lengths, without_other_days
 from awrax.engine.reading import Piece, assemble
 from awrax.engine.tiles import Tile
 from awrax.engine.weather import NeedsClimatology, checked, count_model_repairs

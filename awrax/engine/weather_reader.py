@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from awrax.base.progress import progress
+from awrax.engine.kernel import accelerator
 from awrax.engine.plan import MIB, make_plan
 from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.engine.stream import Stream
@@ -59,6 +60,7 @@ def whole_weather(job: Job, spans: Sequence[range], copies: int, shown: bool) ->
                 "region",
                 f"the weather needs about {needed / 2**30:.1f} GiB; use fewer cells or days",
             )
+        accelerator.require_room(job.config, workers.machine, needed, "use fewer cells or days")
         reader = WeatherReader(job, workers)
         parts = list(reader.read_all(spans, shown))
     warn_of_repairs(reader.repairs)

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +14,30 @@ import pandas as pd
 from scipy import sparse
 
 from awrax.base.periods import day_of_year
+from awrax.engine.kernel import accelerator
+from awrax.engine.machine import Machine
 from awrax.engine.scheduler import Graph, Scheduler, send
 from awrax.gauges.blocks import block_loaders
 from awrax.gauges.routed.batch import course_of, river_lead
 from awrax.gauges.study import Study
 from awrax.rivers.job import RoutedJob
-from awrax_calibration.batches import Batch, as_one, partition, starts_per_call
+from awrax_calibration.batches import (
+    BLOCKS_PER_BATCH,
+    Batch,
+    Widths,
+    as_one,
+    lane_bytes,
+    partition,
+    starts_per_call,
+    widths_for,
+)
 from awrax_calibration.objectives import Score
-from awrax_calibration.problem import Context, Problem
+from awrax_calibration.problem import Call, Context, Problem
 from awrax_calibration.programs import Setup
 from awrax_calibration.routed import RoutedBatch
 from awrax_calibration.space import Bounded
 from awrax_kernels._tuning import CPU_BLOCK
 
-ACCELERATOR_BLOCK = 2048  # cells
 SCRATCH = ".weather"
 
 
@@ -62,7 +73,8 @@ def open_problem(
     job, rows = study.job, cell_sets(study, groups)
     units = rows.groupby("unit")[["cell", "group"]].first()
     weights = cell_weights(rows)
-    width = ACCELERATOR_BLOCK if scheduler.machine.device_memory else CPU_BLOCK
+    wide = _on_accelerator(study, len(units), scheduler.machine)
+    width = wide.cells if wide else CPU_BLOCK
     routed = job if isinstance(job, RoutedJob) else None
     if routed and units["cell"].duplicated().any():
         raise job.config.error(
@@ -112,12 +124,29 @@ def open_problem(
             context,
             send(scheduler, batches),
             [share.catchments for share in shares],
-            starts_per_call(cells.shape[1]) if len(free) else 1,
+            (wide.starts if wide else starts_per_call(cells.shape[1])) if len(free) else 1,
             partial(_run_tasks, scheduler),
             weights,
+            scheduler.machine.devices * scheduler.machine.processes if wide else 0,
         )
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _on_accelerator(study: Study, cells: int, machine: Machine) -> Widths | None:
+    if not machine.device_memory:
+        return None
+    job = study.job
+    days = len(study.timelines.days) if study.timelines else sum(map(len, study.spans))
+    sizes = len(job.forcing), len(study.observed), len(job.states), job.dtype.itemsize
+    lane = lane_bytes(days, *sizes)
+    least = BLOCKS_PER_BATCH * lane
+    if isinstance(job, RoutedJob):  # a river needs all its cells at once, and its own past
+        lane += 3 * days * job.dtype.itemsize * ceil(len(job.rivers.reach) / cells)
+        least = cells * lane
+    advice = "use fewer days or gauges"
+    accelerator.require_room(job.config, machine, accelerator.TURNS * least, advice)
+    return widths_for(cells, int(accelerator.room(machine) / lane))
 
 
 def _context(study: Study, groups: list[str], free: tuple[Bounded, ...], score: Score) -> Context:
@@ -142,4 +171,9 @@ def _run_tasks(
     scheduler: Scheduler, task: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]
 ) -> list[Any]:
     graph = Graph()
-    return scheduler.compute(graph, [graph.add(task, *each) for each in arguments])
+    return scheduler.compute(graph, [graph.add(_in_turn, task, *each) for each in arguments])
+
+
+def _in_turn(task: Callable[..., Any], call: Call, *args: Any) -> Any:
+    with accelerator.turn(call.number):
+        return task(call, *args)

@@ -235,6 +235,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "threads": _by(_GRIDS)
         | _by(f"run {_FITS} assimilate sensitivity open_model", _unset("compute.scheduler")),
         "scheduler": _by(f"run {_FITS} assimilate sensitivity open_model landscape"),
+        "device_memory": _by(f"run {_FITS} assimilate sensitivity open_model"),
         "memory tile days": _by(f"{_BALANCE} landscape"),
     },
     "calibration": {

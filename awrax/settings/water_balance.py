@@ -188,6 +188,8 @@ class Compute(Section):
     """The address of a dask.distributed scheduler (`cluster` extra)."""
     memory: Annotated[ByteSize, Field(gt=0)] | None = None
     """The most memory to plan for, such as `"4GiB"`. By default what is free."""
+    device_memory: Annotated[ByteSize, Field(gt=0)] | None = None
+    """Likewise for each GPU. By default all that JAX may use."""
     tile: Count | None = None
     """Cells along each side of a tile. By default it follows the forcing's chunks."""
     days: Count | None = None

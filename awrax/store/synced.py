@@ -39,7 +39,13 @@ class SyncedStore(LocalStore):
         self._check_writable()
         await self._placed(key)
         if not (exclusive and await self.exists(key)):
-            await asyncio.to_thread(self._write, key, value)
+            await asyncio.to_thread(self._write, key, value.as_buffer_like())
+
+    def put(self, key: str, content: bytes) -> None:
+        """Write a chunk on the calling thread, without zarr's event loop."""
+        if placing := self._pending.get(key):
+            placing.result()
+        self._write(key, content)
 
     def drain(self) -> None:
         """Wait for the chunks in the background, whether or not they fail."""
@@ -49,7 +55,7 @@ class SyncedStore(LocalStore):
         if placing := self._pending.get(key):
             await asyncio.wrap_future(placing)
 
-    def _write(self, key: str, value: Buffer) -> None:
+    def _write(self, key: str, content: Any) -> None:
         path = self.root / key
         is_chunk = "c" in key.split("/")[1:]
         if not is_chunk:
@@ -61,7 +67,7 @@ class SyncedStore(LocalStore):
             folders.append(self.root.parent)
         temporary = path.with_suffix(f".{uuid4().hex}.partial")
         try:
-            temporary.write_bytes(value.as_buffer_like())
+            temporary.write_bytes(content)
         except OSError:
             temporary.unlink(missing_ok=True)
             raise

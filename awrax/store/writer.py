@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numcodecs
 import numpy as np
 import zarr
 
+from awrax.base.chunks import chunks_within
 from awrax.base.errors import blaming
 from awrax.store.lease import Lease
+from awrax.store.synced import SyncedStore
+from awrax.store.zarr_store import COMPRESSION
 
 WRITE_FAILED = "cannot be written; put that right, and continue with --resume"
 
@@ -31,7 +35,31 @@ class Writer(NamedTuple):
         if self.lease:
             self.lease.glance()
         with blaming(self.label, WRITE_FAILED):
-            if self.ensemble:
-                self.arrays[name][place] = values
+            array = self.arrays[name]
+            place, values = (place, values) if self.ensemble else (place[1:], values[0])
+            if isinstance(array, zarr.Array) and isinstance(array.store, SyncedStore):
+                _write_chunks(array, array.store, place, values)
             else:
-                self.arrays[name][place[1:]] = values[0]
+                array[place] = values
+
+
+def _write_chunks(
+    array: zarr.Array, store: SyncedStore, place: tuple[slice, ...], values: np.ndarray
+) -> None:
+    """Whole chunks are compressed on this thread. zarr merges the others with what is there."""
+    spans = [range(length)[each] for each, length in zip(place, array.shape, strict=True)]
+    codec, sides = numcodecs.Blosc(**COMPRESSION, shuffle=numcodecs.Blosc.SHUFFLE), array.chunks
+    for corner, in_chunk, in_window in chunks_within(spans, sides):
+        own, start = values[in_window], np.multiply(corner, sides)
+        if own.shape != tuple(np.minimum(sides, array.shape - start)):
+            array[tuple(map(_moved, in_chunk, start.tolist()))] = own
+            continue
+        chunk = own if own.shape == sides else np.full(sides, np.nan, array.dtype)
+        if chunk is not own:
+            chunk[in_chunk] = own
+        key = f"{array.path}/{array.metadata.encode_chunk_key(corner)}"
+        store.put(key, codec.encode(np.ascontiguousarray(chunk, array.dtype)))
+
+
+def _moved(span: slice, by: int) -> slice:
+    return slice(span.start + by, span.stop + by)

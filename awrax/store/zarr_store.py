@@ -21,7 +21,8 @@ from awrax.store.synced import SyncedStore
 LARGEST_LOADED = 2**30  # bytes
 RESTART_GROUP = "restart"
 _CHECKPOINT = f"{RESTART_GROUP}/checkpoint.npz"
-_COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5}
+_COMPRESSOR = BloscCodec(**COMPRESSION, shuffle="shuffle")
 
 
 class ZarrStore:

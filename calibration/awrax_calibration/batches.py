@@ -1,7 +1,7 @@
 """Split catchments into batches that share no cell, and a batch's cells into blocks."""
 
 from collections.abc import Callable, Sequence
-from math import ceil
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 BLOCKS_PER_BATCH = 4
 FEWEST_LANES = 48  # a narrower call leaves the CPU's pipelines idle
 MOST_STARTS_PER_CALL = 4
+CONSTANTS_PER_LANE = 2000  # with their slopes, and a day's working
 
 
 class Block(NamedTuple):
@@ -85,3 +86,26 @@ def as_one(weights: sparse.csr_array, widest_block: int) -> Share:
 def starts_per_call(width: int) -> int:
     """Where a block is narrow, several starts go through the kernel side by side."""
     return min(MOST_STARTS_PER_CALL, ceil(FEWEST_LANES / width))
+
+
+class Widths(NamedTuple):
+    """Of a call on an accelerator."""
+
+    cells: int
+    starts: int
+
+
+def lane_bytes(days: int, forcing: int, targets: int, states: int, itemsize: int) -> int:
+    """On the device, for one start of one cell, while its gradient is found.
+
+    Each series is held several times: whole, in segments, and as its slope.
+    """
+    checkpoints = 3 * ceil(sqrt(days)) * (states + forcing)
+    return itemsize * (days * (3 * forcing + 6 * targets) + checkpoints + CONSTANTS_PER_LANE)
+
+
+def widths_for(cells: int, lanes: int) -> Widths:
+    """The widest call with so many lanes on the device: all cells if they fit, and then starts."""
+    if cells > lanes:  # a batch holds several blocks at once
+        return Widths(max(1, lanes // BLOCKS_PER_BATCH), 1)
+    return Widths(cells, lanes // cells)

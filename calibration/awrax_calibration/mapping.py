@@ -79,8 +79,9 @@ def skill(scores: np.ndarray) -> np.ndarray:
 def logits(networks: Networks, predictors: Any, xp: Any = jnp) -> Any:
     """`(networks, cells, free)`, from `(cells, predictors)` that may differ by network."""
     values = predictors
-    for number, layer in enumerate(networks):
-        values = (xp.tanh(values) if number else values) @ layer.weights + layer.bias[:, np.newaxis]
+    with jax.default_matmul_precision("highest"):  # or a GPU keeps only 10 bits of each factor
+        for number, (weights, bias) in enumerate(networks):
+            values = (xp.tanh(values) if number else values) @ weights + bias[:, np.newaxis]
     return values
 
 

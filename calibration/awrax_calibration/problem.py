@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
+from math import ceil
 from typing import Any, NamedTuple
 
 import jax
@@ -52,6 +53,8 @@ class Problem:
     run_tasks: RunTasks
     weights: sparse.csr_array
     """`(cells, catchments)`."""
+    accelerators: int = 0
+    """With any, the starts are shared among them, and `starts_per_call` is only the most."""
 
     def by_cell(self) -> "Problem":
         """The same problem, with positions of shape `(starts, cells, free)`."""
@@ -128,7 +131,7 @@ class Problem:
     def compiling_gradient(self) -> Iterator[None]:
         """Compile the backward program on a spare core, where this process runs the tasks."""
         with ThreadPoolExecutor(1) as pool:
-            if isinstance(batch := self.batches[0], Batch):
+            if isinstance(batch := self.batches[0], Batch) and not self.accelerators:
                 shape = self.starts_per_call, batch.groups.shape[1], len(self.context.setup.free)
                 arguments = (
                     np.zeros(shape, self.context.dtype),
@@ -149,6 +152,8 @@ class Problem:
         extra: Callable[[slice, int], tuple[Any, ...] | None] = lambda *_: (),
     ) -> Iterator[tuple[slice, int, Any]]:
         size = self.starts_per_call
+        if self.accelerators:
+            size = min(size, ceil(len(positions) / self.accelerators))
         chunks = [slice(first, first + size) for first in range(0, len(positions), size)]
         places: list[tuple[slice, int]] = []
         arguments = []

@@ -13,6 +13,7 @@ from awrax_calibration.batches import Block
 from awrax_calibration.objectives import Series
 from awrax_calibration.problem import Call, Pass
 from awrax_calibration.programs import Setup, backward
+from awrax_kernels._tuning import map_cases, repeatable_jit
 from awrax_kernels.routing.basin import PARAMETERS, Basin, Boundary, river_of, route_day
 
 BLOCKS_KEPT = 16  # the others are run again for a gradient
@@ -84,7 +85,7 @@ def _compiled(setup: Setup, steps: int, gradient: bool) -> Callable[..., Any]:
         run = partial(_gauge_flow, setup, steps, course)
         return jax.vjp(run, positions, runoff, has_aux=True)[1](weights)
 
-    return jax.jit(slopes if gradient else partial(_gauge_flow, setup, steps))
+    return repeatable_jit(slopes if gradient else partial(_gauge_flow, setup, steps))
 
 
 def _gauge_flow(
@@ -111,5 +112,5 @@ def _gauge_flow(
         return flow[setup.river_lead :] * course.depth, storage
 
     by_start = jnp.concatenate(runoff, axis=-1).swapaxes(0, 1)
-    flow, storage = lax.map(for_one_start, (positions, by_start))
+    flow, storage = map_cases(for_one_start, (positions, by_start))
     return flow.swapaxes(0, 1), storage

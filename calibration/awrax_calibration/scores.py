@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from awrax_kernels._tuning import on_cpu
+
 LEAST_DAYS_IN_MONTH = 15
 
 
@@ -53,11 +55,19 @@ def monthly_totals(
     """
     simulated, observed, seen = _paired(simulated, observed)
     simulated, observed, days = (
-        jax.ops.segment_sum(series, month, len(seen) // 28 + 2, indices_are_sorted=True)
+        _by_month(series, jnp.asarray(month), len(seen) // 28 + 2)
         for series in (simulated, observed, seen.astype(simulated.dtype))
     )
     scale = 1 / jnp.maximum(days, 1) if mean else 1
     return simulated * scale, jnp.where(days >= LEAST_DAYS_IN_MONTH, observed * scale, jnp.nan)
+
+
+def _by_month(series: Array, month: Array, count: int) -> Array:
+    if on_cpu():
+        return jax.ops.segment_sum(series, month, count, indices_are_sorted=True)
+    # A GPU scatters in any order, which would change the last bits from run to run.
+    inside = month == jnp.arange(count)[:, jnp.newaxis]
+    return jnp.where(inside.reshape(*inside.shape, *[1] * (series.ndim - 1)), series, 0).sum(axis=1)
 
 
 def _paired(simulated: ArrayLike, observed: ArrayLike) -> tuple[Array, Array, Array]:

@@ -23,7 +23,8 @@ from jax.interpreters.partial_eval import dce_jaxpr
 # A value is stored once where that saves at least this many repeated operations.
 WORTH_STORING = 8
 
-_CALLS = {"jit", "closed_call", "eval_jaxpr", "custom_jvp_call"}
+TUNED_CALL = "awrax_tuned_call"
+_CALLS = {"jit", "closed_call", "eval_jaxpr", "custom_jvp_call", TUNED_CALL}
 _LOOP_BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 _NEVER_COPIED = {"div", "exp", "expm1", "log", "log1p", "tanh", "sqrt", "rsqrt", "pow", "acos"}
 _FREE = {"broadcast_in_dim", "convert_element_type", "reshape", "squeeze", "copy", "stop_gradient"}

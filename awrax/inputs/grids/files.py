@@ -10,6 +10,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY
+from awrax.inputs.grids.chunks import read_in_parallel
 from awrax.inputs.grids.remote import RemotePath, remote_matches
 from awrax.inputs.grids.stations import SITES, site_dimension, with_lone_site, with_site_ids
 from awrax.inputs.grids.time_axis import day_numbers
@@ -138,6 +139,8 @@ def open_with_closer(location: str, unpack: bool) -> tuple[xr.Dataset, Closer | 
             decode_timedelta=False,
             cache=False,
         )
+        if not (unpack or is_url(location)):
+            read_in_parallel(dataset, location, bool(netcdf))
     if FORMAT_KEY in dataset.attrs and dataset.attrs.get("status") == "unfinished":
         raise AwraxError(f"{location}: is an unfinished run; finish it with --resume")
     return dataset, netcdf.close if netcdf else None

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-import platformdirs
 from scipy import sparse
 
+from awrax.base import kept
 from awrax.base.progress import log
 from awrax.inputs.regridding.overlaps import overlaps, runs
 from awrax.inputs.regridding.source import SourceGrid
@@ -51,7 +51,7 @@ class Weights(NamedTuple):
 
 
 def cache_folder() -> Path:
-    return platformdirs.user_cache_path("awrax") / "weights"
+    return kept.cache_folder("weights")
 
 
 def grid_key(source: SourceGrid) -> str:
@@ -66,9 +66,9 @@ def weights_for(source: SourceGrid, target: Target) -> Weights:
     key = _digest(grid_key(source).encode(), *target.sides, target.domain.places, *outlines)
     path = cache_folder() / f"{VERSION}-{key}.npz"
     # Whatever is wrong with a kept file, the remedy is the same. Each array has a checksum.
-    with suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as kept:
-        if kept["key"] == key:
-            return Weights(*(kept[name] for name in Weights._fields))
+    with suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as old:
+        if old["key"] == key:
+            return Weights(*(old[name] for name in Weights._fields))
     weights = _from_matrix(overlaps(source, target), source, target)
     _keep(weights, key, path)
     return weights

@@ -1,12 +1,13 @@
 """Turn the config's choices into a method, its outputs, its windows, and the parts of the cells."""
 
 from dataclasses import replace
+from math import ceil
 
 import jax
 import numpy as np
 
 from awrax.base.periods import Periods
-from awrax.engine.calls import DEVICE_ROUNDING
+from awrax.engine.kernel import accelerator
 from awrax.engine.machine import Machine
 from awrax.engine.plan import MIB, Plan
 from awrax.engine.stream import program_for
@@ -38,6 +39,7 @@ SHORTEST_PAST = 365  # days that are worth learning from
 # Cells in a part: where the cut is exact, and where it is not.
 JOINT_WIDTH, HALO_WIDTH = 4 * CPU_BLOCK, 4096
 ROUTED_WIDTH = 16_384  # each network is compiled for itself, so there should be few
+STEP_VALUES = 100  # that XLA holds while one cell takes one day
 BATCH_BYTES = 384 * MIB  # of parts that are computed at once
 INCREMENTS = {
     "increment": Variable(
@@ -109,6 +111,7 @@ class Design:
         self.longest = self._length if isinstance(self._length, int) else 31
         self.past = self._past()
         """The days before the period from which something is learned about flow."""
+        self.rows = len(job.states) + 1
         self._split(machine)
         if network:
             self.method = self.method._replace(
@@ -116,7 +119,7 @@ class Design:
                 river_rows=network.rows,
                 river_steps=network.rivers.steps,
             )
-        self.rows = len(job.states) + 1 + self.method.river_rows
+        self.rows += self.method.river_rows
 
     def first_rows(self, stores: np.ndarray) -> np.ndarray:
         """`(rows, cells)`: some stores, no bias in rain, and the river's starting water."""
@@ -145,20 +148,23 @@ class Design:
     def site_count(self, each: ObservationSet) -> int:
         return self.job.domain.size if each.weights is None else each.weights.shape[1]
 
-    def working_bytes(self, part: Part) -> int:
-        """For one part in one window, by a rough count of its arrays."""
-        rows, shocks = self.rows, shock_counts(self.method.errors)[1]
+    def working_bytes(self, part: Part, on_device: bool = False) -> int:
+        """For one part in one window."""
         reach = sum(len(each.reach.index) for each in part.sets if each.reach)
+        return self._cell_bytes(reach, bool(part.knots), on_device) * len(part.cells.numbers)
+
+    def _cell_bytes(self, reach: int, knots: bool, on_device: bool) -> int:
+        """By a rough count of the arrays. An accelerator steps all members at once."""
+        rows, shocks = self.rows, shock_counts(self.method.errors)[1]
         if self.method.is_filter:
-            values = self.runs * (
-                10 * (rows + reach) + shocks * (3 if part.knots else self.longest)
-            )
+            values = self.runs * (10 * (rows + reach) + shocks * (3 if knots else self.longest))
         else:
             values = self.longest * shocks * 80
         if self.past and self.method.is_filter:
             values = max(values, 3 * (self.longest + 8) * LEARNING_MEMBERS * (rows + reach))
         values += 3 * self.longest * (rows + len(self.outputs) + self.method.horizon)
-        return values * len(part.cells.numbers) * self.job.dtype.itemsize
+        values += on_device * (self.runs + self.longest * bool(self.method.horizon)) * STEP_VALUES
+        return values * self.job.dtype.itemsize
 
     def require_room(self, plan: Plan) -> None:
         """Refuse what cannot fit."""
@@ -169,6 +175,10 @@ class Design:
         forecast += 3 * (outlook.days or 90) * (outlook.years or 30) if outlook else 0
         needed = plan.fixed_bytes() + max(BATCH_BYTES, *map(self.working_bytes, self.parts))
         needed += (held * job.domain.size + forecast * self.outlets.count) * job.dtype.itemsize
+        largest = max(self.working_bytes(part, True) for part in self.parts)
+        advice = "use fewer members, a shorter window or a smaller [region]"
+        at_once = min(accelerator.TURNS, len(self.parts))
+        accelerator.require_room(job.config, plan.machine, at_once * largest, advice)
         if needed > plan.machine.memory:
             raise job.config.error(
                 "assimilation",
@@ -205,7 +215,11 @@ class Design:
             )
             return
         if machine.device_memory:
-            width = DEVICE_ROUNDING * 8
+            reach = sum(len(each.reach.index) for each in layouts if each.reach)
+            room = min(accelerator.room(machine), machine.memory / 4)
+            room /= 1.5 if radius else 1.05  # for the halo, or the padding
+            fits = int(room / self._cell_bytes(reach, bool(length), True))
+            width = max(1, min(fits, ceil(domain.size / machine.processes)))
         elif radius or (not is_filter and (shared or length)):
             width = HALO_WIDTH
         else:

@@ -12,8 +12,8 @@ import numpy as np
 from awrax.base.errors import AwraxError
 from awrax.base.periods import Periods
 from awrax.base.progress import log
-from awrax.engine.calls import CallShape, Lanes, call_shape, carry_rows
-from awrax.engine.own_days import advance_own_days
+from awrax.engine.kernel.calls import CallShape, Lanes, call_shape
+from awrax.engine.kernel.own_days import advance_own_days
 from awrax.engine.plan import Plan
 from awrax.engine.reading import Piece, Reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler
@@ -146,7 +146,7 @@ def _flows(
     """Each cell's flow over the period, from the default stores and after a spin-up."""
     period, calendar = periods.days, periods.calendar
     fields = group_fields(inputs, range(1))[:, 0]
-    states = carry_rows(program._replace(totals=False))
+    states = program._replace(totals=False).carry_rows
 
     def run(spans: Spans, carry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         flow, days = np.zeros(carry.shape[-1]), range(period.start, hull(spans).stop)
@@ -171,7 +171,7 @@ def _flows(
     whole = whole if inputs.spans is None else inputs.spans.clip(period.start, period.stop)
     starts, stops = spans_of([cycle(*each) for each in whole.T.tolist()])
     repeats = np.ceil(TRIAL_YEARS * 360 / np.where(stops > starts, stops - starts, np.inf))
-    carry = np.full((carry_rows(program), weather.shape[-1]), np.nan, weather.dtype)
+    carry = np.full((program.carry_rows, weather.shape[-1]), np.nan, weather.dtype)
     _, cold = run(whole, carry.copy())
     for done in range(min(MOST_REPEATS, int(repeats.max()))):
         carry, _ = run(np.stack([starts, np.where(done < repeats, stops, starts)]), carry)

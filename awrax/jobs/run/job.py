@@ -11,7 +11,6 @@ from awrax.base.errors import AwraxError
 from awrax.base.periods import Periods
 from awrax.base.progress import log
 from awrax.base.progress import progress as progress_bar
-from awrax.engine.calls import carry_rows
 from awrax.engine.plan import Chunks, Plan, make_plan
 from awrax.engine.scheduler import Cluster, Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spin_up, spinup_schedule
@@ -116,7 +115,7 @@ def run(
         if dry_run:
             return _size_of(plan, schedule)
 
-        rows = carry_rows(program_for(job))
+        rows = program_for(job).carry_rows
         checkpoint = previous or Checkpoint.before(job, rows, list(plan.chunks))
         if destination.is_complete and checkpoint.next_day == job.days.stop:
             log.info("%s is up to date", location)

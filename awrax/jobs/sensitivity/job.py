@@ -10,6 +10,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.engine.kernel.accelerator import explaining_a_full_device
 from awrax.engine.spinup import spinup_schedule
 from awrax.inputs.grids.domain import read_cells
 from awrax.inputs.grids.files import days_of, with_standard_axes
@@ -74,7 +75,7 @@ def sensitivity(
         return jnp.sum(model.simulate([of], **inputs).outputs[of][-len(importance) :] * importance)
 
     log.info("Differentiating %s in %s cells", of, f"{job.domain.size:,}")
-    with jax.enable_x64(job.dtype == np.float64):
+    with explaining_a_full_device(), jax.enable_x64(job.dtype == np.float64):
         inputs = parts | {"state": model.state}
         found = tuned_jit(jax.value_and_grad(total))(varied, inputs, importance)
         value, slopes = jax.device_get(found)

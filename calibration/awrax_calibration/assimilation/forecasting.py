@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from awrax_calibration.assimilation.system import Outputs, System
+from awrax_kernels._tuning import map_cases
 
 VOLUME_WEIGHT = 5.0
 
@@ -28,7 +29,7 @@ def issue(system: System, centres: Any, later: Any, horizon: int) -> Outputs:
     def each_ahead(series: Array) -> Array:
         return jnp.stack([series[lead : lead + days] for lead in range(horizon)], axis=1)
 
-    return lax.map(from_day, (centres, jax.tree.map(each_ahead, later)))
+    return map_cases(from_day, (centres, jax.tree.map(each_ahead, later)))
 
 
 def misfit(flow: Array, observed: Array, weight: Array) -> Array:

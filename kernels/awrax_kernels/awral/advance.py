@@ -43,6 +43,11 @@ class Program(NamedTuple):
     stages: tuple[int, ...] = ()
     """Of each aquifer's lateral flow."""
 
+    @property
+    def carry_rows(self) -> int:
+        """The states, and then a running total for each output that is summed over a period."""
+        return len(in_use(STATES, self.physics)) + self.totals * len(self.outputs)
+
 
 class Common(NamedTuple):
     """What all blocks of cells share."""
@@ -153,9 +158,16 @@ def recorded(
 ) -> tuple[list[Array], tuple[Array, ...]]:
     """Add a day's outputs to the totals of its period, and write those in the period's slot."""
     today = partial(lax.dynamic_index_in_dim, index=day, keepdims=False)
-    values = [outputs[name] for name in program.outputs]
-    if program.totals:
-        pairs = zip(totals, values, strict=True)
-        values = totals = [jnp.where(today(common.continues), t, 0) + v for t, v in pairs]
+    values = so_far(program, outputs, totals, today(common.continues))
     write = partial(lax.dynamic_update_index_in_dim, index=today(common.slot), axis=0)
-    return totals, tuple(map(write, written, values))
+    return values if program.totals else totals, tuple(map(write, written, values))
+
+
+def so_far(
+    program: Program, outputs: dict[str, Array], totals: list[Array], continues: Array
+) -> list[Array]:
+    """Each output's total over its period, up to today."""
+    values = [outputs[name] for name in program.outputs]
+    if not program.totals:
+        return values
+    return [jnp.where(continues, t, 0) + v for t, v in zip(totals, values, strict=True)]

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from awrax_kernels._tuning import tuned_within
-from awrax_kernels.awral.advance import BLOCK_AXIS, Common, Program, recorded, unpack
+from awrax_kernels._tuning import tuned_jit, tuned_within
+from awrax_kernels.awral.advance import BLOCK_AXIS, Common, Program, recorded, so_far, unpack
 from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.cell import Cell, make_cell
 from awrax_kernels.awral.cells import step_cells
@@ -25,10 +25,12 @@ from awrax_kernels.awral.coupling import (
     within_stages,
 )
 from awrax_kernels.awral.grid import Grid
-from awrax_kernels.awral.state import State
+from awrax_kernels.awral.state import State, state_from_names
 from awrax_kernels.awral.sun import season
+from awrax_kernels.awral.variables import STATES, in_use
 
 BY_BLOCK, BY_DAY_AND_BLOCK = PartitionSpec(BLOCK_AXIS), PartitionSpec(None, BLOCK_AXIS)
+JOINED_OUTPUTS = ("lateral_flow", "boundary_flow")
 
 
 @cache
@@ -48,6 +50,37 @@ def compiled_coupled(program: Program, mesh: Mesh | None) -> Callable[..., Any]:
         )
 
     return tuned_within(spread, partial(advance_coupled, program, mesh is not None), (5,))
+
+
+@cache
+def compiled_joining(program: Program) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """The lateral part alone, for a caller that steps the cells itself. Lanes are flat here."""
+    names = list(in_use(STATES, program.physics))
+
+    def begin(common: Common, grid: Grid, fields: Array, carry: Array) -> Any:
+        """What `finish` needs of the cells, their `(states, lanes)`, and their totals."""
+        unpacked = unpack(program, common, fields, carry)
+        cells, maps, state, totals = jax.tree.map(jnp.ravel, unpacked)
+        aquifers = within_stages(join(cells, maps, grid, whole_layout(grid)), program.stages)
+        aquifer = cells.aquifer._replace(heights=(), area_per_metre=())
+        cells = cells._replace(aquifer=aquifer, grass=None, trees=None, ground=None)
+        return (cells, aquifers, grid), jnp.stack(jax.tree.leaves(state)), totals
+
+    def finish(
+        joined: Any, before: Array, after: Array, own: Any, totals: list[Array], continues: Array
+    ) -> tuple[dict[int, Array], list[Array]]:
+        """The rows of `after` that lateral flow changes, and each output's total so far."""
+        cells, aquifers, grid = joined
+        old, new = (dict(zip(names, each, strict=True)) for each in (before, after))
+        final, named = flow_between_cells(
+            cells, aquifers, program.stages, whole_layout(grid),
+            state_from_names(old), state_from_names(new), own, program.physics,
+        )  # fmt: skip
+        pairs = enumerate(zip(jax.tree.leaves(final), new.values(), strict=True))
+        moved = {row: store for row, (store, unjoined) in pairs if store is not unjoined}
+        return moved, so_far(program, named, totals, continues)
+
+    return jax.jit(begin), tuned_jit(finish)
 
 
 def advance_coupled(

@@ -1,5 +1,6 @@
 """The sun's path: day length and clear-sky radiation (equations 55-59)."""
 
+from functools import cache
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -33,8 +34,9 @@ def latitude_angle(degrees: Array) -> Angle:
     return Angle(jnp.sin(radians), jnp.cos(radians), jnp.tan(radians))
 
 
-def season(day_of_year: ArrayLike, physics: Physics, dtype: DTypeLike) -> Season:
-    """Equations 55, 56 and 58 for days 1 to 366.
+@cache
+def season_table(physics: Physics) -> np.ndarray:
+    """Equations 55, 56 and 58: a row for each of days 1 to 366, with the leaves of its `Season`.
 
     They are tabulated in float64, so a date gives the same bits in every run.
     """
@@ -48,6 +50,11 @@ def season(day_of_year: ArrayLike, physics: Physics, dtype: DTypeLike) -> Season
     )  # fmt: skip
     distance = 1 + 0.033 * np.cos(2 * np.pi * (day - physics.perihelion_day) / 365)
     columns = np.sin(declination), np.cos(declination), np.tan(declination), 94.5 * distance / np.pi
+    return np.column_stack(columns)
+
+
+def season(day_of_year: ArrayLike, physics: Physics, dtype: DTypeLike) -> Season:
+    columns = season_table(physics).T
     row = jnp.asarray(day_of_year).astype(jnp.int32) - 1
     sin, cos, tan, intensity = (jnp.asarray(column, dtype)[row] for column in columns)
     return Season(Angle(sin, cos, tan), intensity)

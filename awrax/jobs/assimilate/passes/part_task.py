@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from awrax.base.periods import day_of_year
+from awrax.engine.kernel import accelerator
 from awrax.inputs.tables.numbers import is_gap_marker
 from awrax.jobs.assimilate.design import SPREAD, is_whole_month
 from awrax.jobs.assimilate.parts import Part, Share
@@ -206,7 +207,7 @@ def _prepared(
     block = jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, block)
     sites = tuple(each.share.numbers if each.footprints else turn.places for each in part.sets)
     knots = part.knots.ids if part.knots else turn.places
-    with jax.enable_x64(dtype == np.float64):
+    with accelerator.turn(), jax.enable_x64(dtype == np.float64):
         yield block, cycle.Seeds((setup.seed, days.start), knots, sites, dtype), screened
 
 

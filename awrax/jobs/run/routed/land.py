@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from awrax.base.errors import AwraxError
-from awrax.engine.calls import Lanes, advance_lanes
 from awrax.engine.coupled import Advanced
+from awrax.engine.kernel.calls import Lanes, advance_lanes
 from awrax.engine.reading import Piece, assemble
 from awrax.engine.tile_task import (
     Epoch,

@@ -1,6 +1,7 @@
 """The river's part in a routed epoch: one task takes a member's runoff through every reach."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from awrax.engine.calls import aligned_empty
+from awrax.engine.kernel import accelerator
+from awrax.engine.kernel.calls import aligned_empty
 from awrax.engine.tile_task import Epoch, write_tile
 from awrax.engine.tiles import Tile
 from awrax.rivers.job import RoutedJob
+from awrax_kernels._tuning import repeatable_jit
 from awrax_kernels.routing.basin import (
     Basin,
     Boundary,
@@ -83,14 +86,14 @@ def route_member(
     joined = aligned_empty((CALL_DAYS, cells), runoff[0].dtype)
     widths = {"gauge_discharge": len(places.gauges), "balance_error": cells, RECHARGE: cells}
     daily = {k: np.empty((days, widths.get(k, len(places.foot))), joined.dtype) for k in names}
-    with jax.enable_x64(True):
+    with accelerator.turn(), jax.enable_x64(True):
         fixed, held = jax.device_put(((basin, places, own), storage[order]))
         written = {k: jnp.empty((CALL_DAYS, v.shape[1]), v.dtype) for k, v in daily.items()}
         for first in range(0, days, CALL_DAYS):
             now, count = slice(first, first + CALL_DAYS), min(CALL_DAYS, days - first)
             np.concatenate([each[now] for each in runoff], axis=1, out=joined[:count])
             padded = Boundary(*(np.pad(v[now], ((0, CALL_DAYS - count), (0, 0))) for v in boundary))
-            held, written = _route_days(names, steps, written, *fixed, held, count, joined, padded)
+            held, written = _compiled(names, steps)(written, *fixed, held, count, joined, padded)
             for name in names:
                 daily[name][now] = np.asarray(written[name])[:count]
     storage = np.empty_like(storage)
@@ -98,7 +101,11 @@ def route_member(
     return Routed(storage, daily)
 
 
-@partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
+@cache
+def _compiled(names: tuple[str, ...], steps: int) -> Callable[..., Any]:
+    return repeatable_jit(partial(_route_days, names, steps), donate_argnums=(0,))
+
+
 def _route_days(
     names: tuple[str, ...],
     steps: int,

@@ -1,6 +1,6 @@
 """Drive the compiled kernel over any number of cells and days, in calls of one fixed shape."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from math import ceil, prod
 from typing import Any, NamedTuple
@@ -10,16 +10,17 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from awrax.base.calendars import STANDARD, Calendar
+from awrax.engine.kernel import accelerator
+from awrax.engine.kernel.generated import cpu_kernel
 from awrax.engine.machine import Machine
-from awrax_kernels._tuning import CPU_BLOCK
+from awrax_kernels._tuning import CPU_BLOCK, VECTOR_LANES, on_cpu
 from awrax_kernels.awral.advance import BLOCK_AXIS, Blocks, Common, Program, compiled_advance
-from awrax_kernels.awral.variables import STATES, in_use
+from awrax_kernels.awral.advance_fused import compiled_fused
+from awrax_kernels.awral.lane import advance_loop, dates_of
 
 CALL_DAYS = 128
 COUPLED_DAYS = 32  # in a call that holds every cell
-COUPLED_BLOCK = 1040  # cells; they come from memory each day, which is quicker in long runs
 CPU_BLOCKS_PER_CALL = 32
-DEVICE_SHARE = 0.4  # of an accelerator's memory, for the calls of all threads
 DEVICE_ROUNDING = 1024  # cells
 CONSTANTS_PER_CELL = 400  # with the compiler's scratch space
 ALIGNMENT = 64  # bytes
@@ -31,6 +32,8 @@ class CallShape(NamedTuple):
     blocks: int
     width: int
     devices: int
+    one_cpu: bool = False
+    """Whether generated machine code serves, which needs no blocks."""
 
     @property
     def lanes(self) -> int:
@@ -54,9 +57,11 @@ def call_shape(machine: Machine, lanes: int, series: int, itemsize: int) -> Call
     """Cache-sized blocks for a CPU. For accelerators, one block each, as wide as memory allows."""
     devices = machine.devices
     if machine.device_memory is None:
-        return CallShape(devices * ceil(CPU_BLOCKS_PER_CALL / devices), CPU_BLOCK, devices)
-    in_flight = 2 * machine.threads * CallShape(1, DEVICE_ROUNDING, 1).bytes(series, itemsize)
-    fits = max(1, int(DEVICE_SHARE * machine.device_memory / in_flight))
+        blocks = devices * ceil(CPU_BLOCKS_PER_CALL / devices)
+        return CallShape(blocks, CPU_BLOCK, devices, devices == 1)
+    # A task sends its next call before it fetches the last.
+    in_flight = 2 * CallShape(1, DEVICE_ROUNDING, 1).bytes(series, itemsize)
+    fits = max(1, int(accelerator.room(machine) / in_flight))
     width = DEVICE_ROUNDING * min(fits, ceil(lanes / devices / DEVICE_ROUNDING))
     return CallShape(devices, width, devices)
 
@@ -64,8 +69,8 @@ def call_shape(machine: Machine, lanes: int, series: int, itemsize: int) -> Call
 def coupled_shape(machine: Machine, cells: int) -> CallShape:
     """Blocks for every cell at once."""
     devices = machine.devices
-    if machine.device_memory is None:
-        return CallShape(devices * ceil(cells / devices / COUPLED_BLOCK), COUPLED_BLOCK, devices)
+    if machine.device_memory is None and devices == 1:
+        return CallShape(ceil(cells / VECTOR_LANES), VECTOR_LANES, 1, one_cpu=True)
     return CallShape(devices, DEVICE_ROUNDING * ceil(cells / devices / DEVICE_ROUNDING), devices)
 
 
@@ -86,37 +91,75 @@ def advance_lanes(
     count, dtype = lanes.carry.shape[-1], lanes.carry.dtype
     totals = np.empty((len(program.outputs), period[-1] - period[1] + 1, count), dtype)
     new_carry = np.empty_like(lanes.carry)
+    calls = list(calls_over(days, period, CALL_DAYS, calendar))
+    work = _Work(program, shape, shared, percentiles, lanes, calls, new_carry, totals)
+    if shape.one_cpu and (code := cpu_kernel(advance_loop, program, dtype, len(percentiles))):
+        _in_machine_code(work, code)
+    else:
+        with accelerator.turn(), jax.enable_x64(dtype == np.float64):
+            _through_jax(work)
+    return new_carry, totals
+
+
+class _Work(NamedTuple):
+    program: Program
+    shape: CallShape
+    shared: np.ndarray
+    percentiles: np.ndarray
+    lanes: Lanes
+    calls: list[tuple[slice, slice, list[np.ndarray]]]
+    new_carry: np.ndarray
+    totals: np.ndarray
+
+    @property
+    def parts(self) -> list[slice]:
+        count, step = self.new_carry.shape[-1], self.shape.lanes
+        return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def _in_machine_code(work: _Work, kernel: Callable[..., None]) -> None:
+    lanes, uniform = work.lanes, np.concatenate([work.shared, work.percentiles])
+    for part in work.parts:
+        carry = lanes.carry[:, part]
+        for now, periods, daily in work.calls:
+            day_of_year, slots, continues = (each[: now.stop - now.start] for each in daily)
+            read = lanes.fields[:, part], carry, *(_of(f[now], part) for f in lanes.forcing)
+            carry = np.empty(carry.shape, carry.dtype)
+            dates = dates_of(work.program, day_of_year, continues)
+            kernel(uniform, dates, slots, read, (carry, *work.totals[:, periods, part]))
+        work.new_carry[:, part] = carry
+
+
+def _through_jax(work: _Work) -> None:
+    program, shape, shared, percentiles, lanes, calls, new_carry, totals = work
     mesh = device_mesh(shape.devices)
-    kernel = compiled_advance(program, mesh)
+    kernel = (compiled_advance if on_cpu() else compiled_fused)(program, mesh)
     place = NamedSharding(mesh, PartitionSpec(BLOCK_AXIS)) if mesh else None
 
     def launch() -> Iterator[tuple[Any, np.ndarray]]:
         """Start each call. Yield each result on the device, with the place that it belongs."""
-        for first in range(0, count, shape.lanes):
-            part = slice(first, min(first + shape.lanes, count))
-            occupied = np.arange(shape.blocks) * shape.width < part.stop - first
+        for part in work.parts:
+            occupied = np.arange(shape.blocks) * shape.width < part.stop - part.start
             fields, carry = (
                 jax.device_put(_to_blocks(rows, part, shape, len(rows)), place)
                 for rows in (lanes.fields, lanes.carry)
             )
-            for now, periods, daily in calls_over(days, period, CALL_DAYS, calendar):
+            for now, periods, daily in calls:
                 common = Common(shared, percentiles, *daily)
                 forcing = tuple(_to_blocks(f[now], part, shape, CALL_DAYS) for f in lanes.forcing)
-                blocks = Blocks((occupied * len(days[now])).astype(np.int32), fields, forcing)
+                blocks = Blocks(occupied * np.int32(now.stop - now.start), fields, forcing)
                 carry, written = kernel(common, jax.device_put(blocks, place), carry)
                 yield written, totals[:, periods, part]
             yield (carry,), new_carry[np.newaxis, :, part]
 
     # Each call is sent before the last one's results are fetched, so transfers overlap computing.
-    with jax.enable_x64(dtype == np.float64):
-        waiting = None
-        for launched in launch():
-            if waiting:
-                _collect(*waiting)
-            waiting = launched
+    waiting = None
+    for launched in launch():
         if waiting:
             _collect(*waiting)
-    return new_carry, totals
+        waiting = launched
+    if waiting:
+        _collect(*waiting)
 
 
 def calls_over(
@@ -125,7 +168,7 @@ def calls_over(
     """For each call: its days, its rows of the totals, and the daily series of `Common`, padded."""
     continued, period = np.diff(period) == 0, period[1:] - period[1]
     for start in range(0, len(days), length):
-        now = slice(start, start + length)
+        now = slice(start, min(start + length, len(days)))
         slot = (period[now] - period[start]).astype(np.int32)
         daily = calendar.solar_day(np.array(days[now])), slot, continued[now]
         padded = [np.pad(each, (0, length - len(slot)), constant_values=1) for each in daily]
@@ -139,22 +182,22 @@ def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return raw[-raw.ctypes.data % ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
-def carry_rows(program: Program) -> int:
-    """The states, and then a running total for each output that is summed over a period."""
-    return len(in_use(STATES, program.physics)) + program.totals * len(program.outputs)
-
-
 @cache
 def device_mesh(devices: int) -> Mesh | None:
     return Mesh(np.array(jax.local_devices()[:devices]), (BLOCK_AXIS,)) if devices > 1 else None
 
 
+def _of(values: np.ndarray, part: slice) -> np.ndarray:
+    """Some lanes of `(rows, lanes)`, or of `(rows, cells)` where members share the cells."""
+    first = part.start % values.shape[-1]
+    if (stop := first + part.stop - part.start) <= values.shape[-1]:
+        return values[:, first:stop]
+    return values.take(np.arange(first, stop) % values.shape[-1], axis=-1)
+
+
 def _to_blocks(values: np.ndarray, part: slice, shape: CallShape, rows: int) -> np.ndarray:
-    """Some lanes of `(rows, lanes)`, as `(blocks, rows, width)`. Idle blocks are left unset."""
-    if part.stop <= values.shape[-1]:
-        values = values[:, part]
-    else:  # members share these cells
-        values = values.take(np.arange(part.start, part.stop), axis=-1, mode="wrap")
+    """Those lanes, as `(blocks, rows, width)`. Idle blocks are left unset."""
+    values = _of(values, part)
     blocks = aligned_empty((shape.blocks, rows, shape.width), values.dtype)
 
     used, (whole, rest) = len(values), divmod(values.shape[-1], shape.width)

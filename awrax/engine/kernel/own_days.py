@@ -6,7 +6,7 @@ import numpy as np
 
 from awrax.base.calendars import Calendar
 from awrax.base.periods import Periods
-from awrax.engine.calls import CallShape, Lanes, advance_lanes, carry_rows
+from awrax.engine.kernel.calls import CallShape, Lanes, advance_lanes
 from awrax.inputs.weather.own_days import Spans, inside
 from awrax_kernels.awral.advance import Program
 from awrax_kernels.awral.variables import FORCING
@@ -42,7 +42,7 @@ def advance_own_days(
     first, stop = np.tile(spans, count // spans.shape[1]).clip(days.start, days.stop) - days.start
     totals = np.zeros((len(program.outputs), period[-1] - period[1] + 1, count), carry.dtype)
     if program.totals:  # a record may have ended earlier in the period that is still open
-        totals[:, 0] = carry[carry_rows(program._replace(totals=False)) :]
+        totals[:, 0] = carry[program._replace(totals=False).carry_rows :]
     for start, end in pairwise(np.unique([first, stop]).tolist()):
         if len(own := np.flatnonzero((first <= start) & (end <= stop))):
             weather = [each[start:end, own % each.shape[-1]] for each in lanes.forcing]

@@ -1,0 +1,42 @@
+"""Keep what is slow to make between runs, in the user's cache. Any fault there is only a miss."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from uuid import uuid4
+
+import platformdirs
+
+from awrax.base.progress import log
+
+CHECKSUM_BYTES = 32
+
+
+def cache_folder(kind: str) -> Path:
+    return platformdirs.user_cache_path("awrax") / kind
+
+
+def kept(kind: str, description: str, make: Callable[[], bytes]) -> bytes:
+    """What `make` gives. The description must hold all that it depends on."""
+    key = hashlib.sha256(description.encode())
+    path = cache_folder(kind) / key.hexdigest()[:32]
+
+    def checksum(content: bytes) -> bytes:
+        return hashlib.sha256(key.digest() + content).digest()
+
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:CHECKSUM_BYTES] == checksum(stored[CHECKSUM_BYTES:]):
+            return stored[CHECKSUM_BYTES:]
+    content = make()
+    partial = path.with_name(f".{uuid4().hex}")  # other runs may be writing the same
+    try:
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        partial.write_bytes(checksum(content) + content)
+        partial.replace(path)
+    except OSError as error:
+        log.info("%s: cannot be written (%s), so runs start slower", path.parent, error.strerror)
+        with suppress(OSError):
+            partial.unlink()
+    return content

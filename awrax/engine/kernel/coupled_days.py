@@ -1,0 +1,74 @@
+"""Lateral flow on a CPU: each day, machine code steps the cells, and XLA joins them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+from dask.system import CPU_COUNT
+
+from awrax.engine.kernel.calls import aligned_empty
+from awrax.engine.kernel.generated import cpu_kernel
+from awrax_kernels.awral.advance import Common, Program
+from awrax_kernels.awral.advance_coupled import JOINED_OUTPUTS, compiled_joining
+from awrax_kernels.awral.grid import Grid
+from awrax_kernels.awral.lane import advance_loop, dates_of
+
+BLOCKS_PER_THREAD = 1024  # fewer are not worth waking one for
+
+
+def own_step(program: Program, dtype: np.dtype, points: int) -> Callable[..., None] | None:
+    """The kernel of the cells' own processes, if it can be had."""
+    return cpu_kernel(advance_loop, _uncoupled(program), dtype, points)
+
+
+def _uncoupled(program: Program) -> Program:
+    outputs = tuple(name for name in program.outputs if name not in JOINED_OUTPUTS)
+    return program._replace(outputs=outputs, totals=False, slots=1, stages=())
+
+
+def coupled_days(
+    step: Callable[..., None],
+    program: Program,
+    common: Common,
+    grid: Grid,
+    fields: np.ndarray,
+    forcing: Iterator[Sequence[np.ndarray]],
+    carry: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The last carry as `(rows, lanes)`, and `(outputs, slots, lanes)`.
+
+    `fields` and `carry` are in blocks of one vector. `forcing` gives each day's `(1, lanes)`.
+    """
+    own, (blocks, _, width), dtype = _uncoupled(program), carry.shape, carry.dtype
+    begin, finish = compiled_joining(program)
+    undated = common._replace(day_of_year=None, slot=None, continues=None)
+    joined, state, totals = begin(undated, grid, fields, carry)
+    before, after, outputs = (
+        aligned_empty((rows, blocks * width), dtype)
+        for rows in (own.carry_rows, own.carry_rows, len(own.outputs))
+    )
+    before[:] = state
+    written = np.empty((len(program.outputs), common.slot[-1] + 1, blocks * width), dtype)
+    uniform = np.concatenate([common.parameters, common.percentiles])
+    dates, first_row = dates_of(own, common.day_of_year, common.continues), np.zeros(1, int)
+    threads = max(1, min(CPU_COUNT, blocks // BLOCKS_PER_THREAD))
+    shares = list(pairwise(np.linspace(0, blocks, threads + 1).astype(int).tolist()))
+
+    def step_share(share: tuple[int, int]) -> None:
+        lanes = slice(share[0] * width, share[1] * width)
+        read = fields[slice(*share)], before[:, lanes], *(each[:, lanes] for each in weather)
+        results = after[:, lanes], *outputs[:, np.newaxis, lanes]
+        step(uniform, dates[day : day + 1], first_row, read, results)
+
+    with ThreadPoolExecutor(threads) as pool:
+        for day, weather in enumerate(forcing):  # noqa: B007
+            list((pool.map if threads > 1 else map)(step_share, shares))
+            named = dict(zip(own.outputs, outputs, strict=True))
+            moved, values = finish(joined, before, after, named, totals, common.continues[day])
+            for target, found in zip(written[:, common.slot[day]], values, strict=True):
+                target[:] = found
+            for row, store in moved.items():
+                after[row] = store
+            before, after, totals = after, before, values if program.totals else []
+    return np.vstack([before, *totals]), written
