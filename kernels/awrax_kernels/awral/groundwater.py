@@ -104,7 +104,7 @@ def update_aquifer(
     store = store + recharge
     baseflow = greater(store, 0.0) * aquifer.baseflow_fraction
     store = store - baseflow
-    if not physics.groundwater_overdraft:
+    if not physics.groundwater_overdraft or "no_overdraft" in physics.options:
         available = greater(store, 0.0)
         evaporation = lesser(evaporation, available)
         transpiration = lesser(transpiration, available - evaporation)

@@ -12,6 +12,7 @@ PROCESSES = {
     "losses": "Groundwater that leaves unseen, and flow that stream beds take",
     "snow_bands": "Snow in three bands of elevation",
     "seasons": "Dormant plants and frozen ground after cold weeks",
+    "no_overdraft": "Evaporation takes only the groundwater that is there, as in the report",
 }
 NEED_TEMPERATURE = ("snow", "snow_bands", "seasons")
 # What is off unless asked for, and the config key that asks.
