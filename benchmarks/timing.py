@@ -37,7 +37,9 @@ def measure_command(name: str, folder: Path, *arguments: str) -> Measured:
         "--quiet",
         *arguments,
     ]
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "compiled")}
+    environment = os.environ | {"XDG_CACHE_HOME": str(folder / "compiled")}
+    for key in "JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE":  # as for a new user
+        environment.pop(key, None)
     os.sync()
     start = time.perf_counter()
     # A child's peak memory starts from its parent's, so a small process stands between.

@@ -1,8 +1,12 @@
 """Write the reference pages from the declarations: `python docs/generate.py`."""
 
+import ast
+import inspect
 import json
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -130,6 +134,21 @@ def entry_keys() -> str:
     ) + section("", Product)
 
 
+@cache
+def docstrings(kind: type[BaseModel]) -> dict[str, str]:
+    """Those of its keys. pydantic could find them, but would do so at every start-up."""
+    found = {}
+    for each in reversed(kind.__mro__[: kind.__mro__.index(BaseModel)]):
+        try:
+            (definition,) = ast.parse(inspect.getsource(each)).body
+        except OSError:  # it was made by `create_model`
+            continue
+        for key, after in pairwise(definition.body):
+            if isinstance(key, ast.AnnAssign) and isinstance(after, ast.Expr):
+                found[key.target.id] = after.value.value
+    return found
+
+
 def section(name: str, kind: type[BaseModel]) -> str:
     """A table of keys, then one for each table that has keys of its own."""
     rows, inner = [], ""
@@ -139,7 +158,8 @@ def section(name: str, kind: type[BaseModel]) -> str:
             inner += section(f"{name}.{key}".lstrip("."), nested)
         unset = nested or field.is_required() or field.default in (None, [], {})
         default = "" if unset else f"`{json.dumps(field.default, default=str)}`"
-        rows.append([f"`{key}`", default, " ".join((field.description or "").split())])
+        said = field.description or docstrings(kind).get(key, "")
+        rows.append([f"`{key}`", default, " ".join(said.split())])
     about = " ".join((kind.__doc__ or "").split())
     heading = f"[{name}]" if name else "At the top"
     return f"\n## {heading}\n\n{about}\n\n{table(['key', 'default', 'meaning'], rows)}{inner}"

@@ -1,4 +1,5 @@
 import gc
+import logging
 import os
 
 import jax
@@ -25,10 +26,16 @@ def shared_compilation_cache(tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache_folder(tmp_path_factory):
-    """Regridding weights stay out of the user's cache."""
+    """Kernels and regridding weights stay out of the user's cache."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def usual_log_level():
+    """The command line raises it for its whole process."""
+    logging.getLogger("awrax").setLevel(logging.NOTSET)
 
 
 @pytest.fixture

@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from uuid import uuid4
 
@@ -15,6 +17,13 @@ CHECKSUM_BYTES = 32
 
 def cache_folder(kind: str) -> Path:
     return platformdirs.user_cache_path("awrax") / kind
+
+
+@cache
+def source_of(package: str) -> str:
+    """A fingerprint of a package's code, for a description."""
+    files = sorted(Path(str(import_module(package).__file__)).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
 
 
 def kept(kind: str, description: str, make: Callable[[], bytes]) -> bytes:

@@ -2,7 +2,6 @@
 
 import gc
 import logging
-import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -188,18 +187,13 @@ def _do_job(
 
 def _prepare(overrides: list[str] | None, quiet: bool) -> dict[str, Any]:
     """Set up this process for a job, and parse its overrides."""
-    import jax
-    import platformdirs
-
+    from awrax.base.compiled import keep_programs
     from awrax.engine.kernel.accelerator import allocate_on_demand
     from awrax.settings.config import parse_override
 
     set_verbosity(quiet)
     allocate_on_demand()
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        cache = platformdirs.user_cache_path("awrax") / "compiled"
-        jax.config.update("jax_compilation_cache_dir", str(cache))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+    keep_programs()
     return dict(map(parse_override, overrides or []))
 
 

@@ -14,6 +14,7 @@ import dask
 import dask.threaded
 from dask.task_spec import Task, TaskRef
 
+from awrax.base.compiled import keep_programs, keeping_programs
 from awrax.base.errors import AwraxError, blaming, optional_module
 from awrax.base.progress import log
 from awrax.engine.kernel.accelerator import allocate_on_demand, explaining_a_full_device
@@ -119,6 +120,7 @@ class Cluster:
 def _worker_machine() -> tuple[Hashable, Machine]:
     """With what names its cards, which other workers may be using too."""
     allocate_on_demand()
+    keep_programs()
     return (platform.node(), os.environ.get("CUDA_VISIBLE_DEVICES")), this_machine()
 
 
@@ -146,7 +148,7 @@ def open_scheduler(config: Config, client: Any = None) -> Iterator[Scheduler]:
     """Threads, unless a client or an address is given. Nothing here listens on any port."""
     compute = config.settings.compute
     client = client or compute.scheduler
-    with explaining_a_full_device(), ExitStack() as stack:
+    with keeping_programs(), explaining_a_full_device(), ExitStack() as stack:
         if isinstance(client, str):
             distributed = optional_module("distributed", "cluster")
             with blaming(client, "no dask scheduler answers there"):

@@ -38,7 +38,11 @@ def spinup_schedule(job: Job) -> Schedule:
     try:
         require_days(job.forcing, span, job.config)
     except AwraxError as error:
-        raise AwraxError(f"spin-up needs whole years of forcing: {error}") from None
+        before = (job.days.start - earliest) // 365
+        advice = f", or set spinup.years = {before}, which the earlier years can supply" * (
+            before > 0
+        )
+        raise AwraxError(f"spin-up needs whole years of forcing: {error}{advice}") from None
     repeated = ", repeated" if len(set(passes)) < len(passes) else ""
     if own and any(np.ptp(each, axis=1).any() for each in own):
         return Schedule(passes, f"each site's own years{repeated}", own)

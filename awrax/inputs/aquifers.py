@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its parts load on first use
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
@@ -53,7 +53,7 @@ def with_aquifers(
         lowest = maps["elevation"] - np.trapezoid(land.heights, land.percentiles / 100, axis=0)
         level = asked.fixed_head if isinstance(asked.fixed_head, float) else lowest
         held = maps.get("fixed_head", np.full(domain.size, np.nan))
-        on_edge = ~ndimage.binary_erosion(mask)[domain.cells]
+        on_edge = ~scipy.ndimage.binary_erosion(mask)[domain.cells]
         maps["fixed_head"] = np.where(on_edge & np.isnan(held), level, held)
 
     # The member with the least storage is the quickest.

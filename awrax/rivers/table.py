@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy  # its parts load on first use
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
@@ -157,6 +157,6 @@ def _from_cells(
     count = np.bincount(home[inside], minlength=domain.size)
     bare = np.flatnonzero(count == 0)
     centres = on_globe(domain.per_cell("latitude")[bare], domain.per_cell("longitude")[bare])
-    nearest = KDTree(on_globe(latitude, longitude)).query(centres)[1]
+    nearest = scipy.spatial.KDTree(on_globe(latitude, longitude)).query(centres)[1]
     cell = np.r_[home[inside], bare]
     return Drains(cell, np.r_[inside, nearest], size[cell] / np.maximum(count, 1)[cell])

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import netCDF4
 import numpy as np
 
 from awrax.base.formats import FORMAT_KEY
@@ -15,17 +14,23 @@ from awrax.store.zarr_store import RESTART_GROUP
 Windows = Sequence[tuple[slice, ...]]
 
 
+def _opened(path: Path, mode: Literal["r", "w"] = "r") -> Any:
+    import netCDF4  # a run to zarr need not wait for it
+
+    return netCDF4.Dataset(path, mode)
+
+
 def own_attrs(path: Path) -> dict[str, Any] | None:
     """The attributes, if this is a netCDF file that awrax wrote."""
     try:
-        with netCDF4.Dataset(path) as file:
+        with _opened(path) as file:
             return dict(file.__dict__) if FORMAT_KEY in file.ncattrs() else None
     except OSError:
         return None
 
 
 def read_checkpoint(path: Path) -> bytes | None:
-    with netCDF4.Dataset(path) as file:
+    with _opened(path) as file:
         file.set_auto_mask(False)
         found = RESTART_GROUP in file.groups
         return file[f"{RESTART_GROUP}/checkpoint"][:].tobytes() if found else None
@@ -40,7 +45,7 @@ def write_netcdf(
     checkpoint: bytes,
 ) -> Iterator[float]:
     """Copy the windows that hold land, a chunk at a time. Yield the fraction done."""
-    with netCDF4.Dataset(path, "w") as file:
+    with _opened(path, "w") as file:
         file.setncatts(schema.attrs | status)
         for dim in dict.fromkeys(dim for field in schema.fields.values() for dim in field.dims):
             file.createDimension(dim, schema.sizes[dim])
@@ -68,7 +73,7 @@ def read_back(
     path: Path, schema: Schema, arrays: Mapping[str, Any], windows: Windows
 ) -> Iterator[float]:
     """The inverse of `write_netcdf`, into arrays that may be longer."""
-    with netCDF4.Dataset(path) as file:
+    with _opened(path) as file:
         file.set_auto_mask(False)
         yield from _copy(file, arrays, schema, windows, len(file.dimensions["time"]))
 

@@ -9,7 +9,7 @@ from rich.progress import track
 
 from awrax.inputs.parameters.pretrained.shipped import write_pretrained
 from awrax_calibration.pretrained import LAND, TREES, Pretrained
-from awrax_kernels.awral.physics import PROCESSES
+from awrax_kernels.awral.physics import FITTED_PROCESSES
 from benchmarks.pretrain.rivers import folds_of, read_records
 from benchmarks.pretrain.scoring import clearing, held_out, medians
 from benchmarks.pretrain.training import Design, Lessons, train
@@ -22,8 +22,8 @@ CREDIT = (
 TRIALS = {
     "all processes": {},
     "another seed": {"seed": 1},
-    "no process": {"without": tuple(PROCESSES)},
-    **{f"without {name}": {"without": (name,)} for name in PROCESSES},
+    "no process": {"without": tuple(FITTED_PROCESSES)},
+    **{f"without {name}": {"without": (name,)} for name in FITTED_PROCESSES},
     "no demand on trees": {"least_gain": 0},
     "no demand on ET": {"et_weight": 0},
 }
@@ -51,6 +51,7 @@ def describe(lessons: Lessons, mapping: Pretrained, fold: np.ndarray) -> None:
     for name, edges in BANDS.items():
         bands = scores.groupby(pd.cut(scores[name], edges), observed=True)
         print(bands[["nse", "ratio", "volume error"]].median().assign(rivers=bands.size()).round(2))
+    print(f"ET over precipitation is at most {scores['et_share'].max():.3f}")
     gains = clearing(lessons, mapping, fold)
     print(f"Clearing raises flow in {(gains['gain'] > 0).mean():.1%} of the rivers, by mm a year:")
     bands = gains.groupby(pd.cut(gains["rain"], [0, 600, 900, 1200, 1600, np.inf]), observed=True)

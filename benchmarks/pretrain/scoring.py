@@ -73,6 +73,7 @@ def held_out(
             }
             settled = slice(WARMUP_DAYS[source], len(scored))
             scores["r_et"] = monthly_correlation(et[settled], record.et[settled])
+            scores["et_share"] = et[settled].sum() / record.weather["precip"][settled].sum()
             rows.append(
                 {"source": source, "gauge": record.gauge}
                 | record.climates[0]

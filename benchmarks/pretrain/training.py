@@ -10,7 +10,7 @@ import optax
 import pandas as pd
 from scipy.special import logit
 
-from awrax_calibration.mapping import Layer, Networks, logits
+from awrax_calibration.networks import Layer, Networks, logits
 from awrax_calibration.pretrained import (
     FEATURES,
     LAND,

@@ -1,7 +1,7 @@
 """A place's climate in a few numbers, from its daily weather, a stretch of days at a time."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,11 @@ from jax import Array, lax
 
 from awrax_calibration.models import grass_evaporation
 from awrax_kernels import tuned_jit
+from awrax_kernels._generated.loop import Loop
 from awrax_kernels.awral.atmosphere import Weather, mean_temperature
 from awrax_kernels.awral.derived import EXTREMES, TYPICAL_WIND, completed, has_temperature
 from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.sun import Season, latitude_angle, season
+from awrax_kernels.awral.sun import Angle, Season, latitude_angle, season_table
 from awrax_kernels.awral.variables import Variable
 
 WET_DAY = 1.0  # mm
@@ -65,47 +66,72 @@ class Sums(NamedTuple):
 
     @classmethod
     def empty(cls, cells: int) -> "Sums":
-        return cls._make(jnp.zeros(cells, np.float32) for _ in cls._fields)
+        return cls._make(np.zeros((len(cls._fields), cells), np.float32))
+
+
+def dates_of(day_of_year: np.ndarray) -> np.ndarray:
+    """`(days, 6)`: the leaves of each day's `Season`, and the cosine and sine of its phase."""
+    phase = 2 * np.pi * (day_of_year - JUNE_SOLSTICE) / 365.25
+    seasons = season_table(PHYSICS["report"])[day_of_year.astype(int) - 1]
+    return np.column_stack([seasons, np.cos(phase), np.sin(phase)]).astype(np.float32)
+
+
+def add_days(
+    sums: Sums, weather: Mapping[str, Any], day_of_year: np.ndarray, latitude: Any
+) -> Sums:
+    """Add `(days, cells)` weather, one day after another, but for days with no `precip`."""
+    return _add_days(sums, Weather(**weather), list(dates_of(day_of_year).T), latitude)
 
 
 @tuned_jit
-def add_days(sums: Sums, weather: Mapping[str, Array], day_of_year: Array, latitude: Array) -> Sums:
-    """Add `(days, cells)` weather, one day after another, but for days with no `precip`."""
+def _add_days(sums: Sums, weather: Weather, dates: list[Array], latitude: Array) -> Sums:
     angle = latitude_angle(latitude)
-    phase = 2 * np.pi * (np.arange(1, 367) - JUNE_SOLSTICE) / 365.25
-    cos, sin = (jnp.asarray(f(phase), np.float32)[day_of_year - 1] for f in (np.cos, np.sin))
+    return lax.scan(lambda sums, day: (_add(sums, angle, *day), None), sums, (weather, dates))[0]
 
-    def add(sums: Sums, today: tuple[Weather, Season, Array, Array]) -> tuple[Sums, None]:
-        given, date, cos, sin = today
-        day = completed(given, date, angle, PHYSICS["report"])
-        assert day.tmax is not None
-        assert day.tmin is not None
-        rain, temperature = day.precip, mean_temperature(day)
-        demand = grass_evaporation(day, date, angle, jnp.float32(TYPICAL_WIND))
-        gains = Sums(
-            days=jnp.ones_like(rain),
-            rain=rain,
-            rain_cos=rain * cos,
-            rain_sin=rain * sin,
-            rain_squared=rain**2,
-            rain_after_rain=rain * sums.last_rain,
-            wet_days=(rain > WET_DAY).astype(rain.dtype),
-            snow=jnp.where(temperature < SNOW_TEMPERATURE, rain, 0),
-            demand=demand,
-            demand_cos=demand * cos,
-            clearing=sums.last_rain * demand - rain * sums.last_demand,
-            temperature=temperature,
-            temperature_cos=temperature * cos,
-            temperature_sin=temperature * sin,
-            daily_range=jnp.abs(day.tmax - day.tmin),
-            last_rain=rain,
-            last_demand=demand,
-        )
-        added = jax.tree.map(jnp.add, sums, gains)._replace(last_rain=rain, last_demand=demand)
-        return jax.tree.map(lambda new, old: jnp.where(rain >= 0, new, old), added, sums), None
 
-    seasons = season(day_of_year, PHYSICS["report"], np.float32)
-    return lax.scan(add, sums, (Weather(**weather), seasons, cos, sin))[0]
+def summing_loop(forcing: tuple[str, ...]) -> Loop:
+    """`add_days` for one lane, which starts from its latitude and then its sums."""
+
+    def begin(_: Array, own: Array) -> tuple[Angle, list[Array]]:
+        return latitude_angle(own[0]), [own[row] for row in range(1, len(own))]
+
+    def day(angle: Angle, sums: list[Array], date: list[Array], given: list[Array]) -> Any:
+        weather = Weather(**dict(zip(forcing, given, strict=True)))
+        return list(_add(Sums(*sums), angle, weather, date)), []
+
+    rows = len(Sums._fields)
+    return Loop(begin, day, np.dtype("float32"), 0, (1 + rows,), rows, 6, len(forcing), 0)
+
+
+def _add(sums: Sums, angle: Angle, given: Weather, dates: list[Array]) -> Sums:
+    *declination, intensity, cos, sin = dates
+    date = Season(Angle(*declination), intensity)
+    day = completed(given, date, angle, PHYSICS["report"])
+    assert day.tmax is not None
+    assert day.tmin is not None
+    rain, temperature = day.precip, mean_temperature(day)
+    demand = grass_evaporation(day, date, angle, jnp.float32(TYPICAL_WIND))
+    gains = Sums(
+        days=jnp.ones_like(rain),
+        rain=rain,
+        rain_cos=rain * cos,
+        rain_sin=rain * sin,
+        rain_squared=rain**2,
+        rain_after_rain=rain * sums.last_rain,
+        wet_days=(rain > WET_DAY).astype(rain.dtype),
+        snow=jnp.where(temperature < SNOW_TEMPERATURE, rain, 0),
+        demand=demand,
+        demand_cos=demand * cos,
+        clearing=sums.last_rain * demand - rain * sums.last_demand,
+        temperature=temperature,
+        temperature_cos=temperature * cos,
+        temperature_sin=temperature * sin,
+        daily_range=jnp.abs(day.tmax - day.tmin),
+        last_rain=rain,
+        last_demand=demand,
+    )
+    added = jax.tree.map(jnp.add, sums, gains)._replace(last_rain=rain, last_demand=demand)
+    return jax.tree.map(lambda new, old: jnp.where(rain >= 0, new, old), added, sums)
 
 
 def climate_of(sums: Sums, latitude: np.ndarray, given: Collection[str]) -> dict[str, np.ndarray]:

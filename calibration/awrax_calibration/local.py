@@ -15,33 +15,9 @@ from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
 from awrax_calibration.tuning import STEP_SIZE, Start, Tuning, adam_direction
 
-EARTH_DIAMETER = 12_742  # km
-MOST_KNOTS = 1000
 BUMP_STEP = 0.4  # of the common shift's, since several bumps overlap in each cell
 HOPELESS = -1.0  # a gauge that still scores less, as below a dam, would only mislead its neighbours
 PATIENCE = 15  # steps before it is given up
-
-
-class Knots(NamedTuple):
-    latitude: np.ndarray
-    longitude: np.ndarray
-    km: float
-
-    @classmethod
-    def among(cls, latitude: np.ndarray, longitude: np.ndarray, km: float) -> Self:
-        """Some of these places, such that each of the rest is within `km` of one."""
-        places, chosen = _on_globe(latitude, longitude), [0]
-        nearest = np.linalg.norm(places - places[0], axis=1)
-        while nearest.max() > km and len(chosen) <= MOST_KNOTS:
-            chosen.append(int(nearest.argmax()))
-            nearest = np.minimum(nearest, np.linalg.norm(places - places[chosen[-1]], axis=1))
-        return cls(latitude[chosen], longitude[chosen], km)
-
-    def bumps(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-        """`(places, knots)`: Gaussians that fall to 1/e at `km`."""
-        ours, theirs = _on_globe(self.latitude, self.longitude), _on_globe(latitude, longitude)
-        squared = sum((theirs[:, [axis]] - ours[:, axis]) ** 2 for axis in range(3))
-        return np.asarray(np.exp(-squared / self.km**2))
 
 
 class LocalStart(NamedTuple):
@@ -88,10 +64,3 @@ def tune_locally(
             np.vstack([tuning.history, np.r_[value, scores]]),
         )
         yield tuning
-
-
-def _on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """`(places, 3)`, in km from the Earth's centre."""
-    north, east = np.radians(latitude), np.radians(longitude)
-    unit = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    return np.asarray(EARTH_DIAMETER / 2 * unit)

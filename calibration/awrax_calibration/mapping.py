@@ -10,11 +10,11 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
 
+from awrax_calibration.networks import Layer, Networks, logits
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
 
@@ -23,18 +23,6 @@ STEP_SIZE = 0.04
 PREDICTOR_NOISE = 0.7  # standard deviations, added in training so that no cell can be recognised
 IGNORED = 0.2  # the worst held-out catchments, whose scores swing too far to choose by
 _ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
-
-
-class Layer(NamedTuple):
-    """Several networks' versions of one layer."""
-
-    weights: Any
-    """`(networks, inputs, outputs)`."""
-    bias: Any
-    """`(networks, outputs)`."""
-
-
-Networks = tuple[Layer, ...]
 
 
 class Course(NamedTuple):
@@ -74,20 +62,6 @@ def skill(scores: np.ndarray) -> np.ndarray:
     """The mean over the last axis, without the worst catchments."""
     ordered = np.sort(np.where(np.isnan(scores), -np.inf, scores))
     return np.asarray(softened(ordered[..., int(IGNORED * scores.shape[-1]) :]).mean(axis=-1))
-
-
-def logits(networks: Networks, predictors: Any, xp: Any = jnp) -> Any:
-    """`(networks, cells, free)`, from `(cells, predictors)` that may differ by network."""
-    values = predictors
-    with jax.default_matmul_precision("highest"):  # or a GPU keeps only 10 bits of each factor
-        for number, (weights, bias) in enumerate(networks):
-            values = (xp.tanh(values) if number else values) @ weights + bias[:, np.newaxis]
-    return values
-
-
-def positions_of(networks: Networks, predictors: np.ndarray) -> np.ndarray:
-    """`(cells, free)`, from 0 to 1: the networks' consensus."""
-    return np.asarray(0.5 + 0.5 * np.tanh(logits(networks, predictors, np).mean(axis=0) / 2))
 
 
 def untrained(course: Course) -> Training:

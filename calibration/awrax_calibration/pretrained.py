@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from awrax_calibration.climate import CLIMATE
-from awrax_calibration.mapping import Networks, logits
+from awrax_calibration.networks import Networks, logits
 from awrax_calibration.space import Bounded
 
 REFERENCE = {

@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # its parts load on first use
 
 LOGARITHMIC_RATIO = 5  # bounds this far apart are searched on a logarithmic scale
+NEAREST_BOUND = 1e-3  # of the range; a parameter on its bound could never leave it
 
 
 class Bounded(NamedTuple):
@@ -34,3 +36,13 @@ class Bounded(NamedTuple):
         if self.logarithmic:
             return np.log(value / self.low) / np.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
+
+
+def logit_of(parameter: Bounded, values: np.ndarray) -> np.ndarray:
+    position = parameter.position(values).clip(NEAREST_BOUND, 1 - NEAREST_BOUND)
+    return np.asarray(scipy.special.logit(position))
+
+
+def shifted(parameter: Bounded, values: np.ndarray, shift: np.ndarray | float) -> np.ndarray:
+    """With the logit of its position moved, as fine-tuning does."""
+    return parameter.within(scipy.special.expit(logit_of(parameter, values) + shift))

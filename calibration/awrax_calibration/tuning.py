@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import optax
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
-from awrax_calibration.space import Bounded
 
 STEP_SIZE = 0.15
-NEAREST_BOUND = 1e-3  # of the range; a parameter on its bound could never leave it
 _ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
 
 
@@ -45,14 +43,6 @@ class Tuning(NamedTuple):
     best: np.ndarray
     history: np.ndarray
     """`(steps so far, sets)`: the mean softened score, less the pull."""
-
-
-def logit_of(parameter: Bounded, values: np.ndarray) -> np.ndarray:
-    return np.asarray(logit(parameter.position(values).clip(NEAREST_BOUND, 1 - NEAREST_BOUND)))
-
-
-def shifted(parameter: Bounded, values: np.ndarray, shift: np.ndarray | float) -> np.ndarray:
-    return parameter.within(expit(logit_of(parameter, values) + shift))
 
 
 def untuned(start: Start) -> Tuning:

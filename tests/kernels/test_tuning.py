@@ -1,10 +1,16 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.extend.core import jaxprs_in_params
 
-from awrax_kernels import _tuning, tuned_jit
+from awrax_kernels import _rewrite, _tuning, tuned_jit
 from awrax_kernels._rewrite import rewrite_for_cpu
+from awrax_kernels.awral import simulate
+from awrax_kernels.awral.physics import PROCESSES
+from tests.cases import random_case
 
 RAIN = np.random.default_rng(0).random((50, 32), "float32")
 
@@ -70,3 +76,86 @@ def test_a_loop_may_have_an_input_that_it_does_not_use():
     np.testing.assert_array_equal(tuned_jit(powers)(np.ones(16), np.ones(160)[:16], 3), 8)
     closed_over = tuned_jit(lambda rate: reservoir(rate, RAIN))
     np.testing.assert_allclose(closed_over(0.3), reservoir(0.3, RAIN), rtol=1e-5)
+
+
+def spill(run, rate, rain=RAIN):
+    return (run(rate, rain) ** 2).mean()
+
+
+RATES = np.array([0.1, 0.3], np.float32)
+TRANSFORMED = {
+    "jvp": lambda run: jax.jvp(lambda r: run(r, RAIN), (0.3,), (1.0,)),
+    "vmap of grad": lambda run: jax.vmap(jax.grad(partial(spill, run)))(RATES),
+    "grad of vmap": lambda run: jax.grad(lambda r: jax.vmap(partial(spill, run))(r).sum())(RATES),
+    "grad in rain": lambda run: jax.grad(partial(spill, run, 0.3))(RAIN),
+    "hessian": lambda run: jax.hessian(partial(spill, run))(0.3),
+    "grad of grad": lambda run: jax.grad(jax.grad(partial(spill, run)))(0.3),
+    "grad of scan": lambda run: jax.grad(
+        lambda r: jax.lax.scan(lambda r, _: (r + 0.1 * spill(run, r), None), r, length=3)[0]
+    )(0.3),
+    "grad of checkpoint": lambda run: jax.grad(jax.checkpoint(partial(spill, run)))(0.3),
+    "linear_transpose": lambda run: jax.linear_transpose(
+        jax.linearize(partial(spill, run), 0.3)[1], 0.3
+    )(1.0),
+}
+
+
+@pytest.mark.parametrize("name", TRANSFORMED)
+def test_a_transformed_call_is_tuned_and_gives_what_plain_jax_does(name):
+    tuned, plain = (partial(TRANSFORMED[name], run) for run in (tuned_jit(reservoir), reservoir))
+    assert "xla_cpu_small_call" in jax.jit(tuned).lower().as_text()
+    close = partial(np.testing.assert_allclose, rtol=2e-4, atol=1e-8)
+    jax.tree.map(close, jax.jit(tuned)(), jax.jit(plain)())
+
+
+def test_a_tuned_function_may_close_over_what_is_differentiated():
+    def total(rate, jit):
+        return jit(lambda rain: reservoir(rate, rain))(rate * RAIN).sum()
+
+    expected = jax.grad(total)(0.3, jax.jit)
+    assert jax.grad(total)(0.3, tuned_jit) == pytest.approx(expected, rel=1e-4)
+
+
+def flow_of(case):
+    return simulate(*case, options=["snow", "lag", *PROCESSES]).outputs["qtot"].sum()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gradient", [False, True])
+@pytest.mark.parametrize("batched", [False, True])
+def test_under_plain_jit_every_loop_of_simulate_is_one_function(gradient, batched):
+    """A primitive that `_rewrite.py` does not list would leave its loop ten times slower."""
+    case = random_case(0, cells=16, days=70)
+
+    def function(parameters):
+        return flow_of(case._replace(parameters=parameters))
+
+    function, given = jax.grad(function) if gradient else function, {"Ssmax_scale": RATES[0]}
+    if batched:
+        function, given = jax.vmap(function), {"Ssmax_scale": RATES}
+    traced = jax.jit(function).trace(given)
+    assert "xla_cpu_small_call" in traced.lower().as_text()
+    loops = list(loops_of(traced.jaxpr.jaxpr, False))
+    assert len(loops) >= 1 + gradient
+    assert all(loops)
+
+
+def loops_of(jaxpr, within):
+    """For each loop over days, whether it will be compiled whole."""
+    for equation in jaxpr.eqns:
+        if equation.primitive.name == _rewrite.TUNED_CALL:
+            inner = _rewrite._pruned(_rewrite._flattened(equation.params["jaxpr"])).jaxpr
+            yield from loops_of(inner, True)
+        elif equation.primitive.name == "scan" and equation.params["length"] == 24:  # a third of 70
+            yield within and set(_rewrite._primitives(equation)) <= _rewrite._SIMPLE
+        else:
+            for inner in jaxprs_in_params(equation.params):
+                yield from loops_of(inner, within)
+
+
+@pytest.mark.slow
+def test_xla_keeps_a_marked_loop_as_one_function():
+    text = jax.jit(flow_of).lower(random_case(0, cells=16, days=70)).compile().as_text()
+    entry = text[text.index("\nENTRY") :]
+    assert 'xla_cpu_small_call="true"' in text
+    assert entry.count(" while(") <= 1  # over segments of days

@@ -10,8 +10,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from awrax.base.calendars import STANDARD, Calendar
+from awrax.base.generated import cpu_kernel
 from awrax.engine.kernel import accelerator
-from awrax.engine.kernel.generated import cpu_kernel
 from awrax.engine.machine import Machine
 from awrax_kernels._tuning import CPU_BLOCK, VECTOR_LANES, on_cpu
 from awrax_kernels.awral.advance import BLOCK_AXIS, Blocks, Common, Program, compiled_advance

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from dask.system import CPU_COUNT
 
+from awrax.base.generated import cpu_kernel
 from awrax.engine.kernel.calls import aligned_empty
-from awrax.engine.kernel.generated import cpu_kernel
 from awrax_kernels.awral.advance import Common, Program
 from awrax_kernels.awral.advance_coupled import JOINED_OUTPUTS, compiled_joining
 from awrax_kernels.awral.grid import Grid

@@ -2,8 +2,8 @@
 
 from itertools import permutations
 from pathlib import Path
+from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
 
@@ -17,6 +17,8 @@ NO_DATA = -999
 
 def is_bureau_landscape(location: str) -> bool:
     """Whether a file has the Bureau's layout."""
+    import h5py  # a run with no landscape file need not wait for it
+
     if not Path(location).is_file() or not h5py.is_hdf5(location):
         return False
     with blaming(location, "cannot be read as HDF5"), h5py.File(location, "r") as file:
@@ -28,6 +30,8 @@ def read_bureau_landscape(location: str, wanted: list[str], version: str) -> xr.
 
     A layer whose name ends in the model's version is preferred.
     """
+    import h5py
+
     with blaming(location, "cannot be read as HDF5"), h5py.File(location, "r") as file:
         if absent := [name for name in GRID if name not in file["dimensions"]]:
             raise AwraxError(f"{location}: has no dimensions/{absent[0]}")
@@ -45,7 +49,7 @@ def read_bureau_landscape(location: str, wanted: list[str], version: str) -> xr.
         return xr.Dataset(layers, coords=axes)
 
 
-def _dimensions(layer: h5py.Dataset, axes: dict[str, np.ndarray], location: str) -> tuple[str, ...]:
+def _dimensions(layer: Any, axes: dict[str, np.ndarray], location: str) -> tuple[str, ...]:
     """From the layer's dimension scales, or else from its shape."""
     if all(len(dim) for dim in layer.dims):
         return tuple(dim[0].name.rpartition("/")[2] for dim in layer.dims)

@@ -7,7 +7,7 @@ import numpy as np
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
 from awrax.inputs.parameters.predictors import Predictors
-from awrax_calibration.mapping import Layer, Networks, positions_of
+from awrax_calibration.networks import Layer, Networks, positions_of
 from awrax_calibration.quantiles import matched
 from awrax_calibration.space import Bounded
 

@@ -24,10 +24,9 @@ from awrax.inputs.parameters.pretrained.options import with_pretrained
 from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import Config
 from awrax.settings.water_balance import EDITION, PRETRAINED, Model
-from awrax_calibration.local import Knots
+from awrax_calibration.knots import Knots
 from awrax_calibration.models import GR4J, model_named
-from awrax_calibration.space import Bounded
-from awrax_calibration.tuning import shifted
+from awrax_calibration.space import Bounded, shifted
 from awrax_kernels.awral.parameters import PARAMETERS
 from awrax_kernels.awral.variables import needs_option, unknown_name
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy  # its parts load on first use
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
@@ -77,7 +77,7 @@ class Regridded(BackendArray):
         row = np.repeat(np.arange(len(places)), counts)
         shares = weights.share / np.bincount(row, weights.share)[row]
         starts = np.append(0, counts.cumsum())
-        matrix = sparse.csr_array((shares, columns, starts), (len(places), len(cells)))
+        matrix = scipy.sparse.csr_array((shares, columns, starts), (len(places), len(cells)))
         offsets = None
         if self.offsets is not None:
             first = np.searchsorted(self.weights.place, places).clip(max=len(self.offsets) - 1)
@@ -124,7 +124,7 @@ class Lazy(indexing.LazilyIndexedArray):
 
 
 def area_means(
-    matrix: sparse.csr_array,
+    matrix: "scipy.sparse.csr_array",
     values: np.ndarray,
     possible: tuple[float, float],
     offsets: np.ndarray | None = None,
@@ -147,6 +147,8 @@ def area_means(
     return np.asarray(means)
 
 
-def _mean_over(matrix: sparse.csr_array, values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _mean_over(
+    matrix: "scipy.sparse.csr_array", values: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.asarray(matrix @ np.where(chosen, values, 0) / (matrix @ chosen.astype(float)))

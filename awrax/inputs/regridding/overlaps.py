@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy  # its parts load on first use
 
 from awrax.base.errors import optional_module
 from awrax.base.progress import log, progress
@@ -24,7 +24,7 @@ BATCH = 4096  # source cells
 _TURNS = (-720, -360, 0, 360, 720)
 
 
-def overlaps(source: SourceGrid, target: Target) -> sparse.csr_array:
+def overlaps(source: SourceGrid, target: Target) -> "scipy.sparse.csr_array":
     """`(cells, source cells)`. The source's are numbered row by row, in the grid's own order."""
     if source.follows_degrees and target.sides:
         return _separable(source, target)
@@ -35,10 +35,10 @@ def _sine(latitude: np.ndarray) -> np.ndarray:
     return np.asarray(np.sin(np.radians(latitude)))
 
 
-def _separable(source: SourceGrid, target: Target) -> sparse.csr_array:
+def _separable(source: SourceGrid, target: Target) -> "scipy.sparse.csr_array":
     rows = _along(_sine(target.sides[0]), _sine(spans(source.y)))
     columns = sum(_along(target.sides[1], spans(source.x) + turn) for turn in _TURNS)
-    return sparse.csr_array(sparse.kron(rows, columns, "csr")[target.domain.places])
+    return scipy.sparse.csr_array(scipy.sparse.kron(rows, columns, "csr")[target.domain.places])
 
 
 def _along(ours: np.ndarray, theirs: np.ndarray) -> Any:
@@ -51,7 +51,7 @@ def _along(ours: np.ndarray, theirs: np.ndarray) -> Any:
     length = np.minimum(a[:, 1], b[:, 1]) - np.maximum(a[:, 0], b[:, 0])
     real = length > SLIVER * np.minimum(np.ptp(a, axis=1), np.ptp(b, axis=1))
     share = (length / np.ptp(a, axis=1))[real]
-    return sparse.csr_array((share, (row[real], column[real])), (len(ours), len(theirs)))
+    return scipy.sparse.csr_array((share, (row[real], column[real])), (len(ours), len(theirs)))
 
 
 def runs(first: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ def runs(first: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.asarray(np.arange(counts.sum()) + np.repeat(first - counts.cumsum() + counts, counts))
 
 
-def _intersected(source: SourceGrid, target: Target) -> sparse.csr_array:
+def _intersected(source: SourceGrid, target: Target) -> "scipy.sparse.csr_array":
     shapely = optional_module("shapely", "geo")
     ours = _shapes(target)
     shapely.prepare(ours if target.polygons else [])
@@ -80,7 +80,7 @@ def _intersected(source: SourceGrid, target: Target) -> sparse.csr_array:
                 found.append(((area / areas[cell])[real], cell[real], numbers[hit][at][real]))
             report(done * BATCH, f"{len(near):,} cells")
     share, row, column = map(np.concatenate, zip(*found, strict=True))
-    return sparse.csr_array((share, (row, column)), (len(ours), int(np.prod(source.shape))))
+    return scipy.sparse.csr_array((share, (row, column)), (len(ours), int(np.prod(source.shape))))
 
 
 def _common_area(ours: np.ndarray, theirs: np.ndarray, ours_are_larger: bool) -> np.ndarray:

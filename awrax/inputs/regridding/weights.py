@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
+import scipy  # its parts load on first use
 
 from awrax.base import kept
 from awrax.base.progress import log
@@ -74,7 +74,7 @@ def weights_for(source: SourceGrid, target: Target) -> Weights:
     return weights
 
 
-def _from_matrix(matrix: sparse.csr_array, source: SourceGrid, target: Target) -> Weights:
+def _from_matrix(matrix: "scipy.sparse.csr_array", source: SourceGrid, target: Target) -> Weights:
     matrix.sum_duplicates()  # and sorts
     place = np.repeat(target.domain.places, np.diff(matrix.indptr))
     row, column = np.divmod(matrix.indices, source.shape[1])

@@ -46,7 +46,7 @@ _FORECAST = """
 start = 2003-01-01  # the two years before it are learned from
 
 [spinup]
-years = 7
+years = 2
 
 [assimilation]
 leads = [1, 3, 7]

@@ -18,8 +18,7 @@ from awrax.jobs.calibrate.local import with_local_shifts
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe, place_coords, pretrained_attrs
 from awrax_calibration.models import model_named
-from awrax_calibration.space import Bounded
-from awrax_calibration.tuning import shifted
+from awrax_calibration.space import Bounded, shifted
 
 
 def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from awrax.gauges.study import Study
 from awrax.inputs.grids.domain import GRID
 from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
 from awrax.jobs.calibrate.tuning import Tuner
-from awrax_calibration.local import MOST_KNOTS, Knots, LocalStart, tune_locally
+from awrax_calibration.knots import MOST_KNOTS, Knots
+from awrax_calibration.local import LocalStart, tune_locally
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
 from awrax_calibration.tuning import untuned

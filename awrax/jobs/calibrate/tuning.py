@@ -16,8 +16,8 @@ from awrax.settings.config import Config
 from awrax_calibration.models import GR4J
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
-from awrax_calibration.space import Bounded
-from awrax_calibration.tuning import Start, logit_of, tune, untuned
+from awrax_calibration.space import Bounded, logit_of
+from awrax_calibration.tuning import Start, tune, untuned
 
 # The score that a shift of 1 must gain with ten years of flow at one gauge. More flow weakens it.
 USUAL_PULL, USUAL_DAYS = 0.004, 3652

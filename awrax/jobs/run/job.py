@@ -26,8 +26,6 @@ from awrax.jobs.run.ended_records import (
     warn_of_missing_stores,
 )
 from awrax.jobs.run.first_look import check_first_days
-from awrax.jobs.run.routed.opening import open_routed
-from awrax.jobs.run.routed.stream import ColdRoutedStream, RoutedStream
 from awrax.rivers.job import RoutedJob
 from awrax.settings.config import ConfigSource
 from awrax.store.checkpoint import Checkpoint
@@ -83,6 +81,8 @@ def run(
     given, routing = (landscape, forcing, parameters, state), loaded.settings.routing
     job: Job
     if routing.is_on:
+        from awrax.jobs.run.routed.opening import open_routed  # only rivers wait for it
+
         job = open_routed(loaded, *given, begun)
     else:
         job = open_job(loaded, *given, any_calendar=True, own_days=True, begun=begun)
@@ -141,7 +141,11 @@ def _stream(
     if remaining:
         log.info("Running %s cells from %s", f"{job.domain.size:,}", job.calendar.span(remaining))
     writer = destination.begin(checkpoint, [tile.window for tile in plan.tiles])
-    kinds = (RoutedStream, ColdRoutedStream) if isinstance(job, RoutedJob) else (Stream, ColdStream)
+    kinds: tuple[type[Stream], ...] = Stream, ColdStream
+    if isinstance(job, RoutedJob):
+        from awrax.jobs.run.routed.stream import ColdRoutedStream, RoutedStream
+
+        kinds = RoutedStream, ColdRoutedStream
     stream = kinds[bool(job.states) and starts_cold(job, checkpoint)](plan, workers, checkpoint)
     try:
         if schedule.passes and not checkpoint.spinup:

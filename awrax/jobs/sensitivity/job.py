@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from awrax.base.compiled import keeping_programs
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.engine.kernel.accelerator import explaining_a_full_device
@@ -75,7 +76,7 @@ def sensitivity(
         return jnp.sum(model.simulate([of], **inputs).outputs[of][-len(importance) :] * importance)
 
     log.info("Differentiating %s in %s cells", of, f"{job.domain.size:,}")
-    with explaining_a_full_device(), jax.enable_x64(job.dtype == np.float64):
+    with keeping_programs(), explaining_a_full_device(), jax.enable_x64(job.dtype == np.float64):
         inputs = parts | {"state": model.state}
         found = tuned_jit(jax.value_and_grad(total))(varied, inputs, importance)
         value, slopes = jax.device_get(found)

@@ -204,12 +204,12 @@ def test_an_output_too_large_for_the_disk_is_refused(project, monkeypatch):
 def test_an_accelerators_calls_fit_its_memory(region, whole, monkeypatch):
     """The layout for a GPU, run on the CPU as a stand-in."""
     job = open_job(load_config({"compute": {"tile": 16}}), **region)
-    roomy, tight = (Machine(2, 2**34, device_memory=size) for size in (2**34, 2**28))
+    roomy, tight = (Machine(2, 2**34, device_memory=size) for size in (2**34, 2**27))
     plan = make_plan(job, roomy)
     assert (len(plan.tiles), plan.call.blocks) == (1, 1)
     assert plan.call.width >= job.domain.size
     plan = make_plan(job, tight)
-    assert 2 * 2 * plan.call.bytes(12, 4) < 2**28
+    assert 2 * 2 * plan.call.bytes(12, 4) < 2**27
     assert len(plan.tiles) > 1
     monkeypatch.setattr(scheduler, "this_machine", lambda: tight)
     result = awrax.run({"compute": {"tile": 16}}, **region)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError
+from awrax.base.generated import cpu_kernel
 from awrax.base.progress import log, progress
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
@@ -19,7 +20,7 @@ from awrax.inputs.weather.forcing import Forcing, Source, overlap, record_of
 from awrax.inputs.weather.own_days import Spans, hull, inside, site_records, spans_of
 from awrax.settings.config import Config
 from awrax.settings.water_balance import Period
-from awrax_calibration.climate import CLIMATE, Sums, add_days, climate_of
+from awrax_calibration.climate import CLIMATE, Sums, add_days, climate_of, dates_of, summing_loop
 from awrax_kernels._tuning import VECTOR_LANES
 from awrax_kernels.awral.variables import FORCING
 
@@ -111,7 +112,7 @@ def measured_climate(config: Config, forcing: Forcing, domain: Domain, fitted: s
                 usable = np.all([~np.isnan(each) for each in weather.values()], axis=0)
                 usable &= inside(spans[:, cells], stretch)[:, lanes]
                 weather["precip"][~usable] = np.nan
-                sums = add_days(sums, weather, calendar.solar_day(np.array(stretch)), north)
+                sums = _added(sums, weather, calendar.solar_day(np.array(stretch)), north)
                 report(done := done + len(overlap(stretch, days)), calendar.span(days))
             parts.append(np.array(sums)[:, : len(cells)])
     whole = Sums(*np.hstack(parts))
@@ -123,6 +124,17 @@ def measured_climate(config: Config, forcing: Forcing, domain: Domain, fitted: s
         )
     log.info("The climate is that of %s", calendar.span(days))
     return Climate(climate_of(whole, latitude, forcing), calendar.span(days))
+
+
+def _added(
+    sums: Sums, weather: dict[str, np.ndarray], day_of_year: np.ndarray, latitude: np.ndarray
+) -> Sums:
+    if not (kernel := cpu_kernel(summing_loop, tuple(weather))):
+        return add_days(sums, weather, day_of_year, latitude)
+    own, added = np.vstack([latitude, *sums]), np.empty((len(sums), len(latitude)), np.float32)
+    slots = np.zeros(len(day_of_year), int)
+    kernel(np.empty(0, np.float32), dates_of(day_of_year), slots, [own, *weather.values()], [added])
+    return Sums(*added)
 
 
 def _reference_spans(

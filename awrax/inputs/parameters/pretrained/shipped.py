@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from awrax.base.formats import FORMAT_KEY, PRETRAINED_FORMAT, require_readable
-from awrax_calibration.mapping import Layer
+from awrax_calibration.networks import Layer
 from awrax_calibration.pretrained import Pretrained
 from awrax_calibration.space import Bounded
 

@@ -8,8 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from awrax.base.kept import kept, source_of
 from awrax_kernels.awral.physics import physics_named
-from awrax_kernels.awral.sun import daylight, latitude_angle, season
+from awrax_kernels.awral.sun import daylight, latitude_angle, season, season_table
 
 CLEAR_SKY_SHARE = 0.8  # of the sunlight at the top of the atmosphere, in equation 59
 LEEWAY = 1.05  # since estimates of clear days overshoot
@@ -90,11 +91,12 @@ def out_of_season(tmax: Sample) -> Finding:
 @cache
 def _sun() -> tuple[np.ndarray, np.ndarray]:
     """Clear-sky radiation by day and latitude, and the sine of each day's declination."""
+    physics, days = physics_named("report"), np.arange(1, 367)
 
     @jax.jit  # one small program, whatever the size of the sample
-    def tabulated(latitudes: Array) -> tuple[Array, Array]:
-        year = season(np.arange(1, 367)[:, None], physics_named("report"), np.float32)
-        return daylight(latitude_angle(latitudes[None]), year)[1], year.declination.sin[:, 0]
+    def clear_sky(latitudes: Array) -> Array:
+        return daylight(latitude_angle(latitudes), season(days[:, None], physics, np.float32))[1]
 
-    clear_sky, declination = tabulated(_LATITUDES)
-    return np.asarray(clear_sky), np.asarray(declination)
+    description = f"clear sky {source_of('awrax_kernels')} {_LATITUDES.tolist()}"
+    table = kept("tables", description, lambda: np.asarray(clear_sky(_LATITUDES), "<f4").tobytes())
+    return np.frombuffer(table, "<f4").reshape(len(days), -1), season_table(physics)[:, 0]

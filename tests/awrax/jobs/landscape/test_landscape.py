@@ -409,8 +409,9 @@ def test_the_page_leads_from_rasters_to_a_run(followed, monkeypatch):
     defaults = {k for k, v in summary["layers"].items() if v["source"].startswith("default")}
     assert defaults == {"windspeed", "aquifer_depth"}
     assert all(layer.attrs["source"] for layer in built.values())
-    # The run differs only by its spin-up, which reaches potential evaporation through albedo.
-    np.testing.assert_allclose(built.meanPET, run.e0.mean("time"), rtol=0.02)
+    published = awrax.run({"output": {"variables": ["e0"]}}, landscape=built, forcing=weather)
+    # They differ only by the stores, which reach potential evaporation through albedo.
+    np.testing.assert_allclose(built.meanPET, published.e0.mean("time"), rtol=0.02)
     for physics in PHYSICS:
         windy = weather.assign(wind=weather.tmax.drop_attrs() * 0 + 2)
         config = {"model": {"physics": physics}}

@@ -79,4 +79,6 @@ def test_every_example_of_run_spins_up():
     for page in "running", "bmi":
         text = (ROOT / f"docs/tasks/{page}.md").read_text("utf-8")
         configs += re.findall(r"```toml\n(.*?)```", text, re.S)
-    assert all(tomllib.loads(each).get("spinup", {}).get("years") for each in configs)
+    for each in map(tomllib.loads, configs):
+        spins_itself_up = each.get("model", {}).get("parameters") == "pretrained"
+        assert spins_itself_up or each["spinup"]["years"]

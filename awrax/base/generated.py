@@ -1,16 +1,13 @@
 """Machine code for the CPU, generated once and kept, so that a later run traces nothing."""
 
-import hashlib
 import threading
 from collections.abc import Callable, Hashable
 from functools import cache
-from pathlib import Path
 
 import jax
 import llvmlite
 
-import awrax_kernels
-from awrax.base.kept import kept
+from awrax.base.kept import kept, source_of
 from awrax.base.progress import log
 from awrax_kernels._generated.loop import Loop
 
@@ -28,15 +25,10 @@ def _kernel(loop: Callable[..., Loop], args: tuple[Hashable, ...]) -> Callable[.
     try:
         from awrax_kernels._generated import cpu, machine_code  # LLVM itself may fail to load
 
-        versions = jax.__version__, llvmlite.__version__, machine_code.processor(), _source()
-        description = repr((loop.__name__, args, versions))
+        versions = jax.__version__, llvmlite.__version__, machine_code.processor()
+        sources = [source_of(each) for each in ("awrax_kernels", loop.__module__.partition(".")[0])]
+        description = repr((loop.__name__, args, versions, sources))
         return cpu.Kernel(kept("kernels", description, lambda: cpu.generate(loop(*args))))
     except Exception as error:
         log.warning("the fast kernel cannot be made, so this will run slower: %r", error)
         return None
-
-
-@cache
-def _source() -> str:
-    files = sorted(Path(awrax_kernels.__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
