@@ -50,10 +50,11 @@ def continent(mask: xr.DataArray, folder: Path) -> None:
         "Two aquifers, wells and edges": COUPLED + BOTH,
     }
     runs: dict[str, list] = {name: [] for name in configs}
-    for _ in range(4):
+    for _ in range(3):
         for name, extra in configs.items():
             (folder / "config.toml").write_text(CONFIG + extra)
             runs[name].append(run_awrax(folder, 365))
+    (folder / "config.toml").write_text(CONFIG)
     for name, (first, *later) in runs.items():
         best, ratio = min(later), min(later).seconds / min(runs["Uncoupled"][1:]).seconds
         print(

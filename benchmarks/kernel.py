@@ -1,22 +1,26 @@
 """The kernel and its gradient, beside the Bureau's kernel or a plain NumPy loop."""
 
 import argparse
+import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 
-from awrax.engine.kernel.calls import CALL_DAYS, call_shape
+from awrax.engine.kernel.calls import CALL_DAYS, Lanes, advance_lanes, call_shape
 from awrax.engine.machine import this_machine
+from awrax.inputs.weather.forcing import day_number
+from awrax.jobs.doctor import case as doctor
 from awrax.synthetic.region import SyntheticRegion
 from awrax_kernels import tuned_jit
 from awrax_kernels.awral import default_parameters, simulate
-from awrax_kernels.awral.advance import Blocks, Common, Program, compiled_advance
+from awrax_kernels.awral.advance import Blocks, Common, Program, advance
+from awrax_kernels.awral.advance_fused import advance_fused
 from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.variables import STATES, in_use
 from benchmarks import peer
 from benchmarks.timing import CORES, best_seconds, describe_machine, use_cores
 from tests.cases import Case
@@ -41,34 +45,53 @@ def synthetic_case(cells: int, days: int, dtype: str = "float32") -> Case:
     return Case(default_parameters(), maps, forcing, dates.day_of_year.to_numpy(np.int32))
 
 
-def streaming_kernel(outputs: Sequence[str], dtype: str) -> Contestant:
-    """One call of the program that `awrax run` uses, with its inputs already on the device."""
+def streaming_kernel(outputs: Sequence[str], dtype: str, generated: bool = True) -> Contestant:
+    """One call of the kernel that `awrax run` uses, from NumPy's arrays to NumPy's."""
     machine = this_machine()._replace(devices=1, threads=1)
     shape = call_shape(machine, 2**18, 4 + len(outputs), np.dtype(dtype).itemsize)
-    parameters, maps, forcing, day_of_year = synthetic_case(shape.lanes, CALL_DAYS, dtype)
+    shape = shape._replace(one_cpu=shape.one_cpu and generated)
+    program, shared, percentiles, lanes = packed(
+        synthetic_case(shape.lanes, CALL_DAYS, dtype), outputs
+    )
+    days = range(day_number("2001-01-01"), day_number("2001-01-01") + CALL_DAYS)
+    arguments = program, shape, shared, percentiles, lanes, days, np.arange(CALL_DAYS + 1)
+    return shape.lanes * CALL_DAYS, partial(advance_lanes, *arguments)
+
+
+def packed(case: Case, outputs: Sequence[str]) -> tuple[Program, np.ndarray, np.ndarray, Lanes]:
+    parameters, maps, forcing, _ = case
     percentiles, heights = maps.pop("hypsometric_percentile"), maps.pop("height")
     names = tuple(parameters), tuple(maps), tuple(forcing), tuple(outputs)
-    kernel = compiled_advance(Program(PHYSICS["v5"], *names, slots=CALL_DAYS, totals=False))
+    program = Program(PHYSICS["v5"], *names, slots=CALL_DAYS, totals=False)
+    carry = np.full((program.carry_rows, heights.shape[-1]), np.nan, heights.dtype)
+    fields, *weather = map(
+        np.ascontiguousarray, (np.vstack([*maps.values(), heights]), *forcing.values())
+    )
+    shared = np.array(list(parameters.values()), heights.dtype)
+    return program, shared, percentiles, Lanes(fields, weather, carry)
 
-    def blocked(rows: np.ndarray) -> np.ndarray:
-        return rows.reshape(len(rows), shape.blocks, shape.width).swapaxes(0, 1)
 
-    values = np.array(list(parameters.values()), dtype)
-    slots = np.arange(CALL_DAYS, dtype=np.int32)
-    days = np.full(shape.blocks, CALL_DAYS, np.int32)
-    fields = blocked(np.vstack([*maps.values(), heights]))
-    with jax.enable_x64(dtype == "float64"):
-        common = jax.device_put(Common(values, percentiles, day_of_year, slots, slots < 0))
-        blocks = jax.device_put(Blocks(days, fields, tuple(map(blocked, forcing.values()))))
-
-    def call() -> object:
-        with jax.enable_x64(dtype == "float64"):
-            carry = np.full(
-                (shape.blocks, len(in_use(STATES, PHYSICS["v5"])), shape.width), np.nan, dtype
-            )
-            return jax.block_until_ready(kernel(common, blocks, carry))
-
-    return shape.lanes * CALL_DAYS, call
+def launches() -> str:
+    """In a day of XLA's loop, as compiled here, and of the fused kernel, as lowered for CUDA."""
+    program, shared, percentiles, lanes = packed(synthetic_case(1024, CALL_DAYS), MAIN)
+    days = np.arange(CALL_DAYS, dtype=np.int32)
+    own = Blocks(np.int32(CALL_DAYS), lanes.fields, tuple(lanes.forcing)), lanes.carry
+    arguments = (
+        Common(shared, percentiles, days + 1, days, days < 0),
+        *jax.tree.map(lambda each: each[np.newaxis], own),
+    )
+    text = jax.jit(partial(advance, program)).lower(*arguments).compile().as_text()
+    bodies = [
+        text.partition(f"\n{name} ")[2].partition("\n}")[0]
+        for name in re.findall(r"body=(%[\w.]+)", text)
+    ]
+    daily = max(len(re.findall(r" (?:fusion|copy)\(", body)) for body in bodies)
+    fused = jax.jit(partial(advance_fused, program)).trace(*arguments)
+    text = fused.lower(lowering_platforms=("cuda",)).as_text()
+    return (
+        f"XLA launches {daily} kernels a day. For CUDA, {CALL_DAYS} days are "
+        f"{text.count('xla.gpu.triton')} fused kernel and {text.count('stablehlo.while')} loops"
+    )
 
 
 def differentiable_kernel() -> dict[str, Contestant]:
@@ -94,6 +117,9 @@ def peer_kernels(label: str, library: Path) -> dict[str, Contestant]:
     ours, theirs = simulate(*case).outputs, peer.Peer(library, case)()
     gap = max(float(np.abs(ours[name] - theirs[name]).max()) for name in MAIN)
     print(f"{label}: qtot and etot are within {gap:.4f} mm/d of ours")
+    known = Case(*doctor.reference_case("float64"))
+    for name, totals in doctor.TOTALS.items():
+        np.testing.assert_allclose(peer.Peer(library, known)()[name].sum(axis=0), totals, rtol=1e-5)
     calls = (peer.Peer(library, synthetic_case(cells, 2**17 // cells)) for cells in PEER_BLOCKS)
     return {f"{label}#{n}": (call.cell_days, call) for n, call in enumerate(calls)}
 
@@ -127,7 +153,7 @@ def main() -> None:
     parser.add_argument("--vectorised", type=Path, help="the peer library, vectorised for this CPU")
     parser.add_argument("--seconds", type=float, default=60, help="how long to keep timing")
     options = parser.parse_args()
-    print(describe_machine())
+    print(describe_machine(), launches(), sep="\n")
 
     baselines: dict[str, Contestant] = {}
     for label in "shipped", "vectorised":
@@ -141,6 +167,8 @@ def main() -> None:
         for dtype in ("float32", "float64")
         for outputs in (MAIN, peer.OUTPUTS)
     }
+    for dtype in "float32", "float64":
+        contestants[f"the same through XLA, {dtype}"] = streaming_kernel(MAIN, dtype, False)
     contestants |= differentiable_kernel() | baselines
     best_seconds({name: call for name, (_, call) in contestants.items()}, 0)  # compile on all cores
     use_cores(1)

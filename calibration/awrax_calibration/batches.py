@@ -101,7 +101,7 @@ def lane_bytes(days: int, forcing: int, targets: int, states: int, itemsize: int
     Each series is held several times: whole, in segments, and as its slope.
     """
     checkpoints = 3 * ceil(sqrt(days)) * (states + forcing)
-    return itemsize * (days * (3 * forcing + 6 * targets) + checkpoints + CONSTANTS_PER_LANE)
+    return itemsize * (days * (2 * forcing + 4 * targets) + checkpoints + CONSTANTS_PER_LANE)
 
 
 def widths_for(cells: int, lanes: int) -> Widths:

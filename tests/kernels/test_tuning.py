@@ -112,7 +112,7 @@ def test_a_tuned_function_may_close_over_what_is_differentiated():
     def total(rate, jit):
         return jit(lambda rain: reservoir(rate, rain))(rate * RAIN).sum()
 
-    expected = jax.grad(total)(0.3, jax.jit)
+    expected = float(jax.grad(total)(0.3, jax.jit))
     assert jax.grad(total)(0.3, tuned_jit) == pytest.approx(expected, rel=1e-4)
 
 

@@ -73,7 +73,7 @@ def test_lateral_flow_is_refused_by_a_card_that_cannot_hold_every_cell(inputs):
 
 
 def test_a_filters_parts_fill_the_card(inputs):
-    sets = {"top": {"kind": "s0", "error": 1.0}}
+    sets = {"top": {"kind": "top_soil", "error": 1.0}}
     config = load_config({"assimilation": {"members": 256, "observations": sets}})
     job = open_job(config, *inputs)
     seen = inputs[1]["precip"].assign_attrs(units="mm")

@@ -1,6 +1,7 @@
 """Chunks that awrax decodes and encodes itself, against the libraries' own reading."""
 
 import pickle
+from itertools import combinations
 
 import netCDF4
 import numcodecs
@@ -39,11 +40,8 @@ LAYOUTS = {
     "sharded.zarr": ({"shards": (6, 80, 100)}, False),
 }
 WINDOWS = st.tuples(*(st.slices(length) for length in SHAPE))
-BOXES = st.tuples(*(
-    st.lists(st.sampled_from([0, 1, side, 2 * side % length, length]), min_size=2, max_size=2, unique=True)
-    .map(lambda ends: slice(*sorted(ends)))
-    for length, side in zip(SHAPE, SIDES, strict=True)
-))  # fmt: skip
+ENDS = [sorted({0, 1, side, 2 * side % n, n}) for n, side in zip(SHAPE, SIDES, strict=True)]
+BOXES = st.tuples(*(st.sampled_from([slice(*p) for p in combinations(own, 2)]) for own in ENDS))
 
 
 def written(folder, name):
