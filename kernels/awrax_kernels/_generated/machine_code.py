@@ -28,7 +28,8 @@ def compiled(text: str) -> bytes:
 
 def loaded(code: bytes, function: str) -> tuple[int, Any]:
     """A function's address, and what must be kept for as long as it is used."""
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    # This memory manager keeps the constants near the code, which reaches them by 32-bit offsets.
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(), use_lmm=True)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine.get_function_address(function), engine

@@ -19,6 +19,7 @@ import awrax
 from awrax.engine import scheduler
 from awrax.engine.machine import Machine
 from awrax.engine.plan import make_plan
+from awrax.inputs.grids.chunks import ZarrChunks
 from awrax.inputs.job import open_job
 from awrax.settings.config import load_config
 from awrax.store.writer import Writer
@@ -81,13 +82,14 @@ def test_each_zarr_chunk_is_decoded_once(tmp_path, region, whole, monkeypatch, c
     forcing = region["forcing"].sortby("latitude", ascending=ascending)
     encoding = {name: {"chunks": chunks} for name in forcing}
     forcing.to_zarr(tmp_path / "f.zarr", encoding=encoding, consolidated=False)
-    reads, get = Counter(), zarr.storage.LocalStore.get
+    reads, get, decode = Counter(), zarr.storage.LocalStore.get, ZarrChunks._decode
 
     def counted(store, key, *args, **options):
-        reads[key] += key.split("/")[0] in forcing.data_vars and "/c/" in key
+        reads[tmp_path / "f.zarr" / key] += key.split("/")[0] in forcing.data_vars and "/c/" in key
         return get(store, key, *args, **options)
 
     monkeypatch.setattr(zarr.storage.LocalStore, "get", counted)
+    monkeypatch.setattr(ZarrChunks, "_decode", lambda *a: reads.update([a[1]]) or decode(*a))
     monkeypatch.setattr("awrax.engine.plan.CELL_DAYS_PER_THREAD", 1)
     config = {"inputs": {"forcing": tmp_path / "f.zarr"}, "compute": {"tile": 32}}
     assert_same_bits(awrax.run(config, landscape=region["landscape"]), whole)
