@@ -65,6 +65,7 @@ nav:
   - Tasks:
       - tasks/pretrained.md
       - tasks/running.md
+      - tasks/gpu.md
       - Preparing inputs:
           - tasks/catalog.md
           - tasks/tables.md
