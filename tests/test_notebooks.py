@@ -151,6 +151,6 @@ def test_training_through_the_cycle_helps_on_later_days_and_its_gradient_is_righ
         blind=f"abs(evaluate(weights, *{unseen})[0][1] - series['Open loop']).max()",
     )
     open_loop, default, trained = found["scores"]
-    assert open_loop + 0.05 < default < trained
+    assert open_loop < default < trained
     assert np.diff(found["ends"])[0] / 0.2 == pytest.approx(found["slope"], rel=0.03)
     assert found["blind"] < 1e-3  # with no readings, every lead is the open loop

@@ -50,10 +50,8 @@ def rivers_figure(lines: Lines, gauges: pd.DataFrame | None, named: Sequence[str
     figure, axis = _map_figure(lines)
     draw_rivers(axis, lines, f"Mean discharge ({FLOW_UNIT})")
     if gauges is not None:
-        places = gauges[["longitude", "latitude"]]
-        axis.scatter(
-            *places.to_numpy().T, s=30, c="#e8590c", marker="^", edgecolors="white", zorder=3
-        )
+        east, north = gauges["longitude"], gauges["latitude"]
+        axis.scatter(east, north, s=30, c="#e8590c", marker="^", edgecolors="white", zorder=3)
         for name, (x, y) in places.loc[list(named)].dropna().iterrows():
             axis.annotate(
                 literal(str(name)[:LONGEST_NAME]), (x, y), (4, 4), textcoords="offset points",
@@ -127,8 +125,9 @@ def skill_sections(job: Job, scores: xr.Dataset) -> list[Section]:
     figure, axis = _map_figure(lines)
     draw_rivers(axis, lines, "Upstream area (km²)")
     nse = scores["nse_daily"].sel(catchment=rivers.gauges.ids)
+    east, north = places[rivers.gauges.segment].T
     points = axis.scatter(
-        *places[rivers.gauges.segment].T, s=45, c=nse, cmap="RdYlGn", vmin=0, vmax=1,
+        east, north, s=45, c=nse, cmap="RdYlGn", vmin=0, vmax=1,
         edgecolors="#333", linewidths=0.5, zorder=3,
     )  # fmt: skip
     figure.colorbar(points, location="left", label="Daily NSE", extend="min", shrink=0.6)

@@ -63,7 +63,7 @@ def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, jaxpr: ClosedJaxpr)
     """Two calls, of which the second is linear. Reverse mode transposes that one."""
     moving = [not isinstance(each, ad.Zero) for each in tangents]
     pairs = zip(_reached(jaxpr.jaxpr, moving), jaxpr.out_avals, strict=True)
-    moved = [reached and jnp.issubdtype(aval.dtype, jnp.inexact) for reached, aval in pairs]  # type: ignore[attr-defined]
+    moved = [reached and jnp.issubdtype(aval.dtype, jnp.inexact) for reached, aval in pairs]
 
     def linearised(*primals: Any) -> Any:
         def of_moving(*own: Any) -> Any:

@@ -63,8 +63,8 @@ def _runner(machine: Machine, dtype: str, cells: int, days: int) -> Callable[[],
     """The case's cells, repeated, through the kernel of `awrax run`."""
     parameters, maps, forcing, _ = case.reference_case(dtype)
     percentiles, heights = maps.pop("hypsometric_percentile"), maps.pop("height")
-    names = (tuple(each) for each in (parameters, maps, forcing, case.TOTALS))
-    program = Program(PHYSICS["v5"], *names, slots=CALL_DAYS, totals=False)  # type: ignore[misc]
+    names = tuple(parameters), tuple(maps), tuple(forcing), tuple(case.TOTALS)
+    program = Program(PHYSICS["v5"], *names, slots=CALL_DAYS, totals=False)
     repeated = partial(np.tile, reps=cells // case.CELLS)
     lanes = Lanes(
         repeated(np.vstack([*maps.values(), heights])),

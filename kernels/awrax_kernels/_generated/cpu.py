@@ -122,8 +122,8 @@ class _Writer:
             self._store(value, place, slot)
         self._close("day", 1)
 
-        for row, value in enumerate(self._kept(cells)):
-            self._store(value, last, row)
+        for row, name in enumerate(self._kept(cells)):
+            self._store(name, last, row)
         self._close("first", LANES)
         if machine_code.is_x86():
             write(f"call void @llvm.x86.sse.ldmxcsr(ptr {before})")
