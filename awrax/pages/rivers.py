@@ -50,7 +50,8 @@ def rivers_figure(lines: Lines, gauges: pd.DataFrame | None, named: Sequence[str
     figure, axis = _map_figure(lines)
     draw_rivers(axis, lines, f"Mean discharge ({FLOW_UNIT})")
     if gauges is not None:
-        east, north = gauges["longitude"], gauges["latitude"]
+        places = gauges[["longitude", "latitude"]]
+        east, north = places.to_numpy().T
         axis.scatter(east, north, s=30, c="#e8590c", marker="^", edgecolors="white", zorder=3)
         for name, (x, y) in places.loc[list(named)].dropna().iterrows():
             axis.annotate(

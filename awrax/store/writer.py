@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numcodecs
 import numpy as np
 import zarr
+from zarr.codecs import BloscCodec
 
 from awrax.base.chunks import chunks_within
 from awrax.base.errors import blaming
@@ -37,10 +38,16 @@ class Writer(NamedTuple):
         with blaming(self.label, WRITE_FAILED):
             array = self.arrays[name]
             place, values = (place, values) if self.ensemble else (place[1:], values[0])
-            if isinstance(array, zarr.Array) and isinstance(array.store, SyncedStore):
-                _write_chunks(array, array.store, place, values)
+            if isinstance(array, zarr.Array) and (store := _own_store(array)):
+                _write_chunks(array, store, place, values)
             else:
                 array[place] = values
+
+
+def _own_store(array: zarr.Array) -> SyncedStore | None:
+    """Its store, if that is local and the array is laid out as a run makes it."""
+    is_usual = [type(each) for each in array.compressors] == [BloscCodec] and not array.shards
+    return array.store if is_usual and isinstance(array.store, SyncedStore) else None
 
 
 def _write_chunks(
