@@ -113,7 +113,7 @@ def read_window(request: Request) -> list[Piece]:
 
     pieces = []
     for share in request.shares:
-        whole = np.array_equal(share.offsets, np.arange(window.shape[-1]))
+        whole = len(share.offsets) == window.shape[-1] and (np.diff(share.offsets) == 1).all()
         stored = window if whole else window.take(share.offsets, -1, mode="clip")
         values = decoded(stored, variable.attrs)
         values = request.conversion.apply(values).astype(request.dtype, copy=False)

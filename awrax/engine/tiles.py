@@ -31,7 +31,7 @@ class Share(NamedTuple):
     offsets: np.ndarray
     """Where they lie in the flattened window."""
     columns: np.ndarray
-    """Where they lie among the tile's cells."""
+    """Where they lie among the tile's cells, in rising order."""
 
 
 class Window(NamedTuple):

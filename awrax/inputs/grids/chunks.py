@@ -25,6 +25,7 @@ from awrax.base.chunks import Corner, chunks_within
 NETCDF_LIBRARY = threading.RLock()  # neither it nor HDF5 is thread-safe
 SMALLEST_CHUNK = 4096  # values; with fewer, a library's own loop is quicker
 _HDF5_DEFLATE, _HDF5_SHUFFLE = 1, 2
+_UNWRITTEN = np.arange(101, 117, dtype=np.uint8)
 
 Decoder = Callable[[np.ndarray], object]
 """Fills an array with one whole chunk."""
@@ -44,7 +45,13 @@ class ZarrChunks(NamedTuple):
             content = path.read_bytes()
         except FileNotFoundError:  # zarr leaves out a chunk that is all fill
             chunk[:] = self.fill
-        else:
+            return
+        # Decoding in place saves a copy, but would not notice a chunk that is too short.
+        end = chunk.reshape(-1).view(np.uint8)[-len(_UNWRITTEN) :]
+        end[:] = _UNWRITTEN
+        if isinstance(self.codec, numcodecs.Zstd | numcodecs.Blosc):
+            self.codec.decode(content, chunk)
+        if (end == _UNWRITTEN).all():
             _fill(chunk, self.codec.decode(content) if self.codec else content)
 
 

@@ -127,9 +127,9 @@ def _sample_weather(
     """`(variables, days, columns)` for some columns of a tile."""
     cut = []
     for piece in pieces:
-        _, ours, theirs = np.intersect1d(columns, piece.columns, True, return_indices=True)
-        if len(ours):
-            cut.append(piece._replace(columns=ours, values=piece.values[..., theirs]))
+        theirs = np.searchsorted(piece.columns, columns).clip(max=len(piece.columns) - 1)
+        if len(ours := np.flatnonzero(piece.columns[theirs] == columns)):
+            cut.append(piece._replace(columns=ours, values=piece.values[..., theirs[ours]]))
     means = {k: None if v is None else v[..., columns] for k, v in climatology.items()}
     try:
         found = tile_weather(days, inputs, means, *cut)

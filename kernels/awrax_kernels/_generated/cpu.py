@@ -15,6 +15,7 @@ from awrax_kernels._generated.loop import Loop
 from awrax_kernels._generated.vectors import TYPES, Vectors
 from awrax_kernels._tuning import VECTOR_LANES as LANES
 
+CACHE_LINE = 64  # bytes
 _FLUSH_TO_ZERO = 0x9FC0  # as XLA sets it: subnormal numbers can be a hundred times slower
 _ATTRIBUTES = (
     '"min-legal-vector-width"="512" "prefer-vector-width"="512" "probe-stack"="inline-asm"'
@@ -112,9 +113,11 @@ class _Writer:
         self._open("day", "%days")
         first = add(f"mul i64 %day, {loop.dates}")
         date = [self._splat("%dates", add(f"add i64 {first}, {n}")) for n in range(loop.dates)]
-        slot, later = self._element("i64", "%slots", "%day"), add("add i64 %day, 2")
-        for place in inputs:  # days lie far apart, so the processor cannot foresee them
-            write(f"call void @llvm.prefetch.p0(ptr {self._at(place, later)}, i32 0, i32 3, i32 1)")
+        slot, later = self._element("i64", "%slots", "%day"), add("add i64 %day, 1")
+        for place in inputs:
+            self._prefetch(place, later, to_write=False)
+        for place in outputs:
+            self._prefetch(place, slot, to_write=True)
         today = [self._load(place, "%day") for place in inputs]
         found = self._code.call(day, [*started[:kept], *self._kept(cells), *date, *today])
         self._keep(found[: loop.carried], cells)
@@ -159,6 +162,15 @@ class _Writer:
         add, (start, stride) = self._code.add, place
         address = add(f"add i64 {start}, {add(f'mul i64 {stride}, {row}')}")
         return add(f"inttoptr i64 {address} to ptr")
+
+    def _prefetch(self, place: tuple[str, str], row: str, to_write: bool) -> None:
+        """Rows lie far apart, so the processor cannot foresee them."""
+        start, size = self._at(place, row), LANES * self._loop.dtype.itemsize
+        for offset in *range(0, size, CACHE_LINE), size - 1:
+            line = self._code.add(f"getelementptr i8, ptr {start}, i64 {offset}")
+            self._code.lines.append(
+                f"call void @llvm.prefetch.p0(ptr {line}, i32 {int(to_write)}, i32 3, i32 1)"
+            )
 
     def _load(self, place: tuple[str, str], row: Any) -> str:
         return self._code.add(f"load {self._vector}, ptr {self._at(place, row)}, align 1")

@@ -70,6 +70,14 @@ def test_any_window_has_the_values_that_were_written(tmp_path, name):
     assert isinstance(rain._data.array, chunks._Values)
 
 
+@pytest.mark.parametrize("length", [100, 10**5])
+def test_a_chunk_of_the_wrong_size_is_an_error(tmp_path, length):
+    path = written(tmp_path, "zstd.zarr")
+    (tmp_path / "zstd.zarr/rain/c/1/0/0").write_bytes(numcodecs.Zstd().encode(bytes(length)))
+    with pytest.raises((ValueError, RuntimeError)):
+        open_with_closer(path, unpack=False)[0]["rain"].load()
+
+
 def test_days_that_were_never_written_are_the_fill_value(tmp_path):
     with netCDF4.Dataset(tmp_path / "rain.nc", "w") as file:
         for dim, length in zip(DIMS, SHAPE, strict=True):
