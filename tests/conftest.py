@@ -38,6 +38,13 @@ def usual_log_level():
     logging.getLogger("awrax").setLevel(logging.NOTSET)
 
 
+@pytest.fixture(autouse=True)
+def no_slow_kernel(caplog):
+    """XLA would stand in for a generated kernel that is broken, and the test would pass."""
+    yield
+    assert not [each for each in caplog.get_records("call") if "fast kernel" in each.getMessage()]
+
+
 @pytest.fixture
 def x64():
     with jax.enable_x64(True):

@@ -1,7 +1,7 @@
 """An epoch with lateral flow: tiles read and write, and one task between them runs every cell."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from awrax.engine.kernel.calls import (
     calls_over,
     device_mesh,
 )
-from awrax.engine.kernel.coupled_days import coupled_days, own_step
+from awrax.engine.kernel.coupled_days import OwnStep, coupled_days, own_step
 from awrax.engine.tile_task import (
     Epoch,
     TileInputs,
@@ -113,7 +113,7 @@ def run_whole(
 
 
 def _in_machine_code(
-    step: Callable[..., None],
+    step: OwnStep,
     epoch: Epoch,
     whole: Whole,
     fields: np.ndarray,

@@ -211,7 +211,8 @@ def make_plan(job: Job, machine: Machine, chunks: Chunks | None = None) -> Plan:
         return replace(plan, usual_days=min(asked.days, most), most_days=min(asked.days, most))
     work = CELL_DAYS_PER_THREAD * machine.threads * machine.processes
     usual = CALL_DAYS * ceil(work / (job.domain.size * job.members * CALL_DAYS) - 0.5) or CALL_DAYS
-    comfortable = max(COMFORTABLE_BYTES, machine.device_memory or 0)
+    # Every cell's weather is held with lateral flow, and an epoch should still fill a chunk.
+    comfortable = max(COMFORTABLE_BYTES * (1.6 if job.lateral else 1), machine.device_memory or 0)
     usual = max(1, min(usual, LONGEST_EPOCH, most, int(comfortable / plan.bytes_per_day())))
     return replace(plan, usual_days=usual, most_days=min(most, max(usual, time_chunk)))
 

@@ -50,20 +50,20 @@ def _merged(chosen: Sequence[bool], these: Sequence[Any], others: Sequence[Any])
     return [next(new) if is_chosen else old for is_chosen, old in zip(chosen, others, strict=True)]
 
 
-def _reached(jaxpr: Jaxpr, sources: Sequence[bool]) -> list[bool]:
+def reached(jaxpr: Jaxpr, sources: Sequence[bool]) -> list[bool]:
     """The outputs that may depend on some inputs."""
-    reached = set(compress(jaxpr.invars, sources))
+    found = set(compress(jaxpr.invars, sources))
     for equation in jaxpr.eqns:
-        if any(isinstance(each, Var) and each in reached for each in equation.invars):
-            reached.update(equation.outvars)
-    return [isinstance(each, Var) and each in reached for each in jaxpr.outvars]
+        if any(isinstance(each, Var) and each in found for each in equation.invars):
+            found.update(equation.outvars)
+    return [isinstance(each, Var) and each in found for each in jaxpr.outvars]
 
 
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, jaxpr: ClosedJaxpr) -> Any:
     """Two calls, of which the second is linear. Reverse mode transposes that one."""
     moving = [not isinstance(each, ad.Zero) for each in tangents]
-    pairs = zip(_reached(jaxpr.jaxpr, moving), jaxpr.out_avals, strict=True)
-    moved = [reached and jnp.issubdtype(aval.dtype, jnp.inexact) for reached, aval in pairs]
+    pairs = zip(reached(jaxpr.jaxpr, moving), jaxpr.out_avals, strict=True)
+    moved = [depends and jnp.issubdtype(aval.dtype, jnp.inexact) for depends, aval in pairs]
 
     def linearised(*primals: Any) -> Any:
         def of_moving(*own: Any) -> Any:
@@ -94,8 +94,8 @@ def _transpose(cotangents: Sequence[Any], *args: Any, jaxpr: ClosedJaxpr) -> lis
 
 
 def _batch(args: Sequence[Any], axes: Sequence[int | None], *, jaxpr: ClosedJaxpr) -> Any:
-    reached = _reached(jaxpr.jaxpr, [axis is not None for axis in axes])
-    out_axes = [0 if each else None for each in reached]
+    batched = reached(jaxpr.jaxpr, [axis is not None for axis in axes])
+    out_axes = [0 if each else None for each in batched]
     return tuned_call(jax.vmap(jaxpr_as_fun(jaxpr), tuple(axes), out_axes))(*args), out_axes
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from dask.system import CPU_COUNT
@@ -12,14 +13,22 @@ from awrax.engine.kernel.calls import aligned_empty
 from awrax_kernels.awral.advance import Common, Program
 from awrax_kernels.awral.advance_coupled import JOINED_OUTPUTS, compiled_joining
 from awrax_kernels.awral.grid import Grid
-from awrax_kernels.awral.lane import advance_loop, dates_of
+from awrax_kernels.awral.lane import constants_loop, dates_of, prepared_loop, varying_constants
 
 BLOCKS_PER_THREAD = 1024  # fewer are not worth waking one for
 
 
-def own_step(program: Program, dtype: np.dtype, points: int) -> Callable[..., None] | None:
-    """The kernel of the cells' own processes, if it can be had."""
-    return cpu_kernel(advance_loop, _uncoupled(program), dtype, points)
+class OwnStep(NamedTuple):
+    """The kernels of the cells' own processes."""
+
+    prepare: Callable[..., None]
+    step: Callable[..., None]
+
+
+def own_step(program: Program, dtype: np.dtype, points: int) -> OwnStep | None:
+    loops = constants_loop, prepared_loop
+    prepare, step = (cpu_kernel(loop, _uncoupled(program), dtype, points) for loop in loops)
+    return OwnStep(prepare, step) if prepare and step else None
 
 
 def _uncoupled(program: Program) -> Program:
@@ -28,7 +37,7 @@ def _uncoupled(program: Program) -> Program:
 
 
 def coupled_days(
-    step: Callable[..., None],
+    kernels: OwnStep,
     program: Program,
     common: Common,
     grid: Grid,
@@ -52,14 +61,17 @@ def coupled_days(
     written = np.empty((len(program.outputs), common.slot[-1] + 1, blocks * width), dtype)
     uniform = np.concatenate([common.parameters, common.percentiles])
     dates, first_row = dates_of(own, common.day_of_year, common.continues), np.zeros(1, int)
+    rows = sum(varying_constants(own, len(common.percentiles)))
+    constants = aligned_empty((blocks, rows, width), dtype)
+    kernels.prepare(uniform, dates[:0], first_row[:0], [fields], [constants])
     threads = max(1, min(CPU_COUNT, blocks // BLOCKS_PER_THREAD))
     shares = list(pairwise(np.linspace(0, blocks, threads + 1).astype(int).tolist()))
 
     def step_share(share: tuple[int, int]) -> None:
         lanes = slice(share[0] * width, share[1] * width)
-        read = fields[slice(*share)], before[:, lanes], *(each[:, lanes] for each in weather)
+        read = constants[slice(*share)], before[:, lanes], *(each[:, lanes] for each in weather)
         results = after[:, lanes], *outputs[:, np.newaxis, lanes]
-        step(uniform, dates[day : day + 1], first_row, read, results)
+        kernels.step(uniform, dates[day : day + 1], first_row, read, results)
 
     with ThreadPoolExecutor(threads) as pool:
         for day, weather in enumerate(forcing):  # noqa: B007

@@ -59,6 +59,7 @@ def test_where_no_machine_code_can_be_made_xla_serves(tmp_path, monkeypatch, cap
     project = Project(tmp_path)
     project.assert_matches_the_bureau(project.run())
     assert "will run slower" in caplog.text
+    caplog.clear()
 
 
 def test_a_job_leaves_jaxs_cache_as_the_user_had_it(request):
