@@ -7,9 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from rich.console import Console
-from rich.progress import Progress
-
 SECONDS_BETWEEN_LINES = 10
 
 log = logging.getLogger("awrax")
@@ -23,8 +20,15 @@ def warn_of(warnings: Iterable[str]) -> None:
 @contextmanager
 def progress(label: str, total: int, shown: bool) -> Iterator[Callable[[int, str], None]]:
     """Yield a function that takes the amount done so far and a short note."""
+    if not shown:
+        yield lambda done, note: None
+        return
+    from rich.console import Console  # a quiet job need not wait for it
+
     console = Console(stderr=True)
-    if shown and (console.is_terminal or (console.is_jupyter and find_spec("ipywidgets"))):
+    if console.is_terminal or (console.is_jupyter and find_spec("ipywidgets")):
+        from rich.progress import Progress
+
         with Progress(console=console, transient=True) as bar:
             task = bar.add_task(label, total=total)
             yield lambda done, note: bar.update(
@@ -36,7 +40,7 @@ def progress(label: str, total: int, shown: bool) -> Iterator[Callable[[int, str
 
     def report(done: int, note: str) -> None:
         nonlocal last_line
-        if shown and time.monotonic() - last_line > SECONDS_BETWEEN_LINES:
+        if time.monotonic() - last_line > SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
             console.print(f"{label}: {done / total:.0%}, {note}", markup=False, highlight=False)
 
