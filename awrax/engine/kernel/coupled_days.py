@@ -1,9 +1,9 @@
-"""Lateral flow on a CPU: each day, machine code steps the cells, and XLA joins them."""
+"""Lateral flow on a CPU: each day, machine code steps the cells, and then joins them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.system import CPU_COUNT
@@ -14,21 +14,26 @@ from awrax_kernels.awral.advance import Common, Program
 from awrax_kernels.awral.advance_coupled import JOINED_OUTPUTS, compiled_joining
 from awrax_kernels.awral.grid import Grid
 from awrax_kernels.awral.lane import constants_loop, dates_of, prepared_loop, varying_constants
+from awrax_kernels.awral.lateral_passes import PASSES, MappedAquifer, pass_loop
 
 BLOCKS_PER_THREAD = 1024  # fewer are not worth waking one for
 
 
 class OwnStep(NamedTuple):
-    """The kernels of the cells' own processes."""
+    """The kernels of the cells' own processes, and of the passes of lateral flow."""
 
     prepare: Callable[..., None]
     step: Callable[..., None]
+    passes: dict[str, Callable[..., None]]
 
 
 def own_step(program: Program, dtype: np.dtype, points: int) -> OwnStep | None:
     loops = constants_loop, prepared_loop
     prepare, step = (cpu_kernel(loop, _uncoupled(program), dtype, points) for loop in loops)
-    return OwnStep(prepare, step) if prepare and step else None
+    if not prepare or not step:
+        return None
+    passes = {name: made for name in PASSES if (made := cpu_kernel(pass_loop, name, dtype))}
+    return OwnStep(prepare, step, passes) if len(passes) == len(PASSES) else None
 
 
 def _uncoupled(program: Program) -> Program:
@@ -50,9 +55,13 @@ def coupled_days(
     `fields` and `carry` are in blocks of one vector. `forcing` gives each day's `(1, lanes)`.
     """
     own, (blocks, _, width), dtype = _uncoupled(program), carry.shape, carry.dtype
-    begin, finish = compiled_joining(program)
+    begin, terms, finish = compiled_joining(program)
     undated = common._replace(day_of_year=None, slot=None, continues=None)
-    joined, state, totals = begin(undated, grid, fields, carry)
+    joined, networks, state, totals = begin(undated, grid, fields, carry)
+    aquifers = [
+        MappedAquifer(kernels.passes, network, grid, stages)
+        for network, stages in zip(networks, program.stages, strict=True)
+    ]
     before, after, outputs = (
         aligned_empty((rows, blocks * width), dtype)
         for rows in (own.carry_rows, own.carry_rows, len(own.outputs))
@@ -69,15 +78,17 @@ def coupled_days(
 
     def step_share(share: tuple[int, int]) -> None:
         lanes = slice(share[0] * width, share[1] * width)
-        read = constants[slice(*share)], before[:, lanes], *(each[:, lanes] for each in weather)
+        read = constants[slice(*share)], before[:, lanes], *(row[:, lanes] for row in weather)
         results = after[:, lanes], *outputs[:, np.newaxis, lanes]
         kernels.step(uniform, dates[day : day + 1], first_row, read, results)
 
     with ThreadPoolExecutor(threads) as pool:
+        each: Any = pool.map if threads > 1 else map
         for day, weather in enumerate(forcing):  # noqa: B007
-            list((pool.map if threads > 1 else map)(step_share, shares))
+            list(each(step_share, shares))
+            volumes = list(each(MappedAquifer.inflow, aquifers, terms(joined, before, after)))
             named = dict(zip(own.outputs, outputs, strict=True))
-            moved, values = finish(joined, before, after, named, totals, common.continues[day])
+            moved, values = finish(joined, volumes, after, named, totals, common.continues[day])
             for target, found in zip(written[:, common.slot[day]], values, strict=True):
                 target[:] = found
             for row, store in moved.items():

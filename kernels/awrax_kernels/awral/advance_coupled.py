@@ -5,14 +5,14 @@ Each device steps its own blocks. It then gathers the heads of all, and finds th
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from awrax_kernels._tuning import tuned_jit, tuned_within
+from awrax_kernels._tuning import tuned_within
 from awrax_kernels.awral.advance import BLOCK_AXIS, Common, Program, recorded, so_far, unpack
 from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.cell import Cell, make_cell
@@ -21,7 +21,9 @@ from awrax_kernels.awral.coupling import (
     Layout,
     flow_between_cells,
     join,
+    lateral_terms,
     whole_layout,
+    with_inflows,
     within_stages,
 )
 from awrax_kernels.awral.grid import Grid
@@ -52,35 +54,47 @@ def compiled_coupled(program: Program, mesh: Mesh | None) -> Callable[..., Any]:
     return tuned_within(spread, partial(advance_coupled, program, mesh is not None), (5,))
 
 
+class Joining(NamedTuple):
+    """The cells' side of lateral flow, for a caller that steps them and moves the water itself."""
+
+    begin: Callable[..., Any]
+    terms: Callable[..., Any]
+    finish: Callable[..., Any]
+
+
 @cache
-def compiled_joining(program: Program) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """The lateral part alone, for a caller that steps the cells itself. Lanes are flat here."""
+def compiled_joining(program: Program) -> Joining:
+    """Lanes are flat here, and states are `(states, lanes)`."""
     names = list(in_use(STATES, program.physics))
 
+    def state_of(rows: Array) -> State:
+        return state_from_names(dict(zip(names, rows, strict=True)))
+
     def begin(common: Common, grid: Grid, fields: Array, carry: Array) -> Any:
-        """What `finish` needs of the cells, their `(states, lanes)`, and their totals."""
+        """What the others need of the cells, then each `Network`, the state, and the totals."""
         unpacked = unpack(program, common, fields, carry)
         cells, maps, state, totals = jax.tree.map(jnp.ravel, unpacked)
         aquifers = within_stages(join(cells, maps, grid, whole_layout(grid)), program.stages)
         aquifer = cells.aquifer._replace(heights=(), area_per_metre=())
         cells = cells._replace(aquifer=aquifer, grass=None, trees=None, ground=None)
-        return (cells, aquifers, grid), jnp.stack(jax.tree.leaves(state)), totals
+        networks = [each.network for each in aquifers]
+        return (cells, aquifers), networks, jnp.stack(jax.tree.leaves(state)), totals
+
+    def terms(joined: Any, before: Array, after: Array) -> list[tuple[Array, Array, Array]]:
+        cells, aquifers = joined
+        return lateral_terms(cells, aquifers, state_of(before), state_of(after))
 
     def finish(
-        joined: Any, before: Array, after: Array, own: Any, totals: list[Array], continues: Array
+        joined: Any, volumes: list[Array], after: Array, own: Any, totals: Any, continues: Array
     ) -> tuple[dict[int, Array], list[Array]]:
         """The rows of `after` that lateral flow changes, and each output's total so far."""
-        cells, aquifers, grid = joined
-        old, new = (dict(zip(names, each, strict=True)) for each in (before, after))
-        final, named = flow_between_cells(
-            cells, aquifers, program.stages, whole_layout(grid),
-            state_from_names(old), state_from_names(new), own, program.physics,
-        )  # fmt: skip
-        pairs = enumerate(zip(jax.tree.leaves(final), new.values(), strict=True))
-        moved = {row: store for row, (store, unjoined) in pairs if store is not unjoined}
+        (cells, aquifers), unjoined = joined, state_of(after)
+        final, named = with_inflows(cells, aquifers, volumes, unjoined, own, program.physics)
+        pairs = enumerate(zip(jax.tree.leaves(final), jax.tree.leaves(unjoined), strict=True))
+        moved = {row: store for row, (store, was) in pairs if store is not was}
         return moved, so_far(program, named, totals, continues)
 
-    return jax.jit(begin), tuned_jit(finish)
+    return Joining(jax.jit(begin), jax.jit(terms), jax.jit(finish))
 
 
 def advance_coupled(

@@ -16,6 +16,7 @@ from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.state import State, store_outputs, tree_fraction_of, water_gained
 
 TRANSMISSIVITIES = ("transmissivity", "transmissivity_confined")
+STORES = ("groundwater", "confined")
 
 
 class Layout(NamedTuple):
@@ -109,19 +110,45 @@ def flow_between_cells(
     physics: Physics,
 ) -> tuple[State, dict[str, Array]]:
     """Finish a day that `step` took from `before` to `after`, and revise its outputs."""
+    terms = zip(aquifers, lateral_terms(cells, aquifers, before, after), stages, strict=True)
+    volumes = []
+    for aquifer, own, count in terms:
+        rise, source, available = map(layout.to_map, own)
+        volume = lateral_inflow(aquifer.network, rise, source, available, count)
+        volumes.append(layout.to_cells(volume))
+    return with_inflows(cells, aquifers, volumes, after, outputs, physics)
+
+
+def lateral_terms(
+    cells: Cell, aquifers: list[Joined], before: State, after: State
+) -> list[tuple[Array, Array, Array]]:
+    """For each aquifer, the `rise`, `source` and `available` of `lateral_inflow`, by cell."""
     assert cells.aquifer.depth is not None
-    stores: dict[str, Any] = {}
-    lateral = boundary = jnp.zeros_like(after.groundwater)
-    for name, aquifer, count in zip(("groundwater", "confined"), aquifers, stages, strict=False):
+    terms = []
+    for name, aquifer in zip(STORES, aquifers, strict=False):
         old, new = getattr(before, name), getattr(after, name)
         free, per_mm = jnp.isnan(aquifer.held_store), aquifer.head_per_mm
         available = drawable(new, per_mm, cells.aquifer.depth) * aquifer.volume_per_mm
         rise = jnp.where(free, old, aquifer.held_store) * per_mm
         source = jnp.where(free, new - old, 0) * per_mm
-        available = jnp.where(free, available, jnp.inf)
-        rise, source, available = map(layout.to_map, (rise, source, available))
-        volume = lateral_inflow(aquifer.network, rise, source, available, count)
-        inflow = layout.to_cells(volume) / aquifer.volume_per_mm
+        terms.append((rise, source, jnp.where(free, available, jnp.inf)))
+    return terms
+
+
+def with_inflows(
+    cells: Cell,
+    aquifers: list[Joined],
+    volumes: list[Array],
+    after: State,
+    outputs: dict[str, Array],
+    physics: Physics,
+) -> tuple[State, dict[str, Array]]:
+    """The state and outputs once each aquifer has its net inflow (m3)."""
+    stores: dict[str, Any] = {}
+    lateral = boundary = jnp.zeros_like(after.groundwater)
+    for name, aquifer, volume in zip(STORES, aquifers, volumes, strict=False):
+        new, free = getattr(after, name), jnp.isnan(aquifer.held_store)
+        inflow = volume / aquifer.volume_per_mm
         stores[name] = jnp.where(free, new + inflow, aquifer.held_store)
         lateral += inflow
         boundary += jnp.where(free, 0, stores[name] - (new + inflow))

@@ -12,12 +12,22 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from awrax_kernels._numerics import TINY, greater, lesser
 from awrax_kernels.awral.grid import LINK_ENDS, LINK_STEPS, Grid
 
 Links = tuple[Array, ...]
 """A map for each entry of `LINK_ENDS`, with a rim of zeros. A link lies at its first end."""
+Nearby = list[Array]
+"""A value for each of `NEIGHBOURS`, or for each of `OWN_LINKS`."""
+
+NEIGHBOURS = ((0, 0), *((side * y, side * x) for y, x in LINK_STEPS for side in (1, -1)))
+"""The rows and columns from a cell to itself, and then to the far end of each of its links."""
+OWN_LINKS = tuple(
+    (kind, back * y, back * x) for kind, (y, x) in enumerate(LINK_STEPS) for back in (0, -1)
+)
+"""Which of `Links` holds each of a cell's links, and the rows and columns to it."""
 
 
 class Network(NamedTuple):
@@ -66,8 +76,8 @@ def limited(network: Network, stages: int) -> Network:
     allowed = stable_rate(stages) / greater(trading_rate(network), stable_rate(stages))
     own, *others = _around(allowed)
     pairs = zip(network.conductance, others[::2], strict=True)
-    narrowed = (each * jnp.pad(lesser(own, other), 1) for each, other in pairs)
-    return network._replace(conductance=tuple(narrowed))
+    links = (each * jnp.pad(lesser(own, other), 1) for each, other in pairs)
+    return network._replace(conductance=tuple(links))
 
 
 def lateral_inflow(
@@ -79,31 +89,14 @@ def lateral_inflow(
     processes add to it (m). They act throughout the day, so a steady state is exact. A cell's links
     are narrowed where it would otherwise lose more than is `available` (m3).
     """
-    falls = list(map(jnp.add, _falls(_around(network.base)), _falls(_around(rise))))
+    falls = head_falls(_around(network.base), _around(rise))
     links = _links_around(network.conductance)
-    outflow = reduce(jnp.add, map(jnp.multiply, links, (greater(fall, 0.0) for fall in falls)))
-    short = outflow > available
-    own, *others = _around(
-        jnp.where(short, jnp.where(short, available, 0) / greater(outflow, TINY), 1)
-    )
-    links = [
-        each * jnp.where(fall > 0, own, other)
-        for each, fall, other in zip(links, falls, others, strict=True)
-    ]
-
-    def inflow(falls: list[Array]) -> Array:
-        return -reduce(jnp.add, map(jnp.multiply, links, falls))
-
-    weight, starting = 2 / (stages * (stages + 1)), inflow(falls)
+    links = narrowed(links, falls, _around(affordable_share(links, falls, available)))
+    weight, starting = stage_weight(stages), inflow(links, falls)
 
     def stage(done: tuple[Array, Array], number: Array) -> tuple[tuple[Array, Array], None]:
-        total, last = done
-        elapsed = weight * number * (number - 1) / 2
-        rate = starting + inflow(
-            _falls(_around(total * network.head_per_volume + elapsed * source))
-        )
-        step = ((number - 1) * last + (2 * number - 1) * weight * rate) / number
-        return (total + step, step), None
+        moved = head_change(done[0], network.head_per_volume, source, number, weight)
+        return next_stage(links, _around(moved), starting, done, number, weight), None
 
     if stages == 1:
         return starting
@@ -111,23 +104,70 @@ def lateral_inflow(
     return lax.scan(stage, (weight * starting, weight * starting), later)[0][0]
 
 
+def head_falls(base: Nearby, rise: Nearby) -> Nearby:
+    """Along each link. The two are differenced apart, or a high base would swallow a small rise."""
+    return list(map(jnp.add, _falls(base), _falls(rise)))
+
+
+def affordable_share(links: Nearby, falls: Nearby, available: Array) -> Array:
+    """How much of its outflow a cell can supply."""
+    outflow = reduce(jnp.add, map(jnp.multiply, links, (greater(fall, 0.0) for fall in falls)))
+    short = outflow > available
+    return jnp.where(short, jnp.where(short, available, 0) / greater(outflow, TINY), 1)
+
+
+def narrowed(links: Nearby, falls: Nearby, shares: Nearby) -> Nearby:
+    """Each link takes the `affordable_share` of its higher end."""
+    own, *others = shares
+    return [
+        each * jnp.where(fall > 0, own, other)
+        for each, fall, other in zip(links, falls, others, strict=True)
+    ]
+
+
+def inflow(links: Nearby, falls: Nearby) -> Array:
+    """Net, over all of a cell's links (m3 d-1)."""
+    return -reduce(jnp.add, map(jnp.multiply, links, falls))
+
+
+def stage_weight(stages: int) -> float:
+    """The first stage's share of the day."""
+    return 2 / (stages * (stages + 1))
+
+
+def head_change(
+    total: Array, head_per_volume: Array, source: Array, number: Array, weight: ArrayLike
+) -> Array:
+    """By the start of a stage (m), from the inflow so far and the cell's own processes."""
+    return total * head_per_volume + weight * number * (number - 1) / 2 * source
+
+
+def next_stage(
+    links: Nearby,
+    moved: Nearby,
+    starting: Array,
+    done: tuple[Array, Array],
+    number: Array,
+    weight: ArrayLike,
+) -> tuple[Array, Array]:
+    """`done` after one more stage: the inflow so far, and the last stage's part of it."""
+    total, last = done
+    rate = starting + inflow(links, _falls(moved))
+    step = ((number - 1) * last + (2 * number - 1) * weight * rate) / number
+    return total + step, step
+
+
 def _around(values: Array) -> list[Array]:
-    """Each cell's own value, and then each neighbour's, in the order of `_links_around`."""
+    """The values of each cell's `NEIGHBOURS`."""
     # Stored once with a rim, so that each neighbour is a plain slice and not a computation.
     rimmed, (rows, columns) = lax.optimization_barrier(jnp.pad(values, 1)), values.shape
-    steps = [(side * down, side * across) for down, across in LINK_STEPS for side in (1, -1)]
-    return [rimmed[1 + y : 1 + y + rows, 1 + x : 1 + x + columns] for y, x in [(0, 0), *steps]]
+    return [rimmed[1 + y : 1 + y + rows, 1 + x : 1 + x + columns] for y, x in NEIGHBOURS]
 
 
 def _links_around(conductance: Links) -> list[Array]:
     """Each cell's eight links, from the rimmed arrays of `Network`."""
-    links = []
-    for rimmed, (down, across) in zip(conductance, LINK_STEPS, strict=True):
-        rows, columns = (size - 2 for size in rimmed.shape)
-        links += [
-            rimmed[y : y + rows, x : x + columns] for y, x in ((1, 1), (1 - down, 1 - across))
-        ]
-    return links
+    rows, columns = (size - 2 for size in conductance[0].shape)
+    return [conductance[kind][1 + y :, 1 + x :][:rows, :columns] for kind, y, x in OWN_LINKS]
 
 
 def _falls(around: list[Array]) -> list[Array]:

@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from awrax_kernels import tuned_jit
+from awrax_kernels._generated.cpu import Kernel, generate
 from awrax_kernels.awral import initial_state, make_grid, simulate
 from awrax_kernels.awral.grid import LINK_ENDS
 from awrax_kernels.awral.lateral import lateral_inflow, limited, make_network
+from awrax_kernels.awral.lateral_passes import PASSES, MappedAquifer, pass_loop
 from tests.aquifers import idle_aquifer, mound_error, well_drawdown
 from tests.cases import random_case
 
@@ -97,6 +99,27 @@ def test_any_transmissivity_only_ever_levels_the_heads(seed, largest):
     energy = (heads**2 / per_volume).sum(axis=(1, 2))
     assert (np.diff(energy) <= 1e-12 * energy[0]).all()
     assert energy[-1] < energy[0]
+
+
+@pytest.fixture(scope="module")
+def passes():
+    return {name: Kernel(generate(pass_loop(name, np.dtype(float)))) for name in PASSES}
+
+
+@pytest.mark.parametrize("stages", [1, 2, 5])
+@pytest.mark.parametrize("land", [COAST, np.ones((1, 3), bool), np.ones((7, 1), bool)])
+def test_the_generated_passes_conserve_volume_and_match_xla(passes, land, stages):
+    grid, random = make_grid(land, 4000, 5000), np.random.default_rng(stages)
+    transmissivity, base, rise, source, available = (
+        random.uniform(0, high, land.sum()) for high in (1e5, 50, 10, 0.1, 2e6)
+    )
+    per_volume = np.full(land.shape, 1e-5)
+    network = make_network(grid, transmissivity[grid.cell], per_volume, base[grid.cell])
+    network, terms = limited(network, stages), (rise, source, available)
+    found = MappedAquifer(passes, network, grid, stages).inflow(terms)
+    expected = lateral_inflow(network, *(each[grid.cell] for each in terms), stages)
+    np.testing.assert_allclose(found, expected[land], rtol=1e-9)
+    assert abs(found.sum()) < 1e-12 * abs(found).sum()
 
 
 def everything_on(days=60):
