@@ -123,7 +123,7 @@ def _bind_outside_loop(equation: JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
     def call(*args: Any) -> Any:
         # XLA aborts on a small call with an argument that it finds no use for, so each gets one.
         firsts = (lax.slice(a, (0,) * a.ndim, (1,) * a.ndim) for a in args if a.size)
-        return _bind(loop, list(args)), sum((a != 0).reshape(()).astype(int) for a in firsts)
+        return _bind(loop, list(args)), sum(a.astype(bool).reshape(()).astype(int) for a in firsts)
 
     inputs = lax.optimization_barrier(inputs)  # or constants move inside, and leave no use
     # Marking a result marks the call that made it. Unused results are dropped, so all are marked.
