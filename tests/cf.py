@@ -13,7 +13,7 @@ from compliance_checker.suite import CheckSuite
 CHECKER = "cf:1.11"
 # Lumped files are (time, catchment), with text ids as the coordinate: docs/tasks/running.md.
 LUMPED_EXCEPTIONS = (
-    "time (T), catchment (U) (with",
+    *(f"time (T), {place} (U) (with" for place in ("catchment", "reach", "gauge")),
     "strict_monotonicity crashed: TypeError",
 )
 

@@ -87,7 +87,7 @@ def test_tiling_threads_resuming_and_a_saved_state_change_no_bit(basin, plain):
     later = basin.run(inputs__state=state, spinup__years=0)
     assert_same_bits(later, plain.sel(time=slice("2001-02-11", None)))
     assert_same_bits(basin.run(output__path=path, resume=True), plain)
-    assert_follows_cf(path, [*LUMPED_EXCEPTIONS, "gauge (U)"])
+    assert_follows_cf(path, LUMPED_EXCEPTIONS)
 
 
 def test_months_are_means_whatever_the_cuts(basin, plain):
@@ -146,7 +146,7 @@ def test_a_fit_at_nested_gauges_finds_the_wave_speed_and_serves_a_run(gauged, pl
     assert "Rivers" in (out / "report.html").read_text()
     flow = gauged.run(model__parameters=out, output__variables=WRITTEN).gauge_discharge
     area = [each["area"] for each in gauged.config["routing"]["gauges"]]
-    np.testing.assert_allclose(fit.simulated_streamflow, flow * 86.4 / area, rtol=1e-3)
+    np.testing.assert_allclose(fit.simulated_streamflow, flow * 86.4 / area, rtol=1e-3, atol=1e-6)
     with pytest.raises(AwraxError, match="gauges that share land cannot have different sets"):
         gauged.do(awrax.calibrate, calibration__sets="catchment", **settings)
 

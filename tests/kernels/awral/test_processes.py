@@ -73,7 +73,8 @@ def test_with_neutral_values_they_leave_the_yield_and_evaporation_alone(x64):
     zeros += [name for name in PROCESS_BOUNDS if name.endswith("_share")]
     fast = {"K_rout_int": 1e3}  # or baseflow would pass through the stream's store in only one
     neutral = outputs(dict.fromkeys(zeros, 0.0) | fast)
-    plain = simulate(*COLD._replace(parameters=COLD.parameters | fast), options=["snow"]).outputs
+    case = COLD._replace(parameters=COLD.parameters | fast)
+    plain = simulate(*case, options=["snow", "no_overdraft"]).outputs  # it has no neutral value
     for name in "qtot", "etot":
         np.testing.assert_allclose(neutral[name], plain[name], atol=1e-9)
 

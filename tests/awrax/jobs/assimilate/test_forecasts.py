@@ -12,7 +12,7 @@ from scipy import stats
 import awrax
 from awrax.jobs.assimilate.passes import analysing
 from awrax.jobs.assimilate.passes.resume import Progress
-from tests.cf import assert_follows_cf
+from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
 from tests.projects import assert_same_bits
 
 pytestmark = pytest.mark.slow
@@ -70,7 +70,7 @@ def test_forecasts_beat_their_rivals_and_are_scored_as_they_are_written(out, flo
     assert (summary["learned"]["from"], summary["learned"]["to"]) == ("2001-01-01", "2002-12-31")
     assert "Rank histograms" in (out / "report.html").read_text()
     for name in FILES:
-        assert_follows_cf(out / name)
+        assert_follows_cf(out / name, LUMPED_EXCEPTIONS)
 
 
 def test_changing_observations_from_a_day_on_changes_no_forecast_issued_before(config, out, flow):

@@ -14,7 +14,7 @@ from awrax.jobs.assimilate import design
 from awrax.jobs.assimilate.geography import reach_of
 from awrax.jobs.assimilate.parts import Layout, groups_of, make_parts
 from awrax.synthetic.catchments import TRUE_PARAMETERS, synthetic_catchments
-from tests.cf import assert_follows_cf
+from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
 from tests.projects import assert_same_bits
 
 # Reaches 1 to 6 are one river, with a tributary at 4. Reaches 7 and 8 are another.
@@ -76,7 +76,7 @@ def test_a_gauge_corrects_its_own_basin_and_the_river_below(river):
     np.testing.assert_allclose(ratio[expected.gauge.values], expected, rtol=0.01)
     assert ratio["upper"] < 1
     for name in "analysis.zarr", "forecasts.nc":
-        assert_follows_cf(folder / "out" / name)
+        assert_follows_cf(folder / "out" / name, LUMPED_EXCEPTIONS)
 
     parts = {"output.path": folder / "parts"}
     awrax.assimilate(config, overrides=parts | {"period.end": "2002-07-20"}, **given)

@@ -77,7 +77,8 @@ def test_snow_lag_and_changing_trees_balance_and_restart_exactly(project, caplog
     np.testing.assert_allclose(
         whole.f_tree.sel(time="2004-12-31"), 0.2 * project.landscape.f_tree, rtol=1e-6
     )
-    assert abs(whole.storage.diff("time") - (whole.precip - whole.qtot - whole.etot)).max() < 1e-3
+    unexplained = whole.storage.diff("time") - (whole.precip - whole.qtot - whole.etot)
+    assert abs(unexplained).max() < 16 * np.spacing(whole.storage.max())  # float32's rounding
 
     project.run(**on, period__end="2004-12-31", output__state="state.nc")
     later = project.run(**on, inputs__state="state.nc")
