@@ -24,6 +24,7 @@ from awrax.rivers.job import RoutedJob
 from awrax_calibration.batches import (
     BLOCKS_PER_BATCH,
     Batch,
+    Resident,
     Widths,
     as_one,
     lane_bytes,
@@ -100,7 +101,9 @@ def open_problem(
         shutil.rmtree(scratch, ignore_errors=True)
     try:
         names = [each.name for each in free]
-        loaders = iter(block_loaders(study, cells, block_weights, names, scheduler, scratch, shown))
+        blocks = block_loaders(study, cells, block_weights, names, scheduler, scratch, shown)
+        # Every call needs the only block, so it takes no more room by staying.
+        loaders = map(Resident, blocks) if wide and len(cells) == 1 else iter(blocks)
         batches: list[Any] = [
             Batch(
                 [next(loaders) for _ in share.cells],

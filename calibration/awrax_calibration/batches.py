@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from math import ceil, sqrt
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -28,6 +29,19 @@ class Block(NamedTuple):
     """`(steps, cells)`, where each cell has its own dates."""
     scored_steps: np.ndarray | None = None
     """`(scored days, cells)`: with those, the step on which each cell reaches each day."""
+
+
+class Resident:
+    """Loads a block, and leaves it on each device that uses it."""
+
+    def __init__(self, load: Callable[[], Block]) -> None:
+        self._load = load
+        self._held: dict[object, Block] = {}
+
+    def __call__(self) -> Block:
+        if (device := jax.default_device.value) not in self._held:
+            self._held[device] = jax.device_put(self._load())
+        return self._held[device]
 
 
 class Batch(NamedTuple):

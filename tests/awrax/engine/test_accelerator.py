@@ -126,6 +126,9 @@ def test_a_fits_starts_go_in_one_call_and_end_as_on_a_cpu(monkeypatch):
     np.testing.assert_allclose(fit()["parameters"], expected["parameters"], rtol=1e-3)
     assert {len(each) for each in calls} == {1}
     assert max(each[0][0].size for each in calls) == 40
+    first, last = (each[0][1].blocks[0]().forcing["precip"] for each in (calls[0], calls[-1]))
+    assert isinstance(first, jax.Array)
+    assert first is last
     monkeypatch.setattr(scheduler, "this_machine", lambda: NODE._replace(device_memory=10**5))
     with pytest.raises(awrax.AwraxError, match="on the accelerator"):
         fit()
