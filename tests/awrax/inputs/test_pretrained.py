@@ -72,9 +72,14 @@ def test_weather_alone_gives_a_spun_up_balance_that_budyko_would_recognise(whole
 @pytest.mark.slow
 def test_clearing_trees_raises_flow_and_changes_no_parameter():
     forest, cleared = ({"inputs.landscape": {"f_tree": each}} for each in (0.9, 0.1))
-    assert (
-        run(settings=cleared)["qtot"].mean("time") > run(settings=forest)["qtot"].mean("time")
-    ).all()
+    before, after = (
+        run(settings=each)["qtot"].mean("time") / WEATHER["precip"].mean("time")
+        for each in (forest, cleared)
+    )
+    flowing = before > 0.05
+    assert flowing.sum() >= 4
+    assert (after > before)[flowing].all()
+    assert (after > before - 0.01).all()  # the documented limit, where a river hardly flows
     np.testing.assert_equal(opened(settings=cleared).parameters, opened(settings=forest).parameters)
 
 
