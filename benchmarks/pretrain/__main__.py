@@ -9,7 +9,7 @@ from rich.progress import track
 
 from awrax.inputs.parameters.pretrained.shipped import write_pretrained
 from awrax_calibration.pretrained import LAND, TREES, Pretrained
-from awrax_kernels.awral.physics import FITTED_PROCESSES
+from awrax_kernels.awral.physics import PROCESSES
 from benchmarks.pretrain.rivers import folds_of, read_records
 from benchmarks.pretrain.scoring import clearing, held_out, medians
 from benchmarks.pretrain.training import Design, Lessons, train
@@ -19,6 +19,7 @@ CREDIT = (
     "Fitted to MOPEX (Duan et al. 2006; NOAA and USGS), CAMELS-US (Newman et al. 2015, Addor "
     "et al. 2017; CC BY 4.0), and records of Australian state agencies and the Bureau"
 )
+FITTED_PROCESSES = tuple(name for name in PROCESSES if name != "no_overdraft")
 TRIALS = {
     "all processes": {},
     "another seed": {"seed": 1},

@@ -22,18 +22,18 @@ from awrax_calibration.networks import positions_of
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
-from awrax_kernels.awral.physics import FITTED_PROCESSES
+from awrax_kernels.awral.physics import PROCESSES
 from awrax_kernels.awral.variables import unknown_name
 
 
 def with_usual_processes(config: Config) -> Config:
-    """A neural mapping with snow and lag takes all that it can fit, unless the config lists any."""
+    """A neural mapping with snow and lag takes every process, unless the config lists any."""
     model = config.settings.model
     is_full = config.settings.calibration.mapping == "neural" and model.snow and model.lag
     if not is_full or "processes" in model.model_fields_set or config.edition == 1:
         return config
-    log.info("The mapping also learns %s; see model.processes", ", ".join(FITTED_PROCESSES))
-    return config.with_values("model", processes=list(FITTED_PROCESSES))
+    log.info("The mapping also uses %s; see model.processes", ", ".join(PROCESSES))
+    return config.with_values("model", processes=list(PROCESSES))
 
 
 class Lesson:

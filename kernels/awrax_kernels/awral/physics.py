@@ -14,8 +14,6 @@ PROCESSES = {
     "seasons": "Dormant plants and frozen ground after cold weeks",
     "no_overdraft": "Evaporation takes only the groundwater that is there, as in the report",
 }
-FITTED_PROCESSES = tuple(name for name in PROCESSES if name != "no_overdraft")
-"""Those that have parameters."""
 NEED_TEMPERATURE = ("snow", "snow_bands", "seasons")
 # What is off unless asked for, and the config key that asks.
 OPTIONS = {
