@@ -27,8 +27,9 @@ SMALLEST_CHUNK = 4096  # values; with fewer, a library's own loop is quicker
 _HDF5_DEFLATE, _HDF5_SHUFFLE = 1, 2
 _UNWRITTEN = np.arange(101, 117, dtype=np.uint8)
 
-Decoder = Callable[[np.ndarray], object]
-"""Fills an array with one whole chunk."""
+Sides, Cut = tuple[int, ...], tuple[slice, ...]
+Decoder = Callable[[np.ndarray, Sides, Cut], object]
+"""Fills an array with a part of one chunk."""
 
 
 class ZarrChunks(NamedTuple):
@@ -40,19 +41,23 @@ class ZarrChunks(NamedTuple):
     def decoders(self, corners: Sequence[Corner], like: xr.Variable) -> list[Decoder] | None:
         return [partial(self._decode, self.folder / self.key(corner)) for corner in corners]
 
-    def _decode(self, path: Path, chunk: np.ndarray) -> None:
+    def _decode(self, path: Path, target: np.ndarray, sides: Sides, cut: Cut) -> None:
         try:
             content = path.read_bytes()
         except FileNotFoundError:  # zarr leaves out a chunk that is all fill
-            chunk[:] = self.fill
+            target[:] = self.fill
             return
+        in_place = target.shape == sides and target.flags.c_contiguous
+        chunk = target if in_place else np.empty(sides, target.dtype)
         # Decoding in place saves a copy, but would not notice a chunk that is too short.
         end = chunk.reshape(-1).view(np.uint8)[-len(_UNWRITTEN) :]
         end[:] = _UNWRITTEN
         if isinstance(self.codec, numcodecs.Zstd | numcodecs.Blosc):
             self.codec.decode(content, chunk)
         if (end == _UNWRITTEN).all():
-            _fill(chunk, self.codec.decode(content) if self.codec else content)
+            _fill(target, sides, cut, self.codec.decode(content) if self.codec else content)
+        elif not in_place:
+            target[:] = chunk[cut]
 
 
 class NetcdfChunks(NamedTuple):
@@ -79,18 +84,22 @@ class NetcdfChunks(NamedTuple):
         return [partial(_inflate, content, shuffled) for _, content in found]
 
 
-def _inflate(content: bytes, shuffled: bool, chunk: np.ndarray) -> None:
-    plain = deflate.zlib_decompress(content, chunk.nbytes)
+def _inflate(content: bytes, shuffled: bool, target: np.ndarray, sides: Sides, cut: Cut) -> None:
+    plain = deflate.zlib_decompress(content, prod(sides) * target.itemsize)
     if not shuffled:
-        _fill(chunk, plain)
+        _fill(target, sides, cut, plain)
         return
-    planes = np.frombuffer(plain, np.uint8).reshape(chunk.itemsize, chunk.size)
-    for byte, plane in enumerate(planes):
-        chunk.reshape(-1).view(np.uint8)[byte :: chunk.itemsize] = plane
+    # Shifting whole words is twice as quick as placing each byte.
+    *lower, highest = np.frombuffer(plain, np.uint8).reshape(target.itemsize, *sides)
+    words = target.view(f"<u{target.itemsize}")
+    words[:] = highest[cut]
+    for plane in reversed(lower):
+        words <<= 8
+        words |= plane[cut]
 
 
-def _fill(chunk: np.ndarray, content: Any) -> None:
-    chunk[:] = np.frombuffer(content, chunk.dtype).reshape(chunk.shape)
+def _fill(target: np.ndarray, sides: Sides, cut: Cut, content: Any) -> None:
+    target[:] = np.frombuffer(content, target.dtype).reshape(sides)[cut]
 
 
 class _Values(BackendArray):
@@ -125,12 +134,7 @@ class _Values(BackendArray):
             return None
         values = np.empty(tuple(map(len, spans)), self.dtype)
         for part, decode in zip(parts, decoders, strict=True):
-            target = values[part.in_window]
-            if target.shape == self._sides and target.flags.c_contiguous:
-                decode(target)
-            else:
-                decode(chunk := np.empty(self._sides, self.dtype))
-                target[:] = chunk[part.in_chunk]
+            decode(values[part.in_window], self._sides, part.in_chunk)
         return values
 
 
