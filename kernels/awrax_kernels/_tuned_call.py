@@ -50,7 +50,7 @@ def _merged(chosen: Sequence[bool], these: Sequence[Any], others: Sequence[Any])
     return [next(new) if is_chosen else old for is_chosen, old in zip(chosen, others, strict=True)]
 
 
-def reached(jaxpr: Jaxpr, sources: Sequence[bool]) -> list[bool]:
+def _reached(jaxpr: Jaxpr, sources: Sequence[bool]) -> list[bool]:
     """The outputs that may depend on some inputs."""
     found = set(compress(jaxpr.invars, sources))
     for equation in jaxpr.eqns:
@@ -62,7 +62,7 @@ def reached(jaxpr: Jaxpr, sources: Sequence[bool]) -> list[bool]:
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, jaxpr: ClosedJaxpr) -> Any:
     """Two calls, of which the second is linear. Reverse mode transposes that one."""
     moving = [not isinstance(each, ad.Zero) for each in tangents]
-    pairs = zip(reached(jaxpr.jaxpr, moving), jaxpr.out_avals, strict=True)
+    pairs = zip(_reached(jaxpr.jaxpr, moving), jaxpr.out_avals, strict=True)
     moved = [depends and jnp.issubdtype(aval.dtype, jnp.inexact) for depends, aval in pairs]
 
     def linearised(*primals: Any) -> Any:
@@ -94,7 +94,7 @@ def _transpose(cotangents: Sequence[Any], *args: Any, jaxpr: ClosedJaxpr) -> lis
 
 
 def _batch(args: Sequence[Any], axes: Sequence[int | None], *, jaxpr: ClosedJaxpr) -> Any:
-    batched = reached(jaxpr.jaxpr, [axis is not None for axis in axes])
+    batched = _reached(jaxpr.jaxpr, [axis is not None for axis in axes])
     out_axes = [0 if each else None for each in batched]
     return tuned_call(jax.vmap(jaxpr_as_fun(jaxpr), tuple(axes), out_axes))(*args), out_axes
 

@@ -13,7 +13,7 @@ from awrax.engine.kernel.calls import aligned_empty
 from awrax_kernels.awral.advance import Common, Program
 from awrax_kernels.awral.advance_coupled import JOINED_OUTPUTS, compiled_joining
 from awrax_kernels.awral.grid import Grid
-from awrax_kernels.awral.lane import constants_loop, dates_of, prepared_loop, varying_constants
+from awrax_kernels.awral.lane import advance_loop, dates_of
 from awrax_kernels.awral.lateral_passes import PASSES, MappedAquifer, pass_loop
 
 BLOCKS_PER_THREAD = 1024  # fewer are not worth waking one for
@@ -22,18 +22,16 @@ BLOCKS_PER_THREAD = 1024  # fewer are not worth waking one for
 class OwnStep(NamedTuple):
     """The kernels of the cells' own processes, and of the passes of lateral flow."""
 
-    prepare: Callable[..., None]
     step: Callable[..., None]
     passes: dict[str, Callable[..., None]]
 
 
 def own_step(program: Program, dtype: np.dtype, points: int) -> OwnStep | None:
-    loops = constants_loop, prepared_loop
-    prepare, step = (cpu_kernel(loop, _uncoupled(program), dtype, points) for loop in loops)
-    if not prepare or not step:
+    # Finding a cell's constants anew each day is quicker than reading them from main memory.
+    if not (step := cpu_kernel(advance_loop, _uncoupled(program), dtype, points)):
         return None
     passes = {name: made for name in PASSES if (made := cpu_kernel(pass_loop, name, dtype))}
-    return OwnStep(prepare, step, passes) if len(passes) == len(PASSES) else None
+    return OwnStep(step, passes) if len(passes) == len(PASSES) else None
 
 
 def _uncoupled(program: Program) -> Program:
@@ -70,15 +68,12 @@ def coupled_days(
     written = np.empty((len(program.outputs), common.slot[-1] + 1, blocks * width), dtype)
     uniform = np.concatenate([common.parameters, common.percentiles])
     dates, first_row = dates_of(own, common.day_of_year, common.continues), np.zeros(1, int)
-    rows = sum(varying_constants(own, len(common.percentiles)))
-    constants = aligned_empty((blocks, rows, width), dtype)
-    kernels.prepare(uniform, dates[:0], first_row[:0], [fields], [constants])
     threads = max(1, min(CPU_COUNT, blocks // BLOCKS_PER_THREAD))
     shares = list(pairwise(np.linspace(0, blocks, threads + 1).astype(int).tolist()))
 
     def step_share(share: tuple[int, int]) -> None:
         lanes = slice(share[0] * width, share[1] * width)
-        read = constants[slice(*share)], before[:, lanes], *(row[:, lanes] for row in weather)
+        read = fields[slice(*share)], before[:, lanes], *(row[:, lanes] for row in weather)
         results = after[:, lanes], *outputs[:, np.newaxis, lanes]
         kernels.step(uniform, dates[day : day + 1], first_row, read, results)
 

@@ -5,7 +5,7 @@ processor's first cache. It reads and writes NumPy's arrays where they lie.
 """
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from awrax_kernels._generated.vectors import TYPES, Vectors
 from awrax_kernels._tuning import VECTOR_LANES as LANES
 
 CACHE_LINE = 64  # bytes
+LANES_AHEAD = 4 * LANES
 _FLUSH_TO_ZERO = 0x9FC0  # as XLA sets it: subnormal numbers can be a hundred times slower
 _ATTRIBUTES = (
     '"min-legal-vector-width"="512" "prefer-vector-width"="512" "probe-stack"="inline-asm"'
@@ -98,10 +99,8 @@ class _Writer:
         self._open("first", "%lanes")
         # The last vector ends on the last lane, so it may repeat some.
         lane = add(f"call i64 @llvm.smin.i64(i64 %first, i64 {add(f'sub i64 %lanes, {LANES}')})")
-        places = iter(
-            (add(f"add i64 {start}, {add(f'mul i64 {lane}, {step}')}"), stride)
-            for start, stride, step in zip(*[iter(table)] * 3, strict=True)
-        )
+        self._prefetch_lanes(self._places(table, add(f"add i64 {lane}, {LANES_AHEAD}")))
+        places = self._places(table, lane)
         own, inputs = ([next(places) for _ in range(n)] for n in (len(loop.own), loop.inputs))
         last, *outputs = places
         rows = [
@@ -131,6 +130,12 @@ class _Writer:
         if machine_code.is_x86():
             write(f"call void @llvm.x86.sse.ldmxcsr(ptr {before})")
         return "\n".join([*self._code.lines, "ret void }"])
+
+    def _places(self, table: list[str], lane: str) -> Iterator[tuple[str, str]]:
+        """Where a lane starts in each array, and the bytes between its rows."""
+        add = self._code.add
+        for start, stride, step in zip(*[iter(table)] * 3, strict=True):
+            yield add(f"add i64 {start}, {add(f'mul i64 {lane}, {step}')}"), stride
 
     def _open(self, counter: str, stop: str) -> None:
         self._code.lines.append(f"""br label %{counter}.start
@@ -163,7 +168,7 @@ class _Writer:
         address = add(f"add i64 {start}, {add(f'mul i64 {stride}, {row}')}")
         return add(f"inttoptr i64 {address} to ptr")
 
-    def _prefetch(self, place: tuple[str, str], row: str, to_write: bool) -> None:
+    def _prefetch(self, place: tuple[str, str], row: Any, to_write: bool) -> None:
         """Rows lie far apart, so the processor cannot foresee them."""
         start, size = self._at(place, row), LANES * self._loop.dtype.itemsize
         for offset in *range(0, size, CACHE_LINE), size - 1:
@@ -171,6 +176,14 @@ class _Writer:
             self._code.lines.append(
                 f"call void @llvm.prefetch.p0(ptr {line}, i32 {int(to_write)}, i32 3, i32 1)"
             )
+
+    def _prefetch_lanes(self, places: Iterator[tuple[str, str]]) -> None:
+        """What a later vector needs first. A run of one day would otherwise mostly wait."""
+        loop = self._loop
+        read, written = (*loop.own, *[1] * loop.inputs), (loop.carried, *[1] * loop.outputs)
+        for number, (place, rows) in enumerate(zip(places, read + written, strict=True)):
+            for row in range(rows):
+                self._prefetch(place, row, to_write=number >= len(read))
 
     def _load(self, place: tuple[str, str], row: Any) -> str:
         return self._code.add(f"load {self._vector}, ptr {self._at(place, row)}, align 1")

@@ -1,16 +1,12 @@
 """`advance` for one lane, from which a whole loop is generated."""
 
-from functools import cache, partial
-from itertools import compress
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from awrax_kernels._generated.loop import Loop
-from awrax_kernels._tuned_call import reached
 from awrax_kernels.awral.advance import Program, so_far
 from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.cell import Cell, make_cell
@@ -32,7 +28,7 @@ def advance_loop(program: Program, dtype: np.dtype, points: int) -> Loop:
     """Lanes share the parameters and then the percentiles. Each has its fields and its carry."""
 
     def begin(uniform: Array, fields: Array, carry: Array) -> tuple[Cell, list[Array]]:
-        cell, rows = cell_of(program, uniform, fields), _unstacked(carry)
+        cell, rows = _cell_of(program, uniform, fields), _unstacked(carry)
         state = jax.tree.leaves(or_default(_state(program, rows), cell, program.physics))
         return cell, [*state, *rows[len(state) :]]
 
@@ -44,45 +40,7 @@ def advance_loop(program: Program, dtype: np.dtype, points: int) -> Loop:
     return Loop(begin, day, dtype, uniform, own, program.carry_rows, DATES, *series)
 
 
-def constants_loop(program: Program, dtype: np.dtype, points: int) -> Loop:
-    """It has no days. Its carry is those constants that differ between cells."""
-    varies, whole = varying_constants(program, points), advance_loop(program, dtype, points)
-
-    def begin(uniform: Array, fields: Array) -> tuple[Any, list[Array]]:
-        return (), list(compress(jax.tree.leaves(cell_of(program, uniform, fields)), varies))
-
-    return Loop(
-        begin, lambda _, carry, *__: (carry, []), dtype, whole.uniform, whole.own[:1], sum(varies),
-        dates=0, inputs=0, outputs=0,
-    )  # fmt: skip
-
-
-def prepared_loop(program: Program, dtype: np.dtype, points: int) -> Loop:
-    """`advance_loop` for a day at a time, with `constants_loop`'s result in place of the fields."""
-    varies, whole = varying_constants(program, points), advance_loop(program, dtype, points)
-
-    def begin(uniform: Array, constants: Array, carry: Array) -> tuple[Cell, list[Array]]:
-        # The compiler drops whatever follows from these stand-in fields.
-        leaves, structure = jax.tree.flatten(
-            cell_of(program, uniform, jnp.ones(whole.own[0], dtype))
-        )
-        own = iter(_unstacked(constants))
-        leaves = [
-            next(own) if is_own else leaf for leaf, is_own in zip(leaves, varies, strict=True)
-        ]
-        return jax.tree.unflatten(structure, leaves), _unstacked(carry)
-
-    return whole._replace(begin=begin, own=(sum(varies), program.carry_rows))
-
-
-@cache
-def varying_constants(program: Program, points: int) -> list[bool]:
-    """For each leaf of a `Cell`, whether it follows from any field."""
-    uniform, fields = (np.ones(len(each) + points) for each in (program.shared, program.fields))
-    return reached(jax.make_jaxpr(partial(cell_of, program))(uniform, fields).jaxpr, [False, True])
-
-
-def cell_of(program: Program, uniform: Array, fields: Array) -> Cell:
+def _cell_of(program: Program, uniform: Array, fields: Array) -> Cell:
     named = dict(zip(program.shared, _unstacked(uniform), strict=False))
     named |= dict(zip(program.fields, _unstacked(fields), strict=False))
     named["height"] = fields[len(program.fields) :]
