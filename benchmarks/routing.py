@@ -1,7 +1,6 @@
 """River routing: the kernel on the Rhine beside earthkit-hydro, and a routed continental year."""
 
 import argparse
-import shutil
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -20,8 +19,8 @@ from awrax.synthetic.example import geotiff
 from awrax.synthetic.rivers import NO_DIRECTION, SyntheticRivers
 from awrax_kernels.routing import Channels, River, make_network, prepare, step
 from awrax_kernels.routing.network import path_sums
-from benchmarks.continent import write_inputs
-from benchmarks.timing import best_seconds, describe_machine, measure_command, use_cores
+from benchmarks.continent import run_awrax, write_inputs
+from benchmarks.timing import best_seconds, describe_machine, use_cores
 
 DAYS = 32
 
@@ -102,8 +101,7 @@ def continent(mask: xr.DataArray, folder: Path, turns: int) -> None:
     found = {name: [] for name in runs}
     for _ in range(turns + 1):  # the first compiles
         for name, arguments in runs.items():
-            shutil.rmtree(folder / "out.zarr", ignore_errors=True)
-            found[name].append(measure_command("run", folder, *arguments))
+            found[name].append(run_awrax(folder, 365, *arguments))
     for name, each in found.items():
         best, ratio = min(each[1:]), min(each[1:]).seconds / min(found["Unrouted"][1:]).seconds
         print(f"{name:10}{best.seconds:7.1f} s{ratio:6.2f}x{best.peak_gib:6.2f} GiB")
