@@ -37,7 +37,7 @@ def hydrograph() -> Figure:
     for label, path in ("Pretrained", "uncalibrated.nc"), ("Fitted", "calibrated.nc"):
         flow = xr.load_dataset(path)["qtot"].sel(time="2004", catchment="creek")
         axes.plot(flow["time"], flow, linewidth=1, label=label)
-    axes.set(ylabel="Flow (mm/d)", yscale="log", title="The year that was kept back (synthetic)")
+    axes.set(ylabel="Flow (mm/d)", ylim=0, title="The year that was kept back (synthetic)")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
