@@ -27,7 +27,8 @@ SMALLEST_CHUNK = 4096  # values; with fewer, a library's own loop is quicker
 _HDF5_DEFLATE, _HDF5_SHUFFLE = 1, 2
 _UNWRITTEN = np.arange(101, 117, dtype=np.uint8)
 
-Sides, Cut = tuple[int, ...], tuple[slice, ...]
+Sides = tuple[int, ...]
+Cut = tuple[slice, ...]
 Decoder = Callable[[np.ndarray, Sides, Cut], object]
 """Fills an array with a part of one chunk."""
 
