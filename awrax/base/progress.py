@@ -12,6 +12,11 @@ SECONDS_BETWEEN_LINES = 10
 log = logging.getLogger("awrax")
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 cell" or "2,000 cells"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def warn_of(warnings: Iterable[str]) -> None:
     for warning in warnings:
         log.warning("%s", warning)

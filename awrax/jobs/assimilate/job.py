@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
-from awrax.base.progress import log
+from awrax.base.progress import counted, log
 from awrax.engine.plan import Chunks, Plan, make_plan
 from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spinup_schedule, spun_up
@@ -142,7 +142,7 @@ def assimilate(
         if not begun:
             save()
         taken = ", ".join(each.name for each in sets if not each.settings.withheld)
-        log.info("Assimilating %s into %s cells", taken, f"{job.domain.size:,}")
+        log.info("Assimilating %s into %s", taken, counted(job.domain.size, "cell"))
         feed, writer = (
             Feed(plan, Stream(plan, workers, found.run)),
             Writer(store.location, arrays, False),

@@ -6,6 +6,7 @@ import dask
 import numpy as np
 import xarray as xr
 
+from awrax.base.progress import counted
 from awrax.inputs.grids.domain import bounding_slices
 from awrax.jobs.assimilate.design import OPTIONAL_BALANCE, Design
 from awrax.jobs.assimilate.forecasts.page import label_dates
@@ -38,9 +39,9 @@ def assimilation_sections(
             [name + " (withheld)" * found["withheld"], *(_number(found[key]) for key in _COLUMNS)]
         )
     members = f" with {design.members} members" * (design.members > 1)
+    cells = counted(design.job.domain.size, "cell")
     text = (
-        f"{_METHODS[design.settings.method]}{members}, on {design.job.domain.size:,} cells "
-        f"from {dates[0]} to {dates[-1]}. "
+        f"{_METHODS[design.settings.method]}{members}, on {cells} from {dates[0]} to {dates[-1]}. "
         "The open loop takes in nothing, and the background has taken in only earlier values. An "
         "analysis should fit what it was given, so only withheld observations show "
         "whether it is better. The scores cover every valid value, rejected or not."

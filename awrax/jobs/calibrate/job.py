@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from awrax.base.progress import log, warn_of
+from awrax.base.progress import counted, log, warn_of
 from awrax.engine.scheduler import open_scheduler
 from awrax.gauges.held_out import period_lines, period_medians, scored_periods, worse_when_held_out
 from awrax.gauges.problems import open_problem
@@ -106,10 +106,10 @@ def calibrate(
         identity = search_identity(study, groups, free, score_name)
         checkpoints = Checkpoints(folder, identity | (by_cell.identity if by_cell else {}))
         log.info(
-            "Fitting %d parameters to %s at %d gauges",
-            len(free),
+            "Fitting %s to %s at %s",
+            counted(len(free), "parameter"),
             ", ".join(study.targets),
-            len(study.gauges),
+            counted(len(study.gauges), "gauge"),
         )
         with open_scheduler(loaded, scheduler) as workers:
             posed = groups, free, score, workers, folder.path, progress

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from awrax.base.progress import counted
 from awrax.gauges.results import METRICS, medians, scores_frame
 from awrax.jobs.calibrate.mapping_page import mapping_sections
 from awrax.jobs.calibrate.tuning_page import tuning_section
@@ -38,7 +39,7 @@ def _outcome(fit: xr.Dataset) -> list[Section]:
     first, last = (str(day)[:10] for day in days.values[[0, -1]])
     over = f", as a mean over {fit.sizes['set']} sets" if fit["objective"].size > 1 else ""
     text = (
-        f"Physics {fit.attrs['physics']}, fitted to {fit.sizes['catchment']} catchments "
+        f"Physics {fit.attrs['physics']}, fitted to {counted(fit.sizes['catchment'], 'catchment')} "
         f"from {first} to {last}. The objective is {float(fit['objective'].mean()):.4f}{over}. "
         "The table gives medians over the same catchments, so it is not a validation. "
         "Each gauge's mean flow would score a daily NSE of 0."

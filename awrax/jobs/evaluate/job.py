@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log, warn_of
+from awrax.base.progress import counted, log, warn_of
 from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.gauges.held_out import period_lines, scored_periods, worse_when_held_out
 from awrax.gauges.observations import OBSERVED
@@ -105,7 +105,7 @@ def evaluate(
             jobs = {key: each.study.job for key, each in trials.items()}
             store(folder, results, points, titles, warnings, jobs)
     for key, each in scores.items():
-        log.info("%s: %s at %d gauges", key, scores_line(each), each["f"].count())
+        log.info("%s: %s at %s", key, scores_line(each), counted(int(each["f"].count()), "gauge"))
         for line in period_lines(each):
             log.info("%s, over the %s", key, line)
     for row in medians_at_points:

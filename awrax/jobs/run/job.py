@@ -9,7 +9,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.periods import Periods
-from awrax.base.progress import log
+from awrax.base.progress import counted, log
 from awrax.base.progress import progress as progress_bar
 from awrax.engine.plan import Chunks, Plan, make_plan
 from awrax.engine.scheduler import Cluster, Scheduler, open_scheduler
@@ -139,7 +139,9 @@ def _stream(
     job = plan.job
     remaining = range(checkpoint.next_day, job.days.stop)
     if remaining:
-        log.info("Running %s cells from %s", f"{job.domain.size:,}", job.calendar.span(remaining))
+        log.info(
+            "Running %s from %s", counted(job.domain.size, "cell"), job.calendar.span(remaining)
+        )
     writer = destination.begin(checkpoint, [tile.window for tile in plan.tiles])
     kinds: tuple[type[Stream], ...] = Stream, ColdStream
     if isinstance(job, RoutedJob):

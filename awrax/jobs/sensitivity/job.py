@@ -10,7 +10,7 @@ import xarray as xr
 
 from awrax.base.compiled import keeping_programs
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import counted, log
 from awrax.engine.kernel.accelerator import explaining_a_full_device
 from awrax.engine.spinup import spinup_schedule
 from awrax.inputs.grids.domain import read_cells
@@ -75,7 +75,7 @@ def sensitivity(
             inputs = inputs | {part_of[name]: inputs[part_of[name]] | {name: values}}
         return jnp.sum(model.simulate([of], **inputs).outputs[of][-len(importance) :] * importance)
 
-    log.info("Differentiating %s in %s cells", of, f"{job.domain.size:,}")
+    log.info("Differentiating %s in %s", of, counted(job.domain.size, "cell"))
     with keeping_programs(), explaining_a_full_device(), jax.enable_x64(job.dtype == np.float64):
         inputs = parts | {"state": model.state}
         found = tuned_jit(jax.value_and_grad(total))(varied, inputs, importance)
