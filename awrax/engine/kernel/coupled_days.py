@@ -78,10 +78,10 @@ def coupled_days(
         kernels.step(uniform, dates[day : day + 1], first_row, read, results)
 
     with ThreadPoolExecutor(threads) as pool:
-        each: Any = pool.map if threads > 1 else map
+        spread: Any = pool.map if threads > 1 else map
         for day, weather in enumerate(forcing):  # noqa: B007
-            list(each(step_share, shares))
-            volumes = list(each(MappedAquifer.inflow, aquifers, terms(joined, before, after)))
+            list(spread(step_share, shares))
+            volumes = list(spread(MappedAquifer.inflow, aquifers, terms(joined, before, after)))
             named = dict(zip(own.outputs, outputs, strict=True))
             moved, values = finish(joined, volumes, after, named, totals, common.continues[day])
             for target, found in zip(written[:, common.slot[day]], values, strict=True):
