@@ -6,6 +6,10 @@ import jax
 import pytest
 from hypothesis import settings
 
+from awrax.base.generated import MACHINE_CODE
+from awrax_kernels import _fast_path
+from awrax_kernels._tuning import TUNED_LOOPS
+from awrax_kernels.awral.advance_fused import FUSED_KERNEL
 from tests.cases import SHARED
 
 gc.set_threshold(200_000)  # as the command does: tracing makes many lasting objects
@@ -39,10 +43,21 @@ def usual_log_level():
 
 
 @pytest.fixture(autouse=True)
-def no_slow_kernel(caplog):
-    """XLA would stand in for a generated kernel that is broken, and the test would pass."""
+def no_failed_fast_path():
+    """Plain JAX would stand in for a fast path that is broken, and the test would pass."""
     yield
-    assert not [each for each in caplog.get_records("call") if "fast kernel" in each.getMessage()]
+    failures = dict(_fast_path.failures)
+    _fast_path.failures.clear()
+    assert not failures
+
+
+@pytest.fixture
+def unchecked_fast_paths(no_failed_fast_path, monkeypatch):
+    """As in a new process, for a test that breaks one."""
+    for path in MACHINE_CODE, TUNED_LOOPS, FUSED_KERNEL:
+        monkeypatch.setattr(path, "_outcome", None)
+    yield
+    _fast_path.failures.clear()
 
 
 @pytest.fixture
@@ -54,3 +69,5 @@ def x64():
 def pytest_runtest_setup(item):
     if item.get_closest_marker("realdata") and not SHARED.is_dir():
         pytest.skip("the real data in ../shared is not here")
+    if item.get_closest_marker("machine_code") and not MACHINE_CODE.tested:
+        pytest.skip("machine code is generated only for Linux on x86-64")

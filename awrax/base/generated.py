@@ -1,34 +1,49 @@
 """Machine code for the CPU, generated once and kept, so that a later run traces nothing."""
 
+import platform
 import threading
 from collections.abc import Callable, Hashable
 from functools import cache
 
 import jax
-import llvmlite
 
 from awrax.base.kept import kept, source_of
-from awrax.base.progress import log
-from awrax_kernels._generated.loop import Loop
+from awrax_kernels._fast_path import FastPath
+from awrax_kernels._loop import Loop
 
+Kernel = Callable[..., None]
 _GENERATING = threading.Lock()
 
 
-def cpu_kernel(loop: Callable[..., Loop], *args: Hashable) -> Callable[..., None] | None:
+def _load() -> Callable[..., Kernel]:
+    from awrax_kernels._generated import cpu, machine_code, sample
+
+    def made(loop: Callable[..., Loop], *args: Hashable) -> cpu.Kernel:
+        sources = [source_of(each) for each in ("awrax_kernels", loop.__module__.partition(".")[0])]
+        description = repr((loop.__name__, args, jax.__version__, machine_code.target(), sources))
+        return cpu.Kernel(kept("kernels", description, lambda: cpu.generate(loop(*args))))
+
+    cpu.check(made(sample.sample_loop))
+    return made
+
+
+MACHINE_CODE = FastPath(
+    "generated CPU code", _load, (platform.system(), platform.machine()) == ("Linux", "x86_64")
+)
+
+
+def cpu_kernel(loop: Callable[..., Loop], *args: Hashable) -> Kernel | None:
     """The `Kernel` of `loop(*args)`, or None where it cannot be had and XLA must serve."""
     with _GENERATING:
-        return _kernel(loop, args)
+        return _kernel(made, loop, args) if (made := MACHINE_CODE.get()) else None
 
 
 @cache
-def _kernel(loop: Callable[..., Loop], args: tuple[Hashable, ...]) -> Callable[..., None] | None:
+def _kernel(
+    made: Callable[..., Kernel], loop: Callable[..., Loop], args: tuple[Hashable, ...]
+) -> Kernel | None:
     try:
-        from awrax_kernels._generated import cpu, machine_code  # LLVM itself may fail to load
-
-        versions = jax.__version__, llvmlite.__version__, machine_code.processor()
-        sources = [source_of(each) for each in ("awrax_kernels", loop.__module__.partition(".")[0])]
-        description = repr((loop.__name__, args, versions, sources))
-        return cpu.Kernel(kept("kernels", description, lambda: cpu.generate(loop(*args))))
+        return made(loop, *args)
     except Exception as error:
-        log.warning("the fast kernel cannot be made, so this will run slower: %r", error)
+        MACHINE_CODE.failed(error)
         return None

@@ -12,6 +12,7 @@ import awrax
 from awrax.base.errors import AwraxError
 from awrax.cli.catalog import catalog
 from awrax.cli.convert import convert
+from awrax.cli.messages import one_line_messages, quieten_xla
 from awrax.cli.options import (
     ConfigFile,
     Overrides,
@@ -39,11 +40,14 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
     """Options for every command."""
+    if context.invoked_subcommand != "doctor":  # there, XLA's log may say why a card is not found
+        quieten_xla()
 
 
 @app.command()
@@ -207,30 +211,16 @@ def _print_size(size: Any) -> None:
     print(f"Output:  {int(size.output_bytes) / 2**20:,.1f} MiB before compression")
 
 
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-
-
-class _Handler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, because a progress bar redirects it.
-        print(self.format(record), file=sys.stderr)
-
-
 def main() -> None:
     """Run the command, and turn expected failures into one line and an exit status."""
-    handler = _Handler()
-    handler.setFormatter(_Formatter())
-    logging.getLogger("awrax").addHandler(handler)
     # Importing and tracing make many lasting objects, which the default sweeps again and again.
     gc.set_threshold(200_000)
     try:
-        app(prog_name="awrax")
+        with one_line_messages():
+            app(prog_name="awrax")
     except AwraxError as error:
         sys.exit(f"error: {error}")
     except MemoryError:
         sys.exit("error: out of memory; set compute.memory lower, and continue with --resume")
     finally:
-        logging.getLogger("awrax").removeHandler(handler)  # a notebook may call this again
         gc.freeze()  # nor need they be swept on the way out

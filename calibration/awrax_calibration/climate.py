@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from awrax_calibration.models import grass_evaporation
 from awrax_kernels import tuned_jit
-from awrax_kernels._generated.loop import Loop
+from awrax_kernels._loop import Loop
 from awrax_kernels.awral.atmosphere import Weather, mean_temperature
 from awrax_kernels.awral.derived import EXTREMES, TYPICAL_WIND, completed, has_temperature
 from awrax_kernels.awral.physics import PHYSICS

@@ -5,17 +5,18 @@ and gives another such call.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import compress
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Primitive, Var, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 from jax.interpreters import partial_eval as pe
 
 from awrax_kernels._rewrite import TUNED_CALL, rewrite_for_cpu
+from awrax_kernels._tuning import TUNED_LOOPS, VECTOR_LANES
 
 _call = Primitive(TUNED_CALL)
 _call.multiple_results = True
@@ -42,6 +43,19 @@ def tuned_call(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return call
+
+
+def check() -> None:
+    """Raise unless a tuned loop, under `vmap` and `grad`, gives a reservoir's closed form."""
+    days, kept = 5, np.array([0.5, 0.9], "float32")
+
+    def storage(kept: jax.Array) -> jax.Array:
+        day = jax.checkpoint(lambda store, _: (store * kept, None), prevent_cse=False)
+        return jax.lax.scan(day, jnp.ones(VECTOR_LANES, kept.dtype), length=days)[0].mean()
+
+    found = jax.jit(jax.vmap(jax.value_and_grad(tuned_call(storage))))(jax.device_put(kept))
+    if not np.allclose(jax.device_get(found), [kept**days, days * kept ** (days - 1)], rtol=1e-5):
+        raise ArithmeticError("it gives wrong numbers on a small case")
 
 
 def _merged(chosen: Sequence[bool], these: Sequence[Any], others: Sequence[Any]) -> list[Any]:
@@ -99,7 +113,8 @@ def _batch(args: Sequence[Any], axes: Sequence[int | None], *, jaxpr: ClosedJaxp
     return tuned_call(jax.vmap(jaxpr_as_fun(jaxpr), tuple(axes), out_axes))(*args), out_axes
 
 
-def _prune(used: list[bool], equation: JaxprEqn) -> tuple[list[bool], JaxprEqn | None]:
+def _prune(used: list[bool], *rest: Any) -> tuple[list[bool], JaxprEqn | None]:
+    equation = rest[-1]  # later versions of JAX say first which inputs are live
     if not any(used):
         return [False] * len(equation.invars), None
     program = equation.params["jaxpr"]
@@ -116,7 +131,11 @@ def _as_it_stands(*args: Any, jaxpr: ClosedJaxpr) -> Any:
 
 
 def _rewritten(*args: Any, jaxpr: ClosedJaxpr) -> Any:
-    return rewrite_for_cpu(partial(_as_it_stands, jaxpr=jaxpr))(*args)
+    try:
+        jaxpr = jax.make_jaxpr(rewrite_for_cpu(jaxpr_as_fun(jaxpr)))(*args)
+    except Exception as error:  # within the user's own `jit`, nothing else could catch it
+        TUNED_LOOPS.failed(error)
+    return jaxpr_as_fun(jaxpr)(*args)
 
 
 _call.def_impl(_as_it_stands)

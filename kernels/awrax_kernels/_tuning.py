@@ -2,14 +2,16 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Hashable, Sequence
-from functools import wraps
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cache, wraps
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import jax
+import numpy as np
 
-from awrax_kernels._rewrite import rewrite_for_cpu
-from awrax_kernels._tuned_call import tuned_call
+from awrax_kernels._fast_path import FastPath
 
 Function = Callable[..., Any]
 
@@ -23,9 +25,22 @@ CPU_BLOCK = 144
 VECTOR_LANES = 16
 
 
+def _load_tuned_loops() -> ModuleType:
+    module = import_module("awrax_kernels._tuned_call")
+    module.check()
+    return module
+
+
+TUNED_LOOPS = FastPath("tuned loops", _load_tuned_loops)
+
+
 def on_cpu() -> bool:
     """Whether JAX computes on the CPU unless told otherwise."""
     return jax.default_backend() == "cpu"
+
+
+def _tuning() -> ModuleType | None:
+    return TUNED_LOOPS.get() if on_cpu() else None
 
 
 def map_cases(function: Function, cases: Any) -> Any:
@@ -33,9 +48,25 @@ def map_cases(function: Function, cases: Any) -> Any:
     return jax.lax.map(function, cases) if on_cpu() else jax.vmap(function)(cases)
 
 
+def known_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The compiler options that this version of XLA has. It refuses a program with any other."""
+    return {name: value for name, value in options.items() if _is_known(name, value)}
+
+
+@cache
+def _is_known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda x: x, compiler_options={name: value}).lower(np.float32(0)).compile()
+    except Exception:
+        if name in ACCELERATOR_OPTIONS:
+            warnings.warn(f"XLA has no {name}, so a GPU's last digits may vary", stacklevel=1)
+        return False
+    return True
+
+
 def repeatable_jit(function: Function, *, donate_argnums: Sequence[int] = ()) -> Function:
     """`jax.jit`, with sums in a fixed order on a GPU too. It must be applied last."""
-    options = None if on_cpu() else ACCELERATOR_OPTIONS
+    options = None if on_cpu() else known_options(ACCELERATOR_OPTIONS)
     return jax.jit(function, donate_argnums=donate_argnums, compiler_options=options)
 
 
@@ -48,11 +79,15 @@ def tuned_jit(function: Function, *, donate_argnums: Sequence[int] = ()) -> Func
     function.
     """
     outermost = tuned_within(lambda inner: inner, function, donate_argnums)
-    within = jax.jit(tuned_call(function))
+
+    @jax.jit
+    def within(*args: Any) -> Any:
+        tuning = _tuning()
+        return (tuning.tuned_call(function) if tuning else function)(*args)
 
     @wraps(function)
     def call(*args: Any) -> Any:
-        return (within if _is_traced(args) else outermost)(*args)
+        return (within if is_traced(args) else outermost)(*args)
 
     return call
 
@@ -62,35 +97,42 @@ def tuned_within(
 ) -> Function:
     """`tuned_jit(outer(function))`, for an `outer` such as `shard_map` that hides the loops."""
 
-    def tuned(*args: Any) -> Any:
-        return outer(rewrite_for_cpu(function) if on_cpu() else function)(*args)
+    def tuned() -> Function | None:
+        tuning = _tuning()
+        return outer(tuning.rewrite_for_cpu(function)) if tuning else None
 
-    return jit_or_plain(tuned, outer(function), donate_argnums)
+    return jit_or_plain(TUNED_LOOPS, tuned, outer(function), donate_argnums)
 
 
 def jit_or_plain(
-    faster: Function, function: Function, donate_argnums: Sequence[int] = ()
+    path: FastPath[Any],
+    faster: Callable[[], Function | None],
+    function: Function,
+    donate_argnums: Sequence[int] = (),
 ) -> Function:
-    """Compile `faster` with the device's options, or if that fails, the function that it equals."""
-    plain = jax.jit(function, donate_argnums=donate_argnums)
+    """Compile what `faster` gives, or where there is none or it fails, the function it equals."""
+    nested = jax.jit(function, donate_argnums=donate_argnums)
     programs: dict[Hashable, Function] = {}
     compiling = threading.Lock()
 
     def compile_for(args: tuple[Any, ...]) -> Function:
-        kind, options = ("CPU", CPU_OPTIONS) if on_cpu() else ("GPU", ACCELERATOR_OPTIONS)
+        plain = repeatable_jit(function, donate_argnums=donate_argnums)
+        if not (fast := faster()):
+            return plain
+        options = known_options(CPU_OPTIONS if on_cpu() else ACCELERATOR_OPTIONS)
         try:
-            tuned = jax.jit(faster, donate_argnums=donate_argnums, compiler_options=options)
+            tuned = jax.jit(fast, donate_argnums=donate_argnums, compiler_options=options)
             tuned.lower(*args).compile()
         except Exception as error:
             plain.lower(*args)  # a fault in the function itself is raised here, as it stands
-            warnings.warn(f"{kind} tuning failed, so this will run slower: {error}", stacklevel=4)
+            path.failed(error)
             return plain
         return tuned
 
     def call(*args: Any) -> Any:
         leaves, structure = jax.tree.flatten(args)
-        if _is_traced(leaves):
-            return plain(*args)
+        if is_traced(leaves):
+            return nested(*args)
         signature = structure, tuple(map(jax.typeof, leaves))
         with compiling:
             if signature not in programs:
@@ -100,5 +142,6 @@ def jit_or_plain(
     return call
 
 
-def _is_traced(args: Any) -> bool:
+def is_traced(args: Any) -> bool:
+    """Whether any leaf of a pytree belongs to a `jit`, `grad` or `vmap` that is under way."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(args))

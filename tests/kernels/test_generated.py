@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
+from jax.sharding import AbstractDevice, AbstractMesh, use_abstract_mesh
 
-from awrax_kernels._generated import cpu
-from awrax_kernels._generated.loop import Loop
+from awrax_kernels._generated import cpu, gpu
+from awrax_kernels._loop import Loop
 from awrax_kernels.awral import default_parameters, simulate
 from awrax_kernels.awral.advance import Blocks, Common, Program, advance
 from awrax_kernels.awral.advance_fused import advance_fused
@@ -42,6 +43,7 @@ def applied(function, values):
     return found[0]
 
 
+@pytest.mark.machine_code
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_is_right_to_its_last_digits_and_passes_nan_on(name, dtype):
@@ -53,6 +55,7 @@ def test_a_function_is_right_to_its_last_digits_and_passes_nan_on(name, dtype):
     np.testing.assert_allclose(applied(ours, values), expected, rtol=6 * np.finfo(dtype).eps)
 
 
+@pytest.mark.machine_code
 def test_the_ends_of_the_ranges():
     edges = np.array([0, -1, np.inf, -np.inf, 1e30, -1e30], np.float32)
     with np.errstate(all="ignore"):
@@ -62,6 +65,7 @@ def test_the_ends_of_the_ranges():
     assert applied(lax.exp, edges)[[0, 3, 5]].tolist() == [1, 0, 0]
 
 
+@pytest.mark.machine_code
 def test_a_primitive_with_no_translation_is_named():
     with pytest.raises(NotImplementedError, match="erf"):
         applied(lax.erf, np.ones(16, np.float32))
@@ -98,6 +102,7 @@ def on_the_cpu(program, common, blocks, carry, lanes=(slice(None),)):
         yield found
 
 
+@pytest.mark.machine_code
 @pytest.mark.parametrize(
     ("name", "options"), [("v6", ()), pytest.param("report", EVERYTHING, marks=pytest.mark.slow)]
 )
@@ -108,6 +113,7 @@ def test_machine_code_agrees_with_xla_at_the_edges_of_every_input(name, options,
     np.testing.assert_allclose(found, [expected[each] for each in outputs], rtol=1e-8, atol=1e-8)
 
 
+@pytest.mark.machine_code
 def test_a_lane_has_the_same_bits_wherever_it_lies():
     arguments = streamed(random_case(2, cells=53), PHYSICS["v5"], ("qtot", "sd"), "float32")
     cuts = slice(None), slice(7, 8), slice(3, 18), slice(5, 42), slice(None, None, -3)
@@ -115,6 +121,15 @@ def test_a_lane_has_the_same_bits_wherever_it_lies():
     assert np.isfinite(whole).all()
     for own, part in zip(cuts[1:], parts, strict=True):
         np.testing.assert_array_equal(part, whole[..., own])
+
+
+def test_the_gpus_own_check_passes_when_it_is_interpreted_and_sees_a_fault(monkeypatch):
+    gpu.check(interpret=True)
+    loop = gpu.sample.sample_loop()
+    wrong = loop._replace(begin=lambda rate, own: loop.begin(1.01 * rate, own))
+    monkeypatch.setattr(gpu.sample, "sample_loop", lambda: wrong)
+    with pytest.raises(ArithmeticError):
+        gpu.check(interpret=True)
 
 
 @pytest.fixture(scope="module")
@@ -151,7 +166,10 @@ def test_the_gpu_kernel_adds_up_periods_as_xla_does(gpu_call):
 def test_for_cuda_all_the_days_are_one_launch(options, dtype):
     case = random_case(0, cells=128, days=4)._replace(parameters=default_parameters())
     program, common, *own = streamed(case, physics_named("v5", options), ("qtot",), dtype)
-    with jax.enable_x64(dtype == "float64"):
+    card = AbstractMesh(
+        (), (), abstract_device=AbstractDevice("NVIDIA H100 80GB HBM3", None, "cuda")
+    )
+    with jax.enable_x64(dtype == "float64"), use_abstract_mesh(card):
         arguments = common, *jax.tree.map(lambda each: each[np.newaxis], own)
         traced = jax.jit(partial(advance_fused, program)).trace(*arguments)
         text = traced.lower(lowering_platforms=("cuda",)).as_text()

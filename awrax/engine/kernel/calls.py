@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.generated import cpu_kernel
@@ -184,7 +184,10 @@ def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 
 @cache
 def device_mesh(devices: int) -> Mesh | None:
-    return Mesh(np.array(jax.local_devices()[:devices]), (BLOCK_AXIS,)) if devices > 1 else None
+    if devices == 1:
+        return None
+    # The default kind of axis differs between versions of JAX.
+    return Mesh(np.array(jax.local_devices()[:devices]), (BLOCK_AXIS,), axis_types=(AxisType.Auto,))
 
 
 def _of(values: np.ndarray, part: slice) -> np.ndarray:

@@ -9,12 +9,16 @@ import jax
 import numpy as np
 
 from awrax.base.errors import AwraxError
+from awrax.base.generated import MACHINE_CODE
 from awrax.engine.kernel.accelerator import explaining_a_full_device
 from awrax.engine.kernel.calls import CALL_DAYS, Lanes, advance_lanes, call_shape
 from awrax.engine.machine import Machine, this_machine
 from awrax.jobs.doctor import case
+from awrax_kernels._fast_path import SWITCH
+from awrax_kernels._tuning import TUNED_LOOPS
 from awrax_kernels.awral import simulate
 from awrax_kernels.awral.advance import Program
+from awrax_kernels.awral.advance_fused import FUSED_KERNEL
 from awrax_kernels.awral.physics import PHYSICS
 
 TOLERANCE, GRADIENT_TOLERANCE = 1e-4, 1e-2
@@ -49,10 +53,14 @@ def examine() -> Iterator[str]:
             with jax.default_device(device):
                 error = abs(float(_flow_per_rain(1.0)) / case.FLOW_PER_RAIN - 1)
             yield judged(f"Gradient on device {device.id}", error, GRADIENT_TOLERANCE)
+        yield "Fast paths, without which plain JAX gives the same results more slowly:"
+        for path in (FUSED_KERNEL,) if machine.device_memory else (MACHINE_CODE, TUNED_LOOPS):
+            yield f"  {path.name[0].upper()}{path.name[1:]}: {path.status()}"
         if any(errors):
             raise AwraxError(
-                "this machine gives wrong numbers, so do not use it; try JAX_PLATFORMS=cpu or "
-                "another version of JAX, and report the lines above"
+                "this machine gives wrong numbers, so do not use it; "
+                f"try {SWITCH}=off, JAX_PLATFORMS=cpu or another version of JAX, and report the "
+                "lines above"
             )
         rate = cells * CALL_DAYS / _best_seconds(_runner(machine, "float32", cells, CALL_DAYS))
     where = "with transfers to and from the device" if machine.device_memory else "on one thread"

@@ -1,4 +1,4 @@
-"""A loop over lanes and days, as one function of machine code.
+"""A loop over lanes and days, as one function of machine code for Linux on x86-64.
 
 A vector of lanes goes through all its days alone, so its constants and state never leave the
 processor's first cache. It reads and writes NumPy's arrays where they lie.
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from awrax_kernels._generated import machine_code
-from awrax_kernels._generated.loop import Loop
+from awrax_kernels._generated import machine_code, sample
 from awrax_kernels._generated.vectors import TYPES, Vectors
+from awrax_kernels._loop import Loop
 from awrax_kernels._tuning import VECTOR_LANES as LANES
 
 CACHE_LINE = 64  # bytes
@@ -71,6 +71,17 @@ class Kernel:
         self._run(lanes, len(dates), *(each.ctypes.data for each in held))
 
 
+def check(kernel: Kernel) -> None:
+    """Raise unless the kernel of `sample_loop` gives NumPy's numbers."""
+
+    def run(uniform: Any, own: Any, dates: Any, slots: Any, rain: Any) -> tuple[Any, Any]:
+        written = np.zeros_like(own), np.zeros_like(rain)
+        kernel(uniform, dates, slots, [own, rain], written)
+        return written
+
+    sample.check(run)
+
+
 def _is_dense(array: np.ndarray) -> bool:
     return array.strides[-1] == array.itemsize
 
@@ -88,10 +99,9 @@ class _Writer:
         write(f"ptr %table) nounwind {_ATTRIBUTES} {{")
         cells = [add(f"alloca {self._vector}") for _ in range(loop.carried)]
         mode, before = add("alloca i32"), add("alloca i32")
-        if machine_code.is_x86():
-            write(f"call void @llvm.x86.sse.stmxcsr(ptr {before})")
-            write(f"store i32 {_FLUSH_TO_ZERO}, ptr {mode}")
-            write(f"call void @llvm.x86.sse.ldmxcsr(ptr {mode})")
+        write(f"call void @llvm.x86.sse.stmxcsr(ptr {before})")
+        write(f"store i32 {_FLUSH_TO_ZERO}, ptr {mode}")
+        write(f"call void @llvm.x86.sse.ldmxcsr(ptr {mode})")
         count = len(loop.own) + loop.inputs + 1 + loop.outputs
         table = [self._element("i64", "%table", number) for number in range(3 * count)]
         uniform = [self._splat("%uniform", number) for number in range(loop.uniform)]
@@ -127,8 +137,7 @@ class _Writer:
         for row, name in enumerate(self._kept(cells)):
             self._store(name, last, row)
         self._close("first", LANES)
-        if machine_code.is_x86():
-            write(f"call void @llvm.x86.sse.ldmxcsr(ptr {before})")
+        write(f"call void @llvm.x86.sse.ldmxcsr(ptr {before})")
         return "\n".join([*self._code.lines, "ret void }"])
 
     def _places(self, table: list[str], lane: str) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,8 @@ from jax import Array, lax
 from jax.experimental import pallas
 from jax.experimental.pallas import triton
 
-from awrax_kernels._generated.loop import Loop
+from awrax_kernels._generated import sample
+from awrax_kernels._loop import Loop
 
 THREADS = 128  # in a block: four warps
 
@@ -64,3 +65,15 @@ def run_loop(
         interpret=interpret,
     )(*shared, *split)
     return last, outputs
+
+
+def check(interpret: bool = False) -> None:
+    """Raise unless a small loop on this device gives NumPy's numbers."""
+
+    @jax.jit
+    def run(uniform: Array, own: Array, dates: Array, slots: Array, rain: Array) -> Any:
+        given = uniform, [own], jnp.int32(len(rain)), dates, slots, [rain]
+        last, (output,) = run_loop(sample.sample_loop(), *given, len(rain), interpret)
+        return last, output
+
+    sample.check(run)

@@ -3,17 +3,15 @@
 from functools import cache
 from typing import Any
 
+import llvmlite
 from llvmlite import binding as llvm
 
 
 @cache
-def processor() -> str:
+def target() -> str:
     """All that decides which machine code is made."""
-    return f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {_features()}"
-
-
-def is_x86() -> bool:
-    return processor().startswith("x86_64")
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()
+    return " ".join([llvmlite.__version__, *host])
 
 
 def compiled(text: str) -> bytes:
@@ -42,7 +40,6 @@ def _features() -> str:
 def _machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         llvm.get_host_cpu_name(), _features(), opt=3, reloc="pic", codemodel="small", jit=True
     )

@@ -9,24 +9,40 @@ import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh
 
+from awrax_kernels._fast_path import FastPath
 from awrax_kernels._tuning import jit_or_plain
 from awrax_kernels.awral.advance import Blocks, Common, Program, advance, spread
 from awrax_kernels.awral.lane import advance_loop
 from awrax_kernels.awral.sun import season
 
 
+def _load() -> Callable[..., Any]:
+    from awrax_kernels._generated import gpu
+
+    gpu.check()
+    return advance_fused
+
+
+FUSED_KERNEL = FastPath("fused GPU kernel", _load)
+
+
 @cache
 def compiled_fused(program: Program, mesh: Mesh | None) -> Callable[..., Any]:
-    """As `compiled_advance`. Where the device cannot compile it, it warns and is that."""
-    fused, plain = (spread(partial(each, program), mesh) for each in (advance_fused, advance))
-    return jit_or_plain(fused, plain, donate_argnums=(2,))
+    """`advance`, compiled for a GPU, and fused where the device can run that."""
+
+    def fused() -> Callable[..., Any] | None:
+        function = FUSED_KERNEL.get()
+        return spread(partial(function, program), mesh) if function else None
+
+    plain = spread(partial(advance, program), mesh)
+    return jit_or_plain(FUSED_KERNEL, fused, plain, donate_argnums=(2,))
 
 
 def advance_fused(
     program: Program, common: Common, blocks: Blocks, carry: Array, interpret: bool = False
 ) -> tuple[Array, tuple[Array, ...]]:
-    """For one block."""
-    from awrax_kernels._generated.gpu import run_loop  # Pallas is slow to import
+    """`advance` for a single block of cells, as one Pallas kernel."""
+    from awrax_kernels._generated.gpu import run_loop
 
     loop = advance_loop(program, carry.dtype, len(common.percentiles))
     seasons = jax.tree.leaves(season(common.day_of_year, program.physics, carry.dtype))

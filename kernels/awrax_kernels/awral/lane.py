@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from awrax_kernels._generated.loop import Loop
+from awrax_kernels._loop import Loop
 from awrax_kernels.awral.advance import Program, so_far
 from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.cell import Cell, make_cell

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from awrax_kernels._generated.loop import Loop
+from awrax_kernels._loop import Loop
 from awrax_kernels.awral import lateral
 from awrax_kernels.awral.grid import Grid
 from awrax_kernels.awral.lateral import NEIGHBOURS, OWN_LINKS, Nearby, Network

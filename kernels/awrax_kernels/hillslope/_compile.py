@@ -7,24 +7,20 @@ from typing import Any, TypeVar, cast
 import jax
 import jax.numpy as jnp
 
-from awrax_kernels._tuning import on_cpu
+from awrax_kernels._fast_path import switched_off
+from awrax_kernels._tuning import is_traced, known_options, on_cpu
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,  # later versions of XLA have dropped it
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 
 
-@cache
 def cpu_options() -> dict[str, Any]:
-    """Options with which these programs compile sooner and run faster, if this JAX has them."""
-    options = {
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_backend_optimization_level": 1,
-        "xla_cpu_parallel_codegen_split_count": 1,
-    }
-    try:
-        jax.jit(jnp.negative, compiler_options=options).lower(1.0).compile()
-    except Exception:
-        return {}
-    return options if on_cpu() else {}
+    """Options with which these programs compile sooner and run faster, where XLA has them."""
+    return known_options(OPTIONS) if on_cpu() and not switched_off() else {}
 
 
 def quick_jit(function: Function, static: Sequence[str] = ()) -> Function:
@@ -38,9 +34,6 @@ def quick_jit(function: Function, static: Sequence[str] = ()) -> Function:
     @wraps(function)
     def call(*args: Any, **named: Any) -> Any:
         # Inside `jit`, even a sum of constants is a tracer.
-        leaves = jax.tree.leaves((args, named, jnp.add(0, 0)))
-        return compiled(not any(isinstance(leaf, jax.core.Tracer) for leaf in leaves))(
-            *args, **named
-        )
+        return compiled(not is_traced((args, named, jnp.add(0, 0))))(*args, **named)
 
     return cast(Function, call)

@@ -60,6 +60,7 @@ def test_each_example_runs_to_a_plausible_balance(tmp_path, name):
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 def test_the_demo_writes_a_labelled_store_and_report_once(tmp_path):
     assert cli("demo", cwd=tmp_path).returncode == 0
     page = (tmp_path / "report.html").read_text()

@@ -135,7 +135,9 @@ def test_a_fits_starts_go_in_one_call_and_end_as_on_a_cpu(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_device_that_cannot_compile_the_fused_kernel_runs_the_plain_one(as_gpu, monkeypatch):
+def test_a_device_that_cannot_compile_the_fused_kernel_runs_the_plain_one(
+    as_gpu, unchecked_fast_paths, monkeypatch
+):
     region = SyntheticRegion.of_size(20, 24)
     given = {
         "landscape": region.landscape(),
@@ -145,7 +147,7 @@ def test_a_device_that_cannot_compile_the_fused_kernel_runs_the_plain_one(as_gpu
     run = partial(awrax.run, {"output": {"variables": ["qtot"]}}, parameters=parameters, **given)
     expected = run()
     monkeypatch.setattr(scheduler, "this_machine", lambda: NODE._replace(threads=2))
-    with pytest.warns(UserWarning, match="GPU tuning failed"):
+    with pytest.warns(UserWarning, match="fast path failed .fused GPU kernel"):
         xr.testing.assert_allclose(run(), expected, rtol=1e-3, atol=1e-2)
 
 

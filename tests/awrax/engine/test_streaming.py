@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
-from jax.sharding import AbstractMesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
 import awrax
 from awrax.engine import scheduler
@@ -226,7 +226,7 @@ def test_cells_sharded_over_several_devices_give_the_same_result(project, region
     changes = "--set", "compute.tile=128", "--set", "model.parameters={}"
     command = project.command(*changes, launcher=("-c", script))
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-    assert "tuning failed" not in done.stderr
+    assert "fast path failed" not in done.stderr
     result = xr.open_zarr(project.folder / "out.zarr").load()
     xr.testing.assert_allclose(result, whole, rtol=1e-4, atol=1e-3)
 
@@ -242,7 +242,7 @@ def test_forward_and_gradient_programs_lower_for_cuda(monkeypatch):
         PHYSICS["v5"], tuple(default_parameters()), fields, tuple(case.forcing), ("qtot",), 6, True
     )
     real, whole = (partial(jax.ShapeDtypeStruct, dtype=kind) for kind in ("float32", "int32"))
-    mesh = AbstractMesh((4,), (BLOCK_AXIS,))
+    mesh = AbstractMesh((4,), (BLOCK_AXIS,), (AxisType.Auto,))
     streamed = (
         Common(real((49,)), real((20,)), whole((128,)), whole((128,)), np.ones(128, bool)),
         Blocks(whole((4,)), real((4, len(fields) + 20, 1024)), (real((4, 128, 1024)),) * 4),

@@ -25,10 +25,9 @@ def inputs_and_loss(physics, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error:CPU tuning failed")
 @pytest.mark.parametrize(
     ("physics", "compile_"),
-    [("v5", tuned_jit), pytest.param("report", jax.jit, marks=pytest.mark.slow)],
+    [pytest.param("v5", tuned_jit, marks=pytest.mark.newest), ("report", jax.jit)],
 )
 def test_gradients_match_finite_differences(x64, physics, compile_):
     inputs, loss = inputs_and_loss(physics)

@@ -106,6 +106,7 @@ def passes():
     return {name: Kernel(generate(pass_loop(name, np.dtype(float)))) for name in PASSES}
 
 
+@pytest.mark.machine_code
 @pytest.mark.parametrize("stages", [1, 2, 5])
 @pytest.mark.parametrize("land", [COAST, np.ones((1, 3), bool), np.ones((7, 1), bool)])
 def test_the_generated_passes_conserve_volume_and_match_xla(passes, land, stages):

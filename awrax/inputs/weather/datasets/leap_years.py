@@ -19,7 +19,9 @@ def dropped_days(name: str, pieces: Sequence[Piece]) -> list[Piece]:
     every = np.unique(np.concatenate([np.empty(0, "datetime64[D]"), *days]))
     eves = every[:-1][np.diff(every).astype(int) == 2]
     eves = eves[(eves - eves.astype("datetime64[Y]")).astype(int) == 364]
-    eves = eves[eves.astype("datetime64[Y]") == (eves + 1).astype("datetime64[Y]")]
+    eves = eves[
+        eves.astype("datetime64[Y]") == (eves + np.timedelta64(1, "D")).astype("datetime64[Y]")
+    ]
     added = []
     for piece, own in zip(dated, days, strict=True) if len(eves) else ():
         for at in np.flatnonzero(np.isin(own, eves)) if any(map(piece.file.is_of, short)) else ():

@@ -8,12 +8,14 @@ from awrax.jobs.doctor import case, job
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.newest
 def test_it_shows_the_device_passes_and_gives_a_rate(monkeypatch):
     monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     done = CliRunner().invoke(app, ["doctor"])
     assert done.exit_code == 0
     assert "Device 0: cpu" in done.output
     assert done.output.count(": ok,") == 3
+    assert "Tuned loops: on" in done.output
     assert "million cell-days a second" in done.output
 
 

@@ -1,11 +1,10 @@
-"""What is generated: one lane's start, and its day."""
+"""What a fast path generates a loop from: one lane's start, and its day."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr
 
 
 class Loop(NamedTuple):
@@ -26,8 +25,8 @@ class Loop(NamedTuple):
     inputs: int
     outputs: int
 
-    def traced(self) -> tuple[ClosedJaxpr, ClosedJaxpr]:
-        """`begin` and `day`."""
+    def traced(self) -> tuple[Any, Any]:
+        """The jaxprs of `begin` and `day`."""
         arrays = (jax.ShapeDtypeStruct((rows,), self.dtype) for rows in (self.uniform, *self.own))
         one = jax.ShapeDtypeStruct((), self.dtype)
         with jax.enable_x64(self.dtype == np.float64):
