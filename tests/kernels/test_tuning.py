@@ -46,10 +46,12 @@ def test_a_loop_with_a_reduction_is_left_to_xla():
     np.testing.assert_allclose(tuned_jit(totals)(RAIN), np.sort(RAIN)[:, 16:].sum(1), rtol=1e-5)
 
 
-def test_a_rejected_option_costs_only_speed(monkeypatch):
+@pytest.mark.filterwarnings("error")
+def test_a_rejected_option_is_left_out_alone(monkeypatch):
+    usual = dict(_tuning.CPU_OPTIONS)
     monkeypatch.setitem(_tuning.CPU_OPTIONS, "xla_no_such_option", 1)
-    with pytest.warns(UserWarning, match="CPU tuning failed"):
-        flows = tuned_jit(reservoir)(0.3, RAIN)
+    assert _tuning.known_options(_tuning.CPU_OPTIONS) == usual
+    flows = tuned_jit(reservoir)(0.3, RAIN)
     np.testing.assert_allclose(flows, by_hand(0.3, RAIN), rtol=1e-5)
 
 
@@ -121,6 +123,7 @@ def flow_of(case):
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 @pytest.mark.parametrize("gradient", [False, True])
 @pytest.mark.parametrize("batched", [False, True])
 def test_under_plain_jit_every_loop_of_simulate_is_one_function(gradient, batched):
@@ -154,6 +157,7 @@ def loops_of(jaxpr, within):
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 def test_xla_keeps_a_marked_loop_as_one_function():
     text = jax.jit(flow_of).lower(random_case(0, cells=16, days=70)).compile().as_text()
     entry = text[text.index("\nENTRY") :]
