@@ -6,18 +6,23 @@ from contextlib import contextmanager
 import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
-from awrax.base.kept import cache_folder
+from awrax.base.kept import cache_folder, can_keep
 
 LEAST_SECONDS = 0.3  # of compiling, for a program that is worth keeping
-_FOLDER, _SECONDS = "jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"
 
 
 def keep_programs() -> dict[str, object]:
     """For the rest of the process. Returns the settings as they were, if it changed them."""
-    before = {name: getattr(jax.config, name) for name in (_FOLDER, _SECONDS)}
-    if before[_FOLDER] is not None:
+    if jax.config.jax_compilation_cache_dir is not None or not can_keep("compiled"):
         return {}
-    _change({_FOLDER: str(cache_folder("compiled")), _SECONDS: LEAST_SECONDS})
+    settings: dict[str, object] = {
+        "jax_compilation_cache_dir": str(cache_folder("compiled")),
+        "jax_persistent_cache_min_compile_time_secs": LEAST_SECONDS,
+        # XLA would keep a GPU's autotuning there too, and any fault in that folder is fatal to it.
+        "jax_persistent_cache_enable_xla_caches": "none",
+    }
+    before = {name: getattr(jax.config, name) for name in settings}
+    _change(settings)
     return before
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryFile
 from uuid import uuid4
 
 import platformdirs
@@ -17,6 +18,26 @@ CHECKSUM_BYTES = 32
 
 def cache_folder(kind: str) -> Path:
     return platformdirs.user_cache_path("awrax") / kind
+
+
+def can_keep(kind: str) -> bool:
+    """Whether a kind's folder can be written. It is the user's alone, since it may hold code."""
+    folder = cache_folder(kind)
+    try:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        _tell_of_unwritable(folder.parent, error.strerror)
+        return False
+    return True
+
+
+@cache  # so that it is said once
+def _tell_of_unwritable(folder: Path, cause: str | None) -> None:
+    log.info(
+        "%s: cannot be written (%s), so runs start slower; set XDG_CACHE_HOME to a folder that can",
+        folder, cause,
+    )  # fmt: skip
 
 
 @cache
@@ -45,7 +66,7 @@ def kept(kind: str, description: str, make: Callable[[], bytes]) -> bytes:
         partial.write_bytes(checksum(content) + content)
         partial.replace(path)
     except OSError as error:
-        log.info("%s: cannot be written (%s), so runs start slower", path.parent, error.strerror)
+        _tell_of_unwritable(path.parents[1], error.strerror)
         with suppress(OSError):
             partial.unlink()
     return content

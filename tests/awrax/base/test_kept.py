@@ -4,6 +4,7 @@ import sys
 
 import jax
 import pytest
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import awrax
 from awrax.base import generated
@@ -16,6 +17,15 @@ from tests.projects import Project
 @pytest.fixture(autouse=True)
 def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def no_jax_cache():
+    own = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", None)
+    yield
+    jax.config.update("jax_compilation_cache_dir", own)
+    reset_cache()
 
 
 @pytest.mark.parametrize("damage", [lambda b: b[:-1], lambda b: b[:-1] + b"?", lambda b: b""])
@@ -35,6 +45,7 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, caplog):
 
 
 @pytest.mark.slow
+@pytest.mark.machine_code
 def test_a_second_run_from_python_traces_nothing_and_imports_no_optimiser(tmp_path):
     config = awrax.example("point", tmp_path / "point")
     run = f"awrax.run({str(config)!r}, overwrite=True)"
@@ -52,22 +63,36 @@ assert events
 
 
 @pytest.mark.slow
-def test_where_no_machine_code_can_be_made_xla_serves(tmp_path, monkeypatch, caplog, request):
-    generated._kernel.cache_clear()
-    request.addfinalizer(generated._kernel.cache_clear)
+@pytest.mark.machine_code
+def test_where_no_machine_code_can_be_made_xla_serves(tmp_path, monkeypatch, unchecked_fast_paths):
+    assert generated.MACHINE_CODE.status() == "on"
     monkeypatch.setattr(cpu, "generate", lambda loop: 1 / 0)
     project = Project(tmp_path)
-    project.assert_matches_the_bureau(project.run())
-    assert "will run slower" in caplog.text
-    caplog.clear()
+    with pytest.warns(UserWarning, match="generated CPU code: ZeroDivisionError"):
+        project.assert_matches_the_bureau(project.run())
 
 
 def test_a_job_leaves_jaxs_cache_as_the_user_had_it(request):
     own = jax.config.jax_compilation_cache_dir
     with keeping_programs():
         assert jax.config.jax_compilation_cache_dir == own
-    request.addfinalizer(lambda: jax.config.update("jax_compilation_cache_dir", own))
-    jax.config.update("jax_compilation_cache_dir", None)
+    request.getfixturevalue("no_jax_cache")
+    before = dict(jax.config.values)
     with keeping_programs():
         assert jax.config.jax_compilation_cache_dir == str(cache_folder("compiled"))
-    assert jax.config.jax_compilation_cache_dir is None
+    assert jax.config.values == before
+
+
+def test_xla_is_given_no_folder_for_a_gpus_autotuning(no_jax_cache):
+    from jax._src.compiler import get_compile_options  # nothing public shows what XLA is told
+
+    with keeping_programs():
+        options = get_compile_options(1, 1)
+    folder = options.executable_build_options.debug_options.xla_gpu_per_fusion_autotune_cache_dir
+    assert not folder
+
+
+def test_jax_is_given_no_cache_that_cannot_be_written(tmp_path, no_jax_cache):
+    (tmp_path / "cache").write_text("a file")
+    with keeping_programs():
+        assert jax.config.jax_compilation_cache_dir is None
