@@ -2,8 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Two workers share the cores, so BLAS threads would only wait for each other.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+# The tested versions, for what is installed and for what builds it.
+PIP := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/python -m pip
+NEWEST_PYTHON ?= python3.13
 
-.PHONY: demo docs test test-all test-lowest lint
+.PHONY: demo docs test test-all test-lowest test-newest constraints lint
 
 demo: .venv/installed
 	$(BIN)/awrax demo --overwrite
@@ -18,13 +21,24 @@ test-all: .venv/installed-dev
 	$(PYTEST)
 
 # Every direct dependency at its lower bound, on the oldest Python. It needs a network, so CI skips it.
-test-lowest: .venv/installed
-	$(BIN)/python -m pip install --quiet uv
+test-lowest: .venv/installed-dev
 	$(BIN)/uv venv --clear --python 3.11 .venv/lowest
 	$(BIN)/uv pip install --python .venv/lowest --resolution lowest-direct --only-binary :all: \
 		--requirements pyproject.toml --extra geo --extra cluster --extra bmi
 	$(BIN)/uv pip install --python .venv/lowest --editable . pytest hypothesis
 	OPENBLAS_NUM_THREADS=1 .venv/lowest/bin/pytest tests/lowest.py
+
+# The newest release of everything, whatever constraints.txt says.
+test-newest: .venv/installed-dev
+	$(BIN)/uv venv --clear --python $(NEWEST_PYTHON) .venv/newest
+	$(BIN)/uv pip install --quiet --python .venv/newest --upgrade --compile-bytecode --editable ".[dev]"
+	$(subst $(BIN),.venv/newest/bin,$(PYTEST)) -m "not slow or newest"
+
+# Moves every pin to its newest release. Commit the result only once the tests pass with it.
+constraints: .venv/installed-dev
+	printf 'hatchling\neditables\nsetuptools\n' | $(BIN)/uv pip compile --quiet pyproject.toml - --extra dev \
+		--universal --python-version 3.11 --upgrade --no-annotate --no-emit-package awrax \
+		--custom-compile-command "make constraints" --output-file constraints.txt
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -32,12 +46,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(PIP) install --quiet --editable .
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(PIP) install --quiet --editable ".[dev]"
 	$(BIN)/python -m compileall -q awrax kernels calibration
 	touch $@
