@@ -10,6 +10,7 @@ from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
 from awrax.base.atomic import make_parents, put_in_place
+from awrax.inputs.grids.blosc import require_whole_in
 
 SYNCING_THREADS = 8  # they only wait, and a disk serves several at once
 
@@ -30,9 +31,12 @@ class SyncedStore(LocalStore):
         """Nothing would wait for a cluster worker's background, so it syncs as it writes."""
         return self.__dict__ | {"_pool": None, "_pending": {}}
 
-    async def get(self, key: str, *args: Any, **options: Any) -> Buffer | None:
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Buffer | None:
         await self._placed(key)
-        return await super().get(key, *args, **options)
+        found = await super().get(key, prototype, byte_range)
+        if byte_range is None:
+            await require_whole_in(self, key, found)
+        return found
 
     async def _set(self, key: str, value: Buffer, exclusive: bool = False) -> None:
         """Every write of `LocalStore` comes here."""

@@ -21,6 +21,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from awrax.base.chunks import Corner, chunks_within
+from awrax.inputs.grids.blosc import require_whole
 
 NETCDF_LIBRARY = threading.RLock()  # neither it nor HDF5 is thread-safe
 SMALLEST_CHUNK = 4096  # values; with fewer, a library's own loop is quicker
@@ -48,6 +49,8 @@ class ZarrChunks(NamedTuple):
         except FileNotFoundError:  # zarr leaves out a chunk that is all fill
             target[:] = self.fill
             return
+        if isinstance(self.codec, numcodecs.Blosc):
+            require_whole(content, path.relative_to(self.folder.parent).as_posix())
         in_place = target.shape == sides and target.flags.c_contiguous
         chunk = target if in_place else np.empty(sides, target.dtype)
         # Decoding in place saves a copy, but would not notice a chunk that is too short.

@@ -10,6 +10,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY
+from awrax.inputs.grids.blosc import checked_store
 from awrax.inputs.grids.chunks import read_in_parallel
 from awrax.inputs.grids.remote import RemotePath, remote_matches
 from awrax.inputs.grids.stations import SITES, site_dimension, with_lone_site, with_site_ids
@@ -132,7 +133,7 @@ def open_with_closer(location: str, unpack: bool) -> tuple[xr.Dataset, Closer | 
         warnings.filterwarnings("ignore", "Unable to decode time axis into full numpy")
         netcdf = None if is_zarr(location) else xr.backends.NetCDF4DataStore.open(location)
         dataset = xr.open_dataset(
-            netcdf or location,
+            netcdf or checked_store(location),
             engine=None if netcdf else "zarr",
             mask_and_scale=unpack,
             decode_times=xr.coders.CFDatetimeCoder(time_unit="s"),
