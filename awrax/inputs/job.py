@@ -35,7 +35,7 @@ from awrax.inputs.parameters.sets import (
 from awrax.inputs.regridding.lapse import Terrain
 from awrax.inputs.regridding.target import catchment_outlines
 from awrax.inputs.regridding.weather import previewed, regridded
-from awrax.inputs.states import StartingState, read_state
+from awrax.inputs.states import StartingState, read_state, require_stores
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.climatology import read_climatology
 from awrax.inputs.weather.derivation import announce_derived
@@ -182,6 +182,10 @@ def open_job(
     require_days(sources, days, config)
     if records is not None:
         tell_of_records(config, records, land.domain, days, start)
+    if start:
+        first, stop = (days.start, days.stop) if records is None else records
+        due = np.maximum(first, days.start) < np.minimum(stop, days.stop)
+        require_stores(config, start, land.domain, due)
     require_plausible(sources, land.domain, days)
     announce_derived(config, sources, fitted_weather(config, parameters))
 

@@ -9,7 +9,7 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY, STATE_FORMAT, require_readable
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import Domain, read_cells
+from awrax.inputs.grids.domain import LUMPED, Domain, read_cells
 from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers
@@ -26,6 +26,11 @@ class StartingState(NamedTuple):
     """`(states, members, cells)`, with one member where all start alike."""
     day: int | None
     """The day at whose end they stand. An undated state suits any day."""
+
+    @property
+    def ended(self) -> np.ndarray:
+        """The sites that have no stores, because their records ended before that day."""
+        return np.asarray(np.isnan(self.values).all(axis=(0, 1)))
 
 
 def read_state(
@@ -92,6 +97,24 @@ def _packed(
             array = array.isel(time=int(np.argmax(days == day)), missing_dims="ignore")
         values = read_cells(domain, array, label, ["member"])
         rows.append(conversion_for(array, declared, label).apply(values))
-        require_feasible(rows[-1], declared, domain, label, "; if it is sea, set inputs.mask")
+        if domain.dims != LUMPED:
+            require_feasible(rows[-1], declared, domain, label, "; if it is sea, set inputs.mask")
     *rows, _ = np.broadcast_arrays(*rows, np.empty(domain.size))
-    return StartingState(np.stack(rows), day if dated else None)
+    state = StartingState(np.stack(rows), day if dated else None)
+    if domain.dims == LUMPED:
+        for row, (name, declared) in zip(rows, wanted.items(), strict=True):
+            if name in found:
+                held = np.where(state.ended, declared.low, row)
+                require_feasible(held, declared, domain, found[name][0])
+    return state
+
+
+def require_stores(config: Config, state: StartingState, domain: Domain, due: np.ndarray) -> None:
+    """Refuse a state that lacks a site which is `due` to run."""
+    if (lacking := state.ended & due).any():
+        raise config.error(
+            "inputs.state",
+            f"has no stores for {domain.describe(int(lacking.argmax()))}, whose record had ended "
+            "when it was saved, and which now has days to run; leave that site out, or run again "
+            "from before its record's old end",
+        )
