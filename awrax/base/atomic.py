@@ -1,7 +1,8 @@
-"""Files that appear whole or not at all, even after a power cut."""
+"""Files and folders that appear whole or not at all, even after a power cut."""
 
 import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,37 @@ def replacing(path: Path) -> Iterator[Path]:
             put_in_place(temporary, path, changed)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def replace_folder(whole: Path, path: Path) -> None:
+    """Move a folder into place. One that was there is deleted only afterwards."""
+    old = path.with_name(f".{path.name}.old")
+    shutil.rmtree(old, ignore_errors=True)
+    if path.exists():
+        path.rename(old)
+    whole.rename(path)
+    sync_folder(path.parent)
+    shutil.rmtree(old, ignore_errors=True)
+
+
+def linked_copy(folder: Path, path: Path) -> None:
+    """Copy a folder whose files are only ever replaced. Hard links spare the time and the room."""
+    temporary = path.with_name(f".{path.name}.copy")
+    shutil.rmtree(temporary, ignore_errors=True)
+    try:
+        shutil.copytree(folder, temporary, copy_function=_link)
+        for each, _, _ in os.walk(temporary):
+            sync_folder(Path(each))
+        replace_folder(temporary, path)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def _link(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # some file systems have none
+        _sync(Path(shutil.copyfile(source, target)), os.O_RDWR)
 
 
 def make_parents(path: Path) -> list[Path]:

@@ -11,9 +11,14 @@ from awrax.base.kept import cache_folder, can_keep
 LEAST_SECONDS = 0.3  # of compiling, for a program that is worth keeping
 
 
+def programs_folder() -> str | None:
+    """Where JAX keeps them now."""
+    return jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined,no-any-return]
+
+
 def keep_programs() -> dict[str, object]:
     """For the rest of the process. Returns the settings as they were, if it changed them."""
-    if jax.config.jax_compilation_cache_dir is not None or not can_keep("compiled"):
+    if programs_folder() is not None or not can_keep("compiled"):
         return {}
     settings: dict[str, object] = {
         "jax_compilation_cache_dir": str(cache_folder("compiled")),

@@ -7,11 +7,11 @@ from awrax.base.errors import AwraxError
 FORMAT_KEY = "awrax_format"
 OUTPUT_FORMAT = 1
 STATE_FORMAT = 1
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2  # 2 adds fingerprints of the inputs
 # 2 added snow, lag, confined, mapping and members; 3 adds the edition, processes and fine-tuning
 PARAMETERS_FORMAT = 3
 PRETRAINED_FORMAT = 1  # the sets in the wheel
-SEARCH_FORMAT = 1
+SEARCH_FORMAT = 2  # 2 adds fingerprints of the weather
 CYCLE_FORMAT = 1  # the checkpoint of an assimilation
 SUMMARY_FORMAT = 1
 RESULTS_FORMAT = 1  # the netCDF files in a results folder

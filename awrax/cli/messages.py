@@ -39,11 +39,11 @@ def _show_warning(message: Any, category: type[Warning], filename: str, *_: Any,
     text, found = _one_line(str(message)), _LIBRARY.match(filename)
     source = found[1] if found and not found[1].startswith(log.name) else "awrax.warnings"
     if _CACHE_FAULT.match(text):
-        import jax
+        from awrax.base.compiled import programs_folder  # which imports JAX
 
         source = "awrax.warnings"
         text = (
-            f"{jax.config.jax_compilation_cache_dir}: is damaged, full or read-only, so runs start "
+            f"{programs_folder()}: is damaged, full or read-only, so runs start "
             "slower; it is safe to delete"
         )
     logging.getLogger(source).warning("%s", text)

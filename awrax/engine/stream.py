@@ -14,13 +14,14 @@ from awrax.engine.kernel.calls import CALL_DAYS, COUPLED_DAYS
 from awrax.engine.plan import COMFORTABLE_BYTES, Plan
 from awrax.engine.reading import Reads, add_reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler, send
-from awrax.engine.tile_task import Epoch, run_tile, tile_inputs, tile_weather
+from awrax.engine.tile_task import Epoch, run_tile, tile_fingerprints, tile_inputs, tile_weather
 from awrax.engine.weather import NeedsClimatology, monthly_means, monthly_sums
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
 from awrax.inputs.weather.own_days import Spans
 from awrax.rivers.job import RoutedJob
 from awrax.store.checkpoint import Checkpoint
+from awrax.store.fingerprints import Fingerprints, added, joined
 from awrax.store.writer import Writer
 from awrax_kernels.awral.advance import Program
 from awrax_kernels.awral.variables import FORCING
@@ -53,8 +54,13 @@ class Tasks(NamedTuple):
     """Puts those with these numbers into a graph."""
 
 
+def _summed(shares: list[Fingerprints]) -> Fingerprints:
+    names = dict.fromkeys(name for share in shares for name in share)
+    return {name: added(*(share[name] for share in shares)) for name in names}
+
+
 class Stream:
-    """Advances a checkpoint's carry, and fills in its climatology and repairs."""
+    """Advances a checkpoint's carry, and fills in its climatology, repairs and fingerprints."""
 
     def __init__(self, plan: Plan, scheduler: Scheduler, checkpoint: Checkpoint) -> None:
         self._plan, self._scheduler, self._checkpoint = plan, scheduler, checkpoint
@@ -194,15 +200,34 @@ class Stream:
         while pending := [number for number in range(len(tasks.tiles)) if number not in results]:
             graph, tiles = Graph(), {tasks.tiles[number] for number in pending}
             pieces = reads or add_reads(graph, self._plan, days, self._job.forcing, tiles)
-            calls = tasks.add(graph, pieces, pending)
-            lacking = set()
-            for number, result in zip(pending, self._scheduler.compute(graph, calls), strict=True):
+            calls, lacking = tasks.add(graph, pieces, pending), set()
+            notes = len(tiles) == len(self._all_tiles) and self._is_news(days)
+            noting = self._fingerprinting(graph, pieces) if notes else []
+            found = self._scheduler.compute(graph, [*calls, *noting])
+            known = self._checkpoint.fingerprints
+            known |= {k: joined(known.get(k), v) for k, v in _summed(found[len(calls) :]).items()}
+            for number, result in zip(pending, found, strict=False):
                 if isinstance(result, NeedsClimatology):
                     lacking.add(result.name)
                 else:
                     results[number] = result
             self._checkpoint.climatology |= {name: self._monthly_means(name) for name in lacking}
         return [results[number] for number in range(len(tasks.tiles))]
+
+    def fingerprints(self, days: range, names: Collection[str]) -> Fingerprints:
+        """Those of some variables, as the files now stand."""
+        graph = Graph()
+        reads = add_reads(graph, self._plan, days, names, self._all_tiles)
+        return _summed(self._scheduler.compute(graph, self._fingerprinting(graph, reads)))
+
+    def _is_news(self, days: range) -> bool:
+        """Whether the job could be resumed, and has yet to note some of these days."""
+        noted = self._checkpoint.fingerprints.get("precip", np.empty((2, 0)))[0]
+        is_noted = np.count_nonzero((days.start <= noted) & (noted < days.stop)) == len(days)
+        return bool(self._job.config.settings.output.path) and not is_noted
+
+    def _fingerprinting(self, graph: Graph, reads: Reads) -> list[Handle]:
+        return [graph.add(tile_fingerprints, self.inputs[n], *own) for n, own in reads.items()]
 
     def _climatology_of(self, tile: int) -> dict[str, np.ndarray | None]:
         known = self._checkpoint.climatology | self._job.climatology

@@ -1,6 +1,6 @@
 """One task: one group of members of one tile, through one epoch, and into the store."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from math import prod
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from awrax.engine.weather import NeedsClimatology, checked, count_model_repairs
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import Job
 from awrax.inputs.weather.own_days import Spans
+from awrax.store.fingerprints import Fingerprints, added, weighted_sums
 from awrax.store.writer import Writer
 from awrax_kernels.awral.advance import Program
 from awrax_kernels.awral.variables import OUTPUTS, Variable
@@ -107,6 +108,15 @@ def tile_weather(
         return lacking
     count_model_repairs(*found)
     return found
+
+
+def tile_fingerprints(inputs: TileInputs, *pieces: Piece) -> Fingerprints:
+    """A tile's share of them. A composite has one, on its first day."""
+    parts = defaultdict(list)
+    for piece in pieces:
+        sums = weighted_sums(piece.values, inputs.tile.cells[piece.columns])
+        parts[piece.name].append(np.array([piece.days.start + np.arange(len(sums)), sums]))
+    return {name: added(*own) for name, own in parts.items()}
 
 
 def of_group(values: np.ndarray, members: range) -> np.ndarray:

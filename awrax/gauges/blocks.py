@@ -13,6 +13,7 @@ from awrax.engine.scheduler import Scheduler
 from awrax.engine.weather_reader import WeatherReader
 from awrax.gauges.study import Study
 from awrax.inputs.job import model_inputs
+from awrax.store.fingerprints import joined, weighted_sums
 from awrax_calibration.batches import Block
 
 WEATHER_IN_MEMORY = 256 * MIB
@@ -72,6 +73,10 @@ def _weather(study: Study, scheduler: Scheduler, shown: bool) -> Iterator[np.nda
     for weather in _steps(study, reader, shown):
         yield weather
         rain += weather[:, list(job.forcing).index("precip")].sum(axis=0)
+        for name, values in zip(job.forcing, weather.swapaxes(0, 1), strict=True):
+            sums = weighted_sums(values[:, np.newaxis], np.arange(job.domain.size))
+            own = np.array([steps + np.arange(len(sums)), sums])
+            study.fingerprints[name] = joined(study.fingerprints.get(name), own)
         steps += len(weather)
     repairs = sorted((+reader.repairs).items())
     found = [f"{repair}: {count:,} cell-days" for repair, count in repairs]

@@ -1,7 +1,7 @@
 """Inputs and observations for a set of gauges, checked against each other."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -36,6 +36,7 @@ from awrax.inputs.weather.own_days import inside
 from awrax.rivers.job import RoutedJob
 from awrax.rivers.land import assumed_landscape
 from awrax.settings.config import Config
+from awrax.store.fingerprints import Fingerprints
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 
 LEAST_MONTHS = 3
@@ -75,6 +76,8 @@ class Study:
     areas: Areas
     validate_from: int | None = None
     """The first of the scored days that are held out."""
+    fingerprints: Fingerprints = field(default_factory=dict, init=False)
+    """Of the weather, by step, once it has been read."""
 
     @property
     def period(self) -> range:

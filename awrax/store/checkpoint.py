@@ -16,11 +16,12 @@ from awrax.inputs.weather.forcing import regridding_of
 from awrax.rivers.job import RoutedJob
 from awrax.settings.inputs.regridding import RegriddingKeys
 from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
+from awrax.store.fingerprints import Fingerprints
 
 EDITION_KEY = "model.edition"
 """In an identity. Edition 1 is older than the key, and has none."""
 _ARRAYS = "carry", "settled"
-_TABLES = "climatology", "river"
+_TABLES = "climatology", "river", "fingerprints"
 
 
 @dataclass
@@ -44,6 +45,8 @@ class Checkpoint:
     climatology: dict[str, np.ndarray] = field(default_factory=dict)
     river: dict[str, np.ndarray] = field(default_factory=dict)
     """A routed run's river state, and the open period totals of the river's outputs."""
+    fingerprints: Fingerprints = field(default_factory=dict)
+    """Of the inputs that have been read."""
 
     @classmethod
     def before(cls, job: Job, rows: int, chunks: list[Any]) -> Self:

@@ -1,7 +1,8 @@
 """Where a run's output goes: what is there already, and how it is safely continued or replaced.
 
-A new zarr store is written in place. A netCDF file, or a store that replaces another, is built in
-`PATH.partial` and moved into place when it is whole, so that the old result outlives a failure.
+A new zarr store is written in place. A netCDF file, or a store that replaces or extends a finished
+one, is built in `PATH.partial` and moved into place when it is whole, so that the old result
+outlives a failure. A store that cannot be moved is extended in place, since a copy is slow.
 """
 
 import shutil
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from awrax.base.atomic import replacing, sync_folder
+from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
 from awrax.base.progress import progress
@@ -22,8 +23,9 @@ from awrax.settings.config import is_url
 from awrax.store import netcdf
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.lease import Lease
+from awrax.store.lost_chunks import require_stored
 from awrax.store.rivers import routed_schema
-from awrax.store.schema import output_schema, status_attrs
+from awrax.store.schema import Schema, output_schema, status_attrs
 from awrax.store.writer import WRITE_FAILED, Writer
 from awrax.store.zarr_store import ZarrStore
 
@@ -52,6 +54,11 @@ class Destination:
             self._inspect(resume, overwrite)
         if self.previous:
             self.previous.require_same_run(job, location)
+        if self.previous and not self._reads_back:
+            schema = self._schema_for(self.previous)
+            require_stored(
+                self._work, schema, job, self.previous.next_day, self.previous.reached_end
+            )
 
     def _inspect(self, resume: bool, overwrite: bool) -> None:
         final, partial = (ZarrStore(self.location + end, self._lease) for end in ("", ".partial"))
@@ -86,7 +93,7 @@ class Destination:
                     self.is_complete = store is final and attrs["status"] == "complete"
                     self._reads_back, self._work = is_file, partial if is_file else store
         if not self.previous:
-            replaces = not final.is_vacant() and overwrite and not is_url(self.location)
+            replaces = not final.is_vacant() and overwrite
             self._work = partial if self._netcdf or replaces else final
         self._final, self._partial = final, partial
 
@@ -99,12 +106,13 @@ class Destination:
     def begin(self, checkpoint: Checkpoint, windows: netcdf.Windows) -> Writer:
         """Mark the store unfinished, and make room in it for the whole period."""
         self._windows = windows
-        job, chunks = self._job, checkpoint.chunks
-        routed = isinstance(job, RoutedJob) and routed_schema(job, chunks)
-        self._schema = routed or output_schema(job, chunks)
+        self._schema = self._schema_for(checkpoint)
         with blaming(self.location, WRITE_FAILED):
             if not self.previous or self._reads_back:
                 self._work.remove()
+            elif self.is_complete and self._final.is_movable:
+                self._work = self._partial
+                self._work.branch(self._final)
             elif not is_url(self.location):
                 self._work.sweep()
             if self._work is not self._partial:
@@ -118,6 +126,11 @@ class Destination:
                 )
         self.commit(checkpoint)
         return Writer(self.location, self._arrays, self._job.ensemble, self._lease)
+
+    def _schema_for(self, checkpoint: Checkpoint) -> Schema:
+        if isinstance(self._job, RoutedJob):
+            return routed_schema(self._job, checkpoint.chunks)
+        return output_schema(self._job, checkpoint.chunks)
 
     def commit(self, checkpoint: Checkpoint) -> None:
         """Record that everything before the checkpoint is stored."""
@@ -150,9 +163,7 @@ class Destination:
                 return
             self._work.mark(status)
             if self._work is self._partial:
-                self._final.remove()
-                Path(self._work.location).rename(path)
-                sync_folder(path.parent)
+                self._final.give_way_to(self._work)
 
     def open(self) -> xr.Dataset:
         """The finished output, read lazily."""

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
@@ -12,7 +11,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from awrax.base.atomic import replacing
+from awrax.base.atomic import replace_folder, replacing
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY, SUMMARY_FORMAT
 from awrax.base.text import read_json
@@ -41,7 +40,8 @@ class ResultFolder:
     @property
     def checkpoint(self) -> Path | None:
         """Where a command that can resume keeps its place."""
-        return self.path / _CHECKPOINTS[self._command] if self.path else None
+        name = _CHECKPOINTS.get(self._command)
+        return self.path / name if self.path and name else None
 
     def read_checkpoint(self) -> bytes | None:
         path = self.checkpoint
@@ -51,14 +51,6 @@ class ResultFolder:
         if self.checkpoint:
             with replacing(self.checkpoint) as temporary:
                 temporary.write_bytes(content)
-
-    def reopen(self, keep: str) -> None:
-        """Take away finished results but one, so that none looks whole while they are extended."""
-        if self.path and (self.path / SUMMARY).exists():
-            written = set(read_json(self.path / SUMMARY).get("files", ())) - {keep}
-            (self.path / SUMMARY).unlink()
-            for path in (each for each in self.path.iterdir() if each.name in written):
-                path.unlink()
 
     def write(self, files: Mapping[str, Any], summary: Mapping[str, Any]) -> None:
         """Store pages, tables, datasets and JSON. None is put in place until all are written.
@@ -86,10 +78,16 @@ class ResultFolder:
                     each for each in self.path.iterdir() if each.name in {SUMMARY, *outdated}
                 ):
                     path.unlink()
+            if self.checkpoint and (waiting := hidden(self.checkpoint)).exists():
+                waiting.replace(self.checkpoint)
             for name, store in files.items():
                 if isinstance(store, Path):
-                    shutil.rmtree(self.path / name, ignore_errors=True)
-                    store.rename(self.path / name)
+                    replace_folder(store, self.path / name)
+
+
+def hidden(path: Path) -> Path:
+    """Where a result or a checkpoint waits until all are whole."""
+    return path.with_name(f".{path.name}")
 
 
 def require_one_of(resume: bool, overwrite: bool) -> None:

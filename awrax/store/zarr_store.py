@@ -1,6 +1,9 @@
 """The zarr store that a run streams into, with its checkpoint inside."""
 
+import json
 import warnings
+from os.path import ismount
+from pathlib import Path
 from typing import Any
 
 import fsspec
@@ -12,6 +15,7 @@ from zarr.codecs import BloscCodec
 from zarr.core.sync import sync
 from zarr.storage import MemoryStore
 
+from awrax.base.atomic import linked_copy, replace_folder
 from awrax.base.formats import FORMAT_KEY
 from awrax.settings.config import is_url
 from awrax.store.lease import Lease
@@ -109,13 +113,57 @@ class ZarrStore:
         dataset = xr.open_zarr(MemoryStore(copy)).drop_encoding()
         return dataset.load(scheduler="threads") if dataset.nbytes <= LARGEST_LOADED else dataset
 
+    @property
+    def is_movable(self) -> bool:
+        """Whether renaming a folder beside it would put that in its place."""
+        path = Path(self._path)
+        return not (is_url(self.location) or path.is_symlink() or ismount(path))
+
+    def branch(self, source: "ZarrStore") -> None:
+        """Begin as a copy of a local store, which stays as it is."""
+        linked_copy(Path(source._path), Path(self._path))
+
+    def give_way_to(self, whole: "ZarrStore") -> None:
+        """If this is cut short, the other is still whole."""
+        if self.is_movable:
+            replace_folder(Path(whole._path), Path(self._path))
+            return
+        self._empty()
+        root = f"{self._path}/zarr.json"
+        about = json.loads(finished := self._files.cat_file(f"{whole._path}/zarr.json"))
+        about["attributes"]["status"] = "unfinished"
+        self._files.makedirs(self._path, exist_ok=True)
+        self._files.pipe_file(root, json.dumps(about).encode())
+        for source in self._files.find(whole._path):
+            if (target := self._path + source.removeprefix(whole._path)) != root:
+                if self._lease:
+                    self._lease.glance()
+                self._files.makedirs(target.rpartition("/")[0], exist_ok=True)
+                self._files.cp_file(source, target)
+        self._require_lease()
+        self._files.pipe_file(root, finished)
+        whole.remove()
+
+    def chunks_of(self, name: str) -> set[str]:
+        """The keys of an array's files, but for any that are empty."""
+        self._files.invalidate_cache()
+        found = self._files.find(f"{self._path}/{name}/c", detail=True)
+        return {k.removeprefix(f"{self._path}/") for k, about in found.items() if about["size"]}
+
     def sweep(self) -> None:
         """Remove the temporary files of writes that were cut short."""
         if scraps := self._files.glob(f"{self._path}/**/*.partial"):
             self._files.rm(scraps)
 
     def remove(self) -> None:
-        """Delete the store. Its checkpoint goes first and its identity last."""
+        """Delete the store. A link or a mount point is left, empty."""
+        self._empty()
+        if self._files.exists(self._path) and (self.is_movable or is_url(self.location)):
+            self._require_lease()
+            self._files.rm(self._path, recursive=True)
+
+    def _empty(self) -> None:
+        """Its checkpoint goes first and its identity last."""
         self.drain()
         self._files.invalidate_cache()
         if not self._files.exists(self._path):
@@ -130,9 +178,6 @@ class ZarrStore:
         ):
             self._require_lease()
             self._files.rm(name, recursive=True)
-        if self._files.exists(self._path):
-            self._require_lease()
-            self._files.rm(self._path, recursive=True)
 
 
 def _buffer(content: bytes) -> Any:

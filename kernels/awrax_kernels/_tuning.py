@@ -124,7 +124,7 @@ def jit_or_plain(
             tuned = jax.jit(fast, donate_argnums=donate_argnums, compiler_options=options)
             tuned.lower(*args).compile()
         except Exception as error:
-            plain.lower(*args)  # a fault in the function itself is raised here, as it stands
+            nested.lower(*args)  # a fault in the function itself is raised here, as it stands
             path.failed(error)
             return plain
         return tuned

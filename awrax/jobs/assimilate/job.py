@@ -7,16 +7,16 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import dask
 import dask.array
 import numpy as np
 import xarray as xr
 
-from awrax.base.errors import AwraxError, blaming
+from awrax.base.errors import AwraxError
 from awrax.base.progress import counted, log
 from awrax.engine.plan import Chunks, Plan, make_plan
+from awrax.engine.revisions import require_unrevised
 from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spinup_schedule, spun_up
 from awrax.engine.stream import Stream
@@ -26,6 +26,7 @@ from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.assimilate.design import Design, member_count
+from awrax.jobs.assimilate.draft import ANALYSIS, Draft
 from awrax.jobs.assimilate.forecasts.outlook import outlook_dataset, scenarios_of
 from awrax.jobs.assimilate.network import Network, require_assimilable
 from awrax.jobs.assimilate.observations import Given, open_sets
@@ -39,18 +40,15 @@ from awrax.jobs.assimilate.results import Results, require_overlap
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.rivers.land import assumed_landscape
 from awrax.rivers.state import state_variables
-from awrax.settings.config import Config, ConfigSource, load_config
+from awrax.settings.config import ConfigSource, load_config
 from awrax.store.checkpoint import identity_of as run_identity
-from awrax.store.editions import climate_of_run
+from awrax.store.fingerprints import of_inflows, of_table
 from awrax.store.folder import ResultFolder, result_folder
 from awrax.store.rivers import routed_schema
 from awrax.store.schema import Schema, output_schema, place_coords, status_attrs
 from awrax.store.state_file import state_dataset
-from awrax.store.writer import WRITE_FAILED, Writer
-from awrax.store.zarr_store import ZarrStore
+from awrax.store.writer import Writer
 from awrax_calibration.assimilation.operators import Operator
-
-ANALYSIS = "analysis.zarr"
 
 
 def assimilate(
@@ -99,7 +97,8 @@ def assimilate(
         )
         if routed and landscape is None:
             landscape = assumed_landscape(loaded, forcing, parameters)
-        climate = _climate_of(loaded, folder) if resume else None
+        draft = Draft(folder)
+        climate = draft.climate(loaded) if resume else None
         whole = open_job(
             loaded, landscape, forcing, parameters, state, elevation=heights, begun=climate
         )
@@ -115,8 +114,7 @@ def assimilate(
         design = Design(job, sets, network, workers.machine)
         require_overlap(design)
 
-        path = folder.checkpoint
-        begun = Progress.load(path, design) if resume and path and path.exists() else None
+        begun = draft.resumed(design) if resume else None
         observed = {k: v for each in sets for k, v in each.sources.items()}
         plan = make_plan(
             replace(job, forcing=job.forcing | observed),
@@ -127,20 +125,13 @@ def assimilate(
         cycling = Cycling(design, workers)
         found = begun or _begin(design, plan, cycling, schedule, members, workers, folder, progress)
 
-        store = _store(folder, bool(begun))
+        tables = {s.name: of_table(s.frames[0].reindex(job.days)) for s in sets if s.frames}
+        tables |= of_inflows(network.job, job.days.stop) if network else {}
+        require_unrevised(plan, workers, found.run, schedule, tables, str(folder.path), progress)
+
+        store, schema = draft.store, _schema(design, found.run.chunks)
         stack.callback(store.drain if folder.path else store.remove)
-        schema = _schema(design, found.run.chunks)
-        with blaming(store.location, "cannot be written"):
-            arrays = store.prepare(schema, status_attrs(job, found.run, False))
-
-        def save() -> None:
-            if path:
-                with blaming(store.location, WRITE_FAILED):
-                    store.drain()
-                found.save(path)
-
-        if not begun:
-            save()
+        arrays = draft.open(job, schema, found, bool(begun))
         taken = ", ".join(each.name for each in sets if not each.settings.withheld)
         log.info("Assimilating %s into %s", taken, counted(job.domain.size, "cell"))
         feed, writer = (
@@ -149,13 +140,10 @@ def assimilate(
         )
         _check_later_weather(design, feed)
         try:
-            analyse_period(design, plan, cycling, feed, found, writer, save, progress)
+            analyse_period(design, plan, cycling, feed, found, writer, draft.save, progress)
         except AwraxError:
-            if (
-                path and not begun and found.run.next_day == job.days.start
-            ):  # nothing is worth keeping
-                path.unlink()
-                store.remove()
+            if not begun and found.run.next_day == job.days.start:  # nothing is worth keeping
+                draft.discard()
             raise
 
         outlook = (
@@ -219,14 +207,6 @@ def _check_later_weather(design: Design, feed: Feed) -> None:
             log.warning("no day after period.end is forecast: %s", error)
 
 
-def _climate_of(config: Config, folder: ResultFolder) -> xr.Dataset | None:
-    """That with which the analysis in a folder was begun, if its parameters are pretrained."""
-    for name in (f".{ANALYSIS}", ANALYSIS) if folder.path else ():
-        if folder.path and (path := folder.path / name).exists():
-            return climate_of_run(config.with_values("output", path=str(path)))
-    return None
-
-
 def _schema(design: Design, chunks: list[Any]) -> Schema:
     schema = output_schema(design.job, chunks, design.outputs)
     schema.attrs["title"] = "AWRA-L analysis"
@@ -238,26 +218,6 @@ def _schema(design: Design, chunks: list[Any]) -> Schema:
             fields=rivers.fields | schema.fields,
         )
     return schema
-
-
-def _store(folder: ResultFolder, resumed: bool) -> ZarrStore:
-    """It is hidden until it is whole. A folder whose analysis is extended is unfinished again."""
-    if not (folder.path and folder.checkpoint):
-        return ZarrStore(f"memory://awrax-{uuid4().hex}")
-    hidden, shown = folder.path / f".{ANALYSIS}", folder.path / ANALYSIS
-    store = ZarrStore(str(hidden))
-    with blaming(hidden, "cannot be written"):
-        if not resumed:
-            folder.checkpoint.unlink(missing_ok=True)
-            store.remove()
-        elif hidden.exists():
-            store.sweep()
-        elif shown.exists():
-            folder.reopen(keep=ANALYSIS)
-            shown.rename(hidden)
-        else:
-            raise AwraxError(f"{shown}: is missing; start again with --overwrite")
-    return store
 
 
 def _ending(design: Design, found: Progress) -> xr.Dataset:

@@ -21,6 +21,7 @@ from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.settings.config import Config
 from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
 from awrax.store.checkpoint import digest, identity_of
+from awrax.store.fingerprints import UNCHECKED, changed_days, of_inflows
 from awrax.store.folder import ResultFolder
 from awrax_calibration import diagnostics, uncertainty
 from awrax_calibration.models import GR4J, model_named
@@ -36,6 +37,7 @@ SECONDS_BETWEEN_CHECKPOINTS = 5
 NEVER_FINITE = "the score is not finite for some catchment at every point that was tried"
 AT_BOUND = 0.002  # of the range
 LONG_MEMORY = 0.05  # of the first scored year's flow
+_INPUT = "fingerprints of "
 
 
 def free_parameters(config: Config) -> tuple[Bounded, ...]:
@@ -115,6 +117,21 @@ class Checkpoints:
             with self.reading():
                 stored, self.previous = unpack(content, folder.path, SEARCH_FORMAT)
             require_unchanged(stored, identity, folder.path)
+        self._inputs = {k: self.previous.pop(k) for k in list(self.previous) if _INPUT in k}
+
+    def require_same_inputs(self, study: Study) -> None:
+        """Call this once the study's weather has been read."""
+        now = study.fingerprints | of_inflows(study.job, study.period.stop)
+        before, self._inputs = self._inputs, {_INPUT + k: v for k, v in now.items()}
+        if self.previous and not before:
+            log.warning("%s: %s", self._folder.path, UNCHECKED)
+        changed = [k for k, v in now.items() if changed_days(before.get(_INPUT + k, v), v).size]
+        if changed:
+            raise AwraxError(
+                f"{self._folder.path}: cannot be resumed, because its inputs have changed: "
+                f"{', '.join(changed)}; restore them, choose another output.path, or start again "
+                "with --overwrite"
+            )
 
     def reading(self) -> AbstractContextManager[None]:
         return blaming(self._folder.path, DAMAGED)
@@ -132,6 +149,7 @@ class Checkpoints:
 
     def offer(self, arrays: Mapping[str, Any], is_last: bool) -> None:
         if is_last or time.monotonic() - self._saved_at > SECONDS_BETWEEN_CHECKPOINTS:
+            arrays = {**arrays, **self._inputs}
             self._folder.write_checkpoint(pack(self._identity, SEARCH_FORMAT, arrays))
             self._saved_at = time.monotonic()
 

@@ -114,6 +114,7 @@ def calibrate(
         with open_scheduler(loaded, scheduler) as workers:
             posed = groups, free, score, workers, folder.path, progress
             with open_problem(study, *posed) as problem:
+                checkpoints.require_same_inputs(study)
                 if lesson:
                     learned, fit = lesson.learn(problem, checkpoints, progress)
                     position = lesson.positions(learned)

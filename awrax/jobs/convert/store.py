@@ -12,7 +12,7 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
 
-from awrax.base.atomic import sync_folder
+from awrax.base.atomic import replace_folder
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORCING_FORMAT, FORMAT_KEY
 from awrax.inputs.grids.domain import GRID, Domain
@@ -47,7 +47,7 @@ def require_replaceable(path: Path, overwrite: bool) -> None:
 @contextmanager
 def building(path: Path, overwrite: bool) -> Iterator[zarr.Group]:
     """Yield an empty group, which becomes the store if the block succeeds."""
-    partial, old = (path.with_name(f".{path.name}.{suffix}") for suffix in ("partial", "old"))
+    partial = path.with_name(f".{path.name}.partial")
     store = SyncedStore(partial)
     try:
         with blaming(path, WRITE_FAILED):
@@ -62,12 +62,7 @@ def building(path: Path, overwrite: bool) -> Iterator[zarr.Group]:
             # With a status, `awrax run --overwrite` would take it for an output of its own.
             del root.attrs["status"]
             zarr.consolidate_metadata(root.store)
-            shutil.rmtree(old, ignore_errors=True)
-            if path.exists():
-                path.rename(old)
-            partial.rename(path)
-            sync_folder(path.parent)
-            shutil.rmtree(old, ignore_errors=True)
+            replace_folder(partial, path)
     finally:
         store.drain()
         shutil.rmtree(partial, ignore_errors=True)

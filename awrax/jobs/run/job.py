@@ -12,6 +12,7 @@ from awrax.base.periods import Periods
 from awrax.base.progress import counted, log
 from awrax.base.progress import progress as progress_bar
 from awrax.engine.plan import Chunks, Plan, make_plan
+from awrax.engine.revisions import require_unrevised
 from awrax.engine.scheduler import Cluster, Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spin_up, spinup_schedule
 from awrax.engine.stream import Stream, program_for
@@ -26,11 +27,13 @@ from awrax.jobs.run.ended_records import (
     warn_of_missing_stores,
 )
 from awrax.jobs.run.first_look import check_first_days
+from awrax.jobs.run.permanent_snow import warn_of_permanent_snow
 from awrax.rivers.job import RoutedJob
 from awrax.settings.config import ConfigSource
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.destination import Destination
 from awrax.store.editions import climate_of_run, edition_of_run
+from awrax.store.fingerprints import of_inflows
 from awrax.store.folder import require_one_of
 from awrax.store.lock import sole_writer
 from awrax.store.state_file import save_state, state_path
@@ -112,11 +115,14 @@ def run(
             check_first_days(
                 job, [*spinning, ahead], every_file=dry_run, fresh=not previous, shown=progress
             )
+        checkpoint = previous or Checkpoint.before(
+            job, program_for(job).carry_rows, list(plan.chunks)
+        )
+        tables = of_inflows(job, job.days.stop)
+        require_unrevised(plan, workers, checkpoint, schedule, tables, location, progress)
         if dry_run:
             return _size_of(plan, schedule)
 
-        rows = program_for(job).carry_rows
-        checkpoint = previous or Checkpoint.before(job, rows, list(plan.chunks))
         if destination.is_complete and checkpoint.next_day == job.days.stop:
             log.info("%s is up to date", location)
         else:
@@ -125,6 +131,7 @@ def run(
             save_state(saved_state, job, checkpoint)
             warn_of_missing_stores(job)
         warn_of_repairs(checkpoint.repairs)
+        warn_of_permanent_snow(job, checkpoint)
         return destination.open() if path else ZarrStore(location).detached()
 
 

@@ -31,7 +31,7 @@ def analyse_period(
     feed: Feed,
     state: Progress,
     writer: Writer,
-    save: Callable[[], None],
+    save: Callable[[Progress], None],
     shown: bool,
 ) -> None:
     """Advance `state` to the end.
@@ -75,7 +75,7 @@ def analyse_period(
             run.next_day = days.stop
             is_due = time.monotonic() - saved > CHECKPOINT_SECONDS
             if days.stop == last_final or (days.stop < last_final and is_due):
-                save()
+                save(state)
                 saved = time.monotonic()
 
 

@@ -17,7 +17,6 @@ from awrax.jobs.assimilate.passes.record import Record
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.store.archive import DAMAGED, require_unchanged
 from awrax.store.checkpoint import Checkpoint, digest
-from awrax.store.folder import SUMMARY
 from awrax_calibration.assimilation.correction import Correction
 from awrax_calibration.assimilation.rescaling import Rescaling
 
@@ -42,13 +41,15 @@ class Progress:
     learned: bool
     warning: str
     """Why nothing was learned, where that was not asked for."""
+    finished: int = -(2**31)
+    """The `end` of any finished results that it extends."""
 
     def save(self, path: Path) -> None:
         """Straight to the file, since a continent's members are too large to copy."""
         about = {FORMAT_KEY: CYCLE_FORMAT, "identity": self.identity, "end": self.end}
         arrays: dict[str, Any] = {
             "about": json.dumps(
-                about | {k: getattr(self, k) for k in ("repairs", "learned", "warning")}
+                about | {k: getattr(self, k) for k in ("repairs", "learned", "warning", "finished")}
             ),
             "run": np.frombuffer(self.run.to_bytes(), np.uint8),
             "sizes": self.tuning.sizes,
@@ -66,16 +67,17 @@ class Progress:
             np.savez(file, **arrays)
 
     @classmethod
-    def load(cls, path: Path, design: Design) -> Self:
+    def load(cls, path: Path, design: Design, is_finished: bool) -> Self:
         """Refuse one that was begun otherwise. Make room for a period that has grown."""
         job, label, sets = design.job, path.parent, range(len(design.sets))
         with blaming(label, DAMAGED), np.load(path, allow_pickle=False) as stored:
             about = json.loads(stored["about"].item())
             require_readable(label, about[FORMAT_KEY], CYCLE_FORMAT)
             run = Checkpoint.from_bytes(stored["run"].tobytes(), str(label))
-            if job.days.stop < about["end"] and (label / SUMMARY).exists():
+            finished = about["end"] if is_finished else about.get("finished", cls.finished)
+            if job.days.stop < finished:
                 raise AwraxError(
-                    f"{label}: was run to {job.calendar.text(about['end'] - 1)}, and cannot be cut "
+                    f"{label}: was run to {job.calendar.text(finished - 1)}, and cannot be cut "
                     f"short at {job.calendar.text(job.days[-1])}; set a later period.end"
                 )
             run.reached_end = True
@@ -107,6 +109,7 @@ class Progress:
                 {int(day): Counter(counts) for day, counts in about["repairs"].items()},
                 about["learned"],
                 about["warning"],
+                finished,
             )
 
 

@@ -207,3 +207,13 @@ def test_forcing_members_run_apart_and_restart(project, plain_result, monkeypatc
     assert_same_bits(ensemble.isel(member=2, drop=True), plain_result)
     wetter = project.run(forcing=project.forcing.assign(precip=2 * project.forcing.precip))
     assert_same_bits(ensemble.isel(member=1, drop=True), wetter)
+
+
+def test_snow_that_never_melts_draws_a_warning(project, caplog):
+    project.run(model__snow=True, spinup__years=8)
+    assert "glaciers" not in caplog.text
+    frozen = project.forcing.assign(
+        {name: project.forcing[name] * 0 - 15 for name in ("tmin", "tmax")}
+    )
+    snow = project.run(forcing=frozen, model__snow=True, spinup__years=8, output__variables=["swe"])
+    assert f"it ends at {snow['swe'][-1].max() / 1000:.0f} m of water" in caplog.text
