@@ -149,8 +149,9 @@ def test_new_days_and_an_interruption_end_with_the_bits_of_one_run(config, out, 
         patch.setattr(Progress, "save", save_then_fail)
         with pytest.raises(KeyboardInterrupt):
             forecast(config, "daily", resume=True)
-    assert [each.name for each in folder.glob("[!.]*")] == ["cycle.npz"]
-    with pytest.raises(awrax.AwraxError, match="continue it with --resume"):
+    assert xr.open_zarr(folder / "analysis.zarr")["time"][-1] == np.datetime64("2003-03-09")
+    assert all((folder / name).exists() for name in (*FILES, "summary.json"))
+    with pytest.raises(awrax.AwraxError, match="already holds results"):
         forecast(config, "daily")
     forecast(config, "daily", resume=True)
     assert_same_results(folder, out)
