@@ -10,7 +10,7 @@ STATE_FORMAT = 1
 CHECKPOINT_FORMAT = 2  # 2 adds fingerprints of the inputs
 # 2 added snow, lag, confined, mapping and members; 3 adds the edition, processes and fine-tuning
 PARAMETERS_FORMAT = 3
-PRETRAINED_FORMAT = 1  # the sets in the wheel
+PRETRAINED_FORMAT = 2  # the sets in the wheel; 2 adds their processes
 SEARCH_FORMAT = 2  # 2 adds fingerprints of the weather
 CYCLE_FORMAT = 1  # the checkpoint of an assimilation
 SUMMARY_FORMAT = 1

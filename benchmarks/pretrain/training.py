@@ -74,7 +74,7 @@ class Lessons:
         even = evened(native)
         self.untrained = Pretrained(
             model.FREE, model.FIXED, (), np.nanmean(even, axis=0), np.nanstd(even, axis=0),
-            every.min().to_numpy(float), every.max().to_numpy(float),
+            every.min().to_numpy(float), every.max().to_numpy(float), tuple(model.PROCESSES),
         )  # fmt: skip
         seen = pd.DataFrame([climate | r.place for r in records for climate in r.climates])
         self.standard = self.untrained.standardised(seen).reshape(len(records), -1, len(PREDICTORS))

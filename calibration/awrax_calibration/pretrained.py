@@ -39,6 +39,10 @@ _MAY_LACK = ("temperature", "daily_range", *LAND)
 _KINDS_OF_WEATHER = ("solar", "pet")
 FEATURES = len(PREDICTORS) + len(_MAY_LACK) + len(_KINDS_OF_WEATHER)
 _CELLS_AT_ONCE = 8192
+FIRST_PROCESSES = (
+    "corrections", "wet_area", "flow_paths", "losses", "snow_bands", "seasons", "no_overdraft",
+)  # fmt: skip
+"""Those of a set that lists none, and a neural mapping's default. Nothing is ever added here."""
 
 
 def evened(predictors: Mapping[str, Any]) -> np.ndarray:
@@ -79,6 +83,8 @@ class Pretrained(NamedTuple):
     lowest: np.ndarray
     highest: np.ndarray
     """Each predictor's range in training, in its own unit."""
+    processes: tuple[str, ...] = FIRST_PROCESSES
+    """What it was trained with, beside snow and lag."""
 
     def standardised(self, predictors: Mapping[str, Any]) -> np.ndarray:
         """Held within the range of training, so that nothing is extrapolated."""

@@ -20,20 +20,20 @@ from awrax.store.checkpoint import digest
 from awrax_calibration.mapping import Course, Training, skill, train, untrained
 from awrax_calibration.networks import positions_of
 from awrax_calibration.objectives import softened
+from awrax_calibration.pretrained import FIRST_PROCESSES
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
-from awrax_kernels.awral.physics import PROCESSES
 from awrax_kernels.awral.variables import unknown_name
 
 
 def with_usual_processes(config: Config) -> Config:
-    """A neural mapping with snow and lag takes every process, unless the config lists any."""
+    """A neural mapping with snow and lag takes the usual processes, unless the config lists any."""
     model = config.settings.model
     is_full = config.settings.calibration.mapping == "neural" and model.snow and model.lag
     if not is_full or "processes" in model.model_fields_set or config.edition == 1:
         return config
-    log.info("The mapping also uses %s; see model.processes", ", ".join(PROCESSES))
-    return config.with_values("model", processes=list(PROCESSES))
+    log.info("The mapping also uses %s; see model.processes", ", ".join(FIRST_PROCESSES))
+    return config.with_values("model", processes=list(FIRST_PROCESSES))
 
 
 class Lesson:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from awrax.base.calendars import Calendar
 from awrax.base.progress import log
+from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.inputs.weather.forcing import Forcing, record_of
 from awrax.settings.config import Config
 from awrax_kernels.awral.derived import has_temperature
-from awrax_kernels.awral.physics import NEED_TEMPERATURE, PROCESSES
+from awrax_kernels.awral.physics import NEED_TEMPERATURE
 
 SPINUP_YEARS = 5
 _NOTIONAL = ("head", "head_confined", "depth_to_water")
@@ -32,7 +33,7 @@ def with_pretrained(config: Config, name: str) -> Config:
     usual = {
         "snow": True,
         "lag": True,
-        "processes": [k for k in PROCESSES if snow or k != "snow_bands"],
+        "processes": [k for k in shipped(name).processes if snow or k != "snow_bands"],
     }
     unset = {key: value for key, value in usual.items() if key not in model.model_fields_set}
     return replace(config.with_values("model", **unset), pretrained=name)
@@ -49,7 +50,7 @@ def for_weather(config: Config, forcing: Collection[str]) -> Config:
                 ", ".join(idle),
             )
         return config
-    wanted = {"snow", "lag", *PROCESSES}
+    wanted = {"snow", "lag", *shipped(name).processes}
     if not has_temperature(forcing):
         log.info("The forcing has no temperature, so %s runs without snow or frost", name)
         processes = [each for each in model.processes if each not in NEED_TEMPERATURE]

@@ -8,7 +8,7 @@ import numpy as np
 
 from awrax.base.formats import FORMAT_KEY, PRETRAINED_FORMAT, require_readable
 from awrax_calibration.networks import Layer
-from awrax_calibration.pretrained import Pretrained
+from awrax_calibration.pretrained import FIRST_PROCESSES, Pretrained
 from awrax_calibration.space import Bounded
 
 FOLDER = Path(__file__).parent
@@ -31,7 +31,8 @@ def read_pretrained(path: Path) -> Pretrained:
                 Layer(*(arrays[f"{part}_{number}"].astype(float) for part in Layer._fields))
                 for number in range(about["layers"])
             ),
-            *(arrays[name] for name in _RANGES),
+            **{name: arrays[name] for name in _RANGES},
+            processes=tuple(about.get("processes", FIRST_PROCESSES)),
         )
 
 
@@ -40,6 +41,7 @@ def write_pretrained(path: Path, mapping: Pretrained, credit: str) -> None:
         FORMAT_KEY: PRETRAINED_FORMAT,
         "bounds": {each.name: [each.low, each.high] for each in mapping.free},
         "fixed": mapping.fixed,
+        "processes": mapping.processes,
         "layers": len(mapping.networks),
         "credit": credit,
     }
