@@ -13,7 +13,7 @@ LEAST_SECONDS = 0.3  # of compiling, for a program that is worth keeping
 
 def programs_folder() -> str | None:
     """Where JAX keeps them now."""
-    return jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined,no-any-return]
+    return jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
 
 
 def keep_programs() -> dict[str, object]:

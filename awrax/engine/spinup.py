@@ -40,7 +40,7 @@ def spinup_schedule(job: Job) -> Schedule:
     except AwraxError as error:
         before = (job.days.start - earliest) // 365
         advice = f", or set spinup.years = {before}, which the earlier years can supply" * (
-            before > 0
+            0 < before < (asked.years or np.inf)
         )
         raise AwraxError(f"spin-up needs whole years of forcing: {error}{advice}") from None
     repeated = ", repeated" if len(set(passes)) < len(passes) else ""

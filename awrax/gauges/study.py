@@ -106,6 +106,16 @@ class Study:
             return None
         return self._during(range(self.validate_from, self.scored.stop))
 
+    def scored_like(self, other: "Study") -> Self:
+        """Without the first days that another study does not score, so that the two compare."""
+        days = range(max(self.scored.start, other.scored.start), self.scored.stop)
+        own = self._during(days).observed
+        for name in own.keys() & other.observed.keys():
+            theirs = pd.DataFrame(other.observed[name], other.scored, other.gauges)
+            unseen = theirs.isna().reindex(index=days, columns=self.gauges, fill_value=False)
+            own[name] = np.where(unseen, np.nan, own[name])
+        return replace(self, scored=days, observed=own)
+
     def _during(self, days: range) -> Self:
         rows = slice(days.start - self.scored.start, days.stop - self.scored.start)
         observed = {name: values[rows] for name, values in self.observed.items()}

@@ -20,6 +20,7 @@ from awrax.inputs.landscape.site_layers import (
     checked_constant,
     layer_columns,
     site_places,
+    warn_of_outranked,
 )
 from awrax.inputs.recipes import Recipe, recipes_for
 from awrax.inputs.regridding.weather import previewed
@@ -140,11 +141,8 @@ def _listed(
             label, KEY, ", ".join(doubled),
         )  # fmt: skip
         return none
-    if doubled:
-        log.warning(
-            "%s: %s has no effect, because %s gives it for every site",
-            KEY, ", ".join(doubled), label,
-        )  # fmt: skip
+    for name in (each for each in listed.layers if each in constants):
+        warn_of_outranked(name, ~np.isnan(np.atleast_2d(listed.layers[name])[0]), label)
     log.info("%s: gives each site's %s", label, ", ".join(columns.names))
     return listed
 

@@ -1,7 +1,7 @@
 """Everything that a run needs, opened and checked against each other."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -96,6 +96,8 @@ class Job:
     """What pretrained parameters follow from."""
     pretrained_values: Collection[str] = ()
     """The parameters that are the pretrained set's own."""
+    surveyed: Named = field(default_factory=dict)
+    """The user's layers, where a pretrained set has put its own in `landscape`."""
 
     @property
     def physics(self) -> Physics:
@@ -168,6 +170,7 @@ def open_job(
         index_forcing(placed, domain, calendar)  # refuses what cannot be placed
         return has_weather(placed, domain) & has_state(config, state, domain)
 
+    known: Named = {}
     if config.pretrained:
         land, known = surveyed_landscape(config, landscape, elevation, select, rain, has_inputs)
     else:
@@ -194,7 +197,7 @@ def open_job(
         climate = stored_climate(config, begun, state, land.domain) or measured_climate(
             config, whole, land.domain, fitted_climate(config, parameters)
         )
-        land, base = mapped(config, land, climate.values | known, sources)
+        land, base = mapped(config, land, climate, known, sources)
         config = config if start else with_spinup(config, sources, days.start, calendar)
     else:
         _warn_of_published(config, parameters, land)
@@ -209,7 +212,9 @@ def open_job(
     ensemble = bool(sets) or members > 1
     inputs = land, values, sources, start, climatology
     own = [name for name, each in (base or {}).items() if values.get(name) is each]
-    return Job(config, *inputs, days, members, ensemble, lateral, calendar, records, climate, own)
+    return Job(
+        config, *inputs, days, members, ensemble, lateral, calendar, records, climate, own, known
+    )
 
 
 def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: bool) -> Terrain:

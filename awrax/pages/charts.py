@@ -25,7 +25,8 @@ DRIER, WETTER, SHADE = "#a6611a", "#018571", "#e6e9ec"
 _COLOURS = {
     "precip": RAIN, "qtot": FLOW, "etot": EVAPORATION, "e0": EVAPORATION, GAIN: STORAGE,
     "river_recharge": "#3fb8af", "lateral_flow": "#8e7cc3", "boundary_flow": "#8a949c",
-    "increment": "#d873ac", "pumped": "#c0392b",
+    "increment": "#d873ac", "pumped": "#c0392b", "precip_correction": "#bcd9ee",
+    "deep_loss": "#6b4f3a", "channel_loss": "#d9c95b",
 }  # fmt: skip
 _MAP_COLOURS = {"precip": "Blues", "etot": "YlGn", "e0": "YlOrBr", "qtot": "PuBu", "dd": "Purples"}
 _STEP_UNITS = {"daily": "d", "monthly": "month", "annual": "year"}

@@ -2,7 +2,10 @@
 
 import base64
 import io
-from collections.abc import Sequence
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -13,10 +16,12 @@ from matplotlib.figure import Figure
 
 from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.inputs.weather.derivation import DERIVED_KEY
 
 WIDTH = 11  # inches
 _SIGNATURE = b'<meta name="generator" content="awrax">'
+_NO_GLYPH, _NO_SCRIPT = r"Glyph (\d+) .* missing from", "Matplotlib currently does not support"
 
 
 class Section(NamedTuple):
@@ -31,7 +36,8 @@ class Section(NamedTuple):
 class _ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows a plain Figure only once pyplot has been used."""
-        return _image(self, dpi=100)
+        with _noting_missing_letters():
+            return _image(self, dpi=100)
 
 
 def new_figure(
@@ -71,7 +77,10 @@ def render_page(title: str, sections: Sequence[Section], notice: str = "") -> st
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["png"] = _png
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    return template.render(title=title, sections=sections, notice=notice, version=version("awrax"))
+    with _noting_missing_letters():
+        return template.render(
+            title=title, sections=sections, notice=notice, version=version("awrax")
+        )
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section], notice: str = "") -> None:
@@ -88,3 +97,23 @@ def _image(figure: Figure, dpi: int) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=dpi)
     return image.getvalue()
+
+
+@contextmanager
+def _noting_missing_letters() -> Iterator[None]:
+    """matplotlib warns of each letter, each time that it is measured or drawn."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _NO_GLYPH)
+        yield
+    letters: dict[str, None] = {}
+    for each in caught:
+        if found := re.match(_NO_GLYPH, str(each.message)):
+            letters[chr(int(found[1]))] = None
+        elif not re.match(_NO_SCRIPT, str(each.message)):
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if letters:
+        log.warning(
+            "the figures' font lacks some letters, such as %s, and shows boxes for them; tables "
+            "have the names in full",
+            "".join(each for each in list(letters)[:10] if each.isprintable()),
+        )

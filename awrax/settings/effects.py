@@ -113,6 +113,13 @@ _NO_MAPPING = Need(
     lambda s: s("calibration.mapping") == "none",
     "with a calibration.mapping, whose training takes calibration.mapping_steps",
 )
+_SEARCHED = Need(
+    lambda s: (
+        s("calibration.model") == "gr4j"
+        or not (s("calibration.start_from") or str(s("model.parameters")) in PRETRAINED)
+    ),
+    "in fine-tuning, which starts from the pretrained set alone",
+)
 _SPUN_UP = Need(
     lambda s: (
         _set("spinup.years", "spinup.equilibrium", "calibration.start_from").holds(s)
@@ -247,8 +254,12 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "targets score free bounds sets seed samples mapping": _by("calibrate"),
         "regions": _by("calibrate", _is("calibration.sets", "region")) | _by("evaluate"),
         "start_from": _by("calibrate", _is_not("calibration.model", "gr4j")),
-        "pull local_km": _by("calibrate", _set("calibration.start_from", "model.parameters")),
-        "starts": _by("calibrate", _NO_MAPPING, _unset("calibration.start_from")),
+        "pull local_km": _by(
+            "calibrate",
+            _set("calibration.start_from", "model.parameters"),
+            _is_not("calibration.model", "gr4j"),
+        ),
+        "starts": _by("calibrate", _NO_MAPPING, _SEARCHED),
         "steps": _by("calibrate", _NO_MAPPING),
         "predictors folds penalties mapping_steps": _by(
             "calibrate", _is_not("calibration.mapping", "none")

@@ -5,7 +5,14 @@ from importlib.metadata import version
 
 import xarray as xr
 
-from awrax.store.schema import time_attrs
+from awrax.store.schema import crs_attrs, time_attrs
+
+
+def with_crs(dataset: xr.Dataset) -> xr.Dataset:
+    """A copy whose maps name their projection."""
+    return dataset.assign(
+        {name: each.assign_attrs(crs_attrs(each.dims)) for name, each in dataset.data_vars.items()}
+    )
 
 
 def following_cf(

@@ -17,6 +17,7 @@ from awrax.base.formats import FORMAT_KEY, SUMMARY_FORMAT
 from awrax.base.text import read_json
 from awrax.settings.config import Config, is_url
 from awrax.settings.idle import warn_of_idle_keys
+from awrax.store.conventions import with_crs
 from awrax.store.lock import sole_writer
 
 SUMMARY = "summary.json"
@@ -144,7 +145,7 @@ def claim_folder(
 
 def _write(path: Path, content: Any) -> None:
     if isinstance(content, xr.Dataset):
-        content.to_netcdf(
+        with_crs(content).to_netcdf(
             path, engine="netcdf4", encoding={name: {"zlib": True} for name in content}
         )
     elif isinstance(content, pd.DataFrame):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from awrax.rivers.job import RoutedJob
-from awrax.store.schema import Field, Schema, output_attrs, output_schema
+from awrax.store.schema import Field, Schema, name_crs, output_attrs, output_schema
 from awrax_kernels.awral.variables import OUTPUTS
 from awrax_kernels.routing.network import inherit
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
@@ -79,4 +79,5 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
         schema.attrs["coordinates"] = " ".join(
             [schema.attrs.get("coordinates", ""), *unnamed]
         ).strip()
+    name_crs(fields)
     return schema

@@ -1,7 +1,7 @@
 """The CF layout of a run's output, which zarr and netCDF share."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Mapping
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ import numpy as np
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT
 from awrax.base.periods import Periods
-from awrax.inputs.grids.domain import Domain
+from awrax.inputs.grids.domain import GRID, Domain
+from awrax.inputs.grids.projection import DEGREES
 from awrax.inputs.job import Job
 from awrax.inputs.parameters.pretrained.climate import PERIOD_KEY, PREFIX
 from awrax.inputs.parameters.sets import PRETRAINED_KEY
@@ -57,6 +58,15 @@ def describe(variable: Variable) -> dict[str, Any]:
         if meaning := _TEMPERATURES.get(factor.removesuffix("-1")):
             attrs["units_metadata"] = meaning
     return attrs | ({"standard_name": variable.standard_name} if variable.standard_name else {})
+
+
+def crs_attrs(dims: Collection[Hashable]) -> dict[str, str]:
+    """GDAL, and so a GIS, reads this. CF's grid mapping would add a variable to every result."""
+    return {"crs": DEGREES} if set(GRID) <= set(dims) else {}
+
+
+def name_crs(fields: dict[str, Field]) -> None:
+    fields |= {k: v._replace(attrs=v.attrs | crs_attrs(v.dims)) for k, v in fields.items()}
 
 
 def time_attrs(calendar: Calendar = STANDARD) -> dict[str, Any]:
@@ -165,6 +175,8 @@ def output_schema(
         attrs = output_attrs(declared, output.frequency)
         attrs |= {"coordinates": " ".join(extra)} if extra else {}
         fields[name] = Field((*member, "time", *domain.dims), attrs)
+
+    name_crs(fields)
 
     attrs = {"title": "AWRA-L water balance", FORMAT_KEY: OUTPUT_FORMAT, **provenance(job)}
     attrs["frequency"] = output.frequency

@@ -15,6 +15,7 @@ from awrax.rivers.state import state_variables
 from awrax.settings.config import is_url
 from awrax.store import netcdf
 from awrax.store.checkpoint import Checkpoint, digest
+from awrax.store.conventions import with_crs
 from awrax.store.schema import climate_fields, describe, place_coords, provenance, time_attrs
 
 
@@ -41,7 +42,7 @@ def state_path(job: Job, previous: Checkpoint | None, overwrite: bool) -> Path |
 
 def save_state(path: Path, job: Job, checkpoint: Checkpoint) -> None:
     """Write a state file."""
-    state = state_dataset(job, checkpoint)
+    state = with_crs(state_dataset(job, checkpoint))
     with replacing(path) as temporary:
         encoding = {name: {"zlib": True, "complevel": 1} for name in state}
         state.to_netcdf(temporary, engine="netcdf4", encoding=encoding)

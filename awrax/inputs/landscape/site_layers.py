@@ -143,11 +143,28 @@ def checked_constant(
     return values
 
 
+def warn_of_outranked(name: str, taken: np.ndarray, source: str) -> None:
+    """For a constant of the config, where another source has the layer at the places `taken`."""
+    if taken.all():
+        log.warning(
+            "%s: %s has no effect, because %s gives it for every site; change it there",
+            _KEY, name, source,
+        )  # fmt: skip
+    elif taken.any():
+        log.warning(
+            "%s: %s has no effect at %d of %d sites, because %s gives it there",
+            _KEY, name, taken.sum(), taken.size, source,
+        )  # fmt: skip
+
+
 def site_places(config: Config, weather: xr.DataArray, values: dict[str, np.ndarray]) -> xr.Dataset:
     """The weather's sites, placed by `inputs.sites`, or constant `values`, or the weather."""
     ids, listed = axis_values(weather["catchment"], config.label), read_register(config).facts
     places = xr.Dataset(coords={"catchment": ids})
     for name in "latitude", "longitude":
+        if name in values:
+            rows = np.array([name in listed.get(id_, {}) for id_ in ids])
+            warn_of_outranked(name, rows, "inputs.sites")
         stated = weather[name].values if name in weather.coords else np.nan
         own = zip(ids, np.broadcast_to(values.get(name, stated), len(ids)), strict=True)
         degrees = np.array([listed.get(id_, {}).get(name, value) for id_, value in own])

@@ -28,10 +28,11 @@ from awrax_calibration.knots import Knots
 from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.space import Bounded, shifted
 from awrax_kernels.awral.parameters import PARAMETERS
-from awrax_kernels.awral.variables import needs_option, unknown_name
+from awrax_kernels.awral.variables import Variable, needs_option, unknown_name
 
 # The Bureau's files still list these, for a soil heat flux that the model has dropped.
 _UNUSED = {f"{name}_hru{hru}" for name in ("fvegref_g", "gfrac_max") for hru in ("dr", "sr")}
+_SCALED = {"precip_scale": "precipitation", "pet_scale": "potential evaporation"}
 MODEL_OPTIONS = ("physics", "observed", "snow", "lag", "processes")
 PRETRAINED_KEY = "pretrained"
 FIELDS_FILE, FIELDS_TITLE = "parameters.nc", "Calibrated parameters"
@@ -95,8 +96,12 @@ def _read_set(
         log.info("%s: %d parameters are not given, and take the published values", label, left_out)
     values = {name: np.array([[value]]) for name, value in model.defaults.items()}
     values |= {name: each for name, each in base.items() if name in values} | found
-    changed = config.settings.model.overrides.items()
-    values |= _named(config, changed, land.domain, f"{config.label}: model.overrides")
+    key = f"{config.label}: model.overrides"
+    changed = _named(config, config.settings.model.overrides.items(), land.domain, key)
+    for name, value in changed.items():
+        origin = label if name in found else config.pretrained if name in base else "the default"
+        _tell_of_override(key, model.parameters[name], value.item(), values[name], origin)
+    values |= changed
     if "slope_coeff" in values and _edition_of(config, source) > config.edition:
         log.warning(
             "%s: runs beside a fit of edition 1, so it shares that fit's equation 1 and stand-ins",
@@ -104,6 +109,26 @@ def _read_set(
         )
         values["slope_coeff"] = values["slope_coeff"] * land.slope_unit / config.physics.slope_unit
     return values
+
+
+def _tell_of_override(
+    key: str, declared: Variable, value: float, old: np.ndarray, origin: str
+) -> None:
+    """A scale on the weather is easily taken for a change to it, which it is only from 1."""
+    low, high = np.nanmin(old), np.nanmax(old)
+    if low == high == value:
+        return
+    unit = f" {declared.unit}".removesuffix(" 1")
+    was = f"{low:.4g}" + f" to {high:.4g}" * (f"{low:.4g}" != f"{high:.4g}")
+    text = f"{key}: {declared.name} = {value:g}{unit} replaces {was} ({origin})"
+    if declared.name in _SCALED and low > 0 and not low == high == 1:
+        change = value / np.nanmedian(old) - 1
+        log.warning(
+            "%s, and does not multiply it: %s changes by %+.0f%%",
+            text, _SCALED[declared.name], 100 * change,
+        )  # fmt: skip
+    else:
+        log.info("%s", text)
 
 
 def _named(

@@ -108,6 +108,9 @@ class _Regridder:
             settings.inputs.catchments,
             settings.region.polygon,
             settings.calibration.catchments,
+            *(settings.routing.dem, settings.routing.flow_directions, settings.subgrid.index.dem),
+            *(settings.landscape.grid, settings.landscape.catchments, settings.landscape.mask),
+            *(each.sites for each in settings.assimilation.observations.values()),
         )
         if not any(others) and not any(source for _, source in settings.landscape.layers):
             idle["crs"] = "no weather file needs it"

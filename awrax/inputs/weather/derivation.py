@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from awrax.base.progress import log
 from awrax.settings.config import Config
-from awrax_kernels.awral.derived import Derivations, derivations
+from awrax_kernels.awral.derived import Derivations, derivations, has_temperature
 
 DERIVED_KEY = "derived_weather"
 
@@ -39,6 +39,11 @@ def announce_derived(config: Config, forcing: Collection[str], fits: Mapping[str
         log.warning(
             "pet is used as it is. The published parameters suit Penman's rate, which is well "
             "above a reference crop's, so calibrate them before trusting the flow"
+        )
+    if "e0" in found and has_temperature(forcing) and not config.calibrating:
+        log.warning(
+            "potential evaporation (e0) follows the given pet and not the temperature, so warming "
+            "does not raise it; in a warmer scenario, raise pet too"
         )
     for label, fitted in fits.items():
         if fitted != text:

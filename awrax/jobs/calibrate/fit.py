@@ -200,7 +200,8 @@ def describe_fit(study: Study, problem: Problem, search: Search, groups: list[st
     fit["history"] = ("step", "start", "set"), search.history
 
     memory = diagnostics.memory_of_start(problem, position, fit["simulated_streamflow"].values)
-    found = list(_warnings(fit, np.array(study.gauges)[memory > LONG_MEMORY].tolist()))
+    remembering = np.array(study.gauges)[memory > LONG_MEMORY].tolist()
+    found = _warnings(fit, remembering, study.job.config.settings.spinup.years)
     warn_of(found)
     study.warnings.extend(found)
     return fit
@@ -225,7 +226,7 @@ def with_uncertainty(study: Study, problem: Problem, fit: xr.Dataset) -> xr.Data
     )
 
 
-def _warnings(fit: xr.Dataset, remembering: list[str]) -> list[str]:
+def _warnings(fit: xr.Dataset, remembering: list[str], spinup_years: int) -> list[str]:
     warnings = []
     for side, end in ("lower", 0), ("upper", 1):
         stuck = (abs(fit["position"] - end) < AT_BOUND).any("set")
@@ -234,8 +235,9 @@ def _warnings(fit: xr.Dataset, remembering: list[str]) -> list[str]:
             warnings.append(f"at their {side} bound{where}: {', '.join(names)}")
     if remembering:
         listed = ", ".join(remembering[:8]) + (" and others" if remembering[8:] else "")
+        advice = f"raise spinup.years above {spinup_years}" if spinup_years else "set spinup.years"
         warnings.append(
             f"the spin-up is too short at {listed}: another starting state changes the first "
-            f"scored year's flow by over {LONG_MEMORY:.0%}; score from later, or set spinup.years"
+            f"scored year's flow by over {LONG_MEMORY:.0%}; score from later, or {advice}"
         )
     return warnings

@@ -29,6 +29,7 @@ from awrax.jobs.calibrate.learning import Lesson, with_usual_processes
 from awrax.jobs.calibrate.local import LocalTuner
 from awrax.jobs.calibrate.page import fit_sections
 from awrax.jobs.calibrate.tuning import Tuner, require_tunable, starting_from_pretrained
+from awrax.jobs.calibrate.values import value_lines, water_of
 from awrax.pages.page import inputs_notice, render_page
 from awrax.pages.rivers import skill_sections
 from awrax.settings.config import ConfigSource, load_config
@@ -130,11 +131,14 @@ def calibrate(
                     simulated = (problem.by_cell() if by_cell else problem).series(position)
                 fit = fit.drop_dims("time").assign(scored_periods(whole, simulated))
         scores = scores_frame(fit)
-        study.warnings.extend(poor := poor_scores(scores) + worse_when_held_out(scores))
+        water = water_of(fit, study.job)
+        doubts = [*water.warnings, *poor_scores(scores), *worse_when_held_out(scores)]
+        study.warnings.extend(doubts)
         fit.attrs = {
             "physics": loaded.model,
             "score": score_name,
             "warnings": json.dumps(study.warnings),
+            "water": "; ".join(water.notes),
         }
         fit["parameters"].attrs["edition"] = loaded.edition
         fit["parameters"].attrs |= derived_attrs(loaded, study.job.forcing)
@@ -142,10 +146,12 @@ def calibrate(
         fit.attrs |= input_titles(study.job) | pretrained_attrs(study.job)
         if folder.path:
             _store(folder, whole, fit, learned)
+    for line in [*value_lines(fit), *(note[0].upper() + note[1:] for note in water.notes)]:
+        log.info("%s", line)
     log.info("Objective %.4f, %s", fit["objective"].mean(), scores_line(scores))
     for line in period_lines(scores):
         log.info("Over the %s", line)
-    warn_of(poor)
+    warn_of(doubts)
     return fit.squeeze("set", drop=True) if settings.sets == "global" and not learned else fit
 
 
@@ -165,6 +171,7 @@ def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned
         "cells": study.cells["cell"].nunique(),
         "targets": study.targets,
         "scored": [study.dates[0], study.fitted.dates[-1]],
+        "water": fit.attrs["water"],
         "warnings": study.warnings,
         **derived_attrs(study.job.config, study.job.forcing),
         **pretrained_attrs(study.job),

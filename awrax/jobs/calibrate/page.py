@@ -9,6 +9,7 @@ from awrax.base.progress import counted
 from awrax.gauges.results import METRICS, medians, scores_frame
 from awrax.jobs.calibrate.mapping_page import mapping_sections
 from awrax.jobs.calibrate.tuning_page import tuning_section
+from awrax.jobs.calibrate.values import value_table
 from awrax.pages.flows import flow_section, validation_sections
 from awrax.pages.page import Section, literal, new_figure
 from awrax_calibration.diagnostics import NUDGE
@@ -38,8 +39,10 @@ def _outcome(fit: xr.Dataset) -> list[Section]:
     days = fit["time"][~fit["held_out"]] if "held_out" in fit.coords else fit["time"]
     first, last = (str(day)[:10] for day in days.values[[0, -1]])
     over = f", as a mean over {fit.sizes['set']} sets" if fit["objective"].size > 1 else ""
+    tuned = fit.attrs.get("pretrained")
+    model = f"The set {tuned}, fine-tuned" if tuned else f"Physics {fit.attrs['physics']}, fitted"
     text = (
-        f"Physics {fit.attrs['physics']}, fitted to {counted(fit.sizes['catchment'], 'catchment')} "
+        f"{model} to {counted(fit.sizes['catchment'], 'catchment')} "
         f"from {first} to {last}. The objective is {float(fit['objective'].mean()):.4f}{over}. "
         "The table gives medians over the same catchments, so it is not a validation. "
         "Each gauge's mean flow would score a daily NSE of 0."
@@ -47,7 +50,16 @@ def _outcome(fit: xr.Dataset) -> list[Section]:
     middle = medians(scores_frame(fit))
     table = [[METRICS[name] for name in middle], [f"{value:.3f}" for value in middle.values()]]
     outcome = Section("Fit", text, None, table, json.loads(fit.attrs["warnings"]))
-    return [outcome, *validation_sections({"The fit": fit})]
+    return [outcome, *validation_sections({"The fit": fit}), _values(fit)]
+
+
+def _values(fit: xr.Dataset) -> Section:
+    table = value_table(fit)
+    text = "Each value is the median, and the range is over the catchments or sets."
+    text = text if "Range" in table else "The parameters that were free."
+    if water := fit.attrs.get("water"):
+        text += f" {water[0].upper()}{water[1:]}."
+    return Section("Fitted values", text, None, [list(table), *table.to_numpy().tolist()])
 
 
 def _convergence(fit: xr.Dataset) -> Section:
@@ -86,24 +98,12 @@ def _parameters(fit: xr.Dataset) -> Section:
     where.set_xticks([0, 1], ["Lower bound", "Upper bound"])
     effect.barh(names, sensitivity, color="C1")
     effect.set_xlabel("Change in the objective")
-    table = [
-        [
-            "Parameter",
-            "Median value" if fit.sizes["set"] > 1 else "Value",
-            "Lower bound",
-            "Upper bound",
-        ]
-    ]
-    columns = fit["parameters"].median("set").values, fit["low"].values, fit["high"].values
-    table += [
-        [name, *(f"{v:.4g}" for v in values)] for name, *values in zip(names, *columns, strict=True)
-    ][::-1]
     text = (
         "Left: each parameter between its bounds, on the scale of the search, which is "
         "logarithmic for wide ranges. Right: the larger change in the objective from moving it "
         f"{NUDGE:.0%} of that range either way."
     )
-    return Section("Parameters and sensitivities", text, figure, table)
+    return Section("Parameters and sensitivities", text, figure)
 
 
 def _uncertainty(fit: xr.Dataset) -> list[Section]:

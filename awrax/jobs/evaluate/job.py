@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -127,11 +127,16 @@ def _trials(config: Config, runs: dict[str, Config], given: Given) -> dict[tuple
     of_gauges += [getattr(settings.calibration, k) for k in (*OBSERVED, "validate_from")]
     if has_points(config) and not any(of_gauges):
         return {}
-    return {
+    trials = {
         (run, subset): _open(*inputs)
         for run, each in runs.items()
         for subset, inputs in _subsets(each, given).items()
     }
+    # One run may spin itself up where another needs a warm-up.
+    for key, trial in trials.items():
+        rivals = [each.study for (_, subset), each in trials.items() if subset == key[1]]
+        trials[key] = trial._replace(study=reduce(Study.scored_like, rivals, trial.study))
+    return trials
 
 
 def _point_trials(
@@ -173,7 +178,8 @@ def _runs(config: Config) -> dict[str, Config]:
 
     if not config.settings.evaluation.runs:
         only = using(config.settings.model.parameters)
-        return {only.model: only}
+        tuned = "tuned " * bool(stored_fit(only))
+        return {tuned + only.pretrained if only.pretrained else only.model: only}
     return {name: using(source) for name, source in config.settings.evaluation.runs.items()}
 
 

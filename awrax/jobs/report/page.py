@@ -20,7 +20,13 @@ from awrax.stats.totals import coverage_caution
 
 MOST_ROWS = 60
 MOST_COLUMNS = 6
-_ATTRIBUTES = {"physics": "Physics", "options": "Options", "spinup": "Spin-up", "source": "Run by"}
+_ATTRIBUTES = {
+    "pretrained": "Parameters",
+    "physics": "Equations",
+    "options": "Options",
+    "spinup": "Spin-up",
+    "source": "Run by",
+}
 
 
 def run_sections(survey: Survey, more_maps: Sequence[charts.Panel] = ()) -> list[Section]:

@@ -19,6 +19,7 @@ from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.weather.forcing import date_of
 from awrax.inputs.weather.opening import GivenForcing
+from awrax.jobs.sensitivity.layers import Input, effects_of
 from awrax.model import model_of
 from awrax.settings.config import ConfigSource
 from awrax_kernels import tuned_jit
@@ -43,7 +44,7 @@ def sensitivity(
     """The derivatives of a weighted sum of one output, in each cell. Nothing is written.
 
     Arguments not listed here are those of `awrax.run`. Spin-up is differentiated too, but its
-    weather is held fixed.
+    weather is held fixed. So is the climate that pretrained parameters follow from.
 
     Args:
         of: The name of an output.
@@ -59,7 +60,8 @@ def sensitivity(
         raise loaded.error("spinup.equilibrium", "cannot be differentiated; use spinup.years")
     job = open_job(loaded, landscape, forcing, parameters, state)
     job.require_one_member()
-    known = [*job.parameters, *job.landscape.maps, *job.forcing]
+    layers = dict.fromkeys([*job.landscape.maps, *job.surveyed])
+    known = [*job.parameters, *layers, *job.forcing]
     names = [to] if isinstance(to, str) else list(to or job.parameters)
     for name in set(names) - set(known):
         raise AwraxError(unknown_name("input", name, known))
@@ -67,21 +69,29 @@ def sensitivity(
     model = model_of(job, spans, progress, COPIES_OF_WEATHER)
     parts = {part: getattr(model, part) for part in ("parameters", "landscape", "forcing")}
     # A name that is both a map and forcing, as a changing `f_tree` is, means the forcing.
-    part_of = {name: part for part, own in parts.items() for name in own if name in names}
-    varied = {k: parts[part_of[k]][k] + np.zeros(job.domain.size, job.dtype) for k in names}
+    effects = {
+        name: effects_of(job, parameters, name)
+        if name in layers and name not in job.forcing
+        else {("forcing" if name in job.forcing else "parameters", name): np.ones(())}
+        for name in names
+    }
+    none = np.zeros(job.domain.size, job.dtype)
+    varied = {(part, k): parts[part][k] + none for own in effects.values() for part, k in own}
 
-    def total(varied: dict[str, jax.Array], inputs: Any, importance: jax.Array) -> jax.Array:
-        for name, values in varied.items():
-            inputs = inputs | {part_of[name]: inputs[part_of[name]] | {name: values}}
+    def total(varied: dict[Input, jax.Array], inputs: Any, importance: jax.Array) -> jax.Array:
+        for (part, name), values in varied.items():
+            inputs = inputs | {part: inputs[part] | {name: values}}
         return jnp.sum(model.simulate([of], **inputs).outputs[of][-len(importance) :] * importance)
 
     log.info("Differentiating %s in %s", of, counted(job.domain.size, "cell"))
     with keeping_programs(), explaining_a_full_device(), jax.enable_x64(job.dtype == np.float64):
         inputs = parts | {"state": model.state}
         found = tuned_jit(jax.value_and_grad(total))(varied, inputs, importance)
-        value, slopes = jax.device_get(found)
-    if "slope" in slopes:  # for each percent, whichever unit the physics takes
-        slopes["slope"] = slopes["slope"] / job.landscape.slope_unit
+        value, by_input = jax.device_get(found)
+    slopes = {
+        name: sum((by_input[k] * rate.astype(job.dtype) for k, rate in own.items()), none)
+        for name, own in effects.items()
+    }
     in_period = {k: v[-len(job.days) :] if v.ndim > 1 else v for k, v in slopes.items()}
     return model.unpack(in_period).assign_attrs(of=of, value=float(value))
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from awrax.base.progress import log
 from awrax.inputs.landscape.maps import Landscape
+from awrax.inputs.parameters.pretrained.climate import Climate
 from awrax.inputs.parameters.pretrained.shipped import shipped
+from awrax.inputs.parameters.pretrained.survey import Known, with_soil
 from awrax.settings.config import Config
 from awrax_calibration.climate import CLIMATE
 from awrax_calibration.pretrained import PREDICTORS, TREES, Pretrained, evened
@@ -28,12 +30,12 @@ class Mapped(NamedTuple):
 
 
 def mapped(
-    config: Config, land: Landscape, predictors: dict[str, np.ndarray], weather: Collection[str]
+    config: Config, land: Landscape, climate: Climate, known: Known, weather: Collection[str]
 ) -> Mapped:
-    mapping = shipped(config.pretrained)
+    mapping, predictors = shipped(config.pretrained), climate.values | with_soil(known)
     _warn_of_strange_places(config.pretrained, mapping, land, predictors, weather)
     values = mapping.values(predictors, weather)
-    trees = np.where(np.isnan(land.maps[TREES]), values[TREES][0], land.maps[TREES])
+    trees = np.where(np.isnan(known[TREES]), values[TREES][0], known[TREES])
     if config.settings.model.spread:
         values = mapping.values(predictors, weather, apart=True)
     del values[TREES]

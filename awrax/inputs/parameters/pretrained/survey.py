@@ -24,7 +24,12 @@ from awrax.inputs.landscape.maps import (
     stated_areas,
     without_filled_sea,
 )
-from awrax.inputs.landscape.site_layers import checked_constant, layer_columns, site_places
+from awrax.inputs.landscape.site_layers import (
+    checked_constant,
+    layer_columns,
+    site_places,
+    warn_of_outranked,
+)
 from awrax.inputs.landscape.slope import slope_unit
 from awrax.inputs.names import recognise
 from awrax.inputs.parameters.predictors import read_attributes
@@ -59,7 +64,7 @@ def surveyed_landscape(
     weather: xr.DataArray,
     has_inputs: Callable[[Domain], np.ndarray],
 ) -> tuple[Landscape, Known]:
-    """The set's own landscape on the run's cells, with NaN for unknown tree cover, and `USED`.
+    """The set's own landscape on the run's cells, with NaN for unknown tree cover, and the rest.
 
     A cell takes each from the landscape's file, or else from `inputs.sites`, or else from
     `inputs.attributes`, or else from a constant.
@@ -89,16 +94,13 @@ def surveyed_landscape(
             "elevation", np.trapezoid(constants["height"]) / (len(constants["height"]) - 1)
         )
 
-    sources = (
-        mapped,
-        _from_sites(config, domain),
-        _from_attributes(config, domain),
-        constants,
-        _from_place(config, domain, weather),
-    )
-    known = _with_soil({name: _first(name, sources, domain.size) for name in _READ})
-    known = {name: known[name] for name in USED}
-    counts = {name: int(np.sum(~np.isnan(values))) for name, values in known.items()}
+    tables = _from_sites(config, domain), _from_attributes(config, domain)
+    for name in (each for each in constants if each in _READ):
+        for table, key in zip(tables, ("inputs.sites", "inputs.attributes"), strict=True):
+            warn_of_outranked(name, ~np.isnan(table.get(name, np.array(np.nan))), key)
+    sources = mapped, *tables, constants, _from_place(config, domain, weather)
+    known = {name: _first(name, sources, domain.size) for name in _READ}
+    counts = {k: int(np.sum(~np.isnan(v))) for k, v in with_soil(known).items() if k in USED}
     told = [
         k + f" (at {n:,} of {domain.size:,})" * (n < domain.size) for k, n in counts.items() if n
     ]
@@ -264,7 +266,7 @@ def _first(name: str, sources: tuple[Mapping[str, np.ndarray], ...], size: int) 
     return values
 
 
-def _with_soil(known: Known) -> Known:
+def with_soil(known: Known) -> Known:
     """Texture stands in for the shallow soil's water and conductivity."""
     clay, sand = (
         np.where(np.isnan(known[f"{k}_shallow"]), known[k], known[f"{k}_shallow"])

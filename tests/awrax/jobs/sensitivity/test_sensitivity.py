@@ -1,8 +1,13 @@
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
+from typer.testing import CliRunner
 
 import awrax
+from awrax.cli.commands import app
+from tests.cases import TESTS
 from tests.projects import SLOPE_COEFF
 
 
@@ -47,3 +52,59 @@ def test_sensitivities_match_runs_with_nudged_inputs(project):
 def test_unknown_names_are_refused(project):
     with pytest.raises(awrax.AwraxError, match="did you mean 'precip'"):
         awrax.sensitivity(project.config, to="precipp")
+
+
+POINT = {"latitude": -35.3, "area": 130, "f_tree": 0.4, "slope": 2, "elevation": 620}
+
+
+def assert_matches_runs(config, layers, names, **given):
+    """Against central differences of whole runs, with a step unlike the mapping's own."""
+
+    def settings(**changes):
+        return {"inputs.landscape": layers | changes, "model.precision": "float64"}
+
+    def flow(name, factor):
+        overrides = settings(**{name: layers[name] * factor}) | {"output.path": None}
+        return awrax.run(config, overrides=overrides, **given)["qtot"].mean().item()
+
+    found = awrax.sensitivity(config, to=names, overrides=settings(), **given)
+    for name in names:
+        expected = (flow(name, 1.002) - flow(name, 0.998)) / (0.004 * layers[name])
+        assert abs(expected * layers[name]) > 1e-5, name
+        assert found[name].item() == pytest.approx(expected, rel=0.02), name
+    return found
+
+
+@pytest.mark.slow
+def test_the_pretrained_set_passes_on_the_users_own_layers(tmp_path, caplog):
+    assert CliRunner().invoke(app, ["example", "point", str(tmp_path / "point")]).exit_code == 0
+    config = tmp_path / "point/config.toml"
+    names = ["ssfracAWC", "slope", "area", "elevation", "f_tree"]
+    assert_matches_runs(config, POINT | {"ssfracAWC": 0.1}, names)
+    textured = {"latitude": -35.3, "clay": 25, "sand": 40}  # tree cover follows from them too
+    assert_matches_runs(config, textured, ["clay", "sand"])
+
+    idle = awrax.sensitivity(config, to=["kdsat", "kssat"])
+    assert idle["kdsat"].item() == 0
+    assert np.isnan(idle["kssat"].item())
+    assert "kdsat has no effect on pretrained-1" in caplog.text
+    assert "kssat is not known in 1 of 1 cells" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_fine_tuned_fit_and_a_learned_mapping_pass_them_on_too(tmp_path):
+    tuned = TESTS / "stored/6762378/tuned"
+    inputs = {"forcing": str(tuned / "weather/a.csv")}
+    rest = {"inputs": inputs, "period": {"end": "2002-07-31"}}
+    config = rest | {"model": {"parameters": str(tuned / "fit")}}
+    assert_matches_runs(config, POINT | {"ssfracAWC": 0.1}, ["ssfracAWC", "area"])
+
+    mapping = {
+        "quantiles": {"landscape.slope": np.linspace(0.3, 9, 21).tolist()},
+        "bounds": {"Ssmax_scale": [0.2, 3]},
+        "layers": [{"weights": [[[1.0]]], "bias": [[0.0]]}],
+    }
+    fit = {"awrax_format": 3, "edition": 2, "parameters": {}, "mapping": mapping}
+    (tmp_path / "parameters.json").write_text(json.dumps(fit))
+    config = rest | {"model": {"parameters": str(tmp_path)}}
+    assert_matches_runs(config, {"latitude": -35.3, "slope": 2, "pref": 100}, ["slope"])
