@@ -8,7 +8,6 @@ import pandas as pd
 
 import awrax
 from awrax.settings.config import parse_override
-from benchmarks.learned import config_for
 
 LEADS = [1, 3, 7]
 DELAWARE = Path(__file__).parent / "basins/delaware.toml"
@@ -16,7 +15,7 @@ DELAWARE = Path(__file__).parent / "basins/delaware.toml"
 
 def camels(data: Path, folder: Path, changes: dict[str, object]) -> None:
     config = {
-        "inputs": config_for(data)["inputs"],
+        "inputs": {"landscape": data / "landscape.nc", "forcing": data / "forcing.nc"},
         "model": {"parameters": "pretrained"},
         "period": {"start": "2005-01-01"},
         "spinup": {"years": 9},
@@ -55,6 +54,11 @@ def show(folder: Path) -> None:
     summary = json.loads((folder / "summary.json").read_text())
     table = pd.DataFrame(summary.get("forecasts", {"gauges": [], "lead": []}))
     print(table.set_index(["gauges", "lead"]).T.round(3).to_string())
+    if "forecasts" in summary:
+        gauges = pd.read_csv(folder / "forecast_scores.csv").set_index(["gauges", "lead"])
+        wins = (gauges["nse"] > gauges["nse_corrected_open_loop"]).groupby(["gauges", "lead"])
+        print("Gauges at which the forecast beats the corrected open loop:")
+        print(wins.agg(["sum", "count"]).to_string())
     scores = pd.read_csv(folder / "scores.csv").query("site != 'all'")
     scores["relative_bias_background"] = scores["bias_background"] / scores["mean_observed"]
     scores["analysis_is_better"] = scores["nse_analysis"] > scores["nse_open_loop"]

@@ -74,7 +74,7 @@ def test_a_dry_river_shares_its_rank_among_the_dry_members():
 
 
 @pytest.mark.parametrize("lead", [1, 3])
-def test_the_rivals_have_the_skill_that_theory_gives_on_a_markov_error(lead):
+def test_the_baselines_have_the_skill_that_theory_gives_on_a_markov_error(lead):
     error = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(50_000, 1)), 0)
     observed, kept = 50 + error, 0.8**lead
     for forecast, left in (

@@ -51,7 +51,9 @@ class Results:
                 "to": str(date_of(design.past[-1])),
                 "errors": {name: size for name, size, is_free in errors if is_free},
             }
-        self._forecasts = forecasts_of(design, state) if design.settings.leads else None
+        self._forecasts = (
+            forecasts_of(design, state.record, state.correction) if design.settings.leads else None
+        )
         self._verified = self._forecasts and forecast_scores.verify(
             design, state.record, self._forecasts
         )
@@ -59,13 +61,13 @@ class Results:
             summary["forecasts"] = forecast_scores.medians(self._verified)
             for each in (each for each in summary["forecasts"] if each["nse"] is not None):
                 log.info(
-                    "Median NSE at a lead of %d d, at %s gauges: %.3f, against %.3f for the "
-                    "autoregressive correction and %.3f for the open loop",
-                    *(
-                        each[k]
-                        for k in ("lead", "gauges", "nse", "nse_autoregressive", "nse_open_loop")
-                    ),
+                    "Median NSE at a lead of %(lead)d d, at %(gauges)s gauges: %(nse).3f, against "
+                    "%(nse_corrected_open_loop).3f for the corrected open loop, "
+                    "%(nse_autoregressive).3f for the autoregressive correction and "
+                    "%(nse_open_loop).3f for the open loop",
+                    each,
                 )
+            warnings += forecast_scores.losses_to_baseline(summary["forecasts"])
             warnings += forecast_scores.doubts(summary["forecasts"])
         warnings += filter(None, [state.warning])
         warn_of(warnings)

@@ -1,4 +1,4 @@
-"""Scores of forecasts that have a spread, and the simple forecasts that they must beat."""
+"""Scores of forecasts that have a spread, and simple baselines for them."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from awrax.base.formats import FORMAT_KEY, RESULTS_FORMAT
 from awrax.jobs.assimilate.design import Design
-from awrax.jobs.assimilate.passes.resume import Progress
+from awrax.jobs.assimilate.passes.record import Record
 from awrax.store.schema import provenance, time_attrs
 from awrax_calibration.assimilation import correction
 
@@ -23,8 +23,8 @@ class Forecasts(NamedTuple):
     """With the levels first."""
 
 
-def forecasts_of(design: Design, state: Progress) -> Forecasts:
-    """Those issued in the period. So its first days have none."""
+def forecasts_of(design: Design, record: Record, fitted: correction.Correction) -> Forecasts:
+    """The forecasts that were issued in the period, so its first days have none."""
     job, leads, first = design.job, design.settings.leads, len(design.past)
     days = min(len(job.days) + leads[-1], design.weather_end - job.days.start)
 
@@ -34,12 +34,12 @@ def forecasts_of(design: Design, state: Progress) -> Forecasts:
         found[..., lead : lead + count, :] = issued[..., first : first + count, :]
         return found
 
-    own = np.stack([by_day_forecast(state.record.flow[:, lead - 1], lead) for lead in leads])
+    own = np.stack([by_day_forecast(record.flow[:, lead - 1], lead) for lead in leads])
     if not design.corrects:
         return Forecasts(own, own, None)
     flows, quantiles = [], []
     for lead in leads:
-        flow, spread = correction.corrected(state.record.issued(design), state.correction, lead)
+        flow, spread = correction.corrected(record.issued(design), fitted, lead)
         flows.append(by_day_forecast(flow, lead))
         quantiles.append(by_day_forecast(spread, lead))
     return Forecasts(np.stack(flows), own, np.stack(quantiles, axis=1))

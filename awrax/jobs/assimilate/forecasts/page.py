@@ -15,6 +15,7 @@ from awrax.pages.page import Section, literal, new_figure
 SHOWN_DAYS, MOST_PANELS = 120, 4
 _SERIES = {
     "": ("Forecast", "C0"),
+    "_corrected_open_loop": ("Corrected open loop", "C3"),
     "_uncorrected": ("Before its correction", "C9"),
     "_autoregressive": ("Autoregressive correction", "C2"),
     "_persistence": ("Persistence", "C7"),
@@ -82,7 +83,7 @@ def _skill(by_lead: list[dict[str, Any]]) -> Section:
     axes[0].set_ylim(max(axes[0].get_ylim()[0], -0.5), 1)
     axes[1].set_ylim(0, None)
     figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=5, frameon=False
+        *axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=6, frameon=False
     )
     columns = {f"nse{suffix}": f"NSE, {name.lower()}" for suffix, (name, _) in _SERIES.items()}
     formats = dict.fromkeys([*columns, "crps"], ".3f") | {"bias": "+.1%", "coverage_90": ".0%"}
@@ -92,12 +93,15 @@ def _skill(by_lead: list[dict[str, Any]]) -> Section:
         table.append([str(each["lead"]), *cells])
     text = (
         f"Medians over {first['count']:,} gauges, all on the same days. The forecasts are driven "
-        "by the forcing, so they hold no error of a weather forecast. Persistence is the last "
+        "by the forcing, so they hold no error of a weather forecast. The corrected open loop is "
+        "the forecast's own kind of correction, fitted to the run with no filter, so the filter "
+        "adds skill only where the forecast beats it. Persistence is the last "
         "reading. The autoregressive correction adds to the open loop its last error times that "
         "error's autocorrelation. The CRPS of a forecast with no spread is its mean absolute error."
     )
     if first["gauges"] == "withheld":
-        text += " Those two use these gauges' readings, which the forecast never sees."
+        text += " Persistence and the autoregressive correction use these gauges' readings, "
+        text += "which the forecast never sees."
     return Section(f"Forecasts at {first['gauges']} gauges", text, figure, table)
 
 

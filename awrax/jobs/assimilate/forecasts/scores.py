@@ -1,4 +1,4 @@
-"""Score each lead beside the simple forecasts that it must beat, all on the same days."""
+"""Score each lead beside its baselines, all on the same days."""
 
 from typing import Any, NamedTuple
 
@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from awrax.jobs.assimilate.design import Design
-from awrax.jobs.assimilate.forecasts.files import Forecasts
+from awrax.jobs.assimilate.forecasts.files import Forecasts, forecasts_of
 from awrax.jobs.assimilate.passes.record import Record
 from awrax_calibration.assimilation import verification
 
-RIVALS = ("uncorrected", "autoregressive", "persistence", "open_loop")
 LEAST_DAYS = 10  # for a gauge to be scored
 CALIBRATED = 0.8, 0.97  # of days within the 90% interval; beyond this there is a warning
 _NAMING = ["lead", "site", "gauges"]
@@ -27,6 +26,11 @@ def verify(design: Design, record: Record, forecasts: Forecasts) -> Verified | N
     """None where no flow was observed."""
     if forecasts.quantiles is None:
         return None
+    # The record holds all that this baseline needs, so a checkpoint need not hold its fit.
+    unfiltered = record.without_filter()
+    baseline = forecasts_of(design, unfiltered, unfiltered.fitted_correction(design))
+    assert baseline.quantiles is not None
+    quantiles = {"": forecasts.quantiles, "_corrected_open_loop": baseline.quantiles}
     first, days = len(design.past), len(design.job.days)
     sites = np.flatnonzero(~np.isnan(record.observed[first:]).all(axis=0))
     observed, taken, open_loop = (
@@ -42,14 +46,16 @@ def verify(design: Design, record: Record, forecasts: Forecasts) -> Verified | N
             "_autoregressive": verification.autoregressive(open_loop, observed, lead),
             "_persistence": verification.persistence(observed, lead),
             "_open_loop": open_loop,
+            "_corrected_open_loop": baseline.flow[row][:days, sites],
         }
         counts = ~np.isnan(observed + sum(series.values()))
         ranks[lead] = np.zeros(len(forecasts.quantiles) + 1)
         for column in np.flatnonzero(counts.sum(axis=0) >= LEAST_DAYS):
             site, scored = sites[column], np.flatnonzero(counts[:, column])
-            members, truth = forecasts.quantiles[:, row, scored, site], observed[scored, column]
+            members = {key: values[:, row, scored, site] for key, values in quantiles.items()}
+            truth = observed[scored, column]
             if is_taken[column] or not is_taken.any():
-                ranks[lead] += verification.rank_counts(members, truth)
+                ranks[lead] += verification.rank_counts(members[""], truth)
             name = design.outlets.names[site] if design.outlets.names else f"cell {site}"
             about = lead, name, "assimilated" if is_taken[column] else "withheld"
             own = {key: values[scored, column] for key, values in series.items()}
@@ -58,7 +64,7 @@ def verify(design: Design, record: Record, forecasts: Forecasts) -> Verified | N
 
 
 def _scores(
-    series: dict[str, np.ndarray], members: np.ndarray, truth: np.ndarray
+    series: dict[str, np.ndarray], members: dict[str, np.ndarray], truth: np.ndarray
 ) -> dict[str, Any]:
     """The CRPS of a forecast with no spread is its mean absolute error."""
     variance, mean = truth.var() or np.nan, truth.mean() or np.nan
@@ -66,10 +72,10 @@ def _scores(
     found |= {f"nse{k}": 1 - np.mean((v - truth) ** 2) / variance for k, v in series.items()}
     found |= {f"bias{k}": np.mean(v - truth) / mean for k, v in series.items()}
     found |= {f"crps{k}": np.abs(v - truth).mean() for k, v in series.items()}
-    return found | {
-        "crps": verification.crps(members, truth).mean(),
-        "coverage_90": np.mean((members[0] <= truth) & (truth <= members[-1])),
-    }
+    for key, own in members.items():
+        found[f"crps{key}"] = verification.crps(own, truth).mean()
+        found[f"coverage_90{key}"] = np.mean((own[0] <= truth) & (truth <= own[-1]))
+    return found
 
 
 def medians(verified: Verified) -> list[dict[str, Any]]:
@@ -80,6 +86,22 @@ def medians(verified: Verified) -> list[dict[str, Any]]:
         middle = {k: None if np.isnan(v) else float(v) for k, v in scores.median().items()}
         found.append({"lead": int(str(lead)), "gauges": kind, "count": len(rows), **middle})
     return found
+
+
+def losses_to_baseline(by_lead: list[dict[str, Any]]) -> list[str]:
+    """A sentence for each kind of gauge at which the correction does better with no filter."""
+    losses: dict[str, list[str]] = {}
+    for each in (each for each in by_lead if each["nse"] is not None):
+        own, baseline = (round(each[key], 3) for key in ("nse", "nse_corrected_open_loop"))
+        if baseline > own:
+            losses.setdefault(each["gauges"], []).append(
+                f"{baseline:.3f} against {own:.3f} at a lead of {each['lead']} d"
+            )
+    return [
+        f"at {kind} gauges, the corrected open loop, which uses no filter, has a higher median "
+        f"NSE than the forecasts: {', '.join(leads)}"
+        for kind, leads in losses.items()
+    ]
 
 
 def doubts(by_lead: list[dict[str, Any]]) -> list[str]:

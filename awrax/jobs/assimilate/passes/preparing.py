@@ -123,9 +123,7 @@ class Preparing:
             reason = f"nothing was learned, since the earlier weather cannot be used: {error}"
             return Lessons(tuning, usual, reason, False)
         if design.corrects:
-            usual = correction.fitted(
-                record.issued(design).first(len(design.past)), bool(design.network)
-            )
+            usual = record.fitted_correction(design)
         return Lessons(own, usual, "", True)
 
     def _rehearse(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> None:

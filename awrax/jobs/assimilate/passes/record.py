@@ -3,13 +3,14 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from awrax.base.periods import day_of_year
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.parts import Part
 from awrax.jobs.assimilate.passes.feed import Named
 from awrax.jobs.assimilate.passes.part_task import Cycled
-from awrax_calibration.assimilation.correction import Issued
+from awrax_calibration.assimilation.correction import Correction, Issued, fitted
 
 
 class Record(NamedTuple):
@@ -54,3 +55,14 @@ class Record(NamedTuple):
     def issued(self, design: Design) -> Issued:
         days = day_of_year(design.past.start + np.arange(len(self.rain)))
         return Issued(self.flow, self.background, self.taken, self.rain, days)
+
+    def fitted_correction(self, design: Design) -> Correction:
+        """The correction of these forecasts, from the days before the period alone."""
+        return fitted(self.issued(design).first(len(design.past)), bool(design.network))
+
+    def without_filter(self) -> Self:
+        """The same readings and rain, with the open loop as every forecast."""
+        horizon = self.flow.shape[1]
+        later = np.pad(self.open_loop[1:], ((0, horizon), (0, 0)), constant_values=np.nan)
+        flow = sliding_window_view(later, horizon, axis=0).swapaxes(1, 2)
+        return self._replace(flow=flow, background=self.open_loop)
