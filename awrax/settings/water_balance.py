@@ -67,7 +67,7 @@ class Model(Section):
     """Delay `qtot` by a unit hydrograph."""
     processes: Annotated[list[str], OneOrMore, among("process", PROCESSES)] = []
     """Processes that the report lacks: `corrections`, `wet_area`, `flow_paths`, `losses`,
-    `snow_bands`, `seasons` and `no_overdraft`. `pretrained` turns on all, as does a `neural`
+    `snow_bands`, `seasons` and `no_overdraft`. `pretrained` turns on these, as does a `neural`
     mapping with snow and lag."""
     edition: Literal[1, 2] = EDITION
     """The reading of the model that hand-written parameters were made for. In `1`, slope is not
