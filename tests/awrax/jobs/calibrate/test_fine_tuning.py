@@ -11,7 +11,8 @@ from awrax.jobs.calibrate import tuning
 from awrax.synthetic.catchments import synthetic_catchments
 
 pytestmark = pytest.mark.slow
-WEATHER = synthetic_catchments()["forcing.nc"].isel(catchment=[1, 6])
+# These two start with the same lag, so one shift can bring both to another.
+WEATHER = synthetic_catchments()["forcing.nc"].isel(catchment=[4, 6])
 FLOW_ONLY = {"output.variables": ["qtot"]}
 
 
@@ -39,9 +40,7 @@ def tuned(gauges, folder, resume=False, **settings):
 def test_it_finds_the_lag_and_a_run_gives_the_fitted_flow(tmp_path, gauges, sets):
     fit = tuned(gauges, tmp_path / "fit", sets=sets)
     assert fit["first_score"].max() < 0.7 < 0.93 < fit["nse_daily"].min()
-    lag = fit["parameters"].sel(parameter="lag_days")
-    # One shift keeps the difference between the two catchments that it starts with.
-    np.testing.assert_allclose(lag.mean() if sets == "global" else lag, 2, atol=0.4)
+    np.testing.assert_allclose(fit["parameters"].sel(parameter="lag_days"), 2, atol=0.4)
     again = flow(tmp_path / "fit").transpose("time", ...)
     np.testing.assert_allclose(again, fit["simulated_streamflow"], rtol=1e-3, atol=1e-3)
     assert "Fine-tuning" in (tmp_path / "fit/report.html").read_text()
