@@ -26,8 +26,11 @@ GAUGES = "id,reach\nupper,1\nmiddle,3\nlower,6\nother,8\n"
 
 @pytest.fixture(scope="module")
 def river(tmp_path_factory):
+    return river_in(tmp_path_factory.mktemp("network"), synthetic_catchments())
+
+
+def river_in(folder, inputs):
     """A config, its inputs, and the flow under other parameters. Only `middle` is assimilated."""
-    folder, inputs = tmp_path_factory.mktemp("network"), synthetic_catchments()
     sites = "id,reach,area\n" + "".join(f"00{n},{n},{100 + 20 * n}\n" for n in range(1, 9))
     for name, text in {"reaches": REACHES, "gauges": GAUGES, "sites": sites}.items():
         (folder / f"{name}.csv").write_text(text)
@@ -86,6 +89,23 @@ def test_a_gauge_corrects_its_own_basin_and_the_river_below(river):
     members = awrax.run(config, overrides=later, state=state, **given).gauge_discharge
     expected = forecasts.sel(lead=1, time="2002-07-21", gauge="lower")
     assert members.sel(gauge="lower").mean() == pytest.approx(float(expected), rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_gauge_below_wet_headwaters_cuts_the_error_downstream_by_a_tenth(tmp_path):
+    inputs = {
+        name: each.isel(catchment=[5, 4, 3, 2, 1, 0, 6, 7]).assign_coords(
+            catchment=each.catchment.values
+        )
+        for name, each in synthetic_catchments().items()
+    }
+    _, config, given, truth = river_in(tmp_path, inputs)
+    free = awrax.run(config, **given).gauge_discharge
+    found = awrax.assimilate(config, overrides={"output.path": tmp_path / "out"}, **given)
+    forecasts = xr.load_dataset(tmp_path / "out/forecasts.nc").gauge_discharge
+    for flow in found.gauge_discharge.load(), forecasts.sel(lead=1):
+        gain = np.sqrt(((flow - truth) ** 2).mean("time") / ((free - truth) ** 2).mean("time"))
+        assert (gain.sel(gauge=["middle", "lower"]) < 0.9).all()
 
 
 @pytest.mark.parametrize(
