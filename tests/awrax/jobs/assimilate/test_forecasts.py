@@ -12,6 +12,8 @@ from scipy import stats
 import awrax
 from awrax.jobs.assimilate.passes import analysing
 from awrax.jobs.assimilate.passes.resume import Progress
+from awrax.synthetic.catchments import TRUE_PARAMETERS
+from awrax.synthetic.region import SyntheticRegion
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
 from tests.projects import assert_same_bits
 
@@ -61,7 +63,7 @@ def test_forecasts_beat_their_rivals_and_are_scored_as_they_are_written(out, flo
         assert each["nse"] > each["nse_autoregressive"] > each["nse_open_loop"]
         bias = own.qtot.sum("time") / seen.sum("time") - 1
         assert each["bias"] == pytest.approx(float(bias.median()), abs=1e-5)
-        assert abs(each["bias"]) < 0.15  # two years of past are few
+        assert abs(each["bias"]) < 0.15  # with two years of past; the next test has more
         assert 0.85 < each["coverage_90"] < 0.95
         pairs = zip(own.qtot_quantile[..., 0].values.T, seen[:, 0].values, strict=True)
         crps = np.mean([stats.energy_distance(members, [v]) ** 2 / 2 for members, v in pairs])
@@ -71,6 +73,34 @@ def test_forecasts_beat_their_rivals_and_are_scored_as_they_are_written(out, flo
     assert "Rank histograms" in (out / "report.html").read_text()
     for name in FILES:
         assert_follows_cf(out / name, LUMPED_EXCEPTIONS)
+
+
+def test_forecasts_of_flowing_rivers_with_a_long_past_are_unbiased(config):
+    sites, days = (
+        xr.load_dataset(config.with_name("forcing.nc")),
+        pd.date_range("1991", "2006-12-31"),
+    )
+    places = {axis: sites[axis].reset_coords(drop=True) for axis in ("latitude", "longitude")}
+    weather = SyntheticRegion.of_size(18, 24).weather(days).sel(places)
+    whole = {"period.start": None, "output.path": None}
+    truth = awrax.run(config, forcing=weather, parameters=TRUE_PARAMETERS, overrides=whole)["qtot"]
+    noisy = truth.copy(data=truth * np.random.default_rng(0).lognormal(0, 0.1, truth.shape))
+    forecast(config, "long", noisy, {"assimilation.outlook": None}, forcing=weather)
+    bias = pd.read_csv(config.with_name("long") / "forecast_scores.csv", index_col="site")["bias"]
+    flowing = truth["catchment"][365 * truth.mean("time") > 50].astype(int).values  # mm a year
+    assert len(bias[flowing]) == 4 * 3
+    assert bias[flowing].abs().max() < 0.03
+
+
+def test_the_corrected_open_loop_owes_nothing_to_the_filter(config, out):
+    """Another filter moves the forecasts' scores, and leaves this baseline's as they were."""
+    forecast(config, "other", changes={"assimilation.seed": 5, "assimilation.rain_error": 0.8})
+    usual, other = (pd.read_csv(k / "forecast_scores.csv") for k in (out, out.with_name("other")))
+    baseline = usual.filter(like="_corrected_open_loop")
+    pd.testing.assert_frame_equal(other[baseline.columns], baseline, rtol=1e-4)
+    assert (other["nse"] != usual["nse"]).all()
+    assert usual["nse_corrected_open_loop"].median() > usual["nse_open_loop"].median()
+    assert "corrected open loop" in (out / "report.html").read_text()
 
 
 def test_changing_observations_from_a_day_on_changes_no_forecast_issued_before(config, out, flow):
