@@ -14,6 +14,8 @@ import xarray as xr
 
 import awrax
 from awrax.base.errors import AwraxError
+from awrax.inputs.job import open_config
+from awrax.jobs.calibrate.fit import free_parameters
 from awrax.settings.config import load_config
 from awrax.settings.idle import warn_of_idle_keys
 from tests.cases import TESTS
@@ -81,25 +83,36 @@ def test_a_fit_that_adds_rain_says_so_and_can_be_forbidden_to(tmp_path, said):
     assert f"precip_scale = 0.9 replaces {scale:.4g} ({tmp_path}), and does not" in said.text
     assert f"precipitation changes by {0.9 / scale - 1:+.0%}" in said.text
 
-    said.clear()
-    held = settings | {"model.overrides.precip_scale": 1}
-    awrax.calibrate(PRETRAINED, streamflow=wetter, overrides=held, overwrite=True)
-    assert "to the precipitation" not in said.text
+    assert "to forbid that, set model.overrides.precip_scale = 1" in said.text
+    held = open_config("calibrate", PRETRAINED, {"model.overrides.precip_scale": 1})
+    assert {each.name for each in free_parameters(held)} == {*fit["parameter"].values} - {
+        "precip_scale"
+    }
 
 
-def test_a_gr4j_fit_gives_units_its_exchange_and_advice_that_suits_its_spin_up(said):
+@pytest.mark.slow
+def test_a_gr4j_fit_gives_units_and_its_exchange_and_blames_one_key(said):
     settings = FLOW | {
         "calibration.model": "gr4j", "calibration.start_from": "pretrained",
-        "calibration.starts": 2, "calibration.steps": 4, "spinup.years": 1,
-        "calibration.bounds": {"x1": [2e4, 3e4], "x2": [0.5, 1]}, "inputs.landscape": {},
+        "calibration.starts": 2, "calibration.steps": 4,
+        "calibration.bounds": {"x2": [0.5, 1]}, "inputs.landscape": {},
     }  # fmt: skip
     x1, x2 = awrax.calibrate(SITE, overrides=settings)["parameters"].values[:2]
     assert f"x1 = {x1:.4g} mm\n" in said.text
     assert f"The fit adds water by groundwater exchange (x2 = {x2:.3g} mm/d)" in said.text
-    assert "raise spinup.years above 1" in said.text
-    assert "set spinup.years" not in said.text
     assert "calibration.start_from has no effect" in said.text
     assert "starts" not in said.text
+
+
+@pytest.mark.slow
+def test_a_spin_up_that_is_too_short_is_not_called_unset(said):
+    settings = FLOW | {
+        "calibration.free": ["K_gw_scale"], "calibration.bounds": {"K_gw_scale": [0.01, 0.02]},
+        "calibration.starts": 1, "calibration.steps": 1, "spinup.years": 1, "inputs.landscape": {},
+    }  # fmt: skip
+    awrax.calibrate(SITE, overrides=settings)
+    assert "raise spinup.years above 1" in said.text
+    assert "set spinup.years" not in said.text
 
 
 def test_starts_have_no_effect_on_fine_tuning_however_it_is_asked_for():

@@ -98,6 +98,7 @@ def test_a_large_run_compares_its_latest_days_and_its_newest_files(project, monk
         project.run(resume=True)
 
 
+@pytest.mark.slow
 def test_a_calibration_refuses_to_resume_on_other_weather(case):
     config = case("calibrate_resume_new_weather")
     shutil.copy(config.with_name("a_old.csv"), config.with_name("a.csv"))
@@ -175,6 +176,7 @@ def test_a_store_that_cannot_be_moved_outlives_a_failed_overwrite(project, plain
     assert (project.folder / "link.zarr").is_symlink()
 
 
+@pytest.mark.slow
 def test_a_failed_update_leaves_yesterdays_forecasts(case, caplog):
     config = case("failed_update_removes_results")
     folder, weather = config.with_name("out"), config.with_name("weather") / "a.csv"

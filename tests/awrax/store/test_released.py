@@ -88,6 +88,7 @@ def test_a_routed_run_is_extended_and_its_state_starts_another(stored):
     assert_same_flows(awrax.run(config, resume=True), flows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interrupted", [False, True])
 def test_an_assimilation_resumes(stored, interrupted):
     config, flows = stored("assimilation")

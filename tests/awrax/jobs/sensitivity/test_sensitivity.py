@@ -3,10 +3,9 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from typer.testing import CliRunner
 
 import awrax
-from awrax.cli.commands import app
+from awrax.synthetic.catchments import synthetic_catchments
 from tests.cases import TESTS
 from tests.projects import SLOPE_COEFF
 
@@ -57,7 +56,7 @@ def test_unknown_names_are_refused(project):
 POINT = {"latitude": -35.3, "area": 130, "f_tree": 0.4, "slope": 2, "elevation": 620}
 
 
-def assert_matches_runs(config, layers, names, **given):
+def assert_matches_runs(config, layers, names):
     """Against central differences of whole runs, with a step unlike the mapping's own."""
 
     def settings(**changes):
@@ -65,9 +64,9 @@ def assert_matches_runs(config, layers, names, **given):
 
     def flow(name, factor):
         overrides = settings(**{name: layers[name] * factor}) | {"output.path": None}
-        return awrax.run(config, overrides=overrides, **given)["qtot"].mean().item()
+        return awrax.run(config, overrides=overrides)["qtot"].mean().item()
 
-    found = awrax.sensitivity(config, to=names, overrides=settings(), **given)
+    found = awrax.sensitivity(config, to=names, overrides=settings())
     for name in names:
         expected = (flow(name, 1.002) - flow(name, 0.998)) / (0.004 * layers[name])
         assert abs(expected * layers[name]) > 1e-5, name
@@ -77,8 +76,7 @@ def assert_matches_runs(config, layers, names, **given):
 
 @pytest.mark.slow
 def test_the_pretrained_set_passes_on_the_users_own_layers(tmp_path, caplog):
-    assert CliRunner().invoke(app, ["example", "point", str(tmp_path / "point")]).exit_code == 0
-    config = tmp_path / "point/config.toml"
+    config = awrax.example("point", tmp_path)
     names = ["ssfracAWC", "slope", "area", "elevation", "f_tree"]
     assert_matches_runs(config, POINT | {"ssfracAWC": 0.1}, names)
     textured = {"latitude": -35.3, "clay": 25, "sand": 40}  # tree cover follows from them too
@@ -100,11 +98,18 @@ def test_a_fine_tuned_fit_and_a_learned_mapping_pass_them_on_too(tmp_path):
     assert_matches_runs(config, POINT | {"ssfracAWC": 0.1}, ["ssfracAWC", "area"])
 
     mapping = {
-        "quantiles": {"landscape.slope": np.linspace(0.3, 9, 21).tolist()},
+        "quantiles": {"landscape.slope": np.linspace(0, 30, 21).tolist()},
         "bounds": {"Ssmax_scale": [0.2, 3]},
         "layers": [{"weights": [[[1.0]]], "bias": [[0.0]]}],
     }
     fit = {"awrax_format": 3, "edition": 2, "parameters": {}, "mapping": mapping}
     (tmp_path / "parameters.json").write_text(json.dumps(fit))
-    config = rest | {"model": {"parameters": str(tmp_path)}}
-    assert_matches_runs(config, {"latitude": -35.3, "slope": 2, "pref": 100}, ["slope"])
+    config = {"model": {"parameters": str(tmp_path), "precision": "float64"}}
+    land = synthetic_catchments()["landscape.nc"].isel(catchment=[5]).astype(float)
+    given = {"forcing": synthetic_catchments()["forcing.nc"].isel(catchment=[5])}
+    low, high = (
+        awrax.run(config, landscape=land.assign(slope=land["slope"] + each), **given)["qtot"].mean()
+        for each in (-0.01, 0.01)
+    )
+    found = awrax.sensitivity(config, to="slope", landscape=land, **given)["slope"]
+    assert found.item() == pytest.approx((high - low).item() / 0.02, rel=0.02)
