@@ -1,6 +1,6 @@
 """Each job and its page, under seeded random mixes of valid options. The inputs are synthetic.
 
-`AWRAX_MIXES=20 pytest tests/awrax/test_mixes.py` tries twenty of each, in place of two.
+`AWRAX_MIXES=20 pytest tests/awrax/test_mixes.py` tries twenty of each. Each compiles anew.
 """
 
 import os
@@ -15,7 +15,7 @@ from awrax_kernels.awral.physics import PROCESSES
 from awrax_kernels.awral.variables import OUTPUTS, in_use
 
 pytestmark = pytest.mark.slow
-SEEDS = range(int(os.environ.get("AWRAX_MIXES", "2")))
+SEEDS = range(int(os.environ.get("AWRAX_MIXES", "1")))
 SHORT_FIT = {"calibration.steps": 4, "calibration.starts": 2, "period.end": "2003-06-30"}
 OFF = object()
 
@@ -63,7 +63,7 @@ def example(tmp_path_factory):
 
 @pytest.fixture(params=SEEDS)
 def mix(request):
-    return Mix(f"{request.node.originalname} {request.param}")
+    return Mix(request.node.name)
 
 
 def do(job, config, settings, output):
@@ -80,8 +80,8 @@ def assert_whole_page(folder):
     return text
 
 
-def test_run_and_report(example, mix, tmp_path):
-    name = mix.choice(["run", "catchments", "point", "rivers", "groundwater"])
+@pytest.mark.parametrize("name", ["run", "catchments", "point", "rivers", "groundwater"])
+def test_run_and_report(example, mix, name, tmp_path):
     config, settings = example(name), {"spinup.years": 1}
     settings |= mix.model() if name in ("run", "catchments") else {}
     settings |= mix.outputs(config, settings)
@@ -162,7 +162,7 @@ COMPANIONS = {
         "landscape.percentiles": [[0, 50, 100], OFF],
         "landscape.layers.dem": ["dem.tif", None],
         "landscape.layers.slope": ["default"],
-        "landscape.layers.height": [OFF],
+        "landscape.layers.height": ["default"],
     },
     "floodplain": {
         "floodplain.columns": ["none", "one"],
