@@ -19,6 +19,10 @@ MOST_SETS_SHOWN = 12
 
 def fit_sections(fit: xr.Dataset) -> list[Section]:
     """From what `calibrate` returns."""
+    return [*_charts(fit), _values(fit)]
+
+
+def _charts(fit: xr.Dataset) -> list[Section]:
     if "shift" in fit:
         return [*_outcome(fit), tuning_section(fit), flow_section("Flows", {"the fit": fit})]
     if "influence" in fit:
@@ -47,18 +51,18 @@ def _outcome(fit: xr.Dataset) -> list[Section]:
         "The table gives medians over the same catchments, so it is not a validation. "
         "Each gauge's mean flow would score a daily NSE of 0."
     )
+    if water := fit.attrs.get("water"):
+        text += f" {water[0].upper()}{water[1:]}."
     middle = medians(scores_frame(fit))
     table = [[METRICS[name] for name in middle], [f"{value:.3f}" for value in middle.values()]]
     outcome = Section("Fit", text, None, table, json.loads(fit.attrs["warnings"]))
-    return [outcome, *validation_sections({"The fit": fit}), _values(fit)]
+    return [outcome, *validation_sections({"The fit": fit})]
 
 
 def _values(fit: xr.Dataset) -> Section:
     table = value_table(fit)
     text = "Each value is the median, and the range is over the catchments or sets."
     text = text if "Range" in table else "The parameters that were free."
-    if water := fit.attrs.get("water"):
-        text += f" {water[0].upper()}{water[1:]}."
     return Section("Fitted values", text, None, [list(table), *table.to_numpy().tolist()])
 
 
