@@ -76,7 +76,7 @@ def write_netcdf(folder: Path) -> None:
 def run_awrax(folder: Path, days: int, *arguments: str) -> Measured:
     """The `awrax run` command, from start-up to exit."""
     shutil.rmtree(folder / "out.zarr", ignore_errors=True)
-    end = f"period.end={np.datetime64('2001-01-01') + days - 1}"
+    end = f"period.end={np.datetime64('2001-01-01') + np.timedelta64(days - 1, 'D')}"
     return measure_command("run", folder, "--set", end, *arguments)
 
 

@@ -59,7 +59,7 @@ class Calendar:
 
     def last_until(self, end: date) -> int:
         """The day of a real date, where the last of a month stands for the last of that month."""
-        return int(self.first_from(np.array(end, "datetime64[D]") + 1)) - 1
+        return int(self.first_from(np.datetime64(end, "D") + np.timedelta64(1, "D"))) - 1
 
     def years_after(self, day: int, years: int) -> int:
         """The same date in another year, or the last of its month where there is none."""

@@ -56,8 +56,9 @@ def _drives(name: str) -> bool:
 
 def _tell(job: Job, name: str, days: np.ndarray, label: str) -> None:
     files = (each.label for each in job.forcing.get(name, ()) if days[0] in each.days)
+    what = "runoff" if name == "precip" and job.config.settings.routing.runoff else name
     change = (
-        f"{next(files, label)}: {name} has changed on {counted(len(days), 'day')} that {label} "
+        f"{next(files, label)}: {what} has changed on {counted(len(days), 'day')} that {label} "
         f"has already run, from {job.calendar.text(days[0])}"
     )
     if _drives(name) and not job.config.settings.inputs.allow_revisions:

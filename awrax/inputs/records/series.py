@@ -40,7 +40,7 @@ def read_series(
         raise AwraxError(f"{table.label}: runs from {days.min()} to {days.max()}, not the period")
     require_span(table.label, first, last)
 
-    calendar = pd.DatetimeIndex(np.arange(first, last + 1).astype("datetime64[s]"), name="time")
+    calendar = pd.date_range(first, last, unit="s", name="time")
     series = pd.DataFrame(np.nan, calendar, list(columns))
     use = KeyUse(table.dialect)
     for name, declared in columns.items():
@@ -59,7 +59,7 @@ def read_series(
         if name not in gaps and (missing := np.isnan(daily)).any():
             raise AwraxError(
                 f"{table.label}: {header} has no value on {missing.sum()} of the {len(daily)} "
-                f"days, first on {first + np.argmax(missing)}; fill them or shorten the period"
+                f"days, first on {calendar[np.argmax(missing)].date()}; fill them or shorten the period"
             )
         series[name] = daily
     use.warn()

@@ -214,3 +214,16 @@ def test_steady_flow_on_the_rhine_is_pyflwdirs_accumulation(tmp_path):
     at = fine.index(outlets.outlet_longitude.values, outlets.outlet_latitude.values)
     np.testing.assert_allclose(outlets.discharge, expected.flat[at], rtol=1e-6)
     assert outlets.discharge.max() == pytest.approx(expected.max(), rel=1e-6)
+
+
+def test_resuming_notices_a_revised_inflow(table, tmp_path):
+    stored = {"output__path": str(tmp_path / "stored.zarr")}
+    table.write(inflows=series(c=4))
+    table.run(period__end="2001-02-10", **stored)
+    table.write(inflows=series(c=4).replace("02-01,4", "02-01,5"))
+    with pytest.raises(
+        awrax.AwraxError, match=r"routing\.inflows has changed on 1 day .* 2001-02-01"
+    ):
+        table.run(resume=True, **stored)
+    table.write(inflows=series(c=4).replace("02-20,4", "02-20,5"))
+    assert table.run(resume=True, **stored).sizes["time"] == 90

@@ -20,6 +20,7 @@ from tests.projects import assert_same_bits
 pytestmark = pytest.mark.slow
 
 UNLEARNED = {"assimilation.learn_years": 0, "period.end": "2003-04-30"}
+DAY = np.timedelta64(1, "D")
 FILES = "forecasts.nc", "outlook.nc", "state.nc"
 
 
@@ -105,12 +106,12 @@ def test_the_corrected_open_loop_owes_nothing_to_the_filter(config, out):
 
 def test_changing_observations_from_a_day_on_changes_no_forecast_issued_before(config, out, flow):
     day = np.datetime64("2003-01-20")
-    other = flow.where(flow.time < day, 3 * flow.roll(time=40)).where(flow.time != day + 3)
+    other = flow.where(flow.time < day, 3 * flow.roll(time=40)).where(flow.time != day + 3 * DAY)
     before, after = xr.load_dataset(out / "forecasts.nc"), forecast(config, "changed", other)
     for lead in 1, 3, 7:
-        earlier = {"lead": lead, "time": slice(None, day + lead - 1)}
+        earlier = {"lead": lead, "time": slice(None, day + (lead - 1) * DAY)}
         assert_same_bits(after.sel(earlier), before.sel(earlier))
-        assert (after.qtot != before.qtot).sel(lead=lead, time=day + lead).all()
+        assert (after.qtot != before.qtot).sel(lead=lead, time=day + lead * DAY).all()
     assert summary_of(config.with_name("changed"))["learned"] == summary_of(out)["learned"]
 
 
