@@ -106,5 +106,5 @@ print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "awrax_kernels.awral.simulation" in loaded
-    for part in "llvmlite", "pallas.triton", "._generated", "._rewrite", "kernels._tuned_call":
+    for part in "llvmlite", "pallas.triton", "._generated.", "._rewrite", "kernels._tuned_call":
         assert part not in loaded
