@@ -59,7 +59,7 @@ def read_series(
         if name not in gaps and (missing := np.isnan(daily)).any():
             raise AwraxError(
                 f"{table.label}: {header} has no value on {missing.sum()} of the {len(daily)} "
-                f"days, first on {calendar[np.argmax(missing)].date()}; fill them or shorten the period"
+                f"days, first on {calendar[missing][0].date()}; fill them or shorten the period"
             )
         series[name] = daily
     use.warn()

@@ -221,9 +221,7 @@ def test_resuming_notices_a_revised_inflow(table, tmp_path):
     table.write(inflows=series(c=4))
     table.run(period__end="2001-02-10", **stored)
     table.write(inflows=series(c=4).replace("02-01,4", "02-01,5"))
-    with pytest.raises(
-        awrax.AwraxError, match=r"routing\.inflows has changed on 1 day .* 2001-02-01"
-    ):
+    with pytest.raises(AwraxError, match=r"routing\.inflows has changed on 1 day .* 2001-02-01"):
         table.run(resume=True, **stored)
     table.write(inflows=series(c=4).replace("02-20,4", "02-20,5"))
     assert table.run(resume=True, **stored).sizes["time"] == 90
