@@ -50,7 +50,7 @@ class Calendar:
             elapsed = (elapsed + 0.5) * _SOLAR_YEAR // sum(_CYCLES[self.name])
         return elapsed.astype(np.int32) + 1
 
-    def first_from(self, dates: date | np.ndarray) -> np.ndarray:
+    def first_from(self, dates: date | np.datetime64 | np.ndarray) -> np.ndarray:
         """The day of each real date or, where this calendar lacks it, the next one."""
         days = np.array(dates, "datetime64[D]").astype(int)
         months = STANDARD.month_of(days)
