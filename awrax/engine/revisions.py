@@ -18,7 +18,7 @@ from awrax.store.checkpoint import Checkpoint
 from awrax.store.fingerprints import UNCHECKED, Fingerprints, changed_days, joined
 from awrax_kernels.awral.variables import FORCING
 
-VALUES_TO_COMPARE = 2**28  # a second or two of reading
+VALUES_TO_COMPARE = 2**28  # a few seconds of reading
 VALUES_PER_LOOK = 2**24
 
 
