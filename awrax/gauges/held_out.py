@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from awrax.base.progress import counted
 from awrax.gauges.results import METRICS, medians, scored_series, series_of
 from awrax.gauges.study import Study
 from awrax.gauges.unscored import some_of
@@ -56,8 +57,8 @@ def period_lines(scores: pd.DataFrame) -> list[str]:
     """For the log."""
     return [
         f"{period} years: median F {each['f']:.3f} and daily NSE {each['nse_daily']:.3f} at "
-        f"{each['catchments']} gauges; their monthly mean flows score {each['rival_f']:.3f} and "
-        f"{each['rival_nse_daily']:.3f}"
+        f"{counted(each['catchments'], 'gauge')}; monthly mean flows score {each['rival_f']:.3f} "
+        f"and {each['rival_nse_daily']:.3f}"
         for period, each in period_medians(scores).items()
         if each["catchments"]
     ]

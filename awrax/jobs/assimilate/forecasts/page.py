@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from awrax.base.progress import counted
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.forecasts.files import Forecasts
 from awrax.jobs.assimilate.forecasts.scores import Verified
@@ -92,8 +93,9 @@ def _skill(by_lead: list[dict[str, Any]]) -> Section:
         cells = ("" if each[key] is None else format(each[key], f) for key, f in formats.items())
         table.append([str(each["lead"]), *cells])
     text = (
-        f"Medians over {first['count']:,} gauges, all on the same days. The forecasts are driven "
-        "by the forcing, so they hold no error of a weather forecast. The corrected open loop is "
+        f"Medians over {counted(first['count'], 'gauge')}, all on the same days. The forecasts "
+        "are driven by the forcing, so they hold no error of a weather forecast. "
+        "The corrected open loop is "
         "the forecast's own kind of correction, fitted to the run with no filter, so the filter "
         "adds skill only where the forecast beats it. Persistence is the last "
         "reading. The autoregressive correction adds to the open loop its last error times that "
