@@ -11,7 +11,7 @@ CHECKPOINT_FORMAT = 2  # 2 adds fingerprints of the inputs
 # 2 added snow, lag, confined, mapping and members; 3 adds the edition, processes and fine-tuning
 PARAMETERS_FORMAT = 3
 PRETRAINED_FORMAT = 2  # the sets in the wheel; 2 adds their processes
-SEARCH_FORMAT = 2  # 2 adds fingerprints of the weather
+SEARCH_FORMAT = 2  # 2 adds fingerprints of the inputs
 CYCLE_FORMAT = 1  # the checkpoint of an assimilation
 SUMMARY_FORMAT = 1
 RESULTS_FORMAT = 1  # the netCDF files in a results folder

@@ -211,7 +211,7 @@ _TABLE: dict[str, dict[str, Readers]] = {
         "state": _by(_BALANCE) | _by("calibrate", _is_not("calibration.model", "gr4j")),
         "fill": _by(_GRIDS) | _by("watertable", _RAIN) | _by("subgrid", _RAIN_MAPS),
         "climatology": _by(f"{_BALANCE} landscape", _set("inputs.fill")),
-        "allow_revisions": _by("run assimilate"),
+        "allow_revisions": _by("run assimilate calibrate"),
         "invalid_cells": _by(_GRIDS) | _by("watertable", _MAPS) | _by("subgrid", _CELLS),
         "encoding sheet date_order decimal_mark": _by(_ALL) | _by(_STEPPED, _TABLES),
         "exclude_codes utc_offset": _by(_ALL),

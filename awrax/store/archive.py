@@ -1,13 +1,12 @@
-"""Checkpoints as plain arrays with a JSON header, and the check that one suits a job."""
+"""Checkpoints as plain arrays with a JSON header."""
 
 import io
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY, require_readable
 
 DAMAGED = "its checkpoint is damaged; start again with --overwrite"
@@ -26,21 +25,3 @@ def unpack(content: bytes, label: object, newest: int) -> tuple[dict[str, Any], 
     about = json.loads(arrays.pop("about").item())
     require_readable(label, about.pop(FORMAT_KEY), newest)
     return about, arrays
-
-
-def require_unchanged(
-    stored: Mapping[str, Any], now: Mapping[str, Any], label: object, exempt: Collection[str] = ()
-) -> None:
-    """Refuse to resume under another identity.
-
-    A key for a new option must be absent while it is off, so that older checkpoints still match.
-    """
-    changed = [
-        key for key in {**stored, **now} if now.get(key) != stored.get(key) and key not in exempt
-    ]
-    if changed:
-        listed = ", ".join(changed[:4]) + (f" and {len(changed) - 4} more" if changed[4:] else "")
-        raise AwraxError(
-            f"{label}: cannot be resumed, because the config has changed: {listed}; "
-            "restore it, choose another output.path, or start again with --overwrite"
-        )

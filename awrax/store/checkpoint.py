@@ -1,6 +1,5 @@
 """All that is needed to continue a run, as one object that is replaced atomically."""
 
-import hashlib
 from collections import Counter
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
@@ -15,8 +14,9 @@ from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import regridding_of
 from awrax.rivers.job import RoutedJob
 from awrax.settings.inputs.regridding import RegriddingKeys
-from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
+from awrax.store.archive import DAMAGED, pack, unpack
 from awrax.store.fingerprints import Fingerprints
+from awrax.store.identity import Identity, computed, digest, require_unchanged
 
 EDITION_KEY = "model.edition"
 """In an identity. Edition 1 is older than the key, and has none."""
@@ -28,7 +28,7 @@ _TABLES = "climatology", "river", "fingerprints"
 class Checkpoint:
     """Everything before `next_day` is in the store."""
 
-    identity: dict[str, Any]
+    identity: Identity
     """What must not change for the run to be the same run."""
     chunks: list[Any]
     next_day: int
@@ -79,7 +79,8 @@ class Checkpoint:
         """Refuse to continue with anything changed but the end, new forcing files or [compute]."""
         now = identity_of(job)
         grown = set(self.identity["inputs.forcing"]) <= set(now["inputs.forcing"])
-        require_unchanged(self.identity, now, label, exempt=["inputs.forcing"] * grown)
+        exempt = ["inputs.forcing"] * grown
+        self.identity = require_unchanged(self.identity, now, job.config, label, exempt)
         if job.days.stop < self.next_day + (not self.reached_end):
             raise AwraxError(
                 f"{label}: already runs to {job.calendar.text(self.next_day - 1)}, and cannot be "
@@ -87,7 +88,7 @@ class Checkpoint:
             )
 
 
-def identity_of(job: Job) -> dict[str, Any]:
+def identity_of(job: Job) -> Identity:
     """Settings as they are, and inputs by their content, so that a moved folder still resumes."""
     settings, land = job.config.settings, job.landscape
     axes = [land.domain.coords[dim].values for dim in land.domain.dims]
@@ -131,18 +132,23 @@ def identity_of(job: Job) -> dict[str, Any]:
         "the cells of the landscape or region": digest(*axes, *land.domain.cells),
         "landscape height": digest(land.heights, land.percentiles),
         **{f"spinup.{key}": value for key, value in settings.spinup},
-        **{f"landscape {name}": digest(values) for name, values in land.maps.items()},
-        **{f"parameter {name}": digest(values) for name, values in job.parameters.items()},
+        **_each_of("landscape", land.maps),
+        **_each_of("parameter", job.parameters),
         **(_identity_of_rivers(job) if isinstance(job, RoutedJob) else {}),
     }
 
 
-def _identity_of_rivers(job: RoutedJob) -> dict[str, Any]:
+def _each_of(kind: str, arrays: dict[str, np.ndarray]) -> Identity:
+    parts = (computed(f"{kind} {name}", values) for name, values in arrays.items())
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def _identity_of_rivers(job: RoutedJob) -> Identity:
     """Measured inflows count by name, as forcing does, so that they may grow."""
     rivers, settings = job.rivers, job.config.settings.routing
     return {
         "output.variables": list(job.outputs),
-        "the river network": digest(*jax.tree.leaves(rivers.basin)),
+        **computed("the river network", *jax.tree.leaves(rivers.basin)),
         "routing.gauges": digest(np.array(rivers.gauges.ids, str), rivers.gauges.segment),
         "routing.withdrawals": digest(rivers.demands),
         "routing.inflows": [*settings.inflows, *map(str, rivers.measured.columns)],
@@ -151,12 +157,3 @@ def _identity_of_rivers(job: RoutedJob) -> dict[str, Any]:
         "routing.runoff": settings.runoff,
         "the river's state or routing.recharge_delay": digest(*job.river_state.values()),
     }
-
-
-def digest(*arrays: np.ndarray) -> str:
-    """A fingerprint of the values, whatever their dtype."""
-    fingerprint = hashlib.sha256()
-    for array in arrays:
-        text = array.dtype.kind in "OUT"
-        fingerprint.update(str(array.tolist()).encode() if text else array.astype("<f8").tobytes())
-    return fingerprint.hexdigest()[:20]

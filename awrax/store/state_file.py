@@ -14,8 +14,9 @@ from awrax.rivers.job import RoutedJob
 from awrax.rivers.state import state_variables
 from awrax.settings.config import is_url
 from awrax.store import netcdf
-from awrax.store.checkpoint import Checkpoint, digest
+from awrax.store.checkpoint import Checkpoint
 from awrax.store.conventions import with_crs
+from awrax.store.identity import digest, without_sums
 from awrax.store.schema import climate_fields, describe, place_coords, provenance, time_attrs
 
 
@@ -73,4 +74,4 @@ def state_dataset(job: Job, checkpoint: Checkpoint) -> xr.Dataset:
 
 
 def _run_id(checkpoint: Checkpoint) -> str:
-    return digest(np.array([json.dumps(checkpoint.identity)]))
+    return digest(np.array([json.dumps(without_sums(checkpoint.identity))]))

@@ -19,10 +19,11 @@ from awrax.gauges.study import Study
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.settings.config import Config
-from awrax.store.archive import DAMAGED, pack, require_unchanged, unpack
-from awrax.store.checkpoint import digest, identity_of
+from awrax.store.archive import DAMAGED, pack, unpack
+from awrax.store.checkpoint import identity_of
 from awrax.store.fingerprints import UNCHECKED, changed_days, of_inflows
 from awrax.store.folder import ResultFolder
+from awrax.store.identity import Identity, computed, digest, require_unchanged
 from awrax_calibration import diagnostics, uncertainty
 from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.problem import Problem
@@ -100,7 +101,9 @@ def search_identity(
         "the score": score,
         "the free parameters or their bounds": free,
         "the gauges or their sets": [study.gauges, groups],
-        "the catchments' cells": digest(study.cells[["cell", "share"]].to_numpy()),
+        **computed("the catchments' cells", study.cells[["cell", "share"]].to_numpy()),
+        **computed("the observations", *study.observed.values()),
+        # Stored searches have a digest for each kind.
         "the observations": {name: digest(values) for name, values in study.observed.items()},
     }
     return dict(json.loads(json.dumps(identity)))
@@ -109,14 +112,14 @@ def search_identity(
 class Checkpoints:
     """A search's or a training's arrays, kept in the folder every few seconds."""
 
-    def __init__(self, folder: ResultFolder, identity: dict[str, Any]) -> None:
+    def __init__(self, folder: ResultFolder, identity: Identity, config: Config) -> None:
         self._folder, self._identity, self._saved_at = folder, identity, -np.inf
         self.previous: dict[str, np.ndarray] = {}
         """What an interrupted job left."""
         if content := folder.read_checkpoint():
             with self.reading():
                 stored, self.previous = unpack(content, folder.path, SEARCH_FORMAT)
-            require_unchanged(stored, identity, folder.path)
+            require_unchanged(stored, identity, config, folder.path)
         self._inputs = {k: self.previous.pop(k) for k in list(self.previous) if _INPUT in k}
 
     def require_same_inputs(self, study: Study) -> None:

@@ -105,7 +105,7 @@ def calibrate(
         by_month = chosen == "f" and study.composite_soil
         score = score or (f_score_of_composites if by_month else SCORES[chosen])
         identity = search_identity(study, groups, free, score_name)
-        checkpoints = Checkpoints(folder, identity | (by_cell.identity if by_cell else {}))
+        checkpoints = Checkpoints(folder, identity | (by_cell.identity if by_cell else {}), loaded)
         log.info(
             "Fitting %s to %s at %s",
             counted(len(free), "parameter"),

@@ -16,7 +16,7 @@ from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.predictors import read_predictors
 from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
 from awrax.settings.config import Config
-from awrax.store.checkpoint import digest
+from awrax.store.identity import computed
 from awrax_calibration.mapping import Course, Training, skill, train, untrained
 from awrax_calibration.networks import positions_of
 from awrax_calibration.objectives import softened
@@ -77,9 +77,8 @@ class Lesson:
     def identity(self) -> dict[str, Any]:
         """What must not change for a training to be resumed."""
         keys = "mapping", "folds", "penalties", "mapping_steps"
-        return {f"calibration.{key}": getattr(self._settings, key) for key in keys} | {
-            "the predictors": digest(self._ranks)
-        }
+        settings = {f"calibration.{key}": getattr(self._settings, key) for key in keys}
+        return settings | computed("the predictors", self._ranks)
 
     def learn(
         self, problem: Problem, checkpoints: Checkpoints, shown: bool

@@ -52,8 +52,9 @@ class _Files(Section):
     """Twelve monthly means to fill gaps from, or a year of days that is averaged by month. By
     default they are computed from the forcing."""
     allow_revisions: bool = False
-    """Lets `--resume` go on, with a warning, when weather or inflows have changed on days that are
-    already run. Those days keep their results."""
+    """Lets `run` and `assimilate` resume, with a warning, when weather or inflows have changed on
+    days that are already run. Those days keep their results. It also lets any job resume, on
+    another processor, what an earlier release began."""
     invalid_cells: Literal["error", "skip"] = "error"
     """`error` or `skip`, for land cells with a missing or impossible landscape value."""
 

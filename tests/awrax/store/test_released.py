@@ -10,6 +10,8 @@ import xarray as xr
 import awrax
 from awrax.inputs.job import open_config
 from awrax.inputs.parameters.pretrained.shipped import FOLDER, read_pretrained, shipped
+from awrax.store.identity import digest
+from awrax_calibration.space import Bounded
 from awrax_kernels.awral.physics import PROCESSES
 from tests.cases import TESTS
 
@@ -20,6 +22,9 @@ WEATHER = {
     "pet": ["precip", "pet"],
 }
 LAND = {"area": 130, "f_tree": 0.4, "slope": 2, "elevation": 620, "clay": 25, "sand": 40}
+# That release hashed its parameters, and powers round otherwise with AVX-512, for one.
+ROUNDS_ALIKE = digest(10 ** np.linspace(0, 1, 10_000)) == "98204dcf7e75560e4e18"
+RESUMING = {} if ROUNDS_ALIKE else {"inputs.allow_revisions": True}
 
 
 @pytest.fixture
@@ -72,7 +77,7 @@ def test_a_fine_tuned_fit_runs(stored):
 def test_a_fine_tuning_resumes_to_the_shifts_that_it_had(stored, caplog):
     config, _ = stored("tuned")
     before = json.loads(config.with_name("fit").joinpath("parameters.json").read_text())
-    fit = awrax.calibrate(config, resume=True)
+    fit = awrax.calibrate(config, overrides=RESUMING, resume=True)
     assert fit["shift"].to_series().to_dict() == {
         k: v["shift"] for k, v in before["shifts"].items()
     }
@@ -85,6 +90,28 @@ def test_a_routed_run_is_extended_and_its_state_starts_another(stored):
         config, overrides={"inputs.state": "state.nc", "spinup.years": 0, "output.path": None}
     )
     assert_same_flows(later, flows.sel(time=slice("2001-08-16", None)))
+    assert_same_flows(awrax.run(config, overrides=RESUMING, resume=True), flows)
+
+
+def test_on_another_processor_a_run_needs_the_users_word_only_once(stored, monkeypatch, caplog):
+    config, flows = stored("routed")
+
+    def round_otherwise(share, value=Bounded.value):
+        monkeypatch.setattr(Bounded, "value", lambda *given: value(*given) * (1 + share))
+
+    round_otherwise(1e-15)
+    with pytest.raises(awrax.AwraxError, match=r"once with --set inputs\.allow_revisions=true"):
+        awrax.run(config, resume=True)
+    advised = {"inputs.allow_revisions": True, "period.end": "2001-08-20"}
+    with pytest.raises(awrax.AwraxError, match=r"spinup\.years.*--overwrite$"):
+        awrax.run(config, overrides=advised | {"spinup.years": 2}, resume=True)
+    awrax.run(config, overrides=advised, resume=True).close()
+    assert "cannot be told from rounding" in caplog.text
+
+    round_otherwise(1e-3)
+    with pytest.raises(awrax.AwraxError, match=r"config has changed: .*--overwrite$"):
+        awrax.run(config, overrides={"inputs.allow_revisions": True}, resume=True)
+    round_otherwise(-1e-7)
     assert_same_flows(awrax.run(config, resume=True), flows)
 
 
@@ -97,6 +124,6 @@ def test_an_assimilation_resumes(stored, interrupted):
         (folder / "analysis.zarr").rename(folder / ".analysis.zarr")
         for each in set(folder.glob("[!.]*")) - {folder / "cycle.npz"}:
             each.unlink()
-    found = awrax.assimilate(config, overrides={"period.end": "2002-07-31"}, resume=True)
+    found = awrax.assimilate(config, overrides=RESUMING | {"period.end": "2002-07-31"}, resume=True)
     assert_same_flows(found, flows)
     assert len(list(folder.iterdir())) == 8

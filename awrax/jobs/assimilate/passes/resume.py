@@ -15,8 +15,9 @@ from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.passes.cycling import Ensemble, Tuning
 from awrax.jobs.assimilate.passes.record import Record
 from awrax.jobs.assimilate.statistics import Sums
-from awrax.store.archive import DAMAGED, require_unchanged
-from awrax.store.checkpoint import Checkpoint, digest
+from awrax.store.archive import DAMAGED
+from awrax.store.checkpoint import Checkpoint
+from awrax.store.identity import computed, require_unchanged
 from awrax_calibration.assimilation.correction import Correction
 from awrax_calibration.assimilation.rescaling import Rescaling
 
@@ -82,7 +83,7 @@ class Progress:
                 )
             run.reached_end = True
             run.require_same_run(design.network.job if design.network else job, str(label))
-            require_unchanged(about["identity"], identity_of(design), label)
+            identity = require_unchanged(about["identity"], identity_of(design), job.config, label)
 
             def table(prefix: str) -> dict[str, Any]:
                 names = (name for name in stored.files if name.startswith(f"{prefix}."))
@@ -98,7 +99,7 @@ class Progress:
                 each.by_day = np.pad(each.by_day, ((0, 0), (0, len(job.days))))[:, : len(job.days)]
             return cls(
                 run,
-                about["identity"],
+                identity,
                 job.days.stop,
                 Ensemble(states, fresh),
                 Tuning([Rescaling(**table(f"rescaling{n}")) for n in sets], stored["sizes"]),
@@ -132,5 +133,6 @@ def identity_of(design: Design) -> dict[str, Any]:
         if each.weights is not None:
             pairs = each.weights.tocoo()
             names = np.array(list(each.frames[0]))
-            identity[f"the sites of {each.name}"] = digest(names, pairs.row, pairs.col, pairs.data)
+            key = f"the sites of {each.name}"
+            identity |= computed(key, names, pairs.row, pairs.col, pairs.data)
     return identity
