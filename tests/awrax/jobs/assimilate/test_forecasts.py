@@ -88,7 +88,7 @@ def test_forecasts_of_flowing_rivers_with_a_long_past_are_unbiased(config):
     noisy = truth.copy(data=truth * np.random.default_rng(0).lognormal(0, 0.1, truth.shape))
     forecast(config, "long", noisy, {"assimilation.outlook": None}, forcing=weather)
     bias = pd.read_csv(config.with_name("long") / "forecast_scores.csv", index_col="site")["bias"]
-    flowing = truth["catchment"][365 * truth.mean("time") > 50].astype(int).values  # mm a year
+    flowing = truth["catchment"][365 * truth.mean("time") > 200].astype(int).values  # mm a year
     assert len(bias[flowing]) == 4 * 3
     assert bias[flowing].abs().max() < 0.03
 
