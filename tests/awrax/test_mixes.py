@@ -158,7 +158,7 @@ def test_assimilate_and_report(example, mix, tmp_path):
 
 COMPANIONS = {
     "landscape": {
-        "model.physics": ["v5", "v6", "report"],
+        "model.physics": ["v5", "report"],  # v6 needs wind, which the example lacks
         "landscape.percentiles": [[0, 50, 100], OFF],
         "landscape.layers.dem": ["dem.tif", None],
         "landscape.layers.slope": ["default"],
