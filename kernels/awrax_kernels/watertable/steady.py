@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import logsumexp
 
-from awrax_kernels._numerics import TINY, greater
+from awrax_kernels._numerics import TINY, greater, lesser
 from awrax_kernels.watertable._solving import log_of_mean, rising_curve
 from awrax_kernels.watertable.column import (
     Column,
@@ -170,7 +170,7 @@ def zero_flux_density(steady: Distribution, depth: Number) -> Array:
 
 def probability_above(steady: Distribution, depth: Number) -> Array:
     """The probability that the water table is no deeper than `depth` (m)."""
-    return rising_curve(depth, steady.edges, steady.cumulative)
+    return lesser(rising_curve(depth, steady.edges, steady.cumulative), 1.0)  # or it may round up
 
 
 def zero_flux_probability_above(steady: Distribution, depth: Number) -> Array:

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -84,6 +84,13 @@ def test_far_below_the_roots_the_table_is_a_gamma_distribution(conductance):
         }
     ),
 )
+@example(  # a probability once rounded to over 1
+    texture="silty clay loam",
+    changes={
+        "storm_rate": 0.9375, "storm_depth": 12.0, "interception": 0.0, "transpiration": 9.125,
+        "root_depth": 2.1875, "external_depth": 0.0, "lateral_conductance": 1e-05,
+    },
+)  # fmt: skip
 def test_water_is_conserved(texture, changes):
     figures = figures_of(site_of(texture, **changes))
     assert np.isfinite(figures).all()
