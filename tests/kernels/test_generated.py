@@ -1,6 +1,8 @@
 """The generated loops, against NumPy's functions and against XLA's run of the same step."""
 
+import sys
 from functools import partial
+from importlib import import_module
 
 import jax
 import jax.numpy as jnp
@@ -9,11 +11,11 @@ import pytest
 from jax import lax
 from jax.sharding import AbstractDevice, AbstractMesh, use_abstract_mesh
 
-from awrax_kernels._generated import cpu, gpu
+from awrax_kernels._generated import cpu
 from awrax_kernels._loop import Loop
 from awrax_kernels.awral import default_parameters, simulate
 from awrax_kernels.awral.advance import Blocks, Common, Program, advance
-from awrax_kernels.awral.advance_fused import advance_fused
+from awrax_kernels.awral.advance_fused import advance_fused, compiled_fused
 from awrax_kernels.awral.lane import advance_loop, dates_of
 from awrax_kernels.awral.parameters import defaults_in_use
 from awrax_kernels.awral.physics import PHYSICS, PROCESSES, physics_named
@@ -123,7 +125,13 @@ def test_a_lane_has_the_same_bits_wherever_it_lies():
         np.testing.assert_array_equal(part, whole[..., own])
 
 
-def test_the_gpus_own_check_passes_when_it_is_interpreted_and_sees_a_fault(monkeypatch):
+@pytest.fixture
+def gpu():
+    pytest.importorskip("jax.experimental.pallas.triton", reason="JAX 0.12.2 removed Triton")
+    return import_module("awrax_kernels._generated.gpu")
+
+
+def test_the_gpus_own_check_passes_when_it_is_interpreted_and_sees_a_fault(gpu, monkeypatch):
     gpu.check(interpret=True)
     loop = gpu.sample.sample_loop()
     wrong = loop._replace(begin=lambda rate, own: loop.begin(1.01 * rate, own))
@@ -144,14 +152,14 @@ def gpu_call():
 
 
 @pytest.mark.slow
-def test_the_gpu_kernel_gives_the_bureaus_flow_when_it_is_interpreted(gpu_call):
+def test_the_gpu_kernel_gives_the_bureaus_flow_when_it_is_interpreted(gpu, gpu_call):
     program, arguments, expected = gpu_call
     _, (flow,) = jax.jit(partial(advance_fused, program, interpret=True))(*arguments)
     np.testing.assert_allclose(flow[0, :61], expected, rtol=1e-4, atol=1e-3)
 
 
 @pytest.mark.slow
-def test_the_gpu_kernel_adds_up_periods_as_xla_does(gpu_call):
+def test_the_gpu_kernel_adds_up_periods_as_xla_does(gpu, gpu_call):
     program, (common, blocks, carry), _ = gpu_call
     program, day = program._replace(totals=True, slots=3), np.arange(64, dtype=np.int32)
     common = common._replace(slot=(day + 5) // 30, continues=(day + 5) % 30 > 0)
@@ -161,9 +169,19 @@ def test_the_gpu_kernel_adds_up_periods_as_xla_does(gpu_call):
     jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-4, atol=1e-3), found, expected)
 
 
+def test_with_no_gpu_kernel_xla_gives_the_bureaus_flow(gpu_call, unchecked_fast_paths, monkeypatch):
+    program, arguments, expected = gpu_call
+    monkeypatch.setitem(sys.modules, "awrax_kernels._generated.gpu", None)
+    monkeypatch.delattr("awrax_kernels._generated.gpu", raising=False)
+    with pytest.warns(UserWarning, match="fused GPU kernel: .*Error") as warned:
+        _, (flow,) = compiled_fused.__wrapped__(program, None)(*arguments)
+    assert len(warned) == 1
+    np.testing.assert_allclose(flow[0, :61], expected, rtol=1e-4, atol=1e-3)
+
+
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("options", [(), EVERYTHING])
-def test_for_cuda_all_the_days_are_one_launch(options, dtype):
+def test_for_cuda_all_the_days_are_one_launch(gpu, options, dtype):
     case = random_case(0, cells=128, days=4)._replace(parameters=default_parameters())
     program, common, *own = streamed(case, physics_named("v5", options), ("qtot",), dtype)
     card = AbstractMesh(
