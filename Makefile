@@ -4,6 +4,8 @@ BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 # The tested versions, for what is installed and for what builds it.
 PIP := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/python -m pip
+# Compiling is most of the tests' time, and this halves it. test-newest compiles as users do.
+QUICK_COMPILE ?= XLA_FLAGS=--xla_backend_optimization_level=1
 NEWEST_PYTHON ?= python3.13
 
 .PHONY: demo docs test test-all test-lowest test-newest constraints lint
@@ -15,10 +17,10 @@ docs: .venv/installed-dev
 	$(BIN)/mkdocs build --strict
 
 test: .venv/installed-dev
-	$(PYTEST) -m "not slow"
+	$(QUICK_COMPILE) $(PYTEST) -m "not slow"
 
 test-all: .venv/installed-dev
-	$(PYTEST)
+	$(QUICK_COMPILE) $(PYTEST)
 
 # Every direct dependency at its lower bound, on the oldest Python. It needs a network, so CI skips it.
 test-lowest: .venv/installed-dev
