@@ -101,9 +101,14 @@ def search_identity(
         "the score": score,
         "the free parameters or their bounds": free,
         "the gauges or their sets": [study.gauges, groups],
-        **computed("the catchments' cells", study.cells[["cell", "share"]].to_numpy()),
+        # Apart, or large cell numbers would hide a change of share.
+        **computed(
+            "the catchments' cells", *(study.cells[k].to_numpy() for k in ("cell", "share"))
+        ),
         **computed("the observations", *study.observed.values()),
-        # Stored searches have a digest for each kind.
+    }
+    identity |= {  # the digests as stored searches have them
+        "the catchments' cells": digest(study.cells[["cell", "share"]].to_numpy()),
         "the observations": {name: digest(values) for name, values in study.observed.items()},
     }
     return dict(json.loads(json.dumps(identity)))

@@ -1,13 +1,16 @@
 """Rounding is told from a change. The values are invented."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from awrax import AwraxError
+from awrax.jobs.calibrate import fit
 from awrax.settings.config import load_config
 from awrax.store.identity import computed, require_unchanged
 
@@ -29,3 +32,18 @@ def test_rounding_passes_and_a_change_in_one_cell_does_not(seed, cells, scale):
     ):
         with pytest.raises(AwraxError, match=r"has changed: rivers; .*--overwrite$"):
             require_unchanged(stored, computed("rivers", *arrays), config, "out")
+
+
+def test_a_search_notices_a_changed_share_among_large_cell_numbers(monkeypatch):
+    monkeypatch.setattr(fit, "identity_of", lambda job: {})
+    config = load_config({}, None)
+
+    def identity(share):
+        cells = pd.DataFrame({"cell": [200_000, 200_001], "share": [share, 1 - share]})
+        job = SimpleNamespace(config=config)
+        study = SimpleNamespace(job=job, cells=cells, scored=range(9), gauges=["a"], observed={})
+        return fit.search_identity(study, ["all"], (), "nse")
+
+    require_unchanged(identity(0.5), identity(0.5 + 1e-12), config, "out")
+    with pytest.raises(AwraxError, match="has changed: the catchments' cells"):
+        require_unchanged(identity(0.5), identity(0.51), config, "out")
