@@ -8,6 +8,7 @@ import numpy as np
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.rivers.reaches import listed
 from awrax.settings.config import Config
 from awrax.store.fingerprints import TOLERANCE, weighted_sums
 
@@ -63,7 +64,7 @@ def require_unchanged(
     may_be_rounding = changed == unknown
     if changed and not (may_be_rounding and config.settings.inputs.allow_revisions):
         raise AwraxError(
-            f"{label}: cannot be resumed, because the config has changed: {_listed(changed)}; "
+            f"{label}: cannot be resumed, because the config has changed: {listed(changed, 4)}; "
             "restore it, choose another output.path, or start again with --overwrite"
             + may_be_rounding
             * ". If only the processor or the libraries have changed, resume once with "
@@ -72,12 +73,10 @@ def require_unchanged(
     if changed:
         log.warning(
             "%s: an earlier release began it, so a change in %s cannot be told from rounding; "
-            "it goes on with today's values", label, _listed(changed),
+            "it goes on with today's values", label, listed(changed, 4),
         )  # fmt: skip
     if rounded:
-        log.info("%s: a change as small as rounding is passed over in %s", label, _listed(rounded))
+        log.info(
+            "%s: a change as small as rounding is passed over in %s", label, listed(rounded, 4)
+        )
     return stored | {k: v for k, v in now.items() if k.startswith(_SUMS) and k not in stored}
-
-
-def _listed(keys: list[str]) -> str:
-    return ", ".join(keys[:4]) + (f" and {len(keys) - 4} more" if keys[4:] else "")
