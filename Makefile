@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 # The tested versions, for what is installed and for what builds it.
 PIP := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/python -m pip
-# Compiling is most of the tests' time, and this halves it. test-newest compiles as users do.
+# XLA compiles sooner at this level. test-newest compiles as users do.
 QUICK_COMPILE ?= XLA_FLAGS=--xla_backend_optimization_level=1
 NEWEST_PYTHON ?= python3.13
 
