@@ -100,7 +100,7 @@ def open_model(
 def model_of(job: Job, spans: Sequence[range], shown: bool, copies: int = 2) -> Model:
     """A job's model over some days. Memory must hold as many `copies` of their weather."""
     values, maps, start = model_inputs(job, np.arange(job.domain.size))
-    settings: dict[str, Any] = {"physics": job.physics.name, "options": chosen_options(job.physics)}
+    settings: dict[str, Any] = {"physics": job.model.name, "options": chosen_options(job.model)}
     if job.lateral:
         settings |= {"grid": job.lateral.grid, "stages": max(job.lateral.stages)}
     day_of_year = job.calendar.solar_day(np.concatenate(spans))

@@ -22,7 +22,7 @@ from awrax.stats.reading import Request, Swept, sweep
 from awrax.stats.rivers import gauge_table, river_lines
 from awrax.stats.seasons import Seasons, choose_seasons
 from awrax.stats.timeline import GivenPeriod, timeline_of
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.core.variables import unknown_name
 
 __all__ = ["anomalies", "deciles", "hydrographs", "map", "rivers", "series", "water_balance"]
 

@@ -18,9 +18,8 @@ import xarray as xr
 
 import awrax
 from awrax_calibration import f_score, percentile_objective
-from awrax_calibration.models import model_named
 from awrax_calibration.space import Bounded
-from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.models import MODELS
 from benchmarks.peer import Peer
 from benchmarks.timing import CORES, describe_machine
 from tests.cases import Case
@@ -76,7 +75,7 @@ class PeerModel:
             xr.load_dataset(folder / f"{name}.nc").sel(catchment=gauges)
             for name in ("landscape", "forcing", "streamflow")
         )
-        self._model = model_named("v5", PHYSICS["v5"])
+        self._model = MODELS["v5"]
         self._peers = []
         # Whole vectors of eight, which the peer runs fastest.
         width = 8 * -(-len(gauges) // (8 * len(CORES)))
@@ -106,7 +105,8 @@ class PeerModel:
         self._objective = jax.jit(objective)
         self._observed = jax.device_put((observed.values, month - month[0]))
         # SCE-UA gets the same scales as the gradient search.
-        self._free = [Bounded(name, *self._model.bounds[name]) for name in self._model.usually_free]
+        bounds, free = self._model.search_space()
+        self._free = [Bounded(name, *bounds[name]) for name in free]
         self.parameters = [
             spotpy.parameter.Uniform(each.name, 0, 1, minbound=0, maxbound=1) for each in self._free
         ]

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax.synthetic.region import SyntheticRegion
-from awrax_kernels.awral.variables import BASIC_WEATHER
+from awrax_kernels.weather.variables import BASIC_WEATHER
 from benchmarks.timing import PEAK_MEMORY, Measured, describe_machine, measure_command
 
 FIRST_YEAR = 2001

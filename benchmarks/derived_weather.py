@@ -1,4 +1,4 @@
-"""What it costs to withhold weather from CAMELS-US and estimate it, beside the simplest rival."""
+"""What it costs to withhold weather from CAMELS-US and estimate it, beside a simple baseline."""
 
 import argparse
 from pathlib import Path
@@ -10,10 +10,10 @@ import xarray as xr
 import awrax
 from awrax_calibration.scores import bias, nse
 from awrax_kernels.awral import simulate
-from awrax_kernels.awral.atmosphere import Weather, saturation_vapour_pressure
-from awrax_kernels.awral.derived import CLEAR_SKY_SHARE, completed
 from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.sun import daylight, latitude_angle, season
+from awrax_kernels.weather.atmosphere import Weather, saturation_vapour_pressure
+from awrax_kernels.weather.derived import CLEAR_SKY_SHARE, completed
+from awrax_kernels.weather.sun import daylight, latitude_angle, season
 
 SCORE_FROM = "1987-10-01"
 V5 = PHYSICS["v5"]
@@ -47,16 +47,16 @@ def cases(model: awrax.Model, vp: np.ndarray, e0: np.ndarray) -> dict[str, Named
     given = {
         "complete": both | {"solar": solar},
         "no solar": both,
-        "  rival: half of the sunlight": both | {"solar": ANGSTROM * top},
+        "  baseline: half of the sunlight": both | {"solar": ANGSTROM * top},
         "tmean and solar": {"tmean": mean, "solar": solar},
-        "  rival: no range": flat | {"solar": solar},
+        "  baseline: no range": flat | {"solar": solar},
         "tmean alone": {"tmean": mean},
-        "  rival: no range, half of the sunlight": flat | {"solar": ANGSTROM * top},
+        "  baseline: no range, half of the sunlight": flat | {"solar": ANGSTROM * top},
         "complete with vp": both | {"solar": solar, "vp": vp},
         "humidity": both | {"solar": solar, "humidity": humidity},
         "own e0 as pet, with temperature": both | {"pet": e0},
         "own e0 as pet, alone": {"pet": e0},
-        "  rival: its mean": {"pet": np.broadcast_to(e0.mean(axis=0), e0.shape)},
+        "  baseline: its mean": {"pet": np.broadcast_to(e0.mean(axis=0), e0.shape)},
         "Hargreaves' reference crop as pet, alone": {"pet": reference},
     }
     return {name: filled(model, **each) for name, each in given.items()}
@@ -77,10 +77,10 @@ def print_errors(model: awrax.Model) -> None:
     estimates = {
         "solar from the range": (filled(model, tmax=tmax, tmin=tmin)["solar"], solar),
         "solar from tmean": (filled(model, tmean=mean)["solar"], solar),
-        "  rival: half of the sunlight": (ANGSTROM * above_atmosphere(model), solar),
+        "  baseline: half of the sunlight": (ANGSTROM * above_atmosphere(model), solar),
         "tmax from tmean and solar": (filled(model, tmean=mean, solar=solar)["tmax"], tmax),
         "tmax from tmean": (filled(model, tmean=mean)["tmax"], tmax),
-        "  rival: no range": (mean, tmax),
+        "  baseline: no range": (mean, tmax),
     }
     for name, pair in estimates.items():
         print(f"{name:42}", error(*pair))
@@ -115,7 +115,7 @@ def main() -> None:
     print("\nErrors in CAMELS, in MJ m-2 d-1, K and Pa")
     print_errors(model)
     print(f"{'vp from humidity':42}", error(every["humidity"]["vp"], vp))
-    print(f"{'  rival: saturation at tmin':42}", end=" ")
+    print(f"{'  baseline: saturation at tmin':42}", end=" ")
     print(error(saturation_vapour_pressure(model.forcing["tmin"]), vp))
     if bureau := options.bureau:
         print("\nErrors in the Bureau's grids")

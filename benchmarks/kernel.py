@@ -18,9 +18,10 @@ from awrax.jobs.doctor import case as doctor
 from awrax.synthetic.region import SyntheticRegion
 from awrax_kernels import tuned_jit
 from awrax_kernels.awral import default_parameters, simulate
-from awrax_kernels.awral.advance import Blocks, Common, Program, advance
-from awrax_kernels.awral.advance_fused import advance_fused
-from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.backends.fused import advance_fused
+from awrax_kernels.backends.lane import Program, dates_of, packed
+from awrax_kernels.backends.xla import Blocks, Common, advance
+from awrax_kernels.models import MODELS
 from benchmarks import peer
 from benchmarks.timing import CORES, best_seconds, describe_machine, use_cores
 from tests.cases import Case
@@ -50,34 +51,27 @@ def streaming_kernel(outputs: Sequence[str], dtype: str, generated: bool = True)
     machine = this_machine()._replace(devices=1, threads=1)
     shape = call_shape(machine, 2**18, 4 + len(outputs), np.dtype(dtype).itemsize)
     shape = shape._replace(one_cpu=shape.one_cpu and generated)
-    program, shared, percentiles, lanes = packed(
-        synthetic_case(shape.lanes, CALL_DAYS, dtype), outputs
-    )
+    program, shared, lanes = in_lanes(synthetic_case(shape.lanes, CALL_DAYS, dtype), outputs)
     days = range(day_number("2001-01-01"), day_number("2001-01-01") + CALL_DAYS)
-    arguments = program, shape, shared, percentiles, lanes, days, np.arange(CALL_DAYS + 1)
+    arguments = program, shape, shared, lanes, days, np.arange(CALL_DAYS + 1)
     return shape.lanes * CALL_DAYS, partial(advance_lanes, *arguments)
 
 
-def packed(case: Case, outputs: Sequence[str]) -> tuple[Program, np.ndarray, np.ndarray, Lanes]:
+def in_lanes(case: Case, outputs: Sequence[str]) -> tuple[Program, np.ndarray, Lanes]:
     parameters, maps, forcing, _ = case
-    percentiles, heights = maps.pop("hypsometric_percentile"), maps.pop("height")
-    names = tuple(parameters), tuple(maps), tuple(forcing), tuple(outputs)
-    program = Program(PHYSICS["v5"], *names, slots=CALL_DAYS, totals=False)
-    carry = np.full((program.carry_rows, heights.shape[-1]), np.nan, heights.dtype)
-    fields, *weather = map(
-        np.ascontiguousarray, (np.vstack([*maps.values(), heights]), *forcing.values())
-    )
-    shared = np.array(list(parameters.values()), heights.dtype)
-    return program, shared, percentiles, Lanes(fields, weather, carry)
+    names = tuple(forcing), tuple(outputs)
+    program, shared, fields = packed(MODELS["v5"], parameters, maps, *names, CALL_DAYS)
+    carry = np.full((program.carry_rows, fields.shape[-1]), np.nan, fields.dtype)
+    return program, shared, Lanes(fields, list(map(np.ascontiguousarray, forcing.values())), carry)
 
 
 def launches() -> str:
     """In a day of XLA's loop, as compiled here, and of the fused kernel, as lowered for CUDA."""
-    program, shared, percentiles, lanes = packed(synthetic_case(1024, CALL_DAYS), MAIN)
+    program, shared, lanes = in_lanes(synthetic_case(1024, CALL_DAYS), MAIN)
     days = np.arange(CALL_DAYS, dtype=np.int32)
     own = Blocks(np.int32(CALL_DAYS), lanes.fields, tuple(lanes.forcing)), lanes.carry
     arguments = (
-        Common(shared, percentiles, days + 1, days, days < 0),
+        Common(shared, dates_of(program, days + 1, days < 0).astype(shared.dtype), days),
         *jax.tree.map(lambda each: each[np.newaxis], own),
     )
     text = jax.jit(partial(advance, program)).lower(*arguments).compile().as_text()

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from awrax_kernels.awral import sun
 from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.weather import sun
 from tests.cases import Case
 
 HRU_STATES = [f"{name}_{hru}" for hru in ("sr", "dr") for name in ("s0", "ss", "sd", "mleaf")]

@@ -16,7 +16,7 @@ from awrax.inputs.parameters.pretrained.shipped import shipped
 from benchmarks.pretrain.__main__ import MEMBERS
 from benchmarks.pretrain.rivers import folds_of, read_records
 from benchmarks.pretrain.scoring import held_out, medians
-from benchmarks.pretrain.training import Lessons
+from benchmarks.pretrain.training import TrainingData
 
 SETS = {"published": {}, "pretrained": "pretrained"}
 DISTANCES = (0, 50), (50, 100), (100, np.inf), (50, np.inf), (0, np.inf)  # km
@@ -80,7 +80,7 @@ def by_distance(data: Path, validation: xr.Dataset) -> None:
     """Print skill by the distance to the nearest gauge that the networks were trained on."""
     records = read_records(data)
     fold = folds_of(records, MEMBERS)
-    rivers = held_out(Lessons(records), shipped("pretrained-1"), fold)
+    rivers = held_out(TrainingData(records), shipped("pretrained-1"), fold)
     own = rivers["gauge"].map(dict(zip((r.gauge for r in records), fold, strict=True))).to_numpy()
     rivers["km"] = np.where(own[:, np.newaxis] == own, np.inf, kilometres(rivers, rivers)).min(1)
     print("Cross-validation:", medians(rivers))

@@ -19,7 +19,7 @@ def discharge(basin: str, parameters: Path | str, **changes: object) -> pd.DataF
 
 
 def compare(basin: str, fit: Path, observed: pd.DataFrame) -> None:
-    """Median daily NSE. The rivals are the untuned set, and that set's runoff summed at once."""
+    """Median daily NSE. The baselines are the untuned set, and that set's runoff summed at once."""
     at_once = {"model.overrides": {"celerity_scale": 1000}}
     runs = {
         "Fitted": discharge(basin, fit),

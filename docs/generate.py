@@ -20,15 +20,10 @@ from awrax.settings import Settings
 from awrax.settings.config import section_in
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
 from awrax_kernels.awral.physics import OPTIONS, physics_named
-from awrax_kernels.awral.variables import (
-    FORCING,
-    LANDSCAPE,
-    OPTIONAL_LANDSCAPE,
-    OUTPUTS,
-    STATES,
-    Variable,
-)
+from awrax_kernels.awral.variables import LANDSCAPE, OPTIONAL_LANDSCAPE, OUTPUTS, STATES
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
+from awrax_kernels.weather.variables import FORCING
 
 NOTE = "<!-- Written by docs/generate.py. Edit the declarations, not this page. -->\n"
 

@@ -9,11 +9,10 @@ import xarray as xr
 
 from awrax_kernels.awral import variables
 from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.core.variables import in_use
 
 # With every option off.
-STATES, OUTPUTS = (
-    variables.in_use(t, PHYSICS["v5"]) for t in (variables.STATES, variables.OUTPUTS)
-)
+STATES, OUTPUTS = (in_use(t, PHYSICS["v5"]) for t in (variables.STATES, variables.OUTPUTS))
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
 REFERENCE, SHARED = TESTS / "reference", ROOT.parent / "shared"

@@ -9,7 +9,7 @@ from hypothesis import settings
 from awrax.base.generated import MACHINE_CODE
 from awrax_kernels import _fast_path
 from awrax_kernels._tuning import TUNED_LOOPS
-from awrax_kernels.awral.advance_fused import FUSED_KERNEL
+from awrax_kernels.backends.fused import FUSED_KERNEL
 from tests.cases import SHARED
 
 gc.set_threshold(200_000)  # as the command does: tracing makes many lasting objects

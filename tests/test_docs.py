@@ -26,8 +26,8 @@ def test_the_python_page_runs(tmp_path, monkeypatch):
     assert names["sensitivity"]["FsoilEmax_hruSR"] < 0
     assert names["drawdown_per_mm"] > 0
     assert (
-        names["slopes"]["precip"].sel(time="2004-09").mean()
-        > names["slopes"]["precip"].sel(time="2002").mean()
+        names["gradients"]["precip"].sel(time="2004-09").mean()
+        > names["gradients"]["precip"].sel(time="2002").mean()
     )
     assert names["analysis"]["rain_increment"].mean() > 0
     assert names["scores"]["kge"].median() > 0.5

@@ -1,6 +1,6 @@
 """What tables of keys are built from, in configs and catalog entries. Nothing here loads JAX."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
@@ -14,3 +14,5 @@ OneOrMore = BeforeValidator(_listed)
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    READERS: ClassVar[dict[str, Any]] = {}
+    """The commands that read its keys, as `settings.effects` describes."""

@@ -65,3 +65,8 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(from_another)
+
+
+def listed(names: list[str], most: int = 5, between: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    return between.join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

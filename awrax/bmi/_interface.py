@@ -10,7 +10,8 @@ from awrax.base.errors import AwraxError, optional_module
 from awrax.bmi._model import HEADS, SteppedModel
 from awrax.bmi._nodes import Nodes
 from awrax.settings.config import ConfigSource
-from awrax_kernels.awral.variables import OUTPUTS, Variable, needs_option, unknown_name
+from awrax_kernels.awral.variables import OUTPUTS, needs_option
+from awrax_kernels.core.variables import Variable, unknown_name
 
 if TYPE_CHECKING:
     from bmipy import Bmi

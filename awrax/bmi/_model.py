@@ -19,14 +19,9 @@ from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.job import Job
 from awrax.settings.config import ConfigSource
 from awrax.store.state_file import save_state, state_path
-from awrax_kernels.awral.variables import (
-    EXCHANGES,
-    FORCING,
-    OPTIONAL_LANDSCAPE,
-    OUTPUTS,
-    Variable,
-    in_use,
-)
+from awrax_kernels.awral.variables import OPTIONAL_LANDSCAPE
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import EXCHANGES, FORCING
 
 HEADS = {"head": "sg", "head_confined": "sgc"}
 """Setting a head sets this store."""
@@ -175,7 +170,7 @@ class SteppedModel:
 def _variables(job: Job) -> tuple[dict[str, Variable], dict[str, Variable]]:
     """The inputs and the outputs. A name that is forcing is not an output as well."""
     hidden = [*job.forcing, *(() if "elevation" in job.landscape.maps else HEADS)]
-    outputs = {k: v for k, v in in_use(OUTPUTS, job.physics).items() if k not in hidden}
+    outputs = {k: v for k, v in job.model.outputs.items() if k not in hidden}
     stores = {name: each for name, each in job.states.items() if name in outputs}
     heads = {
         name: replace(outputs[name], low=_ANY_HEAD.low, high=_ANY_HEAD.high)

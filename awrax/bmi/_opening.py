@@ -22,7 +22,8 @@ from awrax.inputs.weather.datasets.matching import match_variables
 from awrax.inputs.weather.opening import forcing_files
 from awrax.settings.config import Config, ConfigSource
 from awrax.store.zarr_store import ZarrStore
-from awrax_kernels.awral.variables import EXCHANGES, FORCING, required_forcing
+from awrax_kernels.awral.variables import required_forcing
+from awrax_kernels.weather.variables import EXCHANGES, FORCING
 
 
 def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[str]]:

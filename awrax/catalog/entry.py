@@ -19,14 +19,15 @@ _OTHER_MEANINGS = (
 
 def meanings() -> list[str]:
     """What a product's variable may be."""
-    from awrax_kernels.awral.variables import FORCING, LANDSCAPE, OPTIONAL_LANDSCAPE, STATES
+    from awrax_kernels.awral.variables import LANDSCAPE, OPTIONAL_LANDSCAPE, STATES
+    from awrax_kernels.weather.variables import FORCING
 
     return [*(FORCING | LANDSCAPE | OPTIONAL_LANDSCAPE | STATES), *_OTHER_MEANINGS]
 
 
 def _known(name: str, info: ValidationInfo) -> str:
     if info.context != SHIPPED:
-        from awrax_kernels.awral.arguments import refuse_unknown
+        from awrax_kernels.core.arguments import refuse_unknown
 
         refuse_unknown("variable", [name], meanings())
     return name

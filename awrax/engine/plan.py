@@ -17,8 +17,7 @@ from awrax.engine.kernel.calls import CALL_DAYS, COUPLED_DAYS, CallShape, call_s
 from awrax.engine.machine import Machine
 from awrax.engine.tiles import Tile, Window, make_tiles, make_windows
 from awrax.inputs.job import Job
-from awrax.inputs.weather.forcing import Layout, Source, overlap
-from awrax.rivers.job import RoutedJob
+from awrax.inputs.weather.forcing import Chunking, Source, overlap
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 MIB = 2**20
@@ -51,7 +50,7 @@ class Plan:
     machine: Machine
     chunks: Chunks
     tiles: list[Tile]
-    windows: dict[Layout, list[Window]]
+    windows: dict[Chunking, list[Window]]
     call: CallShape
     read_ahead: bool
     """Whether the next epoch's weather is read while this one is computed."""
@@ -120,7 +119,7 @@ class Plan:
         if job.lateral:  # as read, read ahead and checked; and a group's outputs, twice
             results = 2 * self.group * len(output.variables) / SHORTEST_PERIOD[output.frequency]
             held = ((2 + self.read_ahead) * weather + results) * job.domain.size
-        if isinstance(job, RoutedJob):  # the land's outputs are daily, and a group's are held whole
+        if job.network:  # the land's outputs are daily, and a group's are held whole
             places = max(job.domain.size, len(job.rivers.area))
             task += self.group * (len(output.variables) + 1) * cells
             held += self.group * (3 + 2 * len(RIVER_OUTPUTS.keys() & job.outputs)) * places
@@ -141,7 +140,7 @@ class Plan:
             for source in sources
         ]
         calls = self.device_bytes()
-        if isinstance(job, RoutedJob):
+        if job.network:
             calls += 3 * sum(each.nbytes for each in job.river_state.values())
         buffers = self._tasks * 2 * max(reads)
         return PROCESS_BYTES + per_cell * job.domain.size + fields + buffers + calls
@@ -160,7 +159,7 @@ class Plan:
         if job.lateral:
             maps = self.call.devices * LATERAL_MAPS * prod(job.domain.shape) * size
             calls = min(turns, self.group) * (self.call.bytes(series, size, COUPLED_DAYS) + maps)
-        if isinstance(job, RoutedJob):
+        if job.network:
             calls += (1 + min(turns, self.group)) * SEGMENT_BYTES * len(job.rivers.reach)
         return calls
 
@@ -205,7 +204,7 @@ def make_plan(job: Job, machine: Machine, chunks: Chunks | None = None) -> Plan:
             "the forcing's chunks of %d days do not fit in memory, so some are read twice",
             time_chunk,
         )
-    if isinstance(job, RoutedJob) and (routing := job.config.settings.routing).recharges:
+    if job.network and (routing := job.config.settings.routing).recharges:
         most = min(most, routing.recharge_delay)  # an epoch's recharge must be known before it
     if asked.days:
         return replace(plan, usual_days=min(asked.days, most), most_days=min(asked.days, most))
@@ -222,7 +221,7 @@ def _tiled(job: Job, machine: Machine, chunks: Chunks) -> Plan:
     shape, group = tuple(chunks.space), chunks.members
     tiles = make_tiles(job.domain, shape)
     device = machine
-    if machine.device_memory and isinstance(job, RoutedJob):  # the river keeps its share
+    if machine.device_memory and job.network:  # the river keeps its share
         river = (1 + accelerator.TURNS) * SEGMENT_BYTES * len(job.rivers.reach)
         left = machine.device_memory - ceil(river / accelerator.PLANNED_SHARE)
         device = machine._replace(device_memory=max(1, left))

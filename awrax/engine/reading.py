@@ -22,7 +22,7 @@ from awrax.inputs.grids.packing import decoded
 from awrax.inputs.units import Conversion
 from awrax.inputs.weather.composites import daily_values
 from awrax.inputs.weather.forcing import Sampling, Source, overlap
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 Reads = dict[int, list[Handle]]
 """For each tile, the pieces of its weather."""

@@ -16,7 +16,7 @@ from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import overlap
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.fingerprints import UNCHECKED, Fingerprints, changed_days, joined
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 VALUES_TO_COMPARE = 2**28  # a few seconds of reading
 VALUES_PER_LOOK = 2**24

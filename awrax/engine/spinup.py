@@ -9,7 +9,8 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log, progress
 from awrax.engine.plan import Plan
 from awrax.engine.scheduler import Scheduler
-from awrax.engine.stream import Stream, program_for
+from awrax.engine.stream import Stream
+from awrax.engine.tile_task import program_for
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of, require_days
 from awrax.inputs.weather.own_days import Spans, hull, spans_of
@@ -109,7 +110,7 @@ def spin_up(
     """
     asked, passes = plan.job.config.settings.spinup, schedule.passes
     settled, states = checkpoint.settled, plan.job.states
-    water = [row for row, state in enumerate(states.values()) if state.unit == "mm"]
+    water = [row for row, state in enumerate(states.values()) if state.unit == "mm" or state.water]
     if len(set(passes)) < len(passes):
         stream.keep_weather(set(passes))
     with progress("Spin-up", len(passes), shown) as report:

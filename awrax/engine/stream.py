@@ -1,49 +1,30 @@
-"""Carry every tile through a span of days, one epoch at a time."""
+"""Carry every tile through a span of days, one epoch at a time, and each through its stages."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from itertools import product, zip_longest
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from awrax.base.periods import SHORTEST_PERIOD, Periods
+from awrax.base.periods import Periods
 from awrax.base.progress import log
-from awrax.engine.coupled import finish_tile, run_whole, tile_share, whole_of
-from awrax.engine.kernel.calls import CALL_DAYS, COUPLED_DAYS
 from awrax.engine.plan import COMFORTABLE_BYTES, Plan
 from awrax.engine.reading import Reads, add_reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler, send
-from awrax.engine.tile_task import Epoch, run_tile, tile_fingerprints, tile_inputs, tile_weather
+from awrax.engine.stages.aquifers import finish_tile, run_whole, tile_share, whole_of
+from awrax.engine.stages.land import Land, Work, read_runoff, recharged, run_land
+from awrax.engine.stages.rivers import RiverStage
+from awrax.engine.tile_task import Epoch, program_for, tile_fingerprints, tile_inputs, tile_weather
+from awrax.engine.tiles import lanes_of
 from awrax.engine.weather import NeedsClimatology, monthly_means, monthly_sums
-from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
 from awrax.inputs.weather.own_days import Spans
-from awrax.rivers.job import RoutedJob
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.fingerprints import Fingerprints, added, joined
 from awrax.store.writer import Writer
-from awrax_kernels.awral.advance import Program
-from awrax_kernels.awral.variables import FORCING
-
-
-def program_for(job: Job) -> Program:
-    """What the kernel is compiled for. Spin-up uses it too, and drops the outputs."""
-    settings = job.config.settings
-    daily = settings.output.frequency == "daily"
-    varied = [name for name, values in job.parameters.items() if values.size > 1]
-    return Program(
-        physics=job.physics,
-        shared=tuple(name for name in job.parameters if name not in varied),
-        fields=(*varied, *job.landscape.maps),
-        forcing=tuple(name for name in job.forcing if name in FORCING),
-        outputs=tuple(settings.output.variables),
-        slots=(COUPLED_DAYS if job.lateral else CALL_DAYS)
-        // SHORTEST_PERIOD[settings.output.frequency]
-        + (0 if daily else 2),
-        totals=not daily,
-        stages=job.lateral.stages if job.lateral else (),
-    )
+from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 
 class Tasks(NamedTuple):
@@ -52,6 +33,26 @@ class Tasks(NamedTuple):
     tiles: list[int]
     add: Callable[[Graph, Reads, list[int]], list[Handle]]
     """Puts those with these numbers into a graph."""
+
+    def beside(self, more: "Tasks") -> "Tasks":
+        def add(graph: Graph, pieces: Reads, pending: list[int]) -> list[Handle]:
+            own = [number for number in pending if number < len(self.tiles)]
+            extra = [number - len(self.tiles) for number in pending[len(own) :]]
+            return [*self.add(graph, pieces, own), *more.add(graph, pieces, extra)]
+
+        return Tasks([*self.tiles, *more.tiles], add)
+
+
+class Sampler(Protocol):
+    """Looks at each epoch's weather as it is read. Its calls are those of `for_each_tile`."""
+
+    def calls(self, days: range) -> list[tuple[int, tuple[Any, ...]]]: ...
+    def take(self, results: list[Any]) -> None: ...
+
+
+def _on(task: Callable[..., Any], epoch: Epoch, inputs: Any, share: Any, *rest: Any) -> Any:
+    """A scheduler looks for handles only among a task's own arguments."""
+    return task(Work(epoch, inputs, *share), *rest)
 
 
 def _summed(shares: list[Fingerprints]) -> Fingerprints:
@@ -62,10 +63,15 @@ def _summed(shares: list[Fingerprints]) -> Fingerprints:
 class Stream:
     """Advances a checkpoint's carry, and fills in its climatology, repairs and fingerprints."""
 
-    def __init__(self, plan: Plan, scheduler: Scheduler, checkpoint: Checkpoint) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        scheduler: Scheduler,
+        checkpoint: Checkpoint,
+        sampler: Sampler | None = None,
+    ) -> None:
         self._plan, self._scheduler, self._checkpoint = plan, scheduler, checkpoint
-        self._job = plan.job
-        self._program = program_for(plan.job)
+        self._job, self._program, self._sampler = plan.job, program_for(plan.job), sampler
         self._all_tiles = range(len(plan.tiles))
         self._kept_reads: dict[range, Callable[[], Reads]] = {}
         # Means that lack a month are computed again, since the record may have grown.
@@ -77,7 +83,7 @@ class Stream:
         """A handle to each tile's `TileInputs`."""
         if plan.job.lateral:
             whole = whole_of(tiles, plan.job.lateral.grid, plan.call)
-            self._lanes, (self._whole,) = whole.lanes, send(scheduler, [whole])
+            (self._whole,) = send(scheduler, [whole])
 
     def advance(
         self,
@@ -90,10 +96,21 @@ class Stream:
 
         `spans` limits each cell to some of the days, in place of its record.
         """
-        plan, job = self._plan, self._job
-        together = job.lateral or isinstance(job, RoutedJob)
-        tiles = self._all_tiles if tiles is None or together else tiles
+        job = self._job
+        tiles = self._all_tiles if tiles is None or job.lateral or job.network else tiles
         periods = Periods(job.config.settings.output.frequency, job.days, job.calendar)
+        declared = job.model.outputs | RIVER_OUTPUTS
+        whole = Epoch(days, self._program, self._plan.call, periods, writer, declared, spans)
+        river = RiverStage(self._plan, self._scheduler, self._checkpoint) if job.network else None
+        epochs = self._epochs(whole, tiles, river)
+        return river.following(epochs) if river else epochs
+
+    def _epochs(
+        self, whole: Epoch, tiles: Collection[int], river: RiverStage | None
+    ) -> Iterator[range]:
+        plan, days, groups = self._plan, whole.days, self._plan.member_groups
+        # Aquifers and rivers hold a group's results for every cell, so groups take turns.
+        turns = [[group] for group in groups] if self._job.lateral or river else [groups]
         epochs = plan.epochs(days)
         upcoming = None
         for epoch, following in zip_longest(epochs, epochs[1:]):
@@ -103,9 +120,13 @@ class Stream:
             if plan.read_ahead and following and following not in self._kept_reads:
                 reads = reads or self._start_reads(epoch, tiles)()
                 upcoming = self._start_reads(following, tiles)
-            shared = Epoch(epoch, self._program, plan.call, periods, writer, spans=spans)
-            self._run(shared, tiles, reads)
-            del current, reads
+            for turn in turns:
+                land = partial(self._run_land, list(product(tiles, turn)), reads)
+                if river:
+                    river.run(whole._replace(days=epoch), turn[0], land)
+                else:
+                    land(whole._replace(days=epoch), None)
+            del current, reads, land
             yield epoch
 
     def keep_weather(self, spans: Collection[range]) -> None:
@@ -139,27 +160,39 @@ class Stream:
             repairs += result.repairs
         return values
 
-    def _run(self, epoch: Epoch, tiles: Collection[int], reads: Reads | None) -> None:
-        checkpoint, groups = self._checkpoint, self._plan.member_groups
-        # With lateral flow, a group's results are held for every cell, so groups take turns.
-        turns = [[group] for group in groups] if self._job.lateral else [groups]
-        tasks_for = self._coupled if self._job.lateral else self._apart
-        for pairs in (list(product(tiles, turn)) for turn in turns):
-            results = self.compute(epoch.days, tasks_for(epoch, pairs), reads)
-            for pair, result in zip(pairs, results, strict=True):
-                checkpoint.carry[self._place(*pair)] = result.carry
-                for repair, count in result.repairs.items():
-                    checkpoint.repairs[repair if epoch.writer else f"{repair} in spin-up"] += count
-
-    def _place(self, tile: int, members: range) -> Any:
-        return np.s_[:, members.start : members.stop, self._plan.tiles[tile].cells]
-
-    def _apart(self, epoch: Epoch, pairs: list[tuple[int, range]]) -> Tasks:
-        carry = self._checkpoint.carry
-        return self.for_each_tile([
-            (tile, (run_tile, epoch, self.inputs[tile], group, carry[self._place(tile, group)]))
-            for tile, group in pairs
-        ])  # fmt: skip
+    def _run_land(
+        self,
+        pairs: list[tuple[int, range]],
+        reads: Reads | None,
+        epoch: Epoch,
+        due: np.ndarray | None,
+    ) -> list[Land]:
+        """Advance the carry of each tile and group of members. `due` is the river's recharge."""
+        checkpoint, cells = self._checkpoint, [self._plan.tiles[tile].cells for tile, _ in pairs]
+        places = [np.s_[:, g.start : g.stop, own] for (_, g), own in zip(pairs, cells, strict=True)]
+        shares = [
+            (group, checkpoint.carry[place], None if due is None else due[..., place[-1]])
+            for (_, group), place in zip(pairs, places, strict=True)
+        ]
+        if self._job.lateral:
+            tasks = self._with_aquifers(epoch, shares)
+        else:
+            task = run_land if self._job.states else read_runoff
+            tasks = self.for_each_tile([
+                (tile, (_on, task, epoch, self.inputs[tile], share))
+                for (tile, _), share in zip(pairs, shares, strict=True)
+            ])  # fmt: skip
+        sampler = self._sampler if pairs[0][1].start == 0 else None
+        if sampler:
+            tasks = tasks.beside(self.for_each_tile(sampler.calls(epoch.days)))
+        results = self.compute(epoch.days, tasks, reads)
+        if sampler:
+            sampler.take(results[len(pairs) :])
+        for place, land in zip(places, results, strict=False):
+            checkpoint.carry[place] = land.carry
+            for repair, count in land.repairs.items():
+                checkpoint.repairs[repair if epoch.writer else f"{repair} in spin-up"] += count
+        return results[: len(pairs)]
 
     def _reading(self, days: range) -> Tasks:
         calls = [(n, (tile_weather, days, self.inputs[n])) for n in self._all_tiles]
@@ -176,20 +209,28 @@ class Stream:
 
         return Tasks([tile for tile, _ in calls], add)
 
-    def _coupled(self, epoch: Epoch, pairs: list[tuple[int, range]]) -> Tasks:
-        """They all finish, or all lack a climatology."""
-        reading, members = self._reading(epoch.days), pairs[0][1]
+    def _with_aquifers(self, epoch: Epoch, shares: list[Any]) -> Tasks:
+        """Tiles read and write, and one task between them runs a member's every cell."""
+        reading, members = self._reading(epoch.days), shares[0][0]
 
         def add(graph: Graph, pieces: Reads, pending: list[int]) -> list[Handle]:
-            weather, carry = reading.add(graph, pieces, pending), self._checkpoint.carry
-            runs = [
-                graph.add(run_whole, epoch, self._whole, m, carry[:, m].copy(), *weather)
-                for m in members
-            ]
-            shares = ([graph.add(tile_share, run, own) for run in runs] for own in self._lanes)
+            weather, runs = reading.add(graph, pieces, pending), []  # all finish, or none does
+            for row, member in enumerate(members):
+                only, carry = range(member, member + 1), self._checkpoint.carry[:, member].copy()
+                own = [
+                    found if due is None else graph.add(recharged, found, due[:, [row]], only)
+                    for found, (*_, due) in zip(weather, shares, strict=True)
+                ]
+                runs.append(
+                    graph.add(run_whole, epoch.daily or epoch, self._whole, member, carry, *own)
+                )
+            cut = (
+                [graph.add(tile_share, run, own) for run in runs]
+                for own in lanes_of(self._plan.tiles)
+            )
             return [
-                graph.add(finish_tile, epoch, inputs, members, *own)
-                for inputs, own in zip(self.inputs, shares, strict=True)
+                graph.add(_on, finish_tile, epoch, inputs, share, *own)
+                for inputs, share, own in zip(self.inputs, shares, cut, strict=True)
             ]
 
         return Tasks(reading.tiles, add)

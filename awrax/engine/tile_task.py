@@ -1,26 +1,28 @@
-"""One task: one group of members of one tile, through one epoch, and into the store."""
+"""A tile's share of a job: its inputs, its weather for an epoch, and its place in the store."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from awrax.base.calendars import STANDARD, Calendar
-from awrax.base.periods import Periods
-from awrax.engine.kernel.calls import CallShape, Lanes
-from awrax.engine.kernel.own_days import advance_own_days, own_lengths, without_other_days
+from awrax.base.periods import SHORTEST_PERIOD, Periods
+from awrax.engine.kernel.calls import CALL_DAYS, COUPLED_DAYS, CallShape
+from awrax.engine.kernel.own_days import own_lengths, without_other_days
 from awrax.engine.reading import Piece, assemble
 from awrax.engine.tiles import Tile
 from awrax.engine.weather import NeedsClimatology, checked, count_model_repairs
 from awrax.inputs.grids.domain import Domain
+from awrax.inputs.grids.files import PERCENTILE
 from awrax.inputs.job import Job
 from awrax.inputs.weather.own_days import Spans
 from awrax.store.fingerprints import Fingerprints, added, weighted_sums
 from awrax.store.writer import Writer
-from awrax_kernels.awral.advance import Program
-from awrax_kernels.awral.variables import OUTPUTS, Variable
+from awrax_kernels.backends.lane import Program
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import FORCING
 
 
 class TileInputs(NamedTuple):
@@ -31,7 +33,6 @@ class TileInputs(NamedTuple):
     shared: np.ndarray
     fields: list[np.ndarray]
     """The rows of `Blocks.fields`, each `(members, cells)` or able to broadcast to it."""
-    percentiles: np.ndarray
     forcing_members: dict[str, int]
     calendar: Calendar = STANDARD
     spans: Spans | None = None
@@ -46,9 +47,14 @@ class Epoch(NamedTuple):
     call: CallShape
     periods: Periods
     writer: Writer | None
-    declared: Mapping[str, Variable] = OUTPUTS
+    declared: Mapping[str, Variable]
     spans: Spans | None = None
     """For all cells, in place of their records."""
+    daily: "Epoch | None" = None
+    """The same days as the kernel runs them, where a river needs each day's runoff."""
+
+    def of_output(self, name: str) -> "Epoch":
+        return self._replace(program=self.program._replace(outputs=(name,)))
 
     @property
     def period(self) -> np.ndarray:
@@ -62,26 +68,43 @@ class TileWeather(NamedTuple):
     repairs: Counter[str]
 
 
-class TileResult(NamedTuple):
-    carry: np.ndarray
-    repairs: Counter[str]
+def _layers(job: Job) -> dict[str, Any]:
+    """The rows of each value that varies by cell or member."""
+    layers: dict[str, Any] = {k: [v] for k, v in job.parameters.items() if v.size > 1}
+    layers |= {k: [v[np.newaxis]] for k, v in job.landscape.maps.items()}
+    return layers | {"height": job.landscape.heights[:, np.newaxis]}
+
+
+def program_for(job: Job) -> Program:
+    """What the kernel is compiled for. Spin-up uses it too, and drops the outputs."""
+    output, layers = job.config.settings.output, _layers(job)
+    totals, days = output.frequency != "daily", COUPLED_DAYS if job.lateral else CALL_DAYS
+    shared = [name for name in job.parameters if name not in layers]
+    return Program(
+        model=job.model,
+        shared=(*shared, *[PERCENTILE] * len(job.landscape.percentiles)),
+        fields=tuple(name for name, rows in layers.items() for _ in rows),
+        forcing=tuple(name for name in job.forcing if name in FORCING),
+        outputs=tuple(output.variables),
+        slots=days // SHORTEST_PERIOD[output.frequency] + 2 * totals,
+        totals=totals,
+        stages=job.lateral.stages if job.lateral else (),
+    )
 
 
 def tile_inputs(job: Job, program: Program, tile: Tile) -> TileInputs:
     """Cut a tile's share out of a job."""
-    everything = job.parameters | {k: v[np.newaxis] for k, v in job.landscape.maps.items()}
-    rows = [everything[name] for name in program.fields] + list(
-        job.landscape.heights[:, np.newaxis]
-    )
+    land, layers = job.landscape, _layers(job)
+    shared = [job.parameters[k].item() for k in program.shared if k in job.parameters]
+    rows = [row for name in dict.fromkeys(program.fields) for row in layers[name]]
     return TileInputs(
         tile=tile,
         domain=job.domain.keep(tile.cells),
-        shared=np.array([job.parameters[name].item() for name in program.shared], job.dtype),
+        shared=np.array([*shared, *land.percentiles], job.dtype),
         fields=[
             (row[:, tile.cells] if row.shape[1] > 1 else row).astype(job.dtype) for row in rows
         ],
-        percentiles=job.landscape.percentiles.astype(job.dtype),
-        forcing_members={name: job.forcing[name][0].members for name in program.forcing},
+        forcing_members={name: sources[0].members for name, sources in job.forcing.items()},
         calendar=job.calendar,
         spans=None if job.records is None else job.records[:, tile.cells],
     )
@@ -90,11 +113,14 @@ def tile_inputs(job: Job, program: Program, tile: Tile) -> TileInputs:
 def tile_weather(
     days: range, inputs: TileInputs, climatology: dict[str, np.ndarray | None], *pieces: Piece
 ) -> TileWeather | NeedsClimatology:
-    """Join, check and fill a tile's weather."""
+    """Join, check and fill a tile's weather. Observations beside it are only joined."""
     found, lacking = TileWeather({}, Counter()), None
     for name, members in inputs.forcing_members.items():
         own = [piece for piece in pieces if piece.name == name]
         values = assemble(own, days, members, len(inputs.tile.cells), inputs.shared.dtype)
+        if name not in FORCING:
+            found.values[name] = values
+            continue
         if inputs.spans is not None:
             values = without_other_days(name, values, days, inputs.spans)
         result = checked(
@@ -128,37 +154,6 @@ def group_fields(inputs: TileInputs, members: range) -> np.ndarray:
     """`(fields, members, cells)`."""
     shape = len(members), len(inputs.tile.cells)
     return np.stack([np.broadcast_to(of_group(row, members), shape) for row in inputs.fields])
-
-
-def run_tile(
-    epoch: Epoch,
-    inputs: TileInputs,
-    members: range,
-    carry: np.ndarray,
-    climatology: dict[str, np.ndarray | None],
-    *pieces: Piece,
-) -> TileResult | NeedsClimatology:
-    """Advance `carry`, which is `(rows, members, cells)`. Running it twice does no harm."""
-    days = epoch.days
-    if epoch.spans is not None:
-        inputs = inputs._replace(spans=epoch.spans[:, inputs.tile.cells])
-    if isinstance(found := tile_weather(days, inputs, climatology, *pieces), NeedsClimatology):
-        return found
-    weather, repairs = found
-
-    fields = group_fields(inputs, members)
-    lanes = Lanes(
-        fields.reshape(len(fields), -1),
-        [of_group(values, members).reshape(len(days), -1) for values in weather.values()],
-        carry.reshape(len(carry), -1),
-    )
-    new_carry, totals = advance_own_days(
-        inputs.spans, epoch.program, epoch.call, inputs.shared, inputs.percentiles,
-        lanes, days, epoch.period, inputs.calendar,
-    )  # fmt: skip
-    write_tile(epoch, inputs.tile, members, totals, inputs.spans)
-    # Every group sees all of the forcing, so only the first reports on it.
-    return TileResult(new_carry.reshape(carry.shape), repairs if members.start == 0 else Counter())
 
 
 def write_tile(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from awrax.inputs.grids.domain import Domain, Index, bounding_slices
-from awrax.inputs.weather.forcing import Layout
+from awrax.inputs.weather.forcing import Chunking
 
 
 class Tile(NamedTuple):
@@ -62,7 +62,7 @@ def make_tiles(domain: Domain, shape: tuple[int, ...]) -> list[Tile]:
 
 
 def make_windows(
-    domain: Domain, tiles: list[Tile], tile_shape: tuple[int, ...], layout: Layout
+    domain: Domain, tiles: list[Tile], tile_shape: tuple[int, ...], layout: Chunking
 ) -> list[Window]:
     """Windows of about a tile's size, made of whole chunks and trimmed to the cells they hold."""
     tile_of, column_of = np.empty((2, domain.size), int)
@@ -100,3 +100,9 @@ def _groups(labels: np.ndarray) -> Iterator[np.ndarray]:
 def _offsets(index: Index, window: tuple[slice, ...]) -> np.ndarray:
     inside = tuple(at - each.start for at, each in zip(index, window, strict=True))
     return np.asarray(np.ravel_multi_index(inside, shape_of(window)))
+
+
+def lanes_of(tiles: list[Tile]) -> list[slice]:
+    """Each tile's share of all the cells, laid one tile after another."""
+    stops = np.cumsum([len(tile.cells) for tile in tiles])
+    return list(map(slice, [0, *stops[:-1]], stops))

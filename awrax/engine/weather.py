@@ -15,8 +15,8 @@ from awrax.inputs.grids.domain import Domain
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.weather.checks.mislabelled import likely_cause
 from awrax.inputs.weather.forcing import overlap
-from awrax_kernels.awral.atmosphere import LEAST_SOLAR
-from awrax_kernels.awral.variables import EXCHANGES, FORCING
+from awrax_kernels.weather.atmosphere import LEAST_SOLAR
+from awrax_kernels.weather.variables import EXCHANGES, FORCING
 
 # Sums are kept in fixed point, so that their order, and hence the tiling, cannot change a mean.
 FIXED_POINT = 2.0**28

@@ -16,7 +16,7 @@ from awrax.jobs.run import groundwater_examples as groundwater
 from awrax.jobs.run import river_examples as rivers
 from awrax.jobs.subgrid import examples as subgrid
 from awrax.jobs.watertable import examples as watertable
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.core.variables import unknown_name
 
 _BALANCE = run, rivers, calibrate, evaluate, groundwater, assimilate, landscape
 _COMPANIONS = floodplain, hillslope, watertable, subgrid

@@ -24,6 +24,7 @@ from awrax.synthetic.catchments import (
 )
 from awrax.synthetic.region import CELL_DEGREES, SyntheticRegion
 from awrax.synthetic.rivers import GAUGES, SyntheticRivers
+from awrax_kernels.models import MODELS
 
 NOTICE = "Synthetic data: this region and its weather were generated, and stand for no real place."
 STORED = ["precip", "qtot", "etot", "qg", "dd", "s0", "ss", "sd", "sg", "sr"]
@@ -90,4 +91,4 @@ def _short_calibration() -> list[Section]:
         "The model made flows for eight catchments with four parameters changed, and 10% noise was "
         "added. Calibration by gradients then looked for those four."
     )
-    return [Section("A short calibration", text, None, table), *fit_sections(fit)]
+    return [Section("A short calibration", text, None, table), *fit_sections(fit, MODELS["v5"])]

@@ -13,7 +13,7 @@ from awrax.inputs.tables.flow_units import flow_units_in
 from awrax.inputs.tables.headers import ID_NAMES, everyday_unit
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 VOLUME = Variable("streamflow", "m3 d-1", "Streamflow")
 DEPTH = Variable("streamflow", "mm d-1", "Streamflow")

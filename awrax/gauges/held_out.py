@@ -1,4 +1,4 @@
-"""Score the years from `calibration.validate_from` apart, beside the simplest rival."""
+"""Score the years from `calibration.validate_from` apart, beside the simplest baseline."""
 
 from typing import Any
 
@@ -11,9 +11,9 @@ from awrax.gauges.results import METRICS, medians, scored_series, series_of
 from awrax.gauges.study import Study
 from awrax.gauges.unscored import some_of
 
-VALIDATION, RIVAL = "validation_", "rival_"
+VALIDATION, BASELINE = "validation_", "rival_"
 MUCH_WORSE = 0.2  # in daily NSE
-RIVAL_TEXT = "each gauge's mean flow for the calendar month, over the calibration years"
+BASELINE_TEXT = "each gauge's mean flow for the calendar month, over the calibration years"
 
 
 def scored_periods(study: Study, simulated: dict[str, np.ndarray]) -> xr.Dataset:
@@ -21,12 +21,12 @@ def scored_periods(study: Study, simulated: dict[str, np.ndarray]) -> xr.Dataset
     if not (later := study.held_out):
         return scored_series(study, simulated)
     earlier, result = study.fitted, series_of(study, simulated)
-    cut, rival = len(earlier.scored), _seasonal_flow(study)
+    cut, baseline = len(earlier.scored), _seasonal_flow(study)
     for prefix, part, rows in ("", earlier, slice(cut)), (VALIDATION, later, slice(cut, None)):
         own = {name: values[rows] for name, values in simulated.items()}
         scores = scored_series(part, own).drop_dims("time")
-        rivals = scored_series(part, own | {"streamflow": rival[rows]})
-        scores = scores.assign({RIVAL + name: rivals[name] for name in ("f", "nse_daily")})
+        baselines = scored_series(part, own | {"streamflow": baseline[rows]})
+        scores = scores.assign({BASELINE + name: baselines[name] for name in ("f", "nse_daily")})
         scores["days"] = "catchment", np.isfinite(part.observed["streamflow"]).sum(axis=0)
         result.update({f"{prefix}{name}": each for name, each in scores.items()})
     return result.assign_coords(held_out=("time", np.arange(len(study.scored)) >= cut))
@@ -47,7 +47,11 @@ def period_medians(scores: pd.DataFrame) -> dict[str, dict[str, Any]]:
         period: {
             "catchments": len(each),
             **medians(each),
-            **{k: float(each[k].median()) for k in (f"{RIVAL}nse_daily", f"{RIVAL}f") if len(each)},
+            **{
+                k: float(each[k].median())
+                for k in (f"{BASELINE}nse_daily", f"{BASELINE}f")
+                if len(each)
+            },
         }
         for period, each in periods.items()
     }
@@ -71,7 +75,7 @@ def period_table(runs: dict[str, pd.DataFrame]) -> list[list[str]]:
         for run, scores in runs.items()
         for period, each in period_medians(scores).items()
     ]
-    labels = METRICS | {"rival_nse_daily": "Rival's daily NSE", "rival_f": "Rival's F"}
+    labels = METRICS | {"rival_nse_daily": "Baseline's daily NSE", "rival_f": "Baseline's F"}
     shown = [key for key in labels if any(key in each for _, each in rows)]
     return [["", "Gauges", *(labels[key] for key in shown)]] + [
         [name, str(each["catchments"]), *(f"{each[k]:.3f}" if k in each else "" for k in shown)]
@@ -96,10 +100,10 @@ def worse_when_held_out(scores: pd.DataFrame) -> list[str]:
             f"validation is much worse than calibration at {len(fallen)} of {len(later)} gauges, "
             f"whose daily NSE falls by over {MUCH_WORSE}: {some_of(fallen)}"
         )
-    if after.median() <= (rival := later[f"{RIVAL}nse_daily"].median()):
+    if after.median() <= (baseline := later[f"{BASELINE}nse_daily"].median()):
         warnings.append(
             f"validation is poor: the median daily NSE is {after.median():.3g}, against "
-            f"{rival:.3g} for {RIVAL_TEXT}"
+            f"{baseline:.3g} for {BASELINE_TEXT}"
         )
     return warnings
 

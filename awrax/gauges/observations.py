@@ -37,7 +37,8 @@ from awrax.inputs.tables.vocabulary import loosely
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax.settings.inputs.variables import Naming
-from awrax_kernels.awral.variables import WEATHER, Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import WEATHER
 
 # Soil moisture is scored by correlation, so its unit does not matter.
 OBSERVED = {

@@ -18,9 +18,8 @@ from awrax.engine.kernel import accelerator
 from awrax.engine.machine import Machine
 from awrax.engine.scheduler import Graph, Scheduler, send
 from awrax.gauges.blocks import block_loaders
-from awrax.gauges.routed.batch import course_of, river_lead
+from awrax.gauges.routed.batch import river_arrays, river_lead
 from awrax.gauges.study import Study
-from awrax.rivers.job import RoutedJob
 from awrax_calibration.batches import (
     BLOCKS_PER_BATCH,
     Batch,
@@ -76,7 +75,7 @@ def open_problem(
     weights = cell_weights(rows)
     wide = _on_accelerator(study, len(units), scheduler.machine)
     width = wide.cells if wide else CPU_BLOCK
-    routed = job if isinstance(job, RoutedJob) else None
+    routed = job.network
     if routed and units["cell"].duplicated().any():
         raise job.config.error(
             "calibration.sets",
@@ -119,10 +118,10 @@ def open_problem(
         ]
         context = _context(study, groups, free, score)
         if routed:
-            lead = river_lead(routed, context.setup.warmup_days)
+            lead = river_lead(job, context.setup.warmup_days)
             context = context._replace(setup=context.setup._replace(river_lead=lead))
-            course = course_of(routed, study.spans, lead + len(study.scored), cells.ravel(), names)
-            batches = [RoutedBatch._make([*batches[0], course, routed.rivers.steps])]
+            arrays = river_arrays(job, study.spans, lead + len(study.scored), cells.ravel(), names)
+            batches = [RoutedBatch._make([*batches[0], arrays, routed.steps])]
         yield Problem(
             context,
             send(scheduler, batches),
@@ -144,7 +143,7 @@ def _on_accelerator(study: Study, cells: int, machine: Machine) -> Widths | None
     sizes = len(job.forcing), len(study.observed), len(job.states), job.dtype.itemsize
     lane = lane_bytes(days, *sizes)
     least = BLOCKS_PER_BATCH * lane
-    if isinstance(job, RoutedJob):  # a river needs all its cells at once, and its own past
+    if job.network:  # a river needs all its cells at once, and its own past
         lane += 3 * days * job.dtype.itemsize * ceil(len(job.rivers.reach) / cells)
         least = cells * lane
     advice = "use fewer days or gauges"
@@ -159,14 +158,7 @@ def _context(study: Study, groups: list[str], free: tuple[Bounded, ...], score: 
     for number, row in enumerate(members):
         row[: np.count_nonzero(group == number)] = np.flatnonzero(group == number)
     depth = job.config.settings.calibration.soil_depth
-    setup = Setup(
-        job.config.model,
-        job.physics,
-        free,
-        tuple(study.observed),
-        depth,
-        len(days) - len(study.scored),
-    )
+    setup = Setup(job.model, free, tuple(study.observed), depth, len(days) - len(study.scored))
     return Context(setup, score, day_of_year(days), study.month, members, job.dtype)
 
 

@@ -68,7 +68,7 @@ def scores_line(scores: pd.DataFrame) -> str:
 
 
 def poor_scores(scores: pd.DataFrame) -> list[str]:
-    """Warnings, where the model does no better than the simplest rival."""
+    """Warnings, where the model does no better than the simplest baseline."""
     middle, warnings = scores.median(numeric_only=True), []
     if middle["nse_daily"] <= 0:
         warnings.append(

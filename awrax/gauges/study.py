@@ -33,7 +33,7 @@ from awrax.inputs.tables.naming import naming_lines
 from awrax.inputs.weather.forcing import date_of
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.inputs.weather.own_days import inside
-from awrax.rivers.job import RoutedJob
+from awrax.rivers.job import above_gauges
 from awrax.rivers.land import assumed_landscape
 from awrax.settings.config import Config
 from awrax.store.fingerprints import Fingerprints
@@ -197,7 +197,6 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
             )
         return domain.keep(np.isin(domain.places, found[0]["place"]))
 
-    job: Job
     if config.settings.routing.is_on:
         job, notes = _open_routed_job(config, given, observations, wanted)
         cells, on_river = delineated(job.rivers), job.rivers.gauges
@@ -228,8 +227,8 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
             f"{flow.label}: no gauge can be scored from {date_of(scored[0])} "
             f"to {date_of(fitted[-1])}"
         )
-    if isinstance(job, RoutedJob):
-        job = job.above_gauges(gauges)
+    if job.network:
+        job = above_gauges(job, gauges)
         cells = delineated(job.rivers)
     observed, usable = {}, []
     doubts = left_out(config, given.config_keys, targets)
@@ -271,7 +270,7 @@ def open_scored_job(config: Config, given: Given, select: Selection) -> Job:
 
 def _open_routed_job(
     config: Config, given: Given, observations: dict[str, Observations], wanted: list[str]
-) -> tuple[RoutedJob, list[str]]:
+) -> tuple[Job, list[str]]:
     """The job of the `wanted` gauges that are on the network, which are left there; and warnings.
 
     The network is that of the whole landscape, so that it is the one that `run` will have.
@@ -285,7 +284,7 @@ def _open_routed_job(
     if wanted[0] not in observations["streamflow"].gauges:
         observations.update({k: under_id(each, wanted[0]) for k, each in observations.items()})
     warn_of(unplaced)
-    if not (job := job.above_gauges(list(wanted))).domain.size:
+    if not (job := above_gauges(job, list(wanted))).domain.size:
         raise config.error("routing.gauges", "no modelled land drains to a gauge that has flow")
     return job, [*job.rivers.warnings, *unplaced]
 

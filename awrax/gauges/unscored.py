@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from awrax.settings.config import Config
-from awrax_calibration.models import GR4J, TARGETS
+from awrax_calibration.objectives import TARGETS
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 
 MOST_LISTED = 8
@@ -19,8 +19,10 @@ def left_out(config: Config, given: Collection[str], targets: Collection[str]) -
     """A warning for each kind of observation that is set or `given`, and is not a target."""
     settings, warnings = config.settings.calibration, []
     for name in (each for each in TARGETS if each not in targets):
-        if config.model == GR4J:
-            reason = 'gr4j gives only flow; it counts with calibration.model = "awral"'
+        if name not in (given_by := config.land_model.TARGETS):
+            gives = " and ".join(given_by).replace("streamflow", "flow")
+            key = 'calibration.model = "awral"' if settings.model != "awral" else "AWRA-L"
+            reason = f"{config.model} gives only {gives}; it counts with {key}"
         elif settings.targets and name not in settings.targets:
             reason = "it is not among calibration.targets; add it there"
         else:

@@ -15,10 +15,10 @@ from awrax.inputs.landscape.maps import Landscape, checkable
 from awrax.inputs.names import recognise
 from awrax.inputs.parameters.sets import Parameters
 from awrax.settings.config import Config
-from awrax_kernels.awral.coupling import TRANSMISSIVITIES, fastest_rates
-from awrax_kernels.awral.grid import Grid, make_grid
-from awrax_kernels.awral.lateral import stable_rate, stages_for
 from awrax_kernels.awral.variables import OPTIONAL_LANDSCAPE
+from awrax_kernels.lateral.coupling import TRANSMISSIVITIES, fastest_rates
+from awrax_kernels.lateral.flow import stable_rate, stages_for
+from awrax_kernels.lateral.grid import Grid, make_grid
 
 
 class Lateral(NamedTuple):
@@ -58,7 +58,7 @@ def with_aquifers(
 
     # The member with the least storage is the quickest.
     least = {name: values.min(axis=0) for name, values in parameters.items()}
-    rates = fastest_rates(maps | least, grid, config.physics)
+    rates = fastest_rates(maps | least, grid, 1 + asked.confined)
     stages = tuple(min(stages_for(rate.max()), asked.max_stages) for rate in rates)
     slowed = np.any([rate > stable_rate(asked.max_stages) for rate in rates], axis=0)
     log.info("Lateral flow takes %s stages a day", " and ".join(map(str, stages)))

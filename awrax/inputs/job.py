@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,29 +12,26 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.aquifers import Lateral, with_aquifers
-from awrax.inputs.constants import constant_landscape, warn_of_unused_columns
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.outlines import as_sites
-from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
+from awrax.inputs.landscape.maps import Landscape, Selection
 from awrax.inputs.landscape.mask import has_state, has_weather
 from awrax.inputs.landscape.site_layers import with_listed_places
-from awrax.inputs.parameters.pretrained.climate import Climate, measured_climate, stored_climate
-from awrax.inputs.parameters.pretrained.fields import mapped
-from awrax.inputs.parameters.pretrained.options import for_weather, with_spinup
-from awrax.inputs.parameters.pretrained.survey import surveyed_landscape
+from awrax.inputs.parameters.pretrained.climate import Climate
 from awrax.inputs.parameters.sets import (
     GivenParameters,
     Parameters,
-    fitted_climate,
     fitted_weather,
     read_parameters,
     with_any_pretrained,
     with_fitted_edition,
     with_fitted_options,
 )
+from awrax.inputs.reaches import Rivers
 from awrax.inputs.regridding.lapse import Terrain
 from awrax.inputs.regridding.target import catchment_outlines
 from awrax.inputs.regridding.weather import previewed, regridded
+from awrax.inputs.sources import source_of
 from awrax.inputs.states import StartingState, read_state, require_stores
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.climatology import read_climatology
@@ -54,19 +51,11 @@ from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys
 from awrax.settings.water_balance import Region
-from awrax_kernels.awral.physics import Physics
-from awrax_kernels.awral.variables import (
-    FORCING,
-    OUTPUTS,
-    STATES,
-    WEATHER,
-    Variable,
-    has_daily_wind,
-    in_use,
-    needs_elevation,
-    needs_option,
-)
-from awrax_kernels.routing.basin import PARAMETERS as RIVER_PARAMETERS
+from awrax_kernels.awral.variables import OUTPUTS, needs_elevation, needs_option
+from awrax_kernels.core.model import LandModel
+from awrax_kernels.core.variables import Store
+from awrax_kernels.routing.variables import RIVER_PARAMETERS
+from awrax_kernels.weather.variables import FORCING, WEATHER
 
 Named = dict[str, np.ndarray]
 
@@ -98,14 +87,36 @@ class Job:
     """The parameters that are the pretrained set's own."""
     surveyed: Named = field(default_factory=dict)
     """The user's layers, where a pretrained set has put its own in `landscape`."""
+    network: Rivers | None = None
+    outputs: tuple[str, ...] = ()
+    """With a network, all that a run writes, of the land and of the river."""
+    river_state: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """As `rivers.state` describes it, before a run's first day."""
+
+    @cached_property
+    def model(self) -> LandModel:
+        return self.config.land_model
 
     @property
-    def physics(self) -> Physics:
-        return self.config.physics
+    def states(self) -> dict[str, Store]:
+        """None where the forcing's `precip` is stored runoff, and there is no land to run."""
+        return {} if self.network and self.config.settings.routing.runoff else self.model.stores
 
     @property
-    def states(self) -> dict[str, Variable]:
-        return in_use(STATES, self.physics)
+    def first_stores(self) -> np.ndarray:
+        """`(stores, members, cells)`, with NaN for a cold start."""
+        if self.state and self.model == self.config.stated_model:
+            return self.state.values
+        return np.broadcast_to(np.nan, (len(self.states), 1, self.domain.size))
+
+    @property
+    def rivers(self) -> Rivers:
+        assert self.network
+        return self.network
+
+    @property
+    def river_parameters(self) -> Named:
+        return {name: self.parameters[name] for name in RIVER_PARAMETERS if name in self.parameters}
 
     @property
     def domain(self) -> Domain:
@@ -150,19 +161,16 @@ def open_job(
     """
     config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
     found = find_forcing(config, forcing)
-    config = for_weather(config, found).with_land_outputs()
+    source = source_of(config, parameters, state, begun)
+    config = source.configured(config, found).with_land_outputs()
     physics, outputs = config.physics, config.settings.output.variables
-    if idle := [name for name in outputs if name not in in_use(OUTPUTS, physics)]:
+    if idle := [name for name in outputs if name not in config.stated_model.outputs]:
         raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))
     lapse = bool(config.settings.inputs.lapse_rate)
     elevation = elevation or lapse or needs_elevation(physics, outputs)
     outlines = catchment_outlines(config)
     rain = with_listed_places(config, as_sites(outlines) if outlines else found["precip"][0].array)
-    windy = has_daily_wind(found)
-    if not config.pretrained:
-        warn_of_unused_columns(config, landscape)
-        if landscape is None:
-            landscape = constant_landscape(config, rain, windy, found.get("pet", ()))
+    landscape = source.stated_landscape(config, landscape, rain, found)
     calendar = forcing_calendar(found) if any_calendar else STANDARD
 
     def has_inputs(domain: Domain) -> np.ndarray:
@@ -170,11 +178,7 @@ def open_job(
         index_forcing(placed, domain, calendar)  # refuses what cannot be placed
         return has_weather(placed, domain) & has_state(config, state, domain)
 
-    known: Named = {}
-    if config.pretrained:
-        land, known = surveyed_landscape(config, landscape, elevation, select, rain, has_inputs)
-    else:
-        land = read_landscape(config, landscape, windy, elevation, select, rain, has_inputs)
+    land, known = source.landscape(config, landscape, elevation, select, rain, has_inputs, found)
     terrain = terrain_of(config, landscape, land, bool(select)) if lapse else None
     sources = index_forcing(regridded(config, found, land.domain, terrain), land.domain, calendar)
     if config.settings.groundwater.points:
@@ -192,15 +196,9 @@ def open_job(
     require_plausible(sources, land.domain, days)
     announce_derived(config, sources, fitted_weather(config, parameters))
 
-    climate = base = lateral = None
-    if config.pretrained:
-        climate = stored_climate(config, begun, state, land.domain) or measured_climate(
-            config, whole, land.domain, fitted_climate(config, parameters)
-        )
-        land, base = mapped(config, land, climate, known, sources)
-        config = config if start else with_spinup(config, sources, days.start, calendar)
-    else:
-        _warn_of_published(config, parameters, land)
+    land, base, climate = source.fields(config, land, known, whole)
+    config = config if start else source.with_spinup(config, sources, days.start, calendar)
+    lateral = None
     values, sets = read_parameters(config, parameters, land, base)
     if config.settings.groundwater.lateral:
         land, lateral = with_aquifers(config, land, values)
@@ -225,25 +223,9 @@ def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: 
         return Terrain(own)
     everywhere = replace(config, settings=settings.model_copy(update={"region": Region()}))
     everywhere = everywhere.with_values("inputs", invalid_cells="skip")
-    if config.pretrained:
-        whole = surveyed_landscape(everywhere, given, True, None, xr.DataArray(), _everywhere)[0]
-    else:
-        whole = read_landscape(everywhere, given, daily_wind=True, elevation=True, select=None)
+    cells = xr.DataArray(), lambda domain: np.ones(domain.size, bool)
+    whole = source_of(config).landscape(everywhere, given, True, None, *cells, ["wind"])[0]
     return Terrain(own, (whole.domain, whole.maps["elevation"].astype(float)))
-
-
-def _everywhere(domain: Domain) -> np.ndarray:
-    return np.ones(domain.size, bool)
-
-
-def _warn_of_published(config: Config, given: GivenParameters | None, land: Landscape) -> None:
-    if given is None and not (
-        config.settings.model.parameters or config.calibrating or land.is_bureaus
-    ):
-        log.warning(
-            "the published parameters were fitted to the Bureau's maps, and give poor flow with "
-            'others; set model.parameters = "pretrained", or calibrate them'
-        )
 
 
 def members_in(counts: Mapping[str, int], label: str) -> int:
@@ -309,15 +291,10 @@ def model_inputs(
     maps = {
         name: values[..., cells] for name, values in (land.maps | {"height": land.heights}).items()
     }
-    stores = (
-        job.state.values[:, 0, cells]
-        if job.state
-        else np.full((len(job.states), len(cells)), np.nan)
-    )
     named = (
         fixed,
         maps | {"hypsometric_percentile": land.percentiles},
-        dict(zip(job.states, stores, strict=True)),
+        dict(zip(job.states, job.first_stores[:, 0, cells], strict=True)),
     )
     parameters, maps, state = (
         {k: np.asarray(v, job.dtype) for k, v in each.items()} for each in named

@@ -38,7 +38,7 @@ def _top_scale(config: Config, domain: Domain) -> np.ndarray:
             "model.parameters",
             "a learned mapping needs a finished landscape; leave it out for this command",
         )
-    if config.model == "gr4j" or config.pretrained:  # neither reads this layer
+    if not config.is_awral or config.pretrained:  # neither reads this layer
         return np.ones(1)
     bare = Landscape(domain, {}, np.zeros((2, 1)), np.array([0, 100]), 0, "")
     return read_parameters(config, None, bare)[0]["K0sat_scale"].mean(axis=0)

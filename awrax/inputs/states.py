@@ -16,7 +16,6 @@ from awrax.inputs.grids.time_axis import calendar_of, day_numbers
 from awrax.inputs.names import recognise
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import STATES, in_use
 
 
 class StartingState(NamedTuple):
@@ -54,7 +53,8 @@ def _packed(
     datasets: dict[str, xr.Dataset], source: str, config: Config, domain: Domain, calendar: Calendar
 ) -> StartingState:
     found: dict[str, tuple[str, xr.DataArray]] = {}
-    wanted, was_on = in_use(STATES, config.physics), set()
+    model, was_on = config.stated_model, set()
+    wanted = model.stores
     for label, dataset in datasets.items():
         was_on |= set(str(dataset.attrs.get("options", "")).split())
         require_readable(label, dataset.attrs.get(FORMAT_KEY, 1), STATE_FORMAT)
@@ -70,7 +70,7 @@ def _packed(
         raise AwraxError(f"{source}: lacks the state {', '.join(missing)}")
     if new:
         log.warning("%s: has no %s; the default is used", source, ", ".join(new))
-    if dropped := [k for k, v in STATES.items() if k not in wanted and was_on & set(v.needs)]:
+    if dropped := [v.name for v in model.STORES if v.name not in wanted and was_on & set(v.needs)]:
         log.warning("%s: its %s is not used, since that option is off", source, ", ".join(dropped))
 
     start = config.settings.period.start

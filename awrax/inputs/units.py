@@ -10,7 +10,8 @@ from cf_units import Unit, suppress_errors
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.names import unit_spelling
-from awrax_kernels.awral.variables import WEATHER, Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import WEATHER
 
 # Other dimensions that mean the same in daily data: a day's total, or a mass of water.
 _EQUIVALENTS = {

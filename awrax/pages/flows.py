@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from awrax.gauges.held_out import RIVAL_TEXT, period_table
+from awrax.gauges.held_out import BASELINE_TEXT, period_table
 from awrax.gauges.results import scores_frame
 from awrax.pages.page import Section, literal, new_figure
 
@@ -67,7 +67,7 @@ def validation_sections(runs: Mapping[str, xr.Dataset]) -> list[Section]:
     figure, axes = new_figure(1, 2, 3.8)
     for axis, (key, label) in zip(axes, {"nse_daily": "Daily NSE", "f": "F"}.items(), strict=True):
         shown = [(name, each, "") for name, each in scores.items()]
-        for name, each, prefix in [*shown, ("Rival", shown[0][1], "rival_")]:
+        for name, each, prefix in [*shown, ("Baseline", shown[0][1], "rival_")]:
             pair = (each[f"{period}{prefix}{key}"].clip(-1) for period in ("", "validation_"))
             style = {"marker": "x", "color": "grey"} if prefix else {"marker": "o", "alpha": 0.7}
             axis.plot(*pair, linestyle="", label=literal(name), **style)
@@ -81,8 +81,8 @@ def validation_sections(runs: Mapping[str, xr.Dataset]) -> list[Section]:
     start, end = (str(day)[:10] for day in first["time"][first["held_out"]].values[[0, -1]])
     text = (
         f"The days from {start} to {end} are held out. Each point is a gauge, and one below the "
-        f"line does worse in them; scores are cut at -1. The rival is {RIVAL_TEXT}. The table "
-        "gives medians."
+        f"line does worse in them; scores are cut at -1. The baseline is {BASELINE_TEXT}. The "
+        "table gives medians."
     )
     return [Section("Calibration and validation years", text, figure, period_table(scores))]
 

@@ -16,7 +16,7 @@ from awrax.inputs.job import Job
 from awrax.pages.charts import FLOW, date_axis
 from awrax.pages.page import Section, literal, new_figure
 from awrax.pages.places import LONGEST_NAME, degree_axes
-from awrax.rivers.job import RoutedJob
+from awrax.rivers.job import segment_places
 from awrax.stats.rivers import Lines, gauge_table, has_rivers, river_lines
 from awrax.stats.timeline import Timeline
 
@@ -118,7 +118,7 @@ def river_sections(dataset: xr.Dataset, timeline: Timeline, label: str) -> list[
 
 def skill_sections(job: Job, scores: xr.Dataset) -> list[Section]:
     """The rivers above a routed study's gauges, with each one's daily NSE."""
-    if not isinstance(job, RoutedJob) or np.isnan(places := job.segment_places()[::-1].T).any():
+    if not job.network or np.isnan(places := segment_places(job)[::-1].T).any():
         return []
     rivers, below = job.rivers, job.rivers.basin.downstream
     ends = np.where(below[:, np.newaxis] < 0, places, places[below])

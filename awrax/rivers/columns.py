@@ -9,7 +9,7 @@ from awrax.inputs.tables import Table
 from awrax.inputs.tables.headers import plain, split_unit
 from awrax.inputs.tables.numbers import MISSING
 from awrax.inputs.units import conversion_from
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 REACH_NAMES = ("reach", "reach_id", "segment", "comid", "link")
 # To a header these are rates of flow, or nothing.

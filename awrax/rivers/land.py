@@ -22,7 +22,7 @@ from awrax.inputs.weather.opening import GivenForcing
 from awrax.rivers.pixels import has_direction, heights_of, network_raster
 from awrax.settings.config import Config
 from awrax.settings.layers import DEFAULTS, LAYERS
-from awrax_kernels.awral.variables import has_daily_wind
+from awrax_kernels.weather.variables import has_daily_wind
 
 PERCENTILES = np.linspace(0, 100, 11)
 MOST_CELLS = 5e7

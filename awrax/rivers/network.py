@@ -5,26 +5,23 @@ and a lake or a measured flow is one more at its foot.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
-from awrax.base.periods import month_index
-from awrax.base.progress import log, warn_of
+from awrax.base.progress import listed, log, warn_of
 from awrax.inputs.grids.domain import Domain
+from awrax.inputs.reaches import KM2, Gauges, Reaches, Rivers
 from awrax.rivers.outside import NOTABLE, unmodelled
 from awrax.rivers.places import Places, area_doubts, read_places
-from awrax.rivers.reaches import KM2, Reaches, listed
 from awrax.rivers.table import on_reaches, table_reaches
 from awrax.rivers.upscaling import raster_reaches
 from awrax.rivers.works import read_demands, read_lakes
 from awrax.settings.config import Config
 from awrax.settings.routing import Routing
 from awrax_kernels.routing import Channels, Network, manning_wave
-from awrax_kernels.routing.basin import Basin, Boundary, scheduled
+from awrax_kernels.routing.basin import Basin, scheduled
 from awrax_kernels.routing.network import inherit
 from awrax_kernels.routing.step import DAY
 
@@ -33,56 +30,6 @@ WIDTH_AT_UNIT_FLOW = 7.2  # m; it grows with the square root of flow
 LEAST_AREA = 1.0  # km2, for the channel of a reach that no land is known to feed
 CELERITIES = (0.1, 10.0)  # m/s, the range of Manning's estimate
 MOST_SEGMENTS = 512
-
-
-class Gauges(NamedTuple):
-    ids: list[str]
-    reach: np.ndarray
-    segment: np.ndarray
-    """Whose discharge each measures."""
-    area: np.ndarray
-    """The km2 that turn each one's flow into a depth: those stated, or else the network's."""
-    latitude: np.ndarray
-    longitude: np.ndarray
-    """Where each lies on the network, or else as stated, or NaN."""
-
-
-class Rivers(NamedTuple):
-    """Arrays over segments are in the order of `basin.network`."""
-
-    basin: Basin
-    steps: int
-    reaches: Reaches
-    area: np.ndarray
-    """The km2 above each reach's foot."""
-    reach: np.ndarray
-    """That of each segment."""
-    foot: np.ndarray
-    """The last segment of each reach."""
-    gauges: Gauges
-    measured: pd.DataFrame
-    """In m3/s, by day number, with a column for each of `basin.inlets`."""
-    demands: np.ndarray
-    """`(12, withdrawals)`, in m3/s."""
-    warnings: list[str]
-
-    def boundary(self, days: range, calendar: Calendar = STANDARD) -> Boundary:
-        """Each day's measured inflows and demands."""
-        measured = self.measured.reindex(days).to_numpy(float)
-        return Boundary(measured, self.demands[month_index(days, calendar)])
-
-    def first_storage(self) -> np.ndarray:
-        """The m3 in each segment at a cold start: reservoirs are full, and the rest is empty."""
-        storage = np.zeros(len(self.reach))
-        if lakes := self.basin.lakes:
-            storage[lakes.reach] = lakes.capacity
-        return storage
-
-    def above(self, segments: np.ndarray) -> np.ndarray:
-        """Which segments are one of these, or flow to one."""
-        marks = np.full(len(self.reach), -1)
-        marks[segments] = 0
-        return np.asarray(inherit(self.basin.downstream, marks) == 0)
 
 
 def read_rivers(

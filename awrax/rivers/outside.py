@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from awrax.rivers.reaches import KM2, Reaches, listed
+from awrax.base.progress import listed
+from awrax.inputs.reaches import KM2, Reaches
 from awrax_kernels.routing.network import accumulate, inherit
 
 NOTABLE = 0.05  # of a river's area

@@ -11,8 +11,8 @@ import psutil
 from awrax.base.errors import AwraxError, optional_module
 from awrax.inputs.grids.geometry import EARTH_RADIUS
 from awrax.inputs.rasters.raster import Raster, open_raster
+from awrax.inputs.reaches import place_text
 from awrax.inputs.units import conversion_from
-from awrax.rivers.reaches import place_text
 from awrax.settings.config import Config
 from awrax.settings.layers import INGREDIENTS
 from awrax_kernels.routing.network import find_loop

@@ -15,8 +15,8 @@ from awrax.inputs.weather.forcing import index_variable, require_days
 from awrax.inputs.weather.forcing_files import Opened, forcing_calendar
 from awrax.rivers.land import assumed_landscape
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import Variable
-from awrax_kernels.routing.basin import PARAMETERS
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.routing.variables import RIVER_PARAMETERS
 
 RUNOFF = Variable("qtot", "mm d-1", "Runoff", 0, 5000)
 _NAMES = ("qtot", "runoff", "mrro")
@@ -69,4 +69,4 @@ def _river_parameters(config: Config, given: GivenParameters | None, land: Lands
         values = whole.parameters
     else:
         values = read_parameters(config, given, land)[0]
-    return {name: values[name] for name in PARAMETERS if name in values}
+    return {name: values[name] for name in RIVER_PARAMETERS if name in values}

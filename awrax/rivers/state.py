@@ -9,7 +9,7 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import read_cells
 from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
-from awrax.rivers.job import RoutedJob
+from awrax.inputs.job import Job
 
 WATER, SEEPAGE = "segment_water", "seepage"
 RiverState = dict[str, np.ndarray]
@@ -17,7 +17,7 @@ RiverState = dict[str, np.ndarray]
 last. With recharge, `SEEPAGE` is `(members, days, cells)`: the mm due on each coming day."""
 
 
-def first_state(job: RoutedJob, given: xr.Dataset | None = None) -> RiverState:
+def first_state(job: Job, given: xr.Dataset | None = None) -> RiverState:
     """That of a starting state where it has one for this network, or else a cold start."""
     routing, rivers = job.config.settings.routing, job.rivers
     state = {WATER: np.empty((job.members, len(rivers.reach)))}
@@ -53,7 +53,7 @@ def first_state(job: RoutedJob, given: xr.Dataset | None = None) -> RiverState:
     return state
 
 
-def state_variables(job: RoutedJob, state: RiverState) -> xr.Dataset:
+def state_variables(job: Job, state: RiverState) -> xr.Dataset:
     """For a state file."""
     member: tuple[str, ...] = ("member",) if job.ensemble else ()
     own: Any = slice(None) if job.ensemble else 0
@@ -70,5 +70,5 @@ def state_variables(job: RoutedJob, state: RiverState) -> xr.Dataset:
     return xr.Dataset(variables, {"segment_reach": ("segment", _reaches(job), about)})
 
 
-def _reaches(job: RoutedJob) -> np.ndarray:
+def _reaches(job: Job) -> np.ndarray:
     return np.sort(job.rivers.reach).astype(np.int32)

@@ -7,16 +7,16 @@ import pandas as pd
 import scipy  # its parts load on first use
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import listed, log
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
+from awrax.inputs.reaches import KM2, Reaches
 from awrax.inputs.records.sites import read_register
 from awrax.inputs.tables import Table, read_table
 from awrax.rivers.columns import REACH_NAMES, degrees, numbers_among, quantity, unique_ids
 from awrax.rivers.places import SNAP_DISTANCE, Places, distances, snapped
-from awrax.rivers.reaches import KM2, Reaches, listed
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.routing.basin import Drains
 from awrax_kernels.routing.network import find_loop
 

@@ -13,9 +13,9 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
+from awrax.inputs.reaches import KM2, Reaches
 from awrax.rivers.pixels import Pixels, read_pixels
 from awrax.rivers.places import SNAP_DISTANCE, Places, distances, snapped
-from awrax.rivers.reaches import KM2, Reaches
 from awrax.settings.config import Config
 from awrax_kernels.routing.basin import Drains
 from awrax_kernels.routing.network import accumulate, inherit, path_sums

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from awrax.inputs.reaches import KM2
 from awrax.rivers.columns import header_of, quantity
 from awrax.rivers.places import Places
-from awrax.rivers.reaches import KM2
 from awrax.rivers.table import STATED
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.routing.lakes import Lakes, sill
 
 SURFACE = Variable("surface", "km2", "Surface of the lake", 1e-6, 1e6)

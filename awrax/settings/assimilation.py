@@ -6,21 +6,47 @@ from pydantic import Field, field_validator, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File
+from awrax.settings.effects import Need, by, needs, when
 
 Size = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Distance = Annotated[float, Field(ge=0, le=20_000)]
 
 
+def _controlled(*controls: str) -> Need:
+    return Need(
+        lambda s: set(controls) & set(s("assimilation.controls")),
+        f"without {' or '.join(controls)} among assimilation.controls",
+    )
+
+
+_GRIDDED = Need(
+    lambda s: not s.table.files or not all(each.endswith(".csv") for each in s.table.files),
+    "while the set's files are tables",
+)
+_ASSIMILATED = Need(lambda s: not s.table.withheld, "while the set is withheld")
+_LEARNS = Need(
+    lambda s: (
+        s("assimilation.leads")
+        or s("assimilation.outlook")
+        or any(each.kind == "streamflow" for each in s("assimilation.observations").values())
+    ),
+    "without streamflow or assimilation.leads",
+)
+_STORE_ERRORS = _controlled("state", "model_error")
+
+
 class Observation(Section):
     """One set of observations, as `[assimilation.observations.NAME]`."""
+
+    READERS = by("assimilate")
 
     kind: str | None = None
     """The operator: `top_soil`, `root_zone`, `profile`, `et`, `lai`, `storage`, `head`,
     `streamflow`, or one given from Python. By default the set's name."""
     files: Annotated[list[File], OneOrMore] = []
     """Grids as netCDF or zarr, or one file with a series for each site."""
-    variable: str | None = None
+    variable: Annotated[str | None, _GRIDDED] = None
     """The variable in those files. By default the only one, or the one with the set's name."""
     sites: File | None = None
     """Where a grid's series were taken: catchments as for `calibration.catchments`, or wells as a
@@ -35,12 +61,16 @@ class Observation(Section):
     """Whether a value is for its `day`, or is the mean of the `month` in which it is dated."""
     rescale: Literal["none", "mean", "mean-variance", "cdf"] = "none"
     """Match each site's record to the open loop's: `none`, `mean`, `mean-variance` or `cdf`."""
-    guard: bool = True
+    guard: Annotated[
+        bool,
+        _ASSIMILATED,
+        Need(lambda s: s.table.rescale in ("mean-variance", "cdf"), "with that rescale"),
+    ] = True
     """With `mean-variance` or `cdf`: take out the part of the misfit that follows the open loop's
     level, and raise the error to what the rest implies. `false` trusts the error as stated."""
     valid: tuple[float, float] | None = None
     """Values outside `[low, high]` are rejected."""
-    background_check: Annotated[float, Field(gt=0, le=1e6)] = 5.0
+    background_check: Annotated[float, Field(gt=0, le=1e6), _ASSIMILATED] = 5.0
     """A value this many standard deviations from the background is rejected. Streamflow is kept,
     and pulls no harder than a value at this limit, which for it is 15 unless set."""
     withheld: bool = False
@@ -58,6 +88,8 @@ class Observation(Section):
 class Background(Section):
     """Standard deviations of the stores: at the start of each 4D-Var window, or of the filter."""
 
+    READERS = by("assimilate", _STORE_ERRORS)
+
     s0: Share = 0.1
     """Of the top soil, as a share of its capacity."""
     ss: Share = 0.1
@@ -68,7 +100,7 @@ class Background(Section):
     """Of the leaf area index."""
     sg: Size = 10.0
     """Of groundwater, in mm."""
-    swe: Share = 0.2
+    swe: Annotated[Share, needs("model.snow")] = 0.2
     """Of snow, as a share of the pack."""
     layer_correlation: Share = 0.5
     """Between one soil layer's error and the next's."""
@@ -95,6 +127,8 @@ class Outlook(Section):
 class Assimilation(Section):
     """How `assimilate` weighs the model against observations."""
 
+    READERS = by("assimilate")
+
     method: Literal["4dvar", "enkf"] = "enkf"
     """`4dvar`, or the ensemble Kalman filter `enkf`."""
     observations: dict[str, Observation] = {}
@@ -103,38 +137,36 @@ class Assimilation(Section):
     """Forecast flow this many days ahead from each day's analysis, as `[1, 3, 7]`."""
     outlook: Outlook | None = None
     """A table that asks for a forecast from ensemble weather, or from past years' weather."""
-    learn_years: Annotated[int, Field(ge=0, le=200)] = 15
+    learn_years: Annotated[int, Field(ge=0, le=200), _LEARNS] = 15
     """The most years before `period.start` from which errors and the forecasts' correction are
     learned. With 0, none are."""
     controls: Annotated[
         list[Literal["state", "rain", "model_error"]], OneOrMore, Field(min_length=1)
-    ] = [
-        "state",
-        "rain",
-        "model_error",
-    ]
+    ] = ["state", "rain", "model_error"]
     """What may be wrong: the starting `state`, the `rain`, and each day's `model_error`."""
     background: Background = Background()
     """The errors of the starting state."""
-    model_error: Share = 0.05
+    model_error: Annotated[Share, _controlled("model_error")] = 0.05
     """Each day's error in the stores, as a share of `background`. With streamflow, this and the
     errors of rain are learned unless they are set."""
-    rain_error: Annotated[float, Field(ge=0, le=2)] = 0.3
+    rain_error: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.3
     """The standard deviation of the logarithm of a daily multiplier on rain."""
-    rain_bias: Annotated[float, Field(ge=0, le=2)] = 0.1
+    rain_bias: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.1
     """Likewise of a multiplier that lasts for about a year."""
     correlation_length: Distance | None = None
     """Of all those errors, in km. By default 0, or 50 with shared observations or localisation."""
     members: Annotated[int, Field(gt=0, le=1000)] | None = None
     """By default 32 for `enkf`. For `4dvar` it is 1, and more give a spread."""
-    localisation: Distance = 0.0
+    localisation: Annotated[Distance, when("assimilation.method", "enkf")] = 0.0
     """For `enkf`: how far beyond its own cells an observation reaches, in km. Unless it is set, a
     gauge on a network reaches 80 km within its own basin."""
-    inflation: Share = 0.2
+    inflation: Annotated[Share, when("assimilation.method", "enkf")] = 0.2
     """For `enkf`: the share of the spread lost in an analysis that is given back."""
-    window: Literal["month"] | Annotated[int, Field(gt=0, le=366)] = "month"
+    window: Annotated[
+        Literal["month"] | Annotated[int, Field(gt=0, le=366)], when("assimilation.method", "4dvar")
+    ] = "month"
     """For `4dvar`: a calendar `month`, or a number of days."""
-    iterations: Annotated[int, Field(gt=0, le=10_000)] = 40
+    iterations: Annotated[int, Field(gt=0, le=10000), when("assimilation.method", "4dvar")] = 40
     """For `4dvar`: gradients taken in each window."""
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """For the perturbations."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from awrax_kernels.awral.arguments import refuse_unknown
+from awrax_kernels.core.arguments import refuse_unknown
 
 
 def _as_text(value: Any) -> Any:

@@ -15,8 +15,10 @@ from awrax.base.progress import log
 from awrax.base.text import read_toml
 from awrax.settings import Settings
 from awrax.settings.water_balance import EDITION
-from awrax_kernels.awral.physics import OPTIONS, Physics, physics_named
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.awral.physics import OPTIONS, PHYSICS, Physics, physics_named
+from awrax_kernels.core.model import LandModel
+from awrax_kernels.core.variables import unknown_name
+from awrax_kernels.models import MODELS
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any] | None
@@ -47,9 +49,26 @@ class Config:
 
     @property
     def model(self) -> str:
-        """`gr4j`, or AWRA-L's physics."""
-        yardstick = self.calibrating and self.settings.calibration.model == "gr4j"
-        return "gr4j" if yardstick else self.settings.model.physics
+        """The name of the model that is run. In a fit, `calibration.model` may choose it."""
+        other = self.settings.calibration.model
+        return other if self.calibrating and other != "awral" else self.settings.model.physics
+
+    @property
+    def land_model(self) -> LandModel:
+        return self._with_options(MODELS[self.model])
+
+    @property
+    def stated_model(self) -> LandModel:
+        """That of `model.physics`, which `inputs.state` and `output.variables` are for."""
+        return self._with_options(MODELS[self.settings.model.physics])
+
+    def _with_options(self, model: LandModel) -> LandModel:
+        return replace(model, options=tuple(k for k in self.physics.options if k in model.OPTIONS))
+
+    @property
+    def is_awral(self) -> bool:
+        """Whether the landscape's recipes and the pretrained sets are of any use."""
+        return self.model in PHYSICS
 
     @property
     def physics(self) -> Physics:

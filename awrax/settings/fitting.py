@@ -2,43 +2,67 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Day, File
+from awrax.settings.effects import FITS, OF_AWRAL, Need, Pinned, by, needs, when, when_not
+from awrax.settings.water_balance import PRETRAINED
+
+_NO_MAPPING = Need(
+    lambda s: s("calibration.mapping") == "none",
+    "with a calibration.mapping, whose training takes calibration.mapping_steps",
+)
+_MAPPING = when_not("calibration.mapping", "none")
+_SEARCHED = Need(
+    lambda s: (
+        not OF_AWRAL.holds(s)
+        or not (s("calibration.start_from") or str(s("model.parameters")) in PRETRAINED)
+    ),
+    "in fine-tuning, which starts from the pretrained set alone",
+)
+_POLYGONS = Need(
+    lambda s: (s("calibration.catchments") or ".csv")[-4:].lower() not in (".csv", ".txt"),
+    "without polygons in calibration.catchments",
+)
+_TUNED = by("calibrate", needs("calibration.start_from", "model.parameters"), OF_AWRAL)
 
 
 class Calibration(Section):
     """The gauges and observations of `calibrate` and `evaluate`, and how a fit is made."""
 
-    streamflow: File | list[File] | None = None
+    READERS = by("calibrate")
+
+    streamflow: Annotated[File | list[File] | None, by(FITS)] = None
     """Daily flow: netCDF over `(time, catchment)`, or tables with a column or a file for each
     gauge. It may be a list, a glob or a folder."""
-    streamflow_unit: str = "mm/d"
+    streamflow_unit: Annotated[str, by(f"{FITS} assimilate")] = "mm/d"
     """For flow whose file states no unit: `mm/d`, `ML/d`, `m3/s`, `cfs` or the like. Where
     it is not set, mm/d is assumed with a warning."""
-    catchments: File | None = None
+    catchments: Annotated[File | None, by(f"{FITS} assimilate")] = None
     """For a grid: a CSV of `gauge`, `latitude`, `longitude` and `area_km2`, or polygons."""
-    id_field: str | None = None
+    id_field: Annotated[str | None, by(FITS, _POLYGONS) | by("assimilate")] = None
     """The polygons' attribute that holds the gauge id. By default a usual name is sought."""
-    gauges: File | None = None
+    gauges: Annotated[File | None, by(FITS)] = None
     """The gauges to use, one id on each line. By default all."""
-    score_from: Day | None = None
+    score_from: Annotated[Day | None, by(FITS)] = None
     """The first day that is scored. By default a year in, unless there is a spin-up or a state."""
-    validate_from: Day | None = None
+    validate_from: Annotated[Day | None, by(FITS)] = None
     """The first day that is held out. Later observations have no part in a fit, and are scored
     apart from the earlier ones."""
-    et: File | list[File] | None = None
+    et: Annotated[File | list[File] | None, by(FITS)] = None
     """Observed evapotranspiration, laid out like `streamflow`. It may be daily, monthly, or
     composites such as 8-day ones, as totals (`mm`, `mm/month`) or as rates (`mm/d`)."""
-    soil_moisture: File | list[File] | None = None
+    soil_moisture: Annotated[File | list[File] | None, by(FITS)] = None
     """Observed soil moisture, laid out like `streamflow`, in any unit. It may be readings on any
     days, or monthly, 10-day or 8-day means."""
-    soil_depth: Annotated[float, Field(gt=0, le=6)] = 0.1
+    soil_depth: Annotated[
+        float, Field(gt=0, le=6), by(FITS, needs("calibration.soil_moisture")), Pinned("search")
+    ] = 0.1
     """The depth in metres that `soil_moisture` stands for."""
     targets: Annotated[list[Literal["streamflow", "et", "soil_moisture"]], OneOrMore] = []
     """The observations that are fitted. By default all that are given. Flow always is."""
-    model: Literal["awral", "gr4j"] = "awral"
+    model: Annotated[Literal["awral", "gr4j"], by(FITS), Pinned("search")] = "awral"
     """`awral`, or the yardstick `gr4j`."""
     score: Literal["f", "nse", "kge"] = "f"
     """Each catchment's score: the report's `f`, or daily `nse` or `kge`. A mapping or a
@@ -50,36 +74,44 @@ class Calibration(Section):
     """Other bounds for free parameters, as `{K_gw_scale = [0.01, 20]}`."""
     sets: Literal["global", "region", "catchment"] = "global"
     """One `global` parameter set, or one for each `region` or each `catchment`."""
-    regions: File | None = None
+    regions: Annotated[
+        File | None, by("calibrate", when("calibration.sets", "region")) | by("evaluate")
+    ] = None
     """A CSV of `gauge` and `region`."""
-    starts: Annotated[int, Field(gt=0, le=1000)] = 40
+    starts: Annotated[int, Field(gt=0, le=1000), _NO_MAPPING, _SEARCHED, Pinned("search")] = 40
     """How many starting points are followed."""
-    steps: Annotated[int, Field(gt=0, le=100_000)] = 80
+    steps: Annotated[int, Field(gt=0, le=100000), _NO_MAPPING, Pinned("search")] = 80
     """Steps in the last round. Earlier rounds take a quarter and a half as many. Fine-tuning has
     one round."""
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Annotated[int, Field(ge=0), Pinned("search")] = 0
     """For the random starting points, folds, networks and samples."""
     samples: Annotated[int, Field(ge=0, le=10_000)] = 0
     """Draw this many sets from a global fit's uncertainty, into `ensemble.json`."""
-    start_from: Literal["pretrained", "pretrained-1"] | None = None
+    start_from: Annotated[Literal["pretrained", "pretrained-1"] | None, OF_AWRAL] = None
     """Fine-tune that set, in place of a search from random points. It needs no landscape.
     `model.parameters = "pretrained"` does the same."""
-    pull: Annotated[float, Field(ge=0, le=1e6)] = 1.0
-    """How strongly fine-tuning is pulled back to its start. 0 leaves it free."""
-    local_km: Annotated[float, Field(gt=0, le=20_000)] | None = None
+    regularisation: Annotated[float, _TUNED, Pinned("tuning", stored_as="pull")] = Field(
+        default=1.0, ge=0, le=1e6, validation_alias=AliasChoices("regularisation", "pull")
+    )
+    """How strongly fine-tuning is held to its start. 0 leaves it free. `pull` is the same key."""
+    local_km: Annotated[float | None, Field(gt=0, le=20_000), _TUNED, Pinned("tuning", True)] = None
     """Let fine-tuning vary smoothly over this many km, so that a place without a gauge takes after
     the gauges around it. It suits a basin with many."""
-    mapping: Literal["none", "linear", "neural"] = "none"
+    mapping: Annotated[Literal["none", "linear", "neural"], Pinned("mapping")] = "none"
     """Learn each cell's parameters from its predictors, by a `linear` or `neural` mapping."""
-    predictors: Annotated[list[str], OneOrMore] = []
+    predictors: Annotated[list[str], OneOrMore, _MAPPING] = []
     """The layers and attributes that a mapping sees. By default all that vary."""
-    folds: Annotated[int, Field(ge=2, le=100)] = 5
+    folds: Annotated[int, Field(ge=2, le=100), _MAPPING, Pinned("mapping")] = 5
     """Folds of the gauges, for choosing a mapping's penalty and when to stop."""
     penalties: Annotated[
-        list[Annotated[float, Field(ge=0)]], OneOrMore, Field(min_length=1, max_length=20)
+        list[Annotated[float, Field(ge=0)]],
+        OneOrMore,
+        Field(min_length=1, max_length=20),
+        _MAPPING,
+        Pinned("mapping"),
     ] = [0.0005, 0.002]
     """Penalties on a mapping's squared weights, among which the folds choose."""
-    mapping_steps: Annotated[int, Field(gt=0, le=100_000)] = 300
+    mapping_steps: Annotated[int, Field(gt=0, le=100000), _MAPPING, Pinned("mapping")] = 300
     """Steps of a mapping's training."""
 
     @model_validator(mode="after")
@@ -98,6 +130,8 @@ class Calibration(Section):
 class Evaluation(Section):
     """What `evaluate` compares. Its gauges and observations are those of `[calibration]`."""
 
+    READERS = by("evaluate")
+
     runs: dict[str, File | dict[str, Any]] = {}
     """Parameters by name, as `{Fitted = "fit", Published = {}}`. By default `model.parameters`."""
     validation: File | None = None
@@ -109,8 +143,8 @@ class Evaluation(Section):
     """Evapotranspiration at points such as flux towers, laid out like `calibration.et`."""
     soil_moisture: File | list[File] | None = None
     """Soil moisture at probes, laid out like `calibration.soil_moisture`, in any unit."""
-    soil_depth: Annotated[float, Field(gt=0, le=6)] = 0.1
+    soil_depth: Annotated[float, Field(gt=0, le=6), needs("evaluation.soil_moisture")] = 0.1
     """The probes stand for the soil from the surface down to this depth, in metres."""
-    sites: File | None = None
+    sites: Annotated[File | None, needs("evaluation.et", "evaluation.soil_moisture")] = None
     """For a grid: a table of the points' `id`, `latitude` and `longitude`. By default
     `inputs.sites`."""

@@ -6,9 +6,18 @@ from pydantic import AfterValidator, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Day, Latitude
-from awrax_kernels.awral.variables import unknown_name
+from awrax.settings.effects import Asked, Need, by, needs, not_replaced_in, unless, when_not
+from awrax_kernels.core.variables import unknown_name
 
 GREATEST_RELIEF = 50  # m: water further above the ground than this is on another datum
+
+
+def _soil_is_used(s: Asked) -> bool:
+    transects = s("floodplain.transects").values()
+    return any(s.path[2] in site.soil for each in transects for site in each.sites.values())
+
+
+_COLUMNS = when_not("floodplain.columns", "none")
 
 
 def _plain_name(name: str) -> str:
@@ -29,6 +38,8 @@ Depth = Annotated[float, Field(gt=0, le=200)]
 
 class SoilType(Section):
     """A van Genuchten soil, under a name of your choice, as `[floodplain.soils.clay]`."""
+
+    READERS = by("floodplain", _COLUMNS, Need(_soil_is_used, "while no site has this soil"))
 
     residual: Annotated[float, Field(ge=0, lt=1)]
     """Residual water content (m3/m3)."""
@@ -51,13 +62,15 @@ class SoilType(Section):
 class Site(Section):
     """A place that is reported, as `[floodplain.transects.NAME.sites.NAME]`."""
 
+    READERS = by("floodplain")
+
     distance: Distance
     """From the river (m)."""
     surface: Elevation
     """Elevation of the ground (m)."""
-    soil: Annotated[list[str], OneOrMore] = []
+    soil: Annotated[list[str], OneOrMore, _COLUMNS] = []
     """The name of a soil, or of one for each layer from the top down."""
-    boundaries: Annotated[list[Depth], OneOrMore] = []
+    boundaries: Annotated[list[Depth], OneOrMore, _COLUMNS] = []
     """The depths at which one layer gives way to the next (m)."""
     observed: Header | None = None
     """The column that holds the measured elevation of the water table (m). It may have gaps."""
@@ -74,6 +87,8 @@ class Site(Section):
 class Transect(Section):
     """A line at right angles to a river, as `[floodplain.transects.NAME]`."""
 
+    READERS = by("floodplain")
+
     base: Elevation
     """Elevation of the impermeable layer (m)."""
     stage: Header = "stage"
@@ -85,7 +100,12 @@ class Transect(Section):
     stage_gain: Annotated[float, Field(gt=0, le=100)] = 1.0
     """Multiplies the stage's departures from its mean, for a gauge on a reach that rises more or
     less than this one. The river's mean level stays where it is."""
-    mean_stage: Annotated[float, Field(ge=-90, le=9000)] | None = None
+    mean_stage: Annotated[
+        Annotated[float, Field(ge=-90, le=9000)] | None,
+        Need(
+            lambda s: s.table.stage_gain != 1 or s("floodplain.calibration"), "without stage_gain"
+        ),
+    ] = None
     """The reading that `stage_gain` scales about (m). By default the mean over the period."""
     width: Distance | None = None
     """From the river to the closed inland boundary (m). By default twice each site's distance,
@@ -114,6 +134,8 @@ class Transect(Section):
 class Station(Section):
     """A weather station and its vegetation. With this table, Penman-Monteith replaces `et`."""
 
+    READERS = by("floodplain", _COLUMNS)
+
     latitude: Latitude
     """Degrees north."""
     elevation: Annotated[float, Field(ge=-500, le=9000)]
@@ -137,6 +159,8 @@ class Station(Section):
 class Fit(Section):
     """A calibration against the sites' `observed` water tables, made before the run."""
 
+    READERS = by("floodplain")
+
     method: Literal["criteria", "gradient"] = "gradient"
     """The paper's two `criteria`, for one conductivity and one drainage, or least squares by
     `gradient`, for any parameters."""
@@ -159,18 +183,24 @@ class Fit(Section):
 class Floodplain(Section):
     """Soil moisture and the water table beside a river."""
 
+    READERS = by("floodplain", _COLUMNS)
+
     transects: dict[Name, Transect] = {}
     """The transects, by name."""
     soils: dict[Name, SoilType] = {}
     """The soils, by name."""
-    columns: Literal["one", "every", "none"] = "one"
+    columns: Annotated[Literal["one", "every", "none"], by("floodplain")] = "one"
     """`one` soil column for each site, which recharges a transect of its own as in the paper; a
     column at `every` node; or `none`, for the uncoupled aquifer."""
-    conductivity: Conductivity = 5.756
+    conductivity: Annotated[
+        Conductivity, by("floodplain", not_replaced_in("floodplain.transects"))
+    ] = 5.756
     """Ks, the aquifer's lateral conductivity (m/d). The default is the paper's."""
-    specific_yield: SpecificYield = 0.045
+    specific_yield: Annotated[
+        SpecificYield, by("floodplain", not_replaced_in("floodplain.transects"))
+    ] = 0.045
     """Of the aquifer. The default is the paper's."""
-    drainage: Drainage = 0.0
+    drainage: Annotated[Drainage, by("floodplain", not_replaced_in("floodplain.transects"))] = 0.0
     """Dr, the rate at which regional drainage lowers the water table (m/d). Inflow is negative."""
     max_ponding: Annotated[float, Field(ge=0, le=100)] = 0.1
     """Water deeper than this runs off the surface (m), unless the river is higher."""
@@ -183,17 +213,19 @@ class Floodplain(Section):
     `sealed`."""
     rain: Header = "precip"
     """The column that holds rain (mm/d)."""
-    et: Header = "et"
+    et: Annotated[Header, unless("floodplain.station")] = "et"
     """The column that holds potential evapotranspiration (mm/d), unless there is a `station`."""
     et_factor: Annotated[float, Field(ge=0, le=10)] = 1.0
     """Multiplies potential evapotranspiration."""
     station: Station | None = None
     """For evapotranspiration from the columns `tmax`, `tmin`, `dewpoint`, `wind` and `pressure`."""
-    longest_gap: Annotated[int, Field(ge=0, le=366)] = 0
+    longest_gap: Annotated[int, Field(ge=0, le=366), by("floodplain")] = 0
     """Gaps in the forcing of up to this many days are interpolated, or taken as rainless."""
-    spinup: Literal["repeat", "steady"] = "repeat"
+    spinup: Annotated[
+        Literal["repeat", "steady"], by("floodplain", needs("floodplain.spinup_days"))
+    ] = "repeat"
     """`repeat` the first year, or hold the water table `steady` under mean evapotranspiration."""
-    spinup_days: Annotated[int, Field(ge=0, le=36_500)] = 730
+    spinup_days: Annotated[int, Field(ge=0, le=36500), by("floodplain")] = 730
     """The length of the spin-up."""
     intervals: Annotated[
         list[Annotated[float, Field(ge=0, le=200)]], Field(min_length=2, max_length=21)
@@ -201,9 +233,9 @@ class Floodplain(Section):
     """The depths between which water content is averaged (m)."""
     cells: Annotated[int, Field(ge=8, le=2000)] = 64
     """Cells in a soil column."""
-    nodes: Annotated[int, Field(ge=4, le=2000)] = 32
+    nodes: Annotated[int, Field(ge=4, le=2000), by("floodplain")] = 32
     """Nodes across a transect."""
-    steps_per_day: Annotated[int, Field(ge=1, le=1440)] = 8
+    steps_per_day: Annotated[int, Field(ge=1, le=1440), by("floodplain")] = 8
     """Time steps in a day."""
     calibration: Fit | None = None
     """By default there is none."""

@@ -6,8 +6,14 @@ from pydantic import AfterValidator, Field, create_model
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File
-from awrax_kernels.awral.variables import unknown_name
+from awrax.settings.effects import Need, by, needs, when_not
+from awrax_kernels.core.variables import unknown_name
 from awrax_kernels.hillslope.parameters import PAPER_OUTLET_GRADIENT, PARAMETERS, Parameters
+
+_FEEDBACK = Need(
+    lambda s: s("hillslope.feedback") or s("hillslope.diagram.parameter") == "feedback",
+    "without hillslope.feedback",
+)
 
 
 def _key(name: str) -> Any:
@@ -15,7 +21,10 @@ def _key(name: str) -> Any:
     default = getattr(Parameters(outlet_gradient=PAPER_OUTLET_GRADIENT), name)
     unit = "" if declared.unit == "1" else f" ({declared.unit})"
     about = f"{declared.description}{unit}."
-    return float, Field(default, ge=declared.low, le=declared.high, description=about)
+    readers = by("hillslope", *[_FEEDBACK] * (name in ("half_lai_depth", "lai_depth_exponent")))
+    return Annotated[float, readers], Field(
+        default, ge=declared.low, le=declared.high, description=about
+    )
 
 
 def _known_parameter(name: str) -> str:
@@ -41,6 +50,8 @@ class Climate(Section):
     """The usual year, as twelve values from January. Rain and PET that are left out are the
     monthly means of `hillslope.weather`. Anything else left out is the synthetic reconstruction."""
 
+    READERS = by("hillslope")
+
     rain: Annotated[list[Annotated[float, Field(ge=0, le=3000)]], _Year] | None = None
     """Each month's rain (mm)."""
     pet: Annotated[list[Annotated[float, Field(ge=0, le=600)]], _Year] | None = None
@@ -52,21 +63,29 @@ class Climate(Section):
 class Diagram(Section):
     """The continuation of the annual cycle."""
 
+    READERS = by("hillslope")
+
     parameter: Annotated[str, AfterValidator(_known_parameter)] = "ks"
     """The one that varies: any key of `hillslope.parameters`, or `feedback` from 0 to 1."""
     range: tuple[float, float] | None = None
     """Its lowest and highest value, around the configured one. For `ks` it is by default a tenth
     to four times that; for any other it must be given."""
-    without_feedback: bool = True
+    without_feedback: Annotated[
+        bool, needs("hillslope.feedback"), when_not("hillslope.diagram.parameter", "feedback")
+    ] = True
     """Also trace the diagram with the feedback off."""
     confirm_folds: bool = True
     """Integrate in time on either side of each fold."""
-    margin: Annotated[float, Field(ge=0.001, le=0.5)] = 0.1
+    margin: Annotated[float, Field(ge=0.001, le=0.5), needs("hillslope.diagram.confirm_folds")] = (
+        0.1
+    )
     """How far either side: a share of the fold's value, or of the range if that is narrower."""
 
 
 class Hillslope(Section):
     """The stable states of a vegetated hillslope."""
+
+    READERS = by("hillslope")
 
     outlet: Literal["head", "gradient"] = "head"
     """`head` for a river behind a bank, or `gradient` for a fixed slope of the water table."""

@@ -1,15 +1,32 @@
 """Say which of the keys that a user set have no effect on a command."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, get_origin
 
 from awrax.base.keys import Section
 from awrax.base.progress import log, warn_of
 from awrax.settings import Settings
-from awrax.settings.effects import FOR_OTHERS, READERS, Asked, Readers
+from awrax.settings.config import section_in
+from awrax.settings.effects import FOR_OTHERS, Asked, Need, Readers
 
 KeyPath = tuple[str, ...]
 _SET_BY_A_STORED_FIT = "calibration.model"
+
+
+def _declared(schema: Any, above: KeyPath) -> Iterator[tuple[KeyPath, Readers]]:
+    """A `*` is any name that the user chooses."""
+    for name, field in schema.model_fields.items():
+        path, inner = (*above, name), section_in(field.annotation)
+        own = next((mark for mark in field.metadata if isinstance(mark, dict)), None)
+        more = tuple(mark for mark in field.metadata if isinstance(mark, Need))
+        within = (*path, *["*"] * (get_origin(field.annotation) is dict))
+        if own is None and not more and inner and (nested := list(_declared(inner, within))):
+            yield from nested
+        elif readers := own or schema.READERS:
+            yield path, {command: (*needs, *more) for command, needs in readers.items()}
+
+
+READERS = dict(_declared(Settings, ()))
 
 
 def warn_of_idle_keys(
@@ -30,7 +47,11 @@ def warn_of_idle_keys(
             continue
         asked = Asked(settings, given, path, table)
         if command in readers:
-            unmet = (need.otherwise for need in readers[command] if not need.holds(asked))
+            unmet = (
+                need.otherwise.format(settings)
+                for need in readers[command]
+                if not need.holds(asked)
+            )
             reason = next(unmet, "")
         else:
             reason = f"in {command}, being read only by {', '.join(readers)}"

@@ -15,11 +15,17 @@ from pydantic import (
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Count, File
+from awrax.settings.effects import Need, by, needs, unless
 from awrax.settings.layers import LAYERS
 
 _KEYWORDS = ("default", "subgrid")
 _FOR_FILES = ("variable", "band", "over_bands", "crs", "nodata", "valid", "classes", "fill")
 _FOR_CLASSES = {"column", "code_column", "where"}
+_CURVES = by("landscape", needs("landscape.layers.dem"), unless("landscape.layers.height"))
+_RASTERS = Need(
+    lambda s: s("landscape.mask") or any(each and each.file for _, each in s("landscape.layers")),
+    "without a raster in landscape.layers",
+)
 
 
 class _Sparse(Section):
@@ -30,6 +36,8 @@ class _Sparse(Section):
 
 # Without a docstring, so that the manual does not repeat these keys for every layer.
 class Source(_Sparse):
+    READERS = by("landscape")
+
     file: File | None = None
     """A raster, a netCDF file or a table."""
     value: StrictFloat | list[StrictFloat] | Literal["default", "subgrid"] | None = None
@@ -117,6 +125,8 @@ class Landscape(Section):
     """Build a landscape file from rasters, tables and constants. The cells are those of
     `inputs.forcing`, unless `cell_size`, `grid` or `catchments` is given."""
 
+    READERS = by("landscape")
+
     title: str = ""
     """Stored in the file, and carried into the results of runs."""
     cell_size: Annotated[float, Field(ge=0.001, le=30)] | None = None
@@ -126,14 +136,14 @@ class Landscape(Section):
     """Take the cells from this netCDF file, or from a raster in degrees."""
     catchments: File | None = None
     """Lumped catchments: polygons, or a table with the columns `id` and `latitude`."""
-    id_field: str | None = None
+    id_field: Annotated[str | None, unless("landscape.cell_size")] = None
     """The attribute or column that holds catchments' ids. By default `id`, `gauge` or the like."""
     mask: Source | None = None
     """A raster. A cell is land where half of it or more is neither zero nor missing."""
-    min_cover: Annotated[float, Field(gt=0, le=1)] = 0.5
+    min_cover: Annotated[float, Field(gt=0, le=1), _RASTERS] = 0.5
     """The share of a cell that a raster must have data for. The mean is over that part. Where
     the rasters are clipped to a basin, any share will do unless this is set."""
-    percentiles: Annotated[list[float], Field(max_length=201), AfterValidator(_rising)] = [
+    percentiles: Annotated[list[float], Field(max_length=201), AfterValidator(_rising), _CURVES] = [
         *range(11), 15, 20, 30, 40, 50, 60, 75, 90, 100,
     ]  # fmt: skip
     """The points of the hypsometric curves that are made from `dem` (percent)."""

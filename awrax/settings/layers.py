@@ -1,6 +1,7 @@
 """The layers that a landscape can be given, and their defaults."""
 
-from awrax_kernels.awral.variables import LANDSCAPE, OPTIONAL_LANDSCAPE, Variable
+from awrax_kernels.awral.variables import LANDSCAPE, OPTIONAL_LANDSCAPE
+from awrax_kernels.core.variables import Variable
 
 MODEL_LAYERS = {
     name: declared

@@ -6,8 +6,15 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File, Latitude, Longitude
+from awrax.settings.effects import ROUTED, Need, Pinned, by, needs, unless, when
 
 Id = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v), Field(min_length=1)]
+_NETWORK = needs("routing.flow_directions", "routing.dem", "routing.reaches")
+_PLACES = needs("routing.gauges", "routing.lakes", "routing.reservoirs", "routing.withdrawals")
+_ASSUMED = Need(
+    lambda s: not isinstance(s.settings.inputs.landscape, str) and not s("routing.runoff"),
+    "while a file gives the cells",
+)
 
 
 class Gauge(Section):
@@ -31,28 +38,30 @@ Gauges = Annotated[
 class Routing(Section):
     """Rivers that carry the cells' runoff downstream. A raster or a table turns them on."""
 
-    flow_directions: File | None = None
+    READERS = by(ROUTED, _NETWORK)
+
+    flow_directions: Annotated[File | None, by(ROUTED)] = None
     """A D8 raster that is as fine as the model's cells or finer, in any projection (`geo`
     extra)."""
-    convention: Literal["d8", "ldd"] = "d8"
+    convention: Annotated[Literal["d8", "ldd"], by(ROUTED, needs("routing.flow_directions"))] = "d8"
     """Its codes: `d8` has 1 for east, 2 for south-east and so on to 128, and `ldd` has the digits
     of a keypad."""
-    dem: File | None = None
+    dem: Annotated[File | None, by(ROUTED)] = None
     """A raster of heights, for slopes. Without `flow_directions`, it gives those too."""
-    reaches: File | None = None
+    reaches: Annotated[File | None, by(ROUTED)] = None
     """In place of rasters, a table of `id`, `downstream` and `length`, with any of `slope`,
     `width`, `celerity`, `diffusivity`, `leakiness`, `latitude` and `longitude`. `inputs.sites`
     then gives each lumped unit's `reach` and `area`."""
-    cell_size: Annotated[float, Field(ge=0.001, le=10)] | None = None
+    cell_size: Annotated[Annotated[float, Field(ge=0.001, le=10)] | None, _ASSUMED] = None
     """With no landscape file, the size in degrees of cells that are laid over the rasters. By
     default they are the weather's cells."""
     gauges: Gauges | None = None
     """A table of `id`, with `reach` or `latitude` and `longitude`, and if known `area` in km2. For
     a few, `[{id = "398", latitude = 49.47, longitude = 6.37, area = 11636}]`."""
-    snap_distance: Annotated[float, Field(gt=0, le=500)] | None = None
+    snap_distance: Annotated[Annotated[float, Field(gt=0, le=500)] | None, _PLACES] = None
     """How many km a place may move to reach a river of its stated area. By default 5, or three
     pixels where that is more."""
-    runoff: File | None = None
+    runoff: Annotated[File | None, by(ROUTED), Pinned("rivers")] = None
     """A netCDF file or zarr store of daily `qtot`, which `run` routes in place of running the
     model."""
     steps_per_day: Annotated[int, Field(ge=1, le=288)] | None = None
@@ -62,14 +71,16 @@ class Routing(Section):
     """The speed of flood waves in m/s, where the table gives none. By default Manning's."""
     diffusivity: Annotated[float, Field(ge=0, le=1e7)] | None = None
     """Their diffusivity in m2/s, likewise."""
-    roughness: Annotated[float, Field(ge=0.005, le=1)] = 0.035
+    roughness: Annotated[float, Field(ge=0.005, le=1), unless("routing.celerity")] = 0.035
     """Manning's n."""
     reference_runoff: Annotated[float, Field(gt=0, le=1000)] = 2.0
     """Celerity, diffusivity and width are those of this many mm/d from all the land upstream."""
-    losses: Literal["none", "lost", "recharge"] = "none"
+    losses: Annotated[Literal["none", "lost", "recharge"], Pinned("rivers")] = "none"
     """Whether river beds take water, at the parameter `loss_rate`, and whether it is `lost` or goes
     to `recharge` the aquifer."""
-    recharge_delay: Annotated[int, Field(ge=1, le=366)] = 10
+    recharge_delay: Annotated[
+        int, Field(ge=1, le=366), by("run", when("routing.losses", "recharge"))
+    ] = 10
     """The days that those losses take to reach the aquifer."""
     lakes: File | None = None
     """A table of `id`, a place as for gauges, `surface` in km2, and if known the outlet's `width`

@@ -6,9 +6,16 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File
+from awrax.settings.effects import SUBGRID_CELLS, Need, by, needs, when, when_not
 from awrax_kernels._textures import TEXTURES
-from awrax_kernels.awral.arguments import refuse_unknown
+from awrax_kernels.core.arguments import refuse_unknown
 from awrax_kernels.subgrid.parameters import require_possible
+
+_STORMS = when_not("subgrid.experiment", "evaporation")
+_PREF = Need(
+    lambda s: (pref := s("landscape.layers.pref")) and pref.value == "subgrid",
+    'without landscape.layers.pref = "subgrid"',
+)
 
 
 def _texture(name: str) -> str:
@@ -47,6 +54,8 @@ class DesignStorm(_Parameters):
 class Index(Section):
     """The topographic index `ln(a / tan(slope))`: from a table, a DEM, or else a distribution."""
 
+    READERS = by("subgrid", _STORMS) | by("landscape", _PREF)
+
     spread: float = 1.8
     """The distribution's standard deviation."""
     skew: Annotated[float, Field(ge=-2, le=2)] = 1.0
@@ -55,9 +64,13 @@ class Index(Section):
     """A CSV file with the columns `index` and `area`, which may be in any unit."""
     dem: File | None = None
     """Elevations (m) as GeoTIFF or netCDF, with no data outside the catchment (`geo` extra)."""
-    variable: str | None = None
+    variable: Annotated[
+        str | None, by("subgrid", _STORMS, needs("subgrid.index.dem")) | by("landscape", _PREF)
+    ] = None
     """The DEM's netCDF variable, if its file holds several."""
-    crs: str | None = None
+    crs: Annotated[
+        str | None, by("subgrid", _STORMS, needs("subgrid.index.dem")) | by("landscape", _PREF)
+    ] = None
     """The DEM's projection, such as `"EPSG:28350"`, in place of the file's own."""
 
     @model_validator(mode="after")
@@ -71,6 +84,8 @@ class Index(Section):
 
 class Sweep(_Parameters):
     """The catchments that equation 6 is fitted to: every combination, with the catchment's own."""
+
+    READERS = by("subgrid", when("subgrid.experiment", "infiltration"))
 
     mean_depth: Values = [0.5, 1.0, 2.0, 4.0, 8.0, 12.0]
     """Mean depths of the water table (m)."""
@@ -87,6 +102,8 @@ class Evaporation(_Parameters):
 
     Each key but `sets` is a number, or `[lowest, highest]` to draw from evenly.
     """
+
+    READERS = by("subgrid", when("subgrid.experiment", "evaporation"))
 
     sets: Annotated[int, Field(gt=0, le=1000)] = 10
     """How many hillslopes are drawn."""
@@ -123,18 +140,24 @@ class Evaporation(_Parameters):
 class Subgrid(_Parameters):
     """Lumped laws fitted to a point model."""
 
-    experiment: Literal["infiltration", "evaporation", "grid"] = "infiltration"
+    READERS = by("subgrid", _STORMS) | by("landscape", _PREF)
+
+    experiment: Annotated[Literal["infiltration", "evaporation", "grid"], by("subgrid")] = (
+        "infiltration"
+    )
     """`infiltration` in one catchment, `evaporation` on hillslopes, or infiltration in each cell
     of the `grid` of `inputs.landscape`."""
-    texture: Annotated[str, AfterValidator(_texture)] = "loam"
+    texture: Annotated[str, AfterValidator(_texture), by("subgrid") | by("landscape", _PREF)] = (
+        "loam"
+    )
     """A USDA texture class, which gives defaults to the next four keys."""
-    porosity: float | None = None
+    porosity: Annotated[float | None, by("subgrid") | by("landscape", _PREF)] = None
     """Water content at saturation, less residual water."""
-    air_entry: float | None = None
+    air_entry: Annotated[float | None, by("subgrid") | by("landscape", _PREF)] = None
     """Air-entry suction, which is the height of the capillary fringe (mm)."""
-    pore_index: float | None = None
+    pore_index: Annotated[float | None, by("subgrid") | by("landscape", _PREF)] = None
     """The pore-size index of Brooks and Corey."""
-    conductivity: float | None = None
+    conductivity: Annotated[float | None, by("subgrid")] = None
     """Mean saturated conductivity at the surface (mm/d). A grid takes it from `k0sat`."""
     conductivity_cv: float = 0.0
     """The coefficient of variation of that conductivity, which is lognormal."""
@@ -142,7 +165,9 @@ class Subgrid(_Parameters):
     """`f`: conductivity falls with depth `z` as `exp(-f z)` (m-1)."""
     mean_depth: float = 2.0
     """Mean depth of the water table (m)."""
-    storms: Annotated[list[DesignStorm], Field(min_length=1, max_length=50), OneOrMore] = Field(
+    storms: Annotated[
+        list[DesignStorm], Field(min_length=1, max_length=50), OneOrMore, by("subgrid", _STORMS)
+    ] = Field(
         default_factory=lambda: [
             DesignStorm(rain=25, hours=0.5),
             DesignStorm(rain=45, hours=2, peak=0.3),
@@ -152,16 +177,18 @@ class Subgrid(_Parameters):
     )
     """The storms to fit to, as `[{rain = 40, hours = 3, peak = 0.3}, ...]`, with rain in mm. One
     with no `peak` is steady, and one with it a triangle. By default four, of 25 to 120 mm."""
-    held_out: Annotated[int, Field(ge=10, le=10_000)] = 200
+    held_out: Annotated[
+        int, Field(ge=10, le=10000), by("subgrid", when_not("subgrid.experiment", "grid"))
+    ] = 200
     """How many random storms, or days of evaporation, the fitted laws are tested on."""
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Annotated[int, Field(ge=0), by("subgrid", when_not("subgrid.experiment", "grid"))] = 0
     """The seed of every random draw."""
     wet_day_rain: float | Literal["forcing"] = 10.0
     """Mean net rain of a wet day (mm), for the reference precipitation. For a grid, `forcing` takes
     each cell's own from `inputs.forcing` over `[period]`."""
     storm_hours: float = 4.0
     """Hours in which a wet day's rain falls, for the reference precipitation."""
-    maps: File | None = None
+    maps: Annotated[File | None, by("subgrid", SUBGRID_CELLS) | by("landscape", _PREF)] = None
     """For a grid, a netCDF file on its cells with any of `porosity`, `air_entry`, `pore_index`,
     `conductivity_cv`, `decay`, `mean_depth`, `wet_day_rain`, `storm_hours` and `index_spread`."""
     index: Index = Index()

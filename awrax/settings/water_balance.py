@@ -6,20 +6,52 @@ from pydantic import ByteSize, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Count, Day, File, Latitude, Longitude, among
+from awrax.settings.effects import (
+    ALL,
+    BALANCE,
+    FITS,
+    GRIDS,
+    LANDSCAPE_WEATHER,
+    PINNED,
+    RAIN_MAPS,
+    STEPPED,
+    SUBGRID_CELLS,
+    Need,
+    by,
+    needs,
+    unless,
+)
 from awrax_kernels.awral.physics import PROCESSES
-from awrax_kernels.awral.simulation import MOST_STAGES
-from awrax_kernels.awral.variables import EXCHANGES, MAIN_OUTPUTS, OPTIONAL_LANDSCAPE, OUTPUTS
+from awrax_kernels.awral.variables import MAIN_OUTPUTS, OPTIONAL_LANDSCAPE, OUTPUTS
+from awrax_kernels.lateral.flow import MOST_STAGES
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
+from awrax_kernels.weather.variables import EXCHANGES
 
 EDITION: Final = 2
 # Each name means one set for ever, so that a later set changes no old result.
 PRETRAINED = {"pretrained": "pretrained-1", "pretrained-1": "pretrained-1"}
 _HEAD = OPTIONAL_LANDSCAPE["fixed_head"]
 Transmissivity = Annotated[float, Field(ge=0, le=OPTIONAL_LANDSCAPE["transmissivity"].high)]
+_LATERAL = needs("groundwater.lateral")
+_SETTLING = by("run assimilate open_model bmi", needs("spinup.equilibrium"))
+_SPUN_UP = Need(
+    lambda s: (
+        needs("spinup.years", "spinup.equilibrium", "calibration.start_from").holds(s)
+        or str(s("model.parameters")) in PRETRAINED
+    ),
+    "without spinup.years or spinup.equilibrium",
+)
 
 
 class Period(Section):
     """The days that are written."""
+
+    READERS = (
+        by(ALL)
+        | by("landscape", needs("inputs.forcing"), LANDSCAPE_WEATHER)
+        | by("watertable", needs("watertable.rain", "watertable.observed", "inputs.forcing"))
+        | by("subgrid", RAIN_MAPS)
+    )
 
     start: Day | None = None
     """The first day. By default the day after `inputs.state`, or else the first with forcing."""
@@ -36,22 +68,27 @@ class Period(Section):
 class Model(Section):
     """What is run."""
 
-    physics: Literal["v5", "v6", "report"] = "v5"
+    READERS = by(f"{BALANCE} landscape")
+
+    physics: Annotated[Literal["v5", "v6", "report"], by(GRIDS), PINNED] = "v5"
     """The Bureau's `v5` or `v6` program, or the equations of the `report`."""
-    parameters: File | dict[str, Any] | list[File | dict[str, Any]] | None = None
+    parameters: Annotated[
+        File | dict[str, Any] | list[File | dict[str, Any]] | None,
+        by(f"{BALANCE} landscape") | by("evaluate", unless("evaluation.runs")),
+    ] = None
     """`"pretrained"`, which needs no landscape and no calibration. Or a JSON or netCDF file, a
     folder with `parameters.json`, or a table of values; a list of these is an ensemble. Parameters
     left out take the Bureau's published values."""
-    climate: Period | File | None = None
+    climate: Annotated[Period | File | None, by(BALANCE)] = None
     """For `pretrained`: the years whose weather stands for the climate, as
     `{start = 1981-01-01, end = 2010-12-31}`, or an earlier output or state to take it from. By
     default that of `inputs.state`, or else the forcing's first 20 years."""
-    spread: bool = False
+    spread: Annotated[bool, by(BALANCE)] = False
     """For `pretrained`: run each member of the mapping, as an ensemble."""
     overrides: dict[str, float] = {}
     """Values that replace those of `parameters`, in every member of an ensemble. With a file or a
     list there, `--set model.parameters.NAME=VALUE` sets these."""
-    precision: Literal["float32", "float64"] = "float32"
+    precision: Annotated[Literal["float32", "float64"], PINNED] = "float32"
     """`float32` or `float64`, for the arithmetic and the output."""
     observed: Annotated[
         list[Literal["vp", "wind", "pet", "lai", "fpar", "albedo", "f_tree", "elevation"]],
@@ -77,27 +114,33 @@ class Model(Section):
 class Groundwater(Section):
     """Aquifers beyond the Bureau's one store in each cell. Each part is off by default."""
 
+    READERS = by(BALANCE)
+
     confined: bool = False
     """Add a confined aquifer, which leaks to and from the unconfined one."""
     lateral: bool = False
     """Let groundwater flow between neighbouring cells."""
-    transmissivity: Transmissivity | File | None = None
+    transmissivity: Annotated[Transmissivity | File | None, by(STEPPED, _LATERAL)] = None
     """Of the unconfined aquifer: m2/d, or a netCDF file. By default the landscape's layer."""
-    transmissivity_confined: Transmissivity | File | None = None
+    transmissivity_confined: Annotated[
+        Transmissivity | File | None, by(STEPPED, _LATERAL, needs("groundwater.confined"))
+    ] = None
     """Likewise for the confined aquifer."""
-    edges: Literal["no-flow", "fixed-head"] = "no-flow"
+    edges: Annotated[Literal["no-flow", "fixed-head"], by(STEPPED, _LATERAL)] = "no-flow"
     """`no-flow`, or `fixed-head` to hold every cell on the coast or the region's edge."""
-    fixed_head: Annotated[float, Field(ge=_HEAD.low, le=_HEAD.high)] | File | None = None
+    fixed_head: Annotated[
+        Annotated[float, Field(ge=_HEAD.low, le=_HEAD.high)] | File | None, by(STEPPED, _LATERAL)
+    ] = None
     """The edges' head in metres above sea level; by default each edge cell's lowest point. A netCDF
     file, or a landscape layer of this name, holds every cell where it has a value."""
-    max_stages: Annotated[int, Field(gt=0, le=4096)] = MOST_STAGES
+    max_stages: Annotated[int, Field(gt=0, le=4096), by(STEPPED, _LATERAL)] = MOST_STAGES
     """The most stages in a day of lateral flow. Transmissivity that needs more is lowered."""
     fields: Annotated[list[str], OneOrMore, among("groundwater input", EXCHANGES)] = []
     """Which of `pumping`, `pumping_confined`, `river_loss` and `overbank` to read from
     `inputs.forcing`, in mm/d."""
     points: File | None = None
     """A table of `latitude`, `longitude`, an optional `date`, and any of those four."""
-    points_unit: str = "m3/d"
+    points_unit: Annotated[str, needs("groundwater.points")] = "m3/d"
     """The unit of that table's rates, such as `m3/d`, `ML/d`, `m3/s` or `L/s`."""
 
     @model_validator(mode="after")
@@ -112,16 +155,18 @@ class Groundwater(Section):
 class Spinup(Section):
     """Warming up the stores before the period. By default none, but 5 years for `pretrained`."""
 
-    years: Annotated[int, Field(ge=0, le=10_000)] = 0
+    READERS = by(BALANCE)
+
+    years: Annotated[int, Field(ge=0, le=10000), PINNED] = 0
     """Run this many years first: those before `period.start` if the forcing has them all, or else
     the cycle, repeated."""
-    equilibrium: bool = False
+    equilibrium: Annotated[bool, PINNED] = False
     """Repeat the cycle until each cell's stores settle."""
-    cycle_years: Annotated[int, Field(gt=0, le=1000)] = 1
+    cycle_years: Annotated[int, Field(gt=0, le=1000), _SPUN_UP, PINNED] = 1
     """The cycle is this many years of forcing from `period.start`."""
-    tolerance: Annotated[float, Field(gt=0)] = 0.1
+    tolerance: Annotated[float, Field(gt=0), _SETTLING, PINNED] = 0.1
     """A cell has settled when no store changes by more than this many mm in a cycle."""
-    max_years: Annotated[int, Field(gt=0, le=10_000)] = 100
+    max_years: Annotated[int, Field(gt=0, le=10000), _SETTLING, PINNED] = 100
     """Stop seeking equilibrium after this many years, with a warning."""
 
     @model_validator(mode="after")
@@ -152,6 +197,8 @@ class Point(Section):
 class Region(Section):
     """The cells that are run. By default all land; with several keys, the cells common to all."""
 
+    READERS = by(GRIDS) | by("subgrid", SUBGRID_CELLS)
+
     box: Box | None = None
     """Cells centred within `{south = -36, north = -35, west = 148, east = 150}`."""
     points: Annotated[list[Point], OneOrMore, Field(min_length=1)] | None = None
@@ -165,15 +212,21 @@ class Region(Section):
 class Output(Section):
     """What is written."""
 
-    path: File | None = None
+    READERS = by("run assimilate bmi")
+
+    path: Annotated[
+        File | None, by(f"run {FITS} assimilate landscape floodplain hillslope watertable subgrid")
+    ] = None
     """For `run`, a netCDF file if it ends in `.nc`, or else a zarr store, which may be a URL.
     For the other commands, a folder."""
     variables: Annotated[
-        list[str], OneOrMore, among("output", OUTPUTS | RIVER_OUTPUTS), Field(min_length=1)
+        list[str], OneOrMore, among("output", OUTPUTS | RIVER_OUTPUTS), Field(min_length=1), PINNED
     ] = list(MAIN_OUTPUTS)
     """The outputs to write. A routed run adds `discharge`, unless these name an output of the
     river, and `gauge_discharge` where it has gauges."""
-    frequency: Literal["daily", "monthly", "annual"] = "daily"
+    frequency: Annotated[Literal["daily", "monthly", "annual"], by("run assimilate"), PINNED] = (
+        "daily"
+    )
     """`daily`, `monthly` or `annual`. Fluxes are summed and stores are averaged."""
     state: File | None = None
     """A netCDF file for the stores at the end of the run."""
@@ -182,13 +235,23 @@ class Output(Section):
 class Compute(Section):
     """How the work is done. None of these changes a result."""
 
-    threads: Annotated[int, Field(gt=0, le=4096)] | None = None
+    READERS = by(f"{BALANCE} landscape")
+
+    threads: Annotated[
+        Annotated[int, Field(gt=0, le=4096)] | None,
+        by(GRIDS)
+        | by(f"run {FITS} assimilate sensitivity open_model", unless("compute.scheduler")),
+    ] = None
     """Tiles computed at once. By default three for every two cores."""
-    scheduler: str | None = None
+    scheduler: Annotated[
+        str | None, by(f"run {FITS} assimilate sensitivity open_model landscape")
+    ] = None
     """The address of a dask.distributed scheduler (`cluster` extra)."""
     memory: Annotated[ByteSize, Field(gt=0)] | None = None
     """The most memory to plan for, such as `"4GiB"`. By default what is free."""
-    device_memory: Annotated[ByteSize, Field(gt=0)] | None = None
+    device_memory: Annotated[
+        Annotated[ByteSize, Field(gt=0)] | None, by(f"run {FITS} assimilate sensitivity open_model")
+    ] = None
     """Likewise for each GPU. By default all that JAX may use."""
     tile: Count | None = None
     """Cells along each side of a tile. By default it follows the forcing's chunks."""

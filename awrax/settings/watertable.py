@@ -6,11 +6,21 @@ from pydantic import AfterValidator, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File
+from awrax.settings.effects import (
+    WATERTABLE_MAPS,
+    WATERTABLE_RAIN,
+    Need,
+    by,
+    needs,
+    not_replaced_in,
+)
 from awrax_kernels._textures import TEXTURES
-from awrax_kernels.awral.arguments import refuse_unknown
+from awrax_kernels.core.arguments import refuse_unknown
 
 Percent = Annotated[float, Field(ge=0, le=100)]
 Saturation = Annotated[float, Field(ge=0, le=1)]
+_WELL = needs("watertable.observed")
+_ONE_SITE = Need(lambda s: not WATERTABLE_MAPS.holds(s), "in maps, being for one site")
 
 
 def _parameter_names(names: list[str]) -> list[str]:
@@ -35,6 +45,8 @@ def _deepening(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 class Site(Section):
+    READERS = by("watertable")
+
     texture: Annotated[str, AfterValidator(_texture_class)] | None = None
     """A USDA class, such as `"loam"`. By default loamy sand."""
     sand: Percent | None = None
@@ -85,34 +97,44 @@ class Watertable(Site):
     """The distribution of a water table under random rain. It is mapped if `inputs.forcing`,
     `inputs.landscape` or `maps` is given, and is otherwise found for one site."""
 
+    READERS = by("watertable", not_replaced_in("watertable.cases"))
+
     cases: Annotated[dict[str, Site], Field(max_length=12)] = {}
     """Variants by name, each changing any of the keys above, as `{dry = {storm_rate = 0.1}}`."""
-    maps: File | None = None
+    maps: Annotated[File | None, by("watertable")] = None
     """netCDF or zarr, with a map for any of the keys from `sand` to `lateral_conductance`."""
-    rain: File | None = None
+    rain: Annotated[File | None, by("watertable")] = None
     """For a site: a table of dates and daily rain in mm."""
-    rain_column: str | None = None
+    rain_column: Annotated[str | None, by("watertable", needs("watertable.rain"))] = None
     """Its header. By default `rain`, or a name that `precip` is recognised by."""
-    rain_estimator: Literal["moments", "wet_days"] = "moments"
+    rain_estimator: Annotated[Literal["moments", "wet_days"], by("watertable", WATERTABLE_RAIN)] = (
+        "moments"
+    )
     """Storms from the mean and variance of daily rain (`moments`), or from its `wet_days`."""
-    observed: File | None = None
+    observed: Annotated[File | None, by("watertable")] = None
     """For a site: a table of dates and depths to water in m, which `free` is fitted to."""
-    observed_column: str = "depth"
+    observed_column: Annotated[str, by("watertable", _WELL)] = "depth"
     """Its header."""
-    ground_level: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    ground_level: Annotated[
+        Annotated[float, Field(ge=-500, le=9000)] | None, by("watertable", _WELL)
+    ] = None
     """If set, `observed` holds water levels, on the datum that this height in m is on."""
-    observation_error: Annotated[float, Field(ge=0.001, le=10)] = 0.02
+    observation_error: Annotated[float, Field(ge=0.001, le=10), by("watertable", _WELL)] = 0.02
     """The standard deviation of a reading's error in m."""
-    free: Annotated[list[str], OneOrMore, AfterValidator(_parameter_names)] = [
+    free: Annotated[list[str], OneOrMore, AfterValidator(_parameter_names), by("watertable")] = [
         "lateral_conductance",
         "external_depth",
     ]
     """The parameters that are fitted. With none, the observations are only compared."""
-    storms: Annotated[int, Field(ge=0, le=100_000_000)] = 250_000
+    storms: Annotated[int, Field(ge=0, le=100_000_000), by("watertable", _ONE_SITE)] = 250_000
     """For a site: how many storms are simulated to check the density. 0 skips the check."""
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    seed: Annotated[
+        int,
+        Field(ge=0, lt=2**32),
+        by("watertable", _ONE_SITE, needs("watertable.storms", "watertable.observed")),
+    ] = 0
     """For those storms, and for the starting points of a fit."""
-    richards: bool = True
+    richards: Annotated[bool, by("watertable", _ONE_SITE)] = True
     """For a site: whether to compare with the numerical solution of Richards' equation."""
-    sweep: bool = True
+    sweep: Annotated[bool, by("watertable", _ONE_SITE)] = True
     """For a site: whether to sweep the texture triangle."""

@@ -18,7 +18,8 @@ from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import is_url
 from awrax.stats.timeline import GivenPeriod, Span, Timeline, parse_span, timeline_of
 from awrax.store.folder import SUMMARY
-from awrax_kernels.awral.variables import OUTPUTS, Variable, unknown_name
+from awrax_kernels.awral.variables import OUTPUTS
+from awrax_kernels.core.variables import Variable, unknown_name
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
 SPREAD = "_spread"  # ends the name of an analysis's deviation among members

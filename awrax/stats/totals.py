@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from awrax.base.progress import log
+from awrax.base.progress import listed, log
 from awrax.stats.output import SPREAD, Output
 from awrax.stats.polygons import Polygons
 from awrax.stats.reading import Swept
@@ -52,8 +52,7 @@ def coverage_caution(totals: xr.Dataset) -> str:
     short = totals["polygon"].values[totals["covered_area"] < WELL_COVERED * totals["area"]]
     if not len(short):
         return ""
-    names = ", ".join(short[:5]) + (f" and {len(short) - 5:,} more" if len(short) > 5 else "")
-    return f"Totals are for land cells alone, which do not cover all of: {names}."
+    return f"Totals are for land cells alone, which do not cover all of: {listed(list(short))}."
 
 
 def totals_table(polygons: Polygons, totals: xr.Dataset) -> pd.DataFrame:

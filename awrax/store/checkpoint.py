@@ -12,16 +12,14 @@ from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import CHECKPOINT_FORMAT
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import regridding_of
-from awrax.rivers.job import RoutedJob
-from awrax.settings.inputs.regridding import RegriddingKeys
+from awrax.settings.effects import pinned
 from awrax.store.archive import DAMAGED, pack, unpack
 from awrax.store.fingerprints import Fingerprints
 from awrax.store.identity import Identity, computed, digest, require_unchanged
 
 EDITION_KEY = "model.edition"
 """In an identity. Edition 1 is older than the key, and has none."""
-_ARRAYS = "carry", "settled"
-_TABLES = "climatology", "river", "fingerprints"
+_ARRAYS = "carry", "settled", "climatology", "river", "fingerprints"
 
 
 @dataclass
@@ -52,28 +50,22 @@ class Checkpoint:
     def before(cls, job: Job, rows: int, chunks: list[Any]) -> Self:
         """The checkpoint of a run that has not begun."""
         carry = np.zeros((rows, job.members, job.domain.size), job.dtype)
-        carry[: len(job.states)] = job.state.values if job.state else np.nan
+        carry[: len(job.states)] = job.first_stores
         settled = np.zeros(carry.shape[1:], bool)
-        river = job.river_state if isinstance(job, RoutedJob) else {}
-        river = {name: values.copy() for name, values in river.items()}
+        river = {name: values.copy() for name, values in job.river_state.items()}
         return cls(identity_of(job), chunks, job.days.start, carry, settled, river=river)
 
     def to_bytes(self) -> bytes:
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
         arrays = {name: plain.pop(name) for name in _ARRAYS}
-        arrays |= {f"{table}_{k}": v for table in _TABLES for k, v in plain.pop(table).items()}
-        return pack(plain, CHECKPOINT_FORMAT, arrays)
+        return pack(plain, CHECKPOINT_FORMAT, arrays, "_")
 
     @classmethod
     def from_bytes(cls, content: bytes, label: str) -> Self:
         with blaming(label, DAMAGED):
-            plain, arrays = unpack(content, label, CHECKPOINT_FORMAT)
-            plain |= {name: arrays.pop(name) for name in _ARRAYS}
+            plain, arrays = unpack(content, label, CHECKPOINT_FORMAT, "_")
             plain["repairs"] = Counter(plain["repairs"])
-            for key, values in arrays.items():
-                table, _, name = key.partition("_")
-                plain.setdefault(table, {})[name] = values
-            return cls(**plain)
+            return cls(**plain, **arrays)
 
     def require_same_run(self, job: Job, label: str) -> None:
         """Refuse to continue with anything changed but the end, new forcing files or [compute]."""
@@ -97,28 +89,21 @@ def identity_of(job: Job) -> Identity:
         "the first days of the sites' records": starts.any() and digest(starts),
         "the forcing's calendar": job.calendar != STANDARD and job.calendar.name,
         "the options of [model] or [groundwater]": [
-            option for option in job.physics.options if option != "natural_log"
+            option for option in job.config.physics.options if option != "natural_log"
         ],
         EDITION_KEY: settings.model.edition > 1 and settings.model.edition,
-        "inputs.utc_offset": settings.inputs.utc_offset,
-        "inputs.day_start": settings.inputs.day_start,
-        "inputs.stamped_at": settings.inputs.stamped_at,
         "inputs.variables": {
             name: each.model_dump(exclude_defaults=True)
             for name, each in settings.inputs.variables.items()
         },
         "the regridding": regridding_of(job.forcing),
-        **{f"inputs.{key}": getattr(settings.inputs, key) for key in RegriddingKeys.model_fields},
-        "inputs.sheet": settings.inputs.sheet,
         "groundwater.max_stages": job.lateral and list(job.lateral.stages),
         "groundwater.points": settings.groundwater.points
         and [settings.groundwater.points, settings.groundwater.points_unit],
     }
     return {
         **{key: value for key, value in optional.items() if value},
-        "model.physics": settings.model.physics,
-        "model.precision": settings.model.precision,
-        "inputs.forcing": settings.inputs.forcing,
+        **pinned(settings, "run"),
         "the forcing variables": {
             name: sources[0].members for name, sources in job.forcing.items()
         },
@@ -126,15 +111,12 @@ def identity_of(job: Job) -> Identity:
         "inputs.climatology": digest(*job.climatology.values()),
         "inputs.state": job.state and digest(job.state.values),
         "period.start": job.calendar.text(job.days.start),
-        "output.variables": settings.output.variables,
-        "output.frequency": settings.output.frequency,
         "the members": [job.members, job.ensemble],
         "the cells of the landscape or region": digest(*axes, *land.domain.cells),
         "landscape height": digest(land.heights, land.percentiles),
-        **{f"spinup.{key}": value for key, value in settings.spinup},
         **_each_of("landscape", land.maps),
         **_each_of("parameter", job.parameters),
-        **(_identity_of_rivers(job) if isinstance(job, RoutedJob) else {}),
+        **(_identity_of_rivers(job) if job.network else {}),
     }
 
 
@@ -143,7 +125,7 @@ def _each_of(kind: str, arrays: dict[str, np.ndarray]) -> Identity:
     return {key: value for part in parts for key, value in part.items()}
 
 
-def _identity_of_rivers(job: RoutedJob) -> Identity:
+def _identity_of_rivers(job: Job) -> Identity:
     """Measured inflows count by name, as forcing does, so that they may grow."""
     rivers, settings = job.rivers, job.config.settings.routing
     return {
@@ -153,7 +135,6 @@ def _identity_of_rivers(job: RoutedJob) -> Identity:
         "routing.withdrawals": digest(rivers.demands),
         "routing.inflows": [*settings.inflows, *map(str, rivers.measured.columns)],
         "routing.steps_per_day": rivers.steps,
-        "routing.losses": settings.losses,
-        "routing.runoff": settings.runoff,
+        **pinned(job.config.settings, "rivers"),
         "the river's state or routing.recharge_delay": digest(*job.river_state.values()),
     }

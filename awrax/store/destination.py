@@ -18,7 +18,6 @@ from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
 from awrax.base.progress import progress
 from awrax.inputs.grids.files import open_gridded
 from awrax.inputs.job import Job
-from awrax.rivers.job import RoutedJob
 from awrax.settings.config import is_url
 from awrax.store import netcdf
 from awrax.store.checkpoint import Checkpoint
@@ -128,9 +127,7 @@ class Destination:
         return Writer(self.location, self._arrays, self._job.ensemble, self._lease)
 
     def _schema_for(self, checkpoint: Checkpoint) -> Schema:
-        if isinstance(self._job, RoutedJob):
-            return routed_schema(self._job, checkpoint.chunks)
-        return output_schema(self._job, checkpoint.chunks)
+        return (routed_schema if self._job.network else output_schema)(self._job, checkpoint.chunks)
 
     def commit(self, checkpoint: Checkpoint) -> None:
         """Record that everything before the checkpoint is stored."""

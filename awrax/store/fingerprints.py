@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from awrax.inputs.job import Job
-from awrax.rivers.job import RoutedJob
 
 TOLERANCE = 3e-5  # of an input's largest fingerprint
 UNCHECKED = "an earlier release began it, so a change in the weather that it read is not noticed"
@@ -42,7 +41,7 @@ def _scattered(numbers: np.ndarray) -> np.ndarray:
 
 def of_inflows(job: Job, stop: int) -> Fingerprints:
     """Those of any measured inflows, before a day."""
-    if not isinstance(job, RoutedJob) or job.rivers.measured.empty:
+    if not job.network or job.rivers.measured.empty:
         return {}
     return {"routing.inflows": of_table(job.rivers.measured.loc[: stop - 1])}
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
-from awrax.rivers.reaches import listed
+from awrax.base.progress import listed, log
 from awrax.settings.config import Config
 from awrax.store.fingerprints import TOLERANCE, weighted_sums
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from awrax.rivers.job import RoutedJob
+from awrax.inputs.job import Job
+from awrax.rivers.job import segment_places
 from awrax.store.schema import Field, Schema, name_crs, output_attrs, output_schema
-from awrax_kernels.awral.variables import OUTPUTS
 from awrax_kernels.routing.network import inherit
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
 
@@ -17,9 +17,9 @@ _OUTLETS = {"outlet": "the river's outlet from the cell", "downstream": "the nex
 _DEGREES = {"latitude": "degrees_north", "longitude": "degrees_east"}
 
 
-def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
+def routed_schema(job: Job, chunks: list[Any]) -> Schema:
     """A raster's rivers are written on the cells, and a table's over its reaches."""
-    declared, rivers = OUTPUTS | RIVER_OUTPUTS, job.rivers
+    declared, rivers = job.model.outputs | RIVER_OUTPUTS, job.rivers
     reaches, gauges = rivers.reaches, rivers.gauges
     along = {name: "reach" for name in RIVER_OUTPUTS if reaches.ids is not None}
     along["gauge_discharge"] = "gauge"
@@ -36,7 +36,7 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
                 fields[f"{dim}_{axis}"] = Field((dim,), about | {"units": unit}, values)
 
     if reaches.ids is not None:
-        add_places("reach", reaches.ids, rivers.area, job.segment_places()[:, rivers.foot])
+        add_places("reach", reaches.ids, rivers.area, segment_places(job)[:, rivers.foot])
         below = np.where(reaches.downstream < 0, "", reaches.ids[reaches.downstream])
         fields["reach_downstream"] = Field(("reach",), {"long_name": "Reach below"}, below)
     elif reaches.main is not None:
@@ -55,7 +55,7 @@ def routed_schema(job: RoutedJob, chunks: list[Any]) -> Schema:
                 about = {"long_name": f"{axis.title()} of {_OUTLETS[name]}", "units": "degree"}
                 fields[f"{name}_{axis}"] = Field(dims, about, job.domain.unpack(place))
     if "gauge_discharge" in job.outputs:
-        places = job.segment_places()[:, gauges.segment]
+        places = segment_places(job)[:, gauges.segment]
         places = np.where(np.isnan(gauges[-2:]), places, gauges[-2:])
         add_places("gauge", gauges.ids, rivers.area[gauges.reach], places)
 

@@ -19,8 +19,7 @@ from awrax.inputs.weather.derivation import derived_attrs
 from awrax.inputs.weather.forcing import regridding_of
 from awrax.store.checkpoint import Checkpoint
 from awrax_calibration.climate import CLIMATE
-from awrax_kernels.awral.parameters import PARAMETERS
-from awrax_kernels.awral.variables import OUTPUTS, Variable
+from awrax_kernels.core.variables import Variable
 
 _TEMPERATURES = {"degC": "temperature: on_scale", "K": "temperature: difference"}
 _AXES = {
@@ -140,7 +139,11 @@ def provenance(job: Job) -> dict[str, Any]:
             "awrax_version": version("awrax"),
             "physics": job.config.settings.model.physics,
             "edition": job.config.edition,
-            **({"options": " ".join(job.physics.options)} if job.physics.options else {}),
+            **(
+                {"options": " ".join(job.config.physics.options)}
+                if job.config.physics.options
+                else {}
+            ),
             "config": json.dumps(job.config.settings.recorded_by("run"), default=str),
             "parameters": json.dumps(parameters),
         }
@@ -169,16 +172,22 @@ def output_schema(
         if values.shape[1] > 1 and not job.climate:  # a pretrained set's follow from the climate
             varies = len(values) > 1
             grid = domain.unpack(values if varies else values[0])
-            fields[name] = Field((*member[:varies], *domain.dims), describe(PARAMETERS[name]), grid)
+            fields[name] = Field(
+                (*member[:varies], *domain.dims), describe(job.model.parameters[name]), grid
+            )
     fields |= climate_fields(job)
-    for name, declared in (outputs or {name: OUTPUTS[name] for name in output.variables}).items():
+    for name, declared in (outputs or {k: job.model.outputs[k] for k in output.variables}).items():
         attrs = output_attrs(declared, output.frequency)
         attrs |= {"coordinates": " ".join(extra)} if extra else {}
         fields[name] = Field((*member, "time", *domain.dims), attrs)
 
     name_crs(fields)
 
-    attrs = {"title": "AWRA-L water balance", FORMAT_KEY: OUTPUT_FORMAT, **provenance(job)}
+    attrs = {
+        "title": f"{job.model.title} water balance",
+        FORMAT_KEY: OUTPUT_FORMAT,
+        **provenance(job),
+    }
     attrs["frequency"] = output.frequency
     attrs |= {"coordinates": "time_bounds"} if "time_bounds" in fields else {}
     dims = "member", "time", *domain.dims

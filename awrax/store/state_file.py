@@ -10,7 +10,6 @@ from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY, STATE_FORMAT
 from awrax.inputs.job import Job
-from awrax.rivers.job import RoutedJob
 from awrax.rivers.state import state_variables
 from awrax.settings.config import is_url
 from awrax.store import netcdf
@@ -59,12 +58,12 @@ def state_dataset(job: Job, checkpoint: Checkpoint) -> xr.Dataset:
         stores[name] = dims, grid if job.ensemble else grid[0], describe(declared)
     stores |= {k: (f.dims, f.values, f.attrs) for k, f in climate_fields(job).items()}
     coords = place_coords(domain, job.members if job.ensemble else None)
-    attrs = {"title": "AWRA-L state at the end of a day", FORMAT_KEY: STATE_FORMAT}
+    attrs = {"title": f"{job.model.title} state at the end of a day", FORMAT_KEY: STATE_FORMAT}
     attrs |= provenance(job) | {"run_id": _run_id(checkpoint)}
     time = time_attrs(job.calendar)
     encoding = {key: time.pop(key) for key in ("units", "calendar")}
     state = xr.Dataset(stores, coords, attrs)
-    if isinstance(job, RoutedJob) and checkpoint.river:
+    if job.network and checkpoint.river:
         state.update(state_variables(job, checkpoint.river))
     stamps = job.calendar.stamps([checkpoint.next_day - 1])
     state.coords["time"] = xr.Variable("time", stamps, time, encoding)

@@ -17,7 +17,7 @@ from awrax.inputs.rasters.terrain import slope
 from awrax.inputs.tables import read_table
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.subgrid import Topography
 
 BINS = 96

@@ -58,16 +58,18 @@ def unfitted(results: Mapping[str, np.ndarray]) -> list[str]:
 
 
 def judge_law(
-    law: str, r_squared: float, held_out: Mapping[str, float], rival: float | None = None
+    law: str, r_squared: float, held_out: Mapping[str, float], baseline: float | None = None
 ) -> list[str]:
     """Log a law's score on held-out cases, and return any warning.
 
-    `rival` is the NSE of one point with the mean parameters, on the same cases.
+    `baseline` is the NSE of one point with the mean parameters, on the same cases.
     """
     nse = held_out["nse"]
     score = f"r squared {r_squared:.3f} as fitted and NSE {nse:.3f} on held-out cases"
-    if rival is not None:
-        score += f", where one point with the mean parameters has {rival:.3f}"
+    if baseline is not None:
+        score += f", where one point with the mean parameters has {baseline:.3f}"
     log.info("%s", f"{law[0].upper()}{law[1:]} has {score}")
-    poor = r_squared < GOOD_FIT or nse < POOR_NSE or (rival is not None and nse < rival - 0.01)
+    poor = (
+        r_squared < GOOD_FIT or nse < POOR_NSE or (baseline is not None and nse < baseline - 0.01)
+    )
     return [f"{law} fits poorly, with {score}"] if poor else []

@@ -8,7 +8,8 @@ from scipy import ndimage, signal
 from awrax.inputs.grids.domain import GRID
 from awrax.inputs.grids.files import PERCENTILE
 from awrax.store.schema import describe
-from awrax_kernels.awral.variables import FORCING, LANDSCAPE
+from awrax_kernels.awral.variables import LANDSCAPE
+from awrax_kernels.weather.variables import FORCING
 
 CELL_DEGREES = 0.05
 PERCENTILES = np.array([*range(11), 15, 20, 30, 40, 50, 60, 75, 90, 100], float)

@@ -12,7 +12,7 @@ from awrax_calibration.pretrained import LAND, TREES, Pretrained
 from awrax_kernels.awral.physics import PROCESSES
 from benchmarks.pretrain.rivers import folds_of, read_records
 from benchmarks.pretrain.scoring import clearing, held_out, medians
-from benchmarks.pretrain.training import Design, Lessons, train
+from benchmarks.pretrain.training import Design, TrainingData, train
 
 MEMBERS, TRIAL_FOLDS, TRIAL_STEPS = 10, 3, 300
 CREDIT = (
@@ -35,25 +35,25 @@ BANDS = {
 }
 
 
-def trained(lessons: Lessons, fold: np.ndarray, design: Design) -> Pretrained:
+def trained(data: TrainingData, fold: np.ndarray, design: Design) -> Pretrained:
     seen = fold != np.arange(fold.max() + 1)[:, np.newaxis]
-    *_, mapping = track(train(lessons, seen, design), "Training", design.steps, transient=True)
+    *_, mapping = track(train(data, seen, design), "Training", design.steps, transient=True)
     return mapping
 
 
-def describe(lessons: Lessons, mapping: Pretrained, fold: np.ndarray) -> None:
-    scores = held_out(lessons, mapping, fold)
+def describe(data: TrainingData, mapping: Pretrained, fold: np.ndarray) -> None:
+    scores = held_out(data, mapping, fold)
     print("Median daily NSE, held out:", medians(scores))
     for label, given in ("weather alone", ()), ("all that is known", (*LAND, TREES)):
-        print(f"  with {label}:", medians(held_out(lessons, mapping, fold, given=given)))
+        print(f"  with {label}:", medians(held_out(data, mapping, fold, given=given)))
     for kind in "extremes", "mean", "hargreaves and mean", "stand-in weather":
-        print(f"  with rain and {kind}:", medians(held_out(lessons, mapping, fold, kind=kind)))
+        print(f"  with rain and {kind}:", medians(held_out(data, mapping, fold, kind=kind)))
     scores["volume error"] = (scores["ratio"] - 1).abs()
     for name, edges in BANDS.items():
         bands = scores.groupby(pd.cut(scores[name], edges), observed=True)
         print(bands[["nse", "ratio", "volume error"]].median().assign(rivers=bands.size()).round(2))
     print(f"ET over precipitation is at most {scores['et_share'].max():.3f}")
-    gains = clearing(lessons, mapping, fold)
+    gains = clearing(data, mapping, fold)
     print(f"Clearing raises flow in {(gains['gain'] > 0).mean():.1%} of the rivers, by mm a year:")
     bands = gains.groupby(pd.cut(gains["rain"], [0, 600, 900, 1200, 1600, np.inf]), observed=True)
     print(bands.median().assign(rivers=bands.size()).round())
@@ -68,16 +68,16 @@ def main() -> None:
     options = parser.parse_args()
     if options.output and options.output.exists():
         parser.error(f"{options.output} exists; a released set must not change, so name a new one")
-    lessons = Lessons(read_records(options.data))
+    data = TrainingData(read_records(options.data))
     if options.output:
-        mapping = trained(lessons, fold := folds_of(lessons.records, MEMBERS), Design())
+        mapping = trained(data, fold := folds_of(data.records, MEMBERS), Design())
         write_pretrained(options.output, mapping, CREDIT)
-        describe(lessons, mapping, fold)
+        describe(data, mapping, fold)
         return
-    fold = folds_of(lessons.records, TRIAL_FOLDS)
+    fold = folds_of(data.records, TRIAL_FOLDS)
     for name in options.trials or TRIALS:
         design = Design(TRIAL_STEPS)._replace(**TRIALS[name])
-        scores = held_out(lessons, trained(lessons, fold, design), fold, design.without)
+        scores = held_out(data, trained(data, fold, design), fold, design.without)
         print(f"{name}: {medians(scores)}", flush=True)
 
 

@@ -13,7 +13,8 @@ from awrax_kernels.awral import simulate
 from awrax_kernels.awral.bounds import PROCESS_BOUNDS
 from awrax_kernels.awral.parameters import defaults_in_use
 from awrax_kernels.awral.physics import PROCESSES, physics_named
-from awrax_kernels.awral.variables import STATES, in_use
+from awrax_kernels.awral.variables import STATES
+from awrax_kernels.core.variables import in_use
 
 OPTIONS = ("snow", "lag", *PROCESSES)
 PHYSICS = physics_named("v5", OPTIONS)

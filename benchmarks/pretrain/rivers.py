@@ -11,11 +11,11 @@ import xarray as xr
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from awrax_calibration.climate import Sums, add_days, climate_of
-from awrax_calibration.models import grass_evaporation
-from awrax_kernels.awral.atmosphere import Weather
-from awrax_kernels.awral.derived import TYPICAL_WIND, completed
 from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.sun import daylight, latitude_angle, season
+from awrax_kernels.weather.atmosphere import Weather
+from awrax_kernels.weather.derived import TYPICAL_WIND, completed
+from awrax_kernels.weather.radiation import grass_evaporation
+from awrax_kernels.weather.sun import daylight, latitude_angle, season
 from benchmarks.pretrain.stand_ins import published_et, sun_and_air
 
 NEIGHBOURHOOD = 150  # km: the widest group of gauges that share a fold

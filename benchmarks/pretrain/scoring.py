@@ -9,7 +9,7 @@ import pandas as pd
 from awrax_calibration.pretrained import TREES, Pretrained
 from benchmarks.pretrain import model
 from benchmarks.pretrain.forests import TREE_COVERS, zhang_gain
-from benchmarks.pretrain.training import Lessons, monthly_correlation
+from benchmarks.pretrain.training import TrainingData, monthly_correlation
 
 USUALLY_GIVEN = {
     "mopex": ("area", TREES),
@@ -20,7 +20,7 @@ WARMUP_DAYS = {"mopex": 1826, "camels": 2556, "australia": 730}
 
 
 def held_out(
-    lessons: Lessons,
+    data: TrainingData,
     mapping: Pretrained,
     fold: np.ndarray,
     without: tuple[str, ...] = (),
@@ -31,12 +31,12 @@ def held_out(
     """A row for each river that has this kind of weather, with its climate and its scores."""
     mapping, held, rows = (
         mapping._replace(networks=jax.device_get(mapping.networks)),
-        lessons.held(without),
+        data.held(without),
         [],
     )
     for source, usual in USUALLY_GIVEN.items():
-        own = [n for n, r in enumerate(lessons.records) if (r.source, r.kind) == (source, kind)]
-        if not (records := [lessons.records[n] for n in own]):
+        own = [n for n, r in enumerate(data.records) if (r.source, r.kind) == (source, kind)]
+        if not (records := [data.records[n] for n in own]):
             continue
         climate, places = (
             pd.DataFrame([r.climates[0] for r in records]),
@@ -56,7 +56,7 @@ def held_out(
         start = np.full((len(own), len(model.STORES)), np.nan, np.float32)
         arguments = (
             np.float32(np.where(np.isnan(fixed), values, fixed)),
-            lessons.latitude[own],
+            data.latitude[own],
             start,
             weather,
             dates,
@@ -94,9 +94,9 @@ def medians(scores: pd.DataFrame) -> str:
     )
 
 
-def clearing(lessons: Lessons, mapping: Pretrained, fold: np.ndarray) -> pd.DataFrame:
+def clearing(data: TrainingData, mapping: Pretrained, fold: np.ndarray) -> pd.DataFrame:
     """Yearly rain, and the yearly flow that fewer trees add, here and by Zhang's curves (mm)."""
-    wooded, cleared = (held_out(lessons, mapping, fold, trees=each) for each in TREE_COVERS)
+    wooded, cleared = (held_out(data, mapping, fold, trees=each) for each in TREE_COVERS)
     daily = {
         "rain": wooded["rain"],
         "gain": cleared["flow"] - wooded["flow"],

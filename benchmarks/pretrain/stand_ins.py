@@ -10,10 +10,10 @@ import pandas as pd
 from awrax.settings.layers import DEFAULTS
 from awrax_calibration.climate import JUNE_SOLSTICE
 from awrax_kernels.awral import default_parameters, simulate
-from awrax_kernels.awral.derived import range_from_solar
 from awrax_kernels.awral.physics import PHYSICS
 from awrax_kernels.awral.runoff import reference_precipitation
-from awrax_kernels.awral.sun import daylight, latitude_angle, season
+from awrax_kernels.weather.derived import range_from_solar
+from awrax_kernels.weather.sun import daylight, latitude_angle, season
 
 USUAL_ELEVATION = 200  # m
 WARMEST_AFTER_SOLSTICE = 25  # days

@@ -17,13 +17,13 @@ from awrax_calibration.pretrained import (
     PREDICTORS,
     TREES,
     Pretrained,
-    evened,
     features,
     kind_of_weather,
+    transformed,
 )
 from awrax_calibration.programs import backward
-from awrax_kernels.awral.derived import has_temperature
 from awrax_kernels.awral.physics import NEED_TEMPERATURE
+from awrax_kernels.weather.derived import has_temperature
 from benchmarks.pretrain import model
 from benchmarks.pretrain.forests import TREE_COVERS, zhang_gain
 from benchmarks.pretrain.rivers import Record
@@ -64,14 +64,14 @@ class Design(NamedTuple):
     seed: int = 0
 
 
-class Lessons:
+class TrainingData:
     """The records as arrays."""
 
     def __init__(self, records: list[Record]) -> None:
         self.records = records
         native = pd.DataFrame([c | r.place for r in records if r.native for c in r.climates[:1]])
         every = pd.DataFrame([r.climates[0] | r.place for r in records])[list(PREDICTORS)]
-        even = evened(native)
+        even = transformed(native)
         self.untrained = Pretrained(
             model.FREE, model.FIXED, (), np.nanmean(even, axis=0), np.nanstd(even, axis=0),
             every.min().to_numpy(float), every.max().to_numpy(float), tuple(model.PROCESSES),
@@ -115,15 +115,15 @@ class Lessons:
         return weather, flow, et
 
 
-def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretrained]:
+def train(data: TrainingData, seen: np.ndarray, design: Design) -> Iterator[Pretrained]:
     """A network for each row of `seen`, which marks its records. Yields after each step."""
     random, count = np.random.default_rng(design.seed), len(seen)
     networks = average = _untrained(design, count, random)
-    moments, held = _ADAM.init(networks), lessons.held(design.without)
+    moments, held = _ADAM.init(networks), data.held(design.without)
     # A stretch starts from the stores in which the river's last one ended, so it warms up soon.
-    stores = np.full((count, len(lessons.records), len(model.STORES)), np.nan, np.float32)
+    stores = np.full((count, len(data.records), len(model.STORES)), np.nan, np.float32)
     for step in range(design.steps):
-        draws = [_draw(lessons, seen, pet, design, random) for pet in (False, True)]
+        draws = [_draw(data, seen, pet, design, random) for pet in (False, True)]
         rows, inputs, trees, years = (
             np.concatenate(each, axis=1) for each in zip(*draws, strict=True)
         )
@@ -136,11 +136,11 @@ def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretra
         )
         for pet, lanes in enumerate(np.split(np.arange(rows.shape[1]), [draws[0][0].shape[1]])):
             own, network = rows[:, lanes].ravel(), np.repeat(np.arange(count), len(lanes))
-            weather, observed, et = lessons.stretches(own, first_day, years[:, lanes].ravel())
+            weather, observed, et = data.stretches(own, first_day, years[:, lanes].ravel())
             dates = ((first_day - 1 + np.arange(WINDOW)) % 365.25).astype(np.int32) + 1
             series, pullback, end = model.flow_and_pullback(
                 values[:, lanes].reshape(len(own), -1),
-                lessons.latitude[own],
+                data.latitude[own],
                 stores[network, own],
                 weather,
                 dates,
@@ -148,12 +148,12 @@ def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretra
             real = np.tile(np.arange(len(lanes)) < RIVERS[pet], count)
             stores[network[real], own[real]] = np.asarray(end)[real]
             gain = np.minimum(
-                design.least_gain * zhang_gain(lessons.rain[own]), lessons.scales[own, 2] / 3
+                design.least_gain * zhang_gain(data.rain[own]), data.scales[own, 2] / 3
             )
             by_flow = _loss_slopes(
                 series["qtot"],
                 observed,
-                lessons.scales[own],
+                data.scales[own],
                 np.float32(gain),
                 count,
                 PAIRS[pet],
@@ -176,7 +176,7 @@ def train(lessons: Lessons, seen: np.ndarray, design: Design) -> Iterator[Pretra
             design.weight_penalty,
         )
         average = _averaged(average, networks, max(1 / (step + 1), min(1, 10 / design.steps)))
-        yield lessons.untrained._replace(networks=average)
+        yield data.untrained._replace(networks=average)
 
 
 def _untrained(design: Design, count: int, random: np.random.Generator) -> Networks:
@@ -197,12 +197,12 @@ def _untrained(design: Design, count: int, random: np.random.Generator) -> Netwo
 
 
 def _draw(
-    lessons: Lessons, seen: np.ndarray, pet: bool, design: Design, random: np.random.Generator
+    data: TrainingData, seen: np.ndarray, pet: bool, design: Design, random: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
     """Each `(networks, lanes, ...)`: records, features, tree cover, and where the stretches lie."""
-    chances, drawn = lessons.weight * seen * (lessons.has_pet == pet), RIVERS[pet] + PAIRS[pet]
+    chances, drawn = data.weight * seen * (data.has_pet == pet), RIVERS[pet] + PAIRS[pet]
     rows = np.array([random.choice(len(each), drawn, p=each / each.sum()) for each in chances])
-    standard = lessons.standard[rows, random.integers(lessons.standard.shape[1], size=rows.shape)]
+    standard = data.standard[rows, random.integers(data.standard.shape[1], size=rows.shape)]
     standard += (
         design.noise
         * np.where(np.array(PREDICTORS) == "area", 0.5, 1)
@@ -212,10 +212,10 @@ def _draw(
     dropped = {name: bare | (random.random(rows.shape) < share) for name, share in DROPPED.items()}
     for name in LAND:
         standard[dropped[name], PREDICTORS.index(name)] = np.nan
-    trees = np.where(dropped[TREES], np.nan, lessons.trees[rows])
+    trees = np.where(dropped[TREES], np.nan, data.trees[rows])
     parts = (
         rows,
-        np.float32(features(standard, lessons.kind[rows])),
+        np.float32(features(standard, data.kind[rows])),
         trees,
         random.random(rows.shape),
     )

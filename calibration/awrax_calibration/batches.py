@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 BLOCKS_PER_BATCH = 4
 FEWEST_LANES = 48  # a narrower call leaves the CPU's pipelines idle
 MOST_STARTS_PER_CALL = 4
-CONSTANTS_PER_LANE = 2000  # with their slopes, and a day's working
+CONSTANTS_PER_LANE = 2000  # with their gradients, and a day's working
 
 
 class Block(NamedTuple):

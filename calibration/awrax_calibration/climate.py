@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from awrax_calibration.models import grass_evaporation
 from awrax_kernels import tuned_jit
 from awrax_kernels._loop import Loop
-from awrax_kernels.awral.atmosphere import Weather, mean_temperature
-from awrax_kernels.awral.derived import EXTREMES, TYPICAL_WIND, completed, has_temperature
-from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.sun import Angle, Season, latitude_angle, season_table
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.atmosphere import Weather, mean_temperature
+from awrax_kernels.weather.derived import EXTREMES, TYPICAL_WIND, completed, has_temperature
+from awrax_kernels.weather.meteorology import REPORT
+from awrax_kernels.weather.radiation import grass_evaporation
+from awrax_kernels.weather.sun import Angle, Season, latitude_angle, season_table
 
 WET_DAY = 1.0  # mm
 SNOW_TEMPERATURE = 1.0  # degC
@@ -72,7 +72,7 @@ class Sums(NamedTuple):
 def dates_of(day_of_year: np.ndarray) -> np.ndarray:
     """`(days, 6)`: the leaves of each day's `Season`, and the cosine and sine of its phase."""
     phase = 2 * np.pi * (day_of_year - JUNE_SOLSTICE) / 365.25
-    seasons = season_table(PHYSICS["report"])[day_of_year.astype(int) - 1]
+    seasons = season_table(REPORT)[day_of_year.astype(int) - 1]
     return np.column_stack([seasons, np.cos(phase), np.sin(phase)]).astype(np.float32)
 
 
@@ -106,7 +106,7 @@ def summing_loop(forcing: tuple[str, ...]) -> Loop:
 def _add(sums: Sums, angle: Angle, given: Weather, dates: list[Array]) -> Sums:
     *declination, intensity, cos, sin = dates
     date = Season(Angle(*declination), intensity)
-    day = completed(given, date, angle, PHYSICS["report"])
+    day = completed(given, date, angle, REPORT)
     assert day.tmax is not None
     assert day.tmin is not None
     rain, temperature = day.precip, mean_temperature(day)

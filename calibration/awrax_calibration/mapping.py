@@ -25,7 +25,7 @@ IGNORED = 0.2  # the worst held-out catchments, whose scores swing too far to ch
 _ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
 
 
-class Course(NamedTuple):
+class TrainingPlan(NamedTuple):
     """What is to be trained."""
 
     predictors: np.ndarray
@@ -64,36 +64,36 @@ def skill(scores: np.ndarray) -> np.ndarray:
     return np.asarray(softened(ordered[..., int(IGNORED * scores.shape[-1]) :]).mean(axis=-1))
 
 
-def untrained(course: Course) -> Training:
+def untrained(plan: TrainingPlan) -> Training:
     """Networks that give the middle of every range, in every cell."""
-    folds, inputs = course.fold.max() + 1, course.predictors.shape[1]
-    weights = np.random.default_rng(course.seed).normal(
+    folds, inputs = plan.fold.max() + 1, plan.predictors.shape[1]
+    weights = np.random.default_rng(plan.seed).normal(
         0, 0.7 / np.sqrt(inputs), (folds, inputs, HIDDEN)
     )
-    hidden = (Layer(weights, np.zeros((folds, HIDDEN))),) * course.neural
+    hidden = (Layer(weights, np.zeros((folds, HIDDEN))),) * plan.neural
     last = Layer(
-        np.zeros((folds, HIDDEN if hidden else inputs, course.free)), np.zeros((folds, course.free))
+        np.zeros((folds, HIDDEN if hidden else inputs, plan.free)), np.zeros((folds, plan.free))
     )
     own = jax.tree.map(np.float32, (*hidden, last))
-    networks = jax.tree.map(lambda leaf: np.concatenate([leaf] * len(course.penalties)), own)
-    none = np.empty((0, len(course.penalties), len(course.fold)))
+    networks = jax.tree.map(lambda leaf: np.concatenate([leaf] * len(plan.penalties)), own)
+    none = np.empty((0, len(plan.penalties), len(plan.fold)))
     return Training(networks, _ADAM.init(networks), own, none, none)
 
 
-def train(problem: Problem, course: Course, training: Training) -> Iterator[Training]:
+def train(problem: Problem, plan: TrainingPlan, training: Training) -> Iterator[Training]:
     """Take the remaining Adam steps, and yield after each. `problem` takes a set for each cell."""
-    fold, copies = course.fold, len(course.penalties)
+    fold, copies = plan.fold, len(plan.penalties)
     folds, catchments = fold.max() + 1, np.arange(len(fold))
     seen = np.tile(fold != np.arange(folds)[:, np.newaxis], (copies, 1))
-    penalty = np.repeat(course.penalties, folds).astype(np.float32)
+    penalty = np.repeat(plan.penalties, folds).astype(np.float32)
     # Noise goes only to cells that a network trains on, so its held-out scores are exact.
     noisiness = PREDICTOR_NOISE * problem.cells_of(seen)[..., np.newaxis]
-    for step in range(len(training.held_out), course.steps):
-        noise = np.random.default_rng([course.seed, step]).normal(
-            size=(folds, *course.predictors.shape)
+    for step in range(len(training.held_out), plan.steps):
+        noise = np.random.default_rng([plan.seed, step]).normal(
+            size=(folds, *plan.predictors.shape)
         )
-        noisy = (course.predictors + noisiness * np.tile(noise, (copies, 1, 1))).astype(np.float32)
-        scores, slopes = problem.mean_gradient(
+        noisy = (plan.predictors + noisiness * np.tile(noise, (copies, 1, 1))).astype(np.float32)
+        scores, gradients = problem.mean_gradient(
             np.asarray(_positions(training.networks, noisy)), seen
         )
         by_fold = scores.reshape(copies, folds, -1)
@@ -105,9 +105,9 @@ def train(problem: Problem, course: Course, training: Training) -> Iterator[Trai
         if best_step == step:
             rows = itemgetter(slice(chosen * folds, (chosen + 1) * folds))
             training = training._replace(best=jax.tree.map(rows, training.networks))
-        size = np.float32(STEP_SIZE * min(1, (step + 1) / 5, 2 - 2 * step / course.steps))
-        slopes = np.nan_to_num(slopes, posinf=0, neginf=0).astype(np.float32)
-        moved = _adam_step(training.networks, training.moments, noisy, slopes, penalty, size)
+        size = np.float32(STEP_SIZE * min(1, (step + 1) / 5, 2 - 2 * step / plan.steps))
+        gradients = np.nan_to_num(gradients, posinf=0, neginf=0).astype(np.float32)
+        moved = _adam_step(training.networks, training.moments, noisy, gradients, penalty, size)
         networks, moments = jax.device_get(moved)
         training = training._replace(networks=networks, moments=moments)
         yield training
@@ -120,11 +120,16 @@ def _positions(networks: Networks, predictors: Array) -> Array:
 
 @jax.jit
 def _adam_step(
-    networks: Networks, moments: Any, predictors: Array, slopes: Array, penalty: Array, size: Array
+    networks: Networks,
+    moments: Any,
+    predictors: Array,
+    gradients: Array,
+    penalty: Array,
+    size: Array,
 ) -> tuple[Networks, Any]:
     def gain(networks: Networks) -> Array:
         squares = sum((layer.weights**2).sum(axis=(1, 2)) for layer in networks)
-        return (slopes * _positions(networks, predictors)).sum() - (penalty * squares).sum()
+        return (gradients * _positions(networks, predictors)).sum() - (penalty * squares).sum()
 
     gradient = jax.vmap(optax.projections.projection_l2_ball)(jax.grad(gain)(networks))
     direction, moments = _ADAM.update(gradient, moments)

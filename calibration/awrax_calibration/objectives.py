@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from awrax_calibration.scores import bias, correlation, kge, monthly_totals, nse
 
+TARGETS = ("streamflow", "et", "soil_moisture")
 PERCENTILES = np.array([0.25, 0.5, 0.75, 1.0])
 LEAST_VOLUME_RATIO = 1e-6  # keeps the logarithm finite for a river that never flows
 _SMOOTHING_OFFSETS = np.linspace(-1, 1, 41)
@@ -72,7 +73,7 @@ def softened(scores: np.ndarray) -> np.ndarray:
     return np.where(scores < 0, -np.log1p(np.abs(scores)), scores)
 
 
-def softening_slope(scores: np.ndarray) -> np.ndarray:
+def softening_gradient(scores: np.ndarray) -> np.ndarray:
     return np.asarray(1 / (1 - np.minimum(scores, 0)))
 
 

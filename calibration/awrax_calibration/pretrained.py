@@ -45,7 +45,7 @@ FIRST_PROCESSES = (
 """Those of a set that lists none, and a neural mapping's default. Nothing is ever added here."""
 
 
-def evened(predictors: Mapping[str, Any]) -> np.ndarray:
+def transformed(predictors: Mapping[str, Any]) -> np.ndarray:
     """`(..., predictors)`, each on a scale along which places are spread about evenly."""
 
     def even(name: str) -> np.ndarray:
@@ -79,7 +79,7 @@ class Pretrained(NamedTuple):
     networks: Networks
     centre: np.ndarray
     scale: np.ndarray
-    """The mean and standard deviation of each `evened` predictor."""
+    """The mean and standard deviation of each `transformed` predictor."""
     lowest: np.ndarray
     highest: np.ndarray
     """Each predictor's range in training, in its own unit."""
@@ -89,9 +89,10 @@ class Pretrained(NamedTuple):
     def standardised(self, predictors: Mapping[str, Any]) -> np.ndarray:
         """Held within the range of training, so that nothing is extrapolated."""
         low, high = (
-            evened(dict(zip(PREDICTORS, each, strict=True))) for each in (self.lowest, self.highest)
+            transformed(dict(zip(PREDICTORS, each, strict=True)))
+            for each in (self.lowest, self.highest)
         )
-        return np.asarray((evened(predictors).clip(low, high) - self.centre) / self.scale)
+        return np.asarray((transformed(predictors).clip(low, high) - self.centre) / self.scale)
 
     def values(
         self, predictors: Mapping[str, np.ndarray], weather: Collection[str], apart: bool = False

@@ -19,8 +19,8 @@ from jax import Array
 from scipy import sparse
 
 from awrax_calibration.batches import BLOCKS_PER_BATCH, Batch
-from awrax_calibration.objectives import Score, Series, percentile_objective, softening_slope
-from awrax_calibration.programs import Setup, backward, compiled_forward, scores_and_slopes
+from awrax_calibration.objectives import Score, Series, percentile_objective, softening_gradient
+from awrax_calibration.programs import Setup, backward, compiled_forward, scores_and_gradients
 
 RunTasks = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 """Calls a function once for each tuple of arguments, perhaps in parallel or elsewhere."""
@@ -195,19 +195,19 @@ class Pass:
 
     def scores(self) -> np.ndarray:
         context = self._call.context
-        scores, self._slopes = scores_and_slopes(
+        scores, self._gradients = scores_and_gradients(
             context.score, self.series, self._batch.observed, context.month
         )
         return np.asarray(scores, float)[: self._shape[0], : self._shape[1]]
 
     def gradient(self, weights: np.ndarray) -> np.ndarray:
         """Of the weighted sum of the scores, which must have been computed."""
-        padded = np.zeros(self._slopes["streamflow"].shape[1:], self._call.context.dtype)
+        padded = np.zeros(self._gradients["streamflow"].shape[1:], self._call.context.dtype)
         padded[: self._shape[0], : self._shape[1]] = weights
-        sensitivity = _weighted(self._slopes, padded)
+        sensitivity = _weighted(self._gradients, padded)
         gradient = np.zeros(self._call.positions.shape)
-        for groups, slopes in zip(self._sets, self._backward(sensitivity), strict=True):
-            by_cell = np.asarray(slopes)[: self._shape[0]]
+        for groups, gradients in zip(self._sets, self._backward(sensitivity), strict=True):
+            by_cell = np.asarray(gradients)[: self._shape[0]]
             np.add.at(gradient.swapaxes(0, 1), groups, by_cell.swapaxes(0, 1))
         return gradient
 
@@ -280,7 +280,7 @@ def _mean_gradient_task(
     with _placed(call.context, call.number):
         run = _begin(call, batch)
         scores = run.scores()
-        return scores, run.gradient(np.nan_to_num(shares * softening_slope(scores)))
+        return scores, run.gradient(np.nan_to_num(shares * softening_gradient(scores)))
 
 
 def _series_task(call: Call, batch: Batch, recycled: bool) -> dict[str, np.ndarray]:
@@ -290,14 +290,14 @@ def _series_task(call: Call, batch: Batch, recycled: bool) -> dict[str, np.ndarr
 
 
 @jax.jit
-def _weighted(slopes: Series, weights: Array) -> Series:
-    return jax.tree.map(lambda slope: jnp.where(weights != 0, slope * weights, 0), slopes)
+def _weighted(gradients: Series, weights: Array) -> Series:
+    return jax.tree.map(lambda own: jnp.where(weights != 0, own * weights, 0), gradients)
 
 
 def _objective_and_weights(
     context: Context, scores: np.ndarray, smoothing: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each group's objective, and its slope in each of its catchments' scores."""
+    """Each group's objective, and its gradient in each of its catchments' scores."""
     with jax.enable_x64(True):
         results = [_for_one_start(row, context.members, float(smoothing)) for row in scores]
     values, weights = map(np.array, zip(*results, strict=True))

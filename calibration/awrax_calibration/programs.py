@@ -9,19 +9,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_calibration.batches import Block
-from awrax_calibration.models import run_model
 from awrax_calibration.objectives import Score, Series
 from awrax_calibration.space import Bounded
 from awrax_kernels import tuned_jit
-from awrax_kernels.awral.physics import Physics
-from awrax_kernels.routing.basin import PARAMETERS as RIVER_PARAMETERS
+from awrax_kernels.core.model import LandModel
+from awrax_kernels.routing.variables import RIVER_PARAMETERS
+from awrax_kernels.simulation import simulate
 
 
 class Setup(NamedTuple):
     """What is fixed at compile time."""
 
-    model: str
-    physics: Physics
+    model: LandModel
     free: tuple[Bounded, ...]
     targets: tuple[str, ...]
     soil_depth: float
@@ -49,7 +48,7 @@ def backward(pullback: Callable[[Series], tuple[Array]], sensitivity: Series) ->
 
 
 @partial(jax.jit, static_argnums=0)
-def scores_and_slopes(score: Score, series: Series, observed: Series, month: Array) -> Any:
+def scores_and_gradients(score: Score, series: Series, observed: Series, month: Array) -> Any:
     """Scores `(starts, catchments)`, and each one's gradient in its own series."""
     each = jax.value_and_grad(lambda simulated, observed: score(simulated, observed, month))
     return jax.vmap(jax.vmap(each, 1, (0, 1)), (1, None), (0, 1))(series, observed)
@@ -70,11 +69,19 @@ def _catchment_series(
     free = {each.name: each.value(positions[..., i].ravel()) for i, each in enumerate(setup.free)}
     inputs = block.parameters, block.maps, block.state, block.forcing
     fixed, maps, start, forcing = map(for_each_start, inputs)
-    model = setup.model, setup.physics, setup.targets, setup.soil_depth
     if block.day_of_year is not None:
         day_of_year = jnp.tile(block.day_of_year, starts)
     of_land = {k: v for k, v in (fixed | free).items() if k not in RIVER_PARAMETERS}
-    series, state = run_model(*model, of_land, maps, start, forcing, day_of_year)
+    sources = {
+        "streamflow": {"qtot": 1.0},
+        "et": {"etot": 1.0},
+        "soil_moisture": _soil_shares(setup),
+    }
+    outputs = [output for target in setup.targets for output in sources[target]]
+    run, state = simulate(
+        setup.model, of_land, maps, forcing, day_of_year, state=start, outputs=outputs
+    )
+    series: Any = {t: sum(share * run[k] for k, share in sources[t].items()) for t in setup.targets}
 
     def over_catchments(values: Array) -> Array:
         if block.scored_steps is None:
@@ -89,3 +96,12 @@ def _catchment_series(
         routed = series["streamflow"][setup.warmup_days - setup.river_lead :]
         found["streamflow"] = routed.reshape(-1, starts, cells)
     return found, {k: v[:cells] for k, v in state.items()}
+
+
+def _soil_shares(setup: Setup) -> dict[str, float]:
+    """The share of each soil layer that lies above the observations' depth."""
+    shares, remaining = {}, 1000 * setup.soil_depth
+    for layer, thickness in setup.model.SOIL.items():
+        if remaining > 0:
+            shares[layer], remaining = min(remaining / thickness, 1), remaining - thickness
+    return shares

@@ -7,20 +7,22 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from awrax_calibration.batches import Block
 from awrax_calibration.objectives import Series
 from awrax_calibration.problem import Call, Pass
 from awrax_calibration.programs import Setup, backward
 from awrax_kernels._tuning import map_cases, repeatable_jit
-from awrax_kernels.routing.basin import PARAMETERS, Basin, Boundary, river_of, route_day
+from awrax_kernels.core.rollout import rollout
+from awrax_kernels.routing.basin import Basin, Boundary, river_of, route_day
+from awrax_kernels.routing.variables import RIVER_PARAMETERS
 
 BLOCKS_KEPT = 16  # the others are run again for a gradient
 MOST_REMEMBERED = 2**20  # segment-steps; with more, a gradient runs each day again
 
 
-class Course(NamedTuple):
+class RiverArrays(NamedTuple):
     """The river, in arrays. Its cells are those of all blocks in turn."""
 
     basin: Basin
@@ -43,7 +45,7 @@ class RoutedBatch(NamedTuple):
     observed: dict[str, np.ndarray]
     catchments: np.ndarray
     cells: np.ndarray
-    course: Course
+    arrays: RiverArrays
     steps_per_day: int
 
     def begin(self, call: Call, recycled: bool) -> Pass:
@@ -59,13 +61,13 @@ class _RoutedPass(Pass):
             others.append({k: v for k, v in series.items() if k != "streamflow"})
             if number < BLOCKS_KEPT:
                 self._pullbacks[number] = pullback
-        setup, course = self._call.context.setup, self._batch.course
+        setup, arrays = self._call.context.setup, self._batch.arrays
         positions = self._positions(self._sets.ravel())
         self._route = partial(_compiled, setup, self._batch.steps_per_day)
-        self._inputs = course, positions, runoff
+        self._inputs = arrays, positions, runoff
         flow, storage = self._route(False)(*self._inputs)
         if self._recycled:
-            flow, _ = self._route(False)(course._replace(storage=storage[0]), positions, runoff)
+            flow, _ = self._route(False)(arrays._replace(storage=storage[0]), positions, runoff)
         return {"streamflow": flow, **jax.tree.map(lambda *parts: sum(parts), *others)}
 
     def _backward(self, sensitivity: Series) -> list[Array]:
@@ -81,15 +83,17 @@ class _RoutedPass(Pass):
 def _compiled(setup: Setup, steps: int, gradient: bool) -> Callable[..., Any]:
     """The gauges' flow and the last storage, or else the gradient in positions and runoff."""
 
-    def slopes(course: Course, positions: Array, runoff: list[Array], weights: Array) -> Any:
-        run = partial(_gauge_flow, setup, steps, course)
+    def gradients(
+        arrays: RiverArrays, positions: Array, runoff: list[Array], weights: Array
+    ) -> Any:
+        run = partial(_gauge_flow, setup, steps, arrays)
         return jax.vjp(run, positions, runoff, has_aux=True)[1](weights)
 
-    return repeatable_jit(slopes if gradient else partial(_gauge_flow, setup, steps))
+    return repeatable_jit(gradients if gradient else partial(_gauge_flow, setup, steps))
 
 
 def _gauge_flow(
-    setup: Setup, steps: int, course: Course, positions: Array, runoff: list[Array]
+    setup: Setup, steps: int, arrays: RiverArrays, positions: Array, runoff: list[Array]
 ) -> tuple[Array, Array]:
     """`(scored days, starts, gauges)` in mm/d, from each block's `(days, starts, cells)`."""
     days = len(runoff[0])
@@ -98,18 +102,19 @@ def _gauge_flow(
         free = {
             each.name: each.value(inputs[0][:, i])
             for i, each in enumerate(setup.free)
-            if each.name in PARAMETERS
+            if each.name in RIVER_PARAMETERS
         }
-        river = river_of(course.basin, course.parameters | free, steps)
+        river = river_of(arrays.basin, arrays.parameters | free, steps)
 
         def run_day(storage: Array, today: tuple[Array, Boundary]) -> tuple[Array, Array]:
-            storage, flows = route_day(course.basin, river, storage, *today)
-            return storage, flows.discharge[course.gauges]
+            storage, flows = route_day(arrays.basin, river, storage, *today)
+            return storage, flows.discharge[arrays.gauges]
 
-        is_large = len(course.storage) * days * steps > MOST_REMEMBERED
-        day = jax.checkpoint(run_day, prevent_cse=False) if is_large else run_day
-        storage, flow = lax.scan(day, course.storage, (inputs[1], course.boundary))
-        return flow[setup.river_lead :] * course.depth, storage
+        is_large = len(arrays.storage) * days * steps > MOST_REMEMBERED
+        storage, flow = rollout(
+            run_day, arrays.storage, (inputs[1], arrays.boundary), remember=not is_large
+        )
+        return flow[setup.river_lead :] * arrays.depth, storage
 
     by_start = jnp.concatenate(runoff, axis=-1).swapaxes(0, 1)
     flow, storage = map_cases(for_one_start, (positions, by_start))

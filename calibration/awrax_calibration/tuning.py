@@ -1,10 +1,11 @@
-"""Fine-tuning: shift good parameters towards a few gauges, against a pull back to where they began.
+"""Fine-tuning: shift good parameters towards a few gauges, regularised towards their start.
 
 A shift moves the logit of a parameter's position between its bounds. One shift serves all cells of
 a set, so the pattern among the cells is kept.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -17,21 +18,7 @@ from awrax_calibration.problem import Problem
 
 STEP_SIZE = 0.15
 _ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
-
-
-class Start(NamedTuple):
-    """What is to be tuned."""
-
-    logits: np.ndarray
-    """`(cells, free)`."""
-    cell_set: np.ndarray
-    catchment_set: np.ndarray
-    """The number of each cell's set of shifts, and each catchment's."""
-    pull: np.ndarray
-    """`(sets,)`: the score that a shift of 1 in one parameter must gain."""
-
-    def positions(self, shifts: np.ndarray) -> np.ndarray:
-        return np.asarray(expit(self.logits + shifts[self.cell_set]))
+adam_direction = jax.jit(_ADAM.update)
 
 
 class Tuning(NamedTuple):
@@ -42,40 +29,60 @@ class Tuning(NamedTuple):
     moments: Any
     best: np.ndarray
     history: np.ndarray
-    """`(steps so far, sets)`: the mean softened score, less the pull."""
+    """`(steps so far, sets)`: the mean softened score, less the regularisation."""
 
 
-def untuned(start: Start) -> Tuning:
-    shifts = np.zeros((len(start.pull), start.logits.shape[1]), np.float32)
-    return Tuning(shifts, jax.device_get(_ADAM.init(shifts)), shifts, np.empty((0, len(shifts))))
+@dataclass
+class Start:
+    """What is to be tuned."""
 
+    logits: np.ndarray
+    """`(cells, free)`."""
+    cell_set: np.ndarray
+    catchment_set: np.ndarray
+    """The number of each cell's set of shifts, and each catchment's."""
+    regularisation: np.ndarray
+    """`(sets,)`: the score that a shift of 1 in one parameter must gain."""
 
-def tune(problem: Problem, start: Start, tuning: Tuning, steps: int) -> Iterator[Tuning]:
-    """Take the remaining Adam steps, and yield after each. `problem` takes a set for each cell."""
-    sizes, pull = np.bincount(start.catchment_set), start.pull[:, np.newaxis]
-    everywhere = np.ones((1, len(start.catchment_set)), bool)
-    for step in range(len(tuning.history), steps):
-        shifts, positions = tuning.shifts, start.positions(tuning.shifts)
-        (scores,), (slopes,) = problem.mean_gradient(positions[np.newaxis], everywhere)
-        means = np.bincount(start.catchment_set, np.asarray(softened(scores))) / sizes
-        value = np.nan_to_num(means - (pull * shifts**2).sum(axis=1), nan=-np.inf)
-        better = value > tuning.history.max(axis=0, initial=-np.inf)
+    def positions(self, shifts: np.ndarray) -> np.ndarray:
+        return np.asarray(expit(self.logits + shifts[self.cell_set]))
 
-        gradient = np.zeros(shifts.shape)
-        by_logit = np.nan_to_num(slopes, posinf=0, neginf=0) * positions * (1 - positions)
-        np.add.at(gradient, start.cell_set, by_logit)
-        gradient = gradient * (sizes.sum() / sizes)[:, np.newaxis] - 2 * pull * shifts
-        direction, moments = jax.device_get(
-            adam_direction(gradient.astype(np.float32), tuning.moments)
-        )
-        size = np.float32(STEP_SIZE * min(1, 2 - 2 * step / steps))
-        tuning = Tuning(
-            shifts + size * direction,
-            moments,
-            np.where(better[:, np.newaxis], shifts, tuning.best),
-            np.vstack([tuning.history, value]),
-        )
-        yield tuning
+    def untuned(self) -> Tuning:
+        shifts = np.zeros((len(self.regularisation), self.logits.shape[1]), np.float32)
+        history = np.empty((0, len(shifts)))
+        return Tuning(shifts, jax.device_get(_ADAM.init(shifts)), shifts, history)
 
+    def tune(self, problem: Problem, tuning: Tuning, steps: int) -> Iterator[Tuning]:
+        """Take the remaining Adam steps, and yield after each. `problem` is `by_cell`."""
+        sets = self.catchment_set.max() + 1
+        for step in range(len(tuning.history), steps):
+            shifts, positions = tuning.shifts, self.positions(tuning.shifts)
+            counted = self.counted(tuning.history)[np.newaxis]
+            (scores,), (gradients,) = problem.mean_gradient(positions[np.newaxis], counted)
+            by_logit = np.nan_to_num(gradients, posinf=0, neginf=0) * positions * (1 - positions)
+            value, gradient, pace = self.gain(shifts, scores, by_logit)
+            gradient = gradient - 2 * self.regularisation[:, np.newaxis] * shifts
+            direction, moments = jax.device_get(
+                adam_direction(gradient.astype(np.float32), tuning.moments)
+            )
+            better = value[:sets] > tuning.history[:, :sets].max(axis=0, initial=-np.inf)
+            size = STEP_SIZE * min(1, 2 - 2 * step / steps) * pace
+            tuning = Tuning(
+                (shifts + size * direction).astype(np.float32),
+                moments,
+                np.where(better[:, np.newaxis], shifts, tuning.best),
+                np.vstack([tuning.history, value]),
+            )
+            yield tuning
 
-adam_direction = jax.jit(_ADAM.update)
+    def counted(self, history: np.ndarray) -> np.ndarray:
+        """The catchments that the next step learns from."""
+        return np.ones(len(self.catchment_set), bool)
+
+    def gain(self, shifts: np.ndarray, scores: np.ndarray, by_logit: np.ndarray) -> tuple[Any, ...]:
+        """A row of the history, the scores' gradient in the shifts, and the pace of a step."""
+        sizes, gradient = np.bincount(self.catchment_set), np.zeros(shifts.shape)
+        means = np.bincount(self.catchment_set, np.asarray(softened(scores))) / sizes
+        value = means - (self.regularisation[:, np.newaxis] * shifts**2).sum(axis=1)
+        np.add.at(gradient, self.cell_set, by_logit)
+        return np.nan_to_num(value, nan=-np.inf), gradient * (sizes.sum() / sizes)[:, np.newaxis], 1

@@ -9,16 +9,16 @@ DIFFERENCE = 0.01  # of the range; wide enough to see past the model's threshold
 MOST_PERSISTENCE = 0.99
 
 
-def root_flow_slopes(problem: Problem, position: np.ndarray) -> np.ndarray:
-    """`(days, catchments, free)`: the slope of the square root of flow in each position."""
-    slopes = []
+def root_flow_gradients(problem: Problem, position: np.ndarray) -> np.ndarray:
+    """`(days, catchments, free)`: the gradient of the square root of flow in each position."""
+    gradients = []
     for move in DIFFERENCE * np.eye(len(position)):
         low, high = (np.clip(position + side * move, 0, 1) for side in (-1, 1))
         below, above = (
             root(problem.series(each[np.newaxis])["streamflow"]) for each in (low, high)
         )
-        slopes.append((above - below) / (high - low).sum())
-    return np.stack(slopes, axis=-1)
+        gradients.append((above - below) / (high - low).sum())
+    return np.stack(gradients, axis=-1)
 
 
 def root(flow: np.ndarray) -> np.ndarray:
@@ -26,14 +26,14 @@ def root(flow: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(flow, 0))
 
 
-def covariance(residuals: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """`(free, free)`, from `(days, catchments)` residuals with NaN in gaps, and their slopes.
+def covariance(residuals: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """`(free, free)`, from `(days, catchments)` residuals with NaN in gaps, and their gradients.
 
     Each catchment's residuals are taken as first-order autoregressive, and are whitened by their
     own lag-one correlation. Catchments are taken as independent.
     """
-    precision = np.eye(slopes.shape[-1]) / PRIOR_VARIANCE
-    for errors, own in zip(residuals.T, slopes.swapaxes(0, 1), strict=True):
+    precision = np.eye(gradients.shape[-1]) / PRIOR_VARIANCE
+    for errors, own in zip(residuals.T, gradients.swapaxes(0, 1), strict=True):
         paired = ~np.isnan(errors[1:] + errors[:-1])
         today, yesterday = errors[1:][paired], errors[:-1][paired]
         if yesterday.any():

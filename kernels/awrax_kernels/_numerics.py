@@ -1,5 +1,7 @@
 """Elementary functions chosen for vector speed and for finite gradients at their edges."""
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -48,3 +50,12 @@ def arccos_and_sine(cosine: Array) -> tuple[Array, Array]:
 def drained_fraction(rate: ArrayLike) -> Array:
     """The share of a linear reservoir that leaves in a day, `1 - exp(-rate)`."""
     return -jnp.expm1(-jnp.asarray(rate))
+
+
+def delay(
+    shares: Sequence[Array], in_transit: Sequence[Array], flow: Array
+) -> tuple[tuple[Array, ...], Array]:
+    """Through a unit hydrograph: what is due on each later day, and what arrives today (mm)."""
+    waiting = *in_transit, jnp.zeros_like(flow)
+    today, *later = (due + share * flow for due, share in zip(waiting, shares, strict=True))
+    return tuple(later), today

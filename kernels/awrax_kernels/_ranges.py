@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from awrax_kernels.awral.variables import POSITIVE, Variable
+from awrax_kernels.core.variables import POSITIVE, Variable
 
 
 def infeasible(values: np.ndarray, declared: Variable) -> np.ndarray:

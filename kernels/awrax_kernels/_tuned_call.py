@@ -87,9 +87,9 @@ def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, jaxpr: ClosedJaxpr)
         return jax.linearize(of_moving, *compress(primals, moving), has_aux=True)[1:]
 
     linear, outputs = tuned_call(linearised)(*primals)
-    slopes = tuned_call(lambda f, own: f(*own))(linear, list(compress(tangents, moving)))
+    gradients = tuned_call(lambda f, own: f(*own))(linear, list(compress(tangents, moving)))
     still = [ad.Zero(aval.to_tangent_aval()) for aval in jaxpr.out_avals]
-    return outputs, _merged(moved, slopes, still)
+    return outputs, _merged(moved, gradients, still)
 
 
 def _transpose(cotangents: Sequence[Any], *args: Any, jaxpr: ClosedJaxpr) -> list[Any]:
@@ -103,8 +103,8 @@ def _transpose(cotangents: Sequence[Any], *args: Any, jaxpr: ClosedJaxpr) -> lis
 
         return jax.linear_transpose(of_linear, *compress(jaxpr.in_avals, linear))(cotangents)
 
-    slopes = tuned_call(transposed)(known, list(compress(cotangents, felt)))
-    return _merged(linear, slopes, [None] * len(args))
+    gradients = tuned_call(transposed)(known, list(compress(cotangents, felt)))
+    return _merged(linear, gradients, [None] * len(args))
 
 
 def _batch(args: Sequence[Any], axes: Sequence[int | None], *, jaxpr: ClosedJaxpr) -> Any:

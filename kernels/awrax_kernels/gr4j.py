@@ -1,86 +1,84 @@
 """GR4J (Perrin, Michel and Andreassian 2003), the four-parameter yardstick of the AWRA-L report."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from awrax_kernels._numerics import greater
-from awrax_kernels._scan import scan_cells
-from awrax_kernels.awral.variables import POSITIVE, Variable
+from awrax_kernels._numerics import delay, greater
+from awrax_kernels.core.day import Day
+from awrax_kernels.core.model import LandModel, Named
+from awrax_kernels.core.variables import POSITIVE, Parameter, Store, flux
 
 LONGEST_DELAY = 10  # days
-
-PARAMETERS = {
-    "x1": Variable("x1", "mm", "Capacity of the production store", POSITIVE, 1e5),
-    "x2": Variable("x2", "mm d-1", "Groundwater exchange", -100, 100),
-    "x3": Variable("x3", "mm", "Capacity of the routing store", POSITIVE, 1e5),
-    "x4": Variable("x4", "d", "Time base of the unit hydrograph", 0.5, LONGEST_DELAY),
-}
-DEFAULTS = {"x1": 350.0, "x2": 0.0, "x3": 90.0, "x4": 1.7}
-BOUNDS = {"x1": (10.0, 3000.0), "x2": (-10.0, 5.0), "x3": (1.0, 1000.0), "x4": (0.5, 10.0)}
+_SLOW, _QUICK = ([f"uh{n}_{day}" for day in range(1, n * LONGEST_DELAY)] for n in (1, 2))
 
 
-class Catchment(NamedTuple):
-    production_capacity: Array
-    exchange: Array
-    routing_capacity: Array
-    slow_ordinates: tuple[Array, ...]
-    quick_ordinates: tuple[Array, ...]
+class GR4J(LandModel):
+    """A production store, two unit hydrographs, and a routing store that trades with the ground."""
 
-
-class Stores(NamedTuple):
-    """In mm. The tuples hold the water due on each coming day."""
-
-    production: Array
-    routing: Array
-    slow: tuple[Array, ...]
-    quick: tuple[Array, ...]
-
-
-def gr4j(parameters: Mapping[str, Array], rain: Array, potential_evaporation: Array) -> Array:
-    """Daily flow in mm, `(days, cells)`, from stores that start 30% and 50% full."""
-    x1, x2, x3, x4 = (jnp.broadcast_to(parameters[name], rain.shape[1:]) for name in PARAMETERS)
-
-    def rising(share: Array) -> Array:
-        return jnp.clip(share, 0, 1) ** 2.5
-
-    slow = [rising(day / x4) for day in range(LONGEST_DELAY + 1)]
-    quick = [
-        (rising(day / x4) + 1 - rising(2 - day / x4)) / 2 for day in range(2 * LONGEST_DELAY + 1)
-    ]
-    ordinates = [tuple(jnp.diff(jnp.stack(curve), axis=0)) for curve in (slow, quick)]
-    empty = [(jnp.zeros_like(x1),) * (len(each) - 1) for each in ordinates]
-    start = Stores(0.3 * x1, 0.5 * x3, *empty)
-    forcing = rain, potential_evaporation
-    return scan_cells(_day, Catchment(x1, x2, x3, *ordinates), start, forcing, ())[1]
-
-
-def _day(
-    catchment: Catchment, stores: Stores, weather: tuple[Array, Array], _: tuple[()]
-) -> tuple[Stores, Array]:
-    capacity, fill = (
-        catchment.production_capacity,
-        stores.production / catchment.production_capacity,
+    PARAMETERS = (
+        Parameter("x1", "mm", "Capacity of the production store",
+                  POSITIVE, 1e5, default=350.0, bounds=(10, 3000)),
+        Parameter("x2", "mm d-1", "Groundwater exchange", -100, 100, default=0.0, bounds=(-10, 5)),
+        Parameter("x3", "mm", "Capacity of the routing store",
+                  POSITIVE, 1e5, default=90.0, bounds=(1, 1000)),
+        Parameter("x4", "d", "Time base of the unit hydrograph", 0.5, LONGEST_DELAY, default=1.7),
+    )  # fmt: skip
+    STORES = (
+        Store("production", "mm", "Production store", role="shallow"),
+        Store("routing", "mm", "Routing store", role="groundwater"),
+        *(
+            Store(name, "mm", f"Flow that is due in {name[4:]} d", role="stream")
+            for name in (*_SLOW, *_QUICK)
+        ),
     )
-    net_rain = greater(weather[0] - weather[1], 0.0)
-    wetting = jnp.tanh(net_rain / capacity)
-    drying = jnp.tanh(greater(weather[1] - weather[0], 0.0) / capacity)
-    soaked = capacity * (1 - fill**2) * wetting / (1 + fill * wetting)
-    evaporated = stores.production * (2 - fill) * drying / (1 + (1 - fill) * drying)
-    production = stores.production + soaked - evaporated
-    percolation = _leak(production, 9 / 4 * capacity)
+    OUTPUTS = (flux("exchange", "Water gained by groundwater exchange", 1),)
+    TARGETS = ("streamflow",)
 
-    effective = net_rain - soaked + percolation
-    slow_flow, slow = _delayed(stores.slow, catchment.slow_ordinates, 0.9 * effective)
-    quick_flow, quick = _delayed(stores.quick, catchment.quick_ordinates, 0.1 * effective)
-    level = greater(stores.routing / catchment.routing_capacity, 1e-6)
-    exchange = catchment.exchange * level**3 * jnp.sqrt(level)
-    routing = greater(stores.routing + slow_flow + exchange, 0.0)
-    released = _leak(routing, catchment.routing_capacity)
-    flow = released + greater(quick_flow + exchange, 0.0)
-    return Stores(production - percolation, routing - released, slow, quick), flow
+    def prepare(self, values: Named) -> dict[str, Any]:
+        def rising(share: Array) -> Array:
+            return jnp.clip(share, 0, 1) ** 2.5
+
+        times = [day / values["x4"] for day in range(2 * LONGEST_DELAY + 1)]
+        curves = {
+            "slow": [rising(time) for time in times[: LONGEST_DELAY + 1]],
+            "quick": [(rising(time) + 1 - rising(2 - time)) / 2 for time in times],
+        }
+        ordinates = {k: [b - a for a, b in pairwise(curve)] for k, curve in curves.items()}
+        return {name: values[name] for name in ("x1", "x2", "x3")} | ordinates
+
+    def initial_state(self, cell: dict[str, Any]) -> Named:
+        empty = dict.fromkeys(self.stores, 0 * cell["x1"])
+        return empty | {"production": 0.3 * cell["x1"], "routing": 0.5 * cell["x3"]}
+
+    def capacities(self, cell: dict[str, Any]) -> Named:
+        return {"production": cell["x1"]}
+
+    def step(self, cell: dict[str, Any], state: Named, day: Day) -> tuple[Named, Named]:
+        capacity, store = cell["x1"], state["production"]
+        net_rain = greater(day.precip - day.pet, 0.0)
+        fill, wetting = store / capacity, jnp.tanh(net_rain / capacity)
+        drying = jnp.tanh(greater(day.pet - day.precip, 0.0) / capacity)
+        soaked = capacity * (1 - fill**2) * wetting / (1 + fill * wetting)
+        evaporated = store * (2 - fill) * drying / (1 + (1 - fill) * drying)
+        store = store + soaked - evaporated
+        percolation = _leak(store, 9 / 4 * capacity)
+
+        effective = net_rain - soaked + percolation
+        slow, slow_flow = delay(cell["slow"], [state[k] for k in _SLOW], 0.9 * effective)
+        quick, quick_flow = delay(cell["quick"], [state[k] for k in _QUICK], 0.1 * effective)
+        level = greater(state["routing"] / cell["x3"], 1e-6)
+        exchange, held = cell["x2"] * level**3 * jnp.sqrt(level), state["routing"] + slow_flow
+        routing, direct = greater(held + exchange, 0.0), greater(quick_flow + exchange, 0.0)
+        released = _leak(routing, cell["x3"])
+        after = dict(zip((*_SLOW, *_QUICK), (*slow, *quick), strict=True))
+        return after | {"production": store - percolation, "routing": routing - released}, {
+            "qtot": released + direct,
+            "etot": day.precip - net_rain + evaporated,
+            "exchange": (routing - held) + (direct - quick_flow),
+        }
 
 
 def _leak(store: Array, scale: Array) -> Array:
@@ -88,13 +86,3 @@ def _leak(store: Array, scale: Array) -> Array:
     fullness = (store / scale) ** 4
     root = jnp.sqrt(jnp.sqrt(1 + fullness))
     return store * fullness / (root * (root + 1) * (root**2 + 1))
-
-
-def _delayed(
-    due: tuple[Array, ...], ordinates: tuple[Array, ...], water: Array
-) -> tuple[Array, tuple[Array, ...]]:
-    today, *later = (
-        old + share * water
-        for old, share in zip((*due, jnp.zeros_like(water)), ordinates, strict=True)
-    )
-    return today, tuple(later)

@@ -12,7 +12,8 @@ import pytest
 import awrax
 from awrax.inputs.job import open_config
 from awrax_kernels.awral.physics import PROCESSES
-from awrax_kernels.awral.variables import OUTPUTS, in_use
+from awrax_kernels.awral.variables import OUTPUTS
+from awrax_kernels.core.variables import in_use
 
 pytestmark = pytest.mark.slow
 SEEDS = range(int(os.environ.get("AWRAX_MIXES", "1")))

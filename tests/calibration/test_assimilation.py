@@ -20,11 +20,9 @@ from awrax_calibration.assimilation.water_balance import (
 )
 from awrax_calibration.quantiles import matched
 from awrax_kernels import tuned_jit
-from awrax_kernels.awral.atmosphere import Weather
-from awrax_kernels.awral.cells import make_cells
-from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.state import default_state
-from awrax_kernels.awral.sun import season
+from awrax_kernels.core.cells import prepare_cells, started
+from awrax_kernels.models import MODELS
+from awrax_kernels.weather.sun import season
 from tests.cases import random_case
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -132,12 +130,12 @@ def test_the_filter_gives_the_kalman_mean_and_covariance(shared):
 
 @pytest.mark.slow
 def test_the_adjoint_passes_the_dot_product_and_taylor_tests():
-    days, cells, physics = 20, 16, PHYSICS["v5"]
+    days, cells, model = 20, 16, MODELS["v5"]
     parameters, landscape, forcing, dates = random_case(7, cells, days)
-    built = jax.jit(make_cells, static_argnums=(2, 3))(parameters, landscape, cells, physics)
+    built = jax.jit(prepare_cells, static_argnums=(0, 2))(model, parameters | landscape, cells)
     errors = Errors(StoreErrors(0.05, 0.05, 0.02, 0.2, 10, 0), 0.5, 1.0, 0.05, 0.3, 0.1, False)
     system = water_balance_system(
-        built, physics, errors, (), tuple(each.operator for each in KINDS.values())
+        model, built, errors, (), tuple(each.operator for each in KINDS.values())
     )
     random, ones = np.random.default_rng(1), np.ones(days)
     observed = Observed(
@@ -149,12 +147,12 @@ def test_the_adjoint_passes_the_dot_product_and_taylor_tests():
         None,
     )
     window = Window(
-        (Weather(**forcing), season(dates, physics, float)),
+        (forcing, season(dates, model.meteorology, float)),
         ones > 0,
         (observed,) * len(KINDS),
         None,
     )
-    start = Estimate(default_state(built, physics), np.zeros(cells))
+    start = Estimate(started(model, built, {}), np.zeros(cells))
     controls, direction = random.normal(
         0, 1, (2, system.starting_shocks + days * system.daily_shocks, cells)
     )

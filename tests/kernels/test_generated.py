@@ -14,11 +14,11 @@ from jax.sharding import AbstractDevice, AbstractMesh, use_abstract_mesh
 from awrax_kernels._generated import cpu
 from awrax_kernels._loop import Loop
 from awrax_kernels.awral import default_parameters, simulate
-from awrax_kernels.awral.advance import Blocks, Common, Program, advance
-from awrax_kernels.awral.advance_fused import advance_fused, compiled_fused
-from awrax_kernels.awral.lane import advance_loop, dates_of
-from awrax_kernels.awral.parameters import defaults_in_use
+from awrax_kernels.awral.model import Awral
 from awrax_kernels.awral.physics import PHYSICS, PROCESSES, physics_named
+from awrax_kernels.backends.fused import advance_fused, compiled_fused
+from awrax_kernels.backends.lane import advance_loop, dates_of, packed
+from awrax_kernels.backends.xla import Blocks, Common, advance
 from tests.cases import random_case, reference_case
 
 FUNCTIONS = {
@@ -76,28 +76,23 @@ def test_a_primitive_with_no_translation_is_named():
 def streamed(case, physics, outputs, dtype):
     """The arguments of `advance`, with every parameter as a field."""
     parameters, maps, forcing, days = case
-    maps, (length, cells) = dict(maps), forcing["precip"].shape
-    percentiles, heights = maps.pop("hypsometric_percentile"), maps.pop("height")
-    named = defaults_in_use(physics) | parameters | maps
-    fields = np.vstack([*(np.broadcast_to(each, cells) for each in named.values()), heights])
-    program = Program(physics, (), tuple(named), tuple(forcing), outputs, length, False)
+    model, (length, cells) = Awral(physics.options, physics.name), forcing["precip"].shape
+    named = {k: np.broadcast_to(v, cells) for k, v in (model.defaults | parameters).items()}
+    program, shared, fields = packed(model, named, maps, tuple(forcing), outputs, length)
     slots = np.arange(length, dtype=np.int32)
-    common = Common(np.empty(0, dtype), percentiles.astype(dtype), days, slots, slots < 0)
+    common = Common(shared.astype(dtype), dates_of(program, days, slots < 0).astype(dtype), slots)
     weather = tuple(each.astype(dtype) for each in forcing.values())
     carry = np.full((program.carry_rows, cells), np.nan, dtype)
     return program, common, Blocks(np.int32(length), fields.astype(dtype), weather), carry
 
 
 def on_the_cpu(program, common, blocks, carry, lanes=(slice(None),)):
-    kernel = cpu.Kernel(cpu.generate(advance_loop(program, carry.dtype, len(common.percentiles))))
-    dates = dates_of(program, common.day_of_year, common.continues)
+    kernel = cpu.Kernel(cpu.generate(advance_loop(program, carry.dtype)))
     for own in lanes:
         read = [each[:, own] for each in (blocks.fields, carry, *blocks.forcing)]
         found = np.empty((len(program.outputs), *read[-1].shape), carry.dtype)
         kernel(
-            common.percentiles,
-            dates,
-            common.slot,
+            *common,
             read,
             [np.empty_like(read[1], order="C"), *found],
         )
@@ -162,7 +157,8 @@ def test_the_gpu_kernel_gives_the_bureaus_flow_when_it_is_interpreted(gpu, gpu_c
 def test_the_gpu_kernel_adds_up_periods_as_xla_does(gpu, gpu_call):
     program, (common, blocks, carry), _ = gpu_call
     program, day = program._replace(totals=True, slots=3), np.arange(64, dtype=np.int32)
-    common = common._replace(slot=(day + 5) // 30, continues=(day + 5) % 30 > 0)
+    dates = np.column_stack([common.dates[:, :-1], (day + 5) % 30 > 0])
+    common = common._replace(slot=(day + 5) // 30, dates=dates)
     arguments = common, blocks, jnp.concatenate([carry, jnp.ones_like(carry[:, :1])], axis=1)
     found = jax.jit(partial(advance_fused, program, interpret=True))(*arguments)
     expected = jax.jit(partial(advance, program))(*arguments)

@@ -4,13 +4,20 @@ import pytest
 from hydrogr._hydrogr import gr4j as independent_gr4j
 from jax.test_util import check_grads
 
-from awrax_kernels.gr4j import BOUNDS, gr4j
+from awrax_kernels.gr4j import GR4J
+from awrax_kernels.simulation import simulate
 
+BOUNDS = GR4J().search_space()[0]
 RANDOM = np.random.default_rng(0)
 RAIN = RANDOM.exponential(12, (400, 16)) * (RANDOM.random((400, 16)) < 0.3)
 DEMAND = RANDOM.uniform(0, 7, RAIN.shape)
 PARAMETERS = {name: RANDOM.uniform(*bounds, 16) for name, bounds in BOUNDS.items()}
 pytestmark = pytest.mark.usefixtures("x64")
+
+
+def gr4j(parameters, rain, demand):
+    forcing = {"precip": rain, "pet": demand}
+    return simulate(GR4J(), parameters, {}, forcing, np.ones(len(rain))).outputs["qtot"]
 
 
 def test_flows_agree_with_hydrogr():

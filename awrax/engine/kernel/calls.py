@@ -14,9 +14,9 @@ from awrax.base.generated import cpu_kernel
 from awrax.engine.kernel import accelerator
 from awrax.engine.machine import Machine
 from awrax_kernels._tuning import CPU_BLOCK, VECTOR_LANES, on_cpu
-from awrax_kernels.awral.advance import BLOCK_AXIS, Blocks, Common, Program, compiled_advance
-from awrax_kernels.awral.advance_fused import compiled_fused
-from awrax_kernels.awral.lane import advance_loop, dates_of
+from awrax_kernels.backends.fused import compiled_fused
+from awrax_kernels.backends.lane import Program, advance_loop, dates_of
+from awrax_kernels.backends.xla import BLOCK_AXIS, Blocks, Common, compiled_advance
 
 CALL_DAYS = 128
 COUPLED_DAYS = 32  # in a call that holds every cell
@@ -78,7 +78,6 @@ def advance_lanes(
     program: Program,
     shape: CallShape,
     shared: np.ndarray,
-    percentiles: np.ndarray,
     lanes: Lanes,
     days: range,
     period: np.ndarray,
@@ -91,9 +90,9 @@ def advance_lanes(
     count, dtype = lanes.carry.shape[-1], lanes.carry.dtype
     totals = np.empty((len(program.outputs), period[-1] - period[1] + 1, count), dtype)
     new_carry = np.empty_like(lanes.carry)
-    calls = list(calls_over(days, period, CALL_DAYS, calendar))
-    work = _Work(program, shape, shared, percentiles, lanes, calls, new_carry, totals)
-    if shape.one_cpu and (code := cpu_kernel(advance_loop, program, dtype, len(percentiles))):
+    calls = list(calls_over(program, days, period, CALL_DAYS, calendar))
+    work = _Work(program, shape, shared, lanes, calls, new_carry, totals)
+    if shape.one_cpu and (code := cpu_kernel(advance_loop, program, dtype)):
         _in_machine_code(work, code)
     else:
         with accelerator.turn(), jax.enable_x64(dtype == np.float64):
@@ -105,7 +104,6 @@ class _Work(NamedTuple):
     program: Program
     shape: CallShape
     shared: np.ndarray
-    percentiles: np.ndarray
     lanes: Lanes
     calls: list[tuple[slice, slice, list[np.ndarray]]]
     new_carry: np.ndarray
@@ -118,20 +116,19 @@ class _Work(NamedTuple):
 
 
 def _in_machine_code(work: _Work, kernel: Callable[..., None]) -> None:
-    lanes, uniform = work.lanes, np.concatenate([work.shared, work.percentiles])
+    lanes = work.lanes
     for part in work.parts:
         carry = lanes.carry[:, part]
         for now, periods, daily in work.calls:
-            day_of_year, slots, continues = (each[: now.stop - now.start] for each in daily)
+            dates, slots = (each[: now.stop - now.start] for each in daily)
             read = lanes.fields[:, part], carry, *(_of(f[now], part) for f in lanes.forcing)
             carry = np.empty(carry.shape, carry.dtype)
-            dates = dates_of(work.program, day_of_year, continues)
-            kernel(uniform, dates, slots, read, (carry, *work.totals[:, periods, part]))
+            kernel(work.shared, dates, slots, read, (carry, *work.totals[:, periods, part]))
         work.new_carry[:, part] = carry
 
 
 def _through_jax(work: _Work) -> None:
-    program, shape, shared, percentiles, lanes, calls, new_carry, totals = work
+    program, shape, shared, lanes, calls, new_carry, totals = work
     mesh = device_mesh(shape.devices)
     kernel = (compiled_advance if on_cpu() else compiled_fused)(program, mesh)
     place = NamedSharding(mesh, PartitionSpec(BLOCK_AXIS)) if mesh else None
@@ -144,8 +141,8 @@ def _through_jax(work: _Work) -> None:
                 jax.device_put(_to_blocks(rows, part, shape, len(rows)), place)
                 for rows in (lanes.fields, lanes.carry)
             )
-            for now, periods, daily in calls:
-                common = Common(shared, percentiles, *daily)
+            for now, periods, (dates, slots) in calls:
+                common = Common(shared, dates.astype(shared.dtype), slots)
                 forcing = tuple(_to_blocks(f[now], part, shape, CALL_DAYS) for f in lanes.forcing)
                 blocks = Blocks(occupied * np.int32(now.stop - now.start), fields, forcing)
                 carry, written = kernel(common, jax.device_put(blocks, place), carry)
@@ -163,15 +160,15 @@ def _through_jax(work: _Work) -> None:
 
 
 def calls_over(
-    days: range, period: np.ndarray, length: int, calendar: Calendar = STANDARD
+    program: Program, days: range, period: np.ndarray, length: int, calendar: Calendar = STANDARD
 ) -> Iterator[tuple[slice, slice, list[np.ndarray]]]:
     """For each call: its days, its rows of the totals, and the daily series of `Common`, padded."""
     continued, period = np.diff(period) == 0, period[1:] - period[1]
     for start in range(0, len(days), length):
         now = slice(start, min(start + length, len(days)))
         slot = (period[now] - period[start]).astype(np.int32)
-        daily = calendar.solar_day(np.array(days[now])), slot, continued[now]
-        padded = [np.pad(each, (0, length - len(slot)), constant_values=1) for each in daily]
+        daily = dates_of(program, calendar.solar_day(np.array(days[now])), continued[now]), slot
+        padded = [each[np.arange(length).clip(max=len(slot) - 1)] for each in daily]
         yield now, slice(period[start], period[now][-1] + 1), padded
 
 

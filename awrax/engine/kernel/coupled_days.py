@@ -10,11 +10,11 @@ from dask.system import CPU_COUNT
 
 from awrax.base.generated import cpu_kernel
 from awrax.engine.kernel.calls import aligned_empty
-from awrax_kernels.awral.advance import Common, Program
-from awrax_kernels.awral.advance_coupled import JOINED_OUTPUTS, compiled_joining
-from awrax_kernels.awral.grid import Grid
-from awrax_kernels.awral.lane import advance_loop, dates_of
-from awrax_kernels.awral.lateral_passes import PASSES, MappedAquifer, pass_loop
+from awrax_kernels.backends.coupled import compiled_joining
+from awrax_kernels.backends.lane import Program, advance_loop
+from awrax_kernels.backends.xla import Common
+from awrax_kernels.lateral.grid import LATERAL_OUTPUTS, Grid
+from awrax_kernels.lateral.passes import PASSES, MappedAquifer, pass_loop
 
 BLOCKS_PER_THREAD = 1024  # fewer are not worth waking one for
 
@@ -26,16 +26,16 @@ class OwnStep(NamedTuple):
     passes: dict[str, Callable[..., None]]
 
 
-def own_step(program: Program, dtype: np.dtype, points: int) -> OwnStep | None:
+def own_step(program: Program, dtype: np.dtype) -> OwnStep | None:
     # Finding a cell's constants anew each day is quicker than reading them from main memory.
-    if not (step := cpu_kernel(advance_loop, _uncoupled(program), dtype, points)):
+    if not (step := cpu_kernel(advance_loop, _uncoupled(program), dtype)):
         return None
     passes = {name: made for name in PASSES if (made := cpu_kernel(pass_loop, name, dtype))}
     return OwnStep(step, passes) if len(passes) == len(PASSES) else None
 
 
 def _uncoupled(program: Program) -> Program:
-    outputs = tuple(name for name in program.outputs if name not in JOINED_OUTPUTS)
+    outputs = tuple(name for name in program.outputs if name not in LATERAL_OUTPUTS)
     return program._replace(outputs=outputs, totals=False, slots=1, stages=())
 
 
@@ -54,11 +54,10 @@ def coupled_days(
     """
     own, (blocks, _, width), dtype = _uncoupled(program), carry.shape, carry.dtype
     begin, terms, finish = compiled_joining(program)
-    undated = common._replace(day_of_year=None, slot=None, continues=None)
-    joined, networks, state, totals = begin(undated, grid, fields, carry)
+    joined, state, totals = begin(common._replace(dates=None, slot=None), grid, fields, carry)
     aquifers = [
         MappedAquifer(kernels.passes, network, grid, stages)
-        for network, stages in zip(networks, program.stages, strict=True)
+        for network, stages in zip(joined.networks, program.stages, strict=True)
     ]
     before, after, outputs = (
         aligned_empty((rows, blocks * width), dtype)
@@ -66,8 +65,7 @@ def coupled_days(
     )
     before[:] = state
     written = np.empty((len(program.outputs), common.slot[-1] + 1, blocks * width), dtype)
-    uniform = np.concatenate([common.parameters, common.percentiles])
-    dates, first_row = dates_of(own, common.day_of_year, common.continues), np.zeros(1, int)
+    dates, first_row = common.dates, np.zeros(1, int)
     threads = max(1, min(CPU_COUNT, blocks // BLOCKS_PER_THREAD))
     shares = list(pairwise(np.linspace(0, blocks, threads + 1).astype(int).tolist()))
 
@@ -75,7 +73,7 @@ def coupled_days(
         lanes = slice(share[0] * width, share[1] * width)
         read = fields[slice(*share)], before[:, lanes], *(row[:, lanes] for row in weather)
         results = after[:, lanes], *outputs[:, np.newaxis, lanes]
-        kernels.step(uniform, dates[day : day + 1], first_row, read, results)
+        kernels.step(common.shared, dates[day : day + 1], first_row, read, results)
 
     with ThreadPoolExecutor(threads) as pool:
         spread: Any = pool.map if threads > 1 else map
@@ -83,7 +81,7 @@ def coupled_days(
             list(spread(step_share, shares))
             volumes = list(spread(MappedAquifer.inflow, aquifers, terms(joined, before, after)))
             named = dict(zip(own.outputs, outputs, strict=True))
-            moved, values = finish(joined, volumes, after, named, totals, common.continues[day])
+            moved, values = finish(joined, volumes, after, named, totals, dates[day, -1] != 0)
             for target, found in zip(written[:, common.slot[day]], values, strict=True):
                 target[:] = found
             for row, store in moved.items():

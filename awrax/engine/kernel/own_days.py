@@ -8,8 +8,8 @@ from awrax.base.calendars import Calendar
 from awrax.base.periods import Periods
 from awrax.engine.kernel.calls import CallShape, Lanes, advance_lanes
 from awrax.inputs.weather.own_days import Spans, inside
-from awrax_kernels.awral.advance import Program
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.backends.lane import Program
+from awrax_kernels.weather.variables import FORCING
 
 _UNUSED = 10.0  # a value that needs no repair
 
@@ -25,7 +25,6 @@ def advance_own_days(
     program: Program,
     shape: CallShape,
     shared: np.ndarray,
-    percentiles: np.ndarray,
     lanes: Lanes,
     days: range,
     period: np.ndarray,
@@ -35,7 +34,7 @@ def advance_own_days(
 
     Its totals there are not to be used.
     """
-    fixed = program, shape, shared, percentiles
+    fixed = program, shape, shared
     if spans is None:
         return advance_lanes(*fixed, lanes, days, period, calendar)
     carry, count = lanes.carry.copy(), lanes.carry.shape[-1]

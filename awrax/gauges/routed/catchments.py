@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import listed, log
 from awrax.gauges.flows import Areas
 from awrax.gauges.observations import Observations
-from awrax.rivers.job import RoutedJob
-from awrax.rivers.network import Rivers
-from awrax.rivers.reaches import KM2, listed
+from awrax.inputs.job import Job
+from awrax.inputs.reaches import KM2, Rivers
 from awrax.settings.config import Config
 
 
@@ -40,7 +39,7 @@ def require_fittable(config: Config) -> None:
         log.warning("calibration.catchments has no effect, since the network gives the catchments")
 
 
-def placed(job: RoutedJob, flow: Observations, wanted: list[str]) -> tuple[list[str], list[str]]:
+def placed(job: Job, flow: Observations, wanted: list[str]) -> tuple[list[str], list[str]]:
     """Those of some gauges that are on the network, and warnings of the rest.
 
     A lone series that is not is taken for the only gauge, or the one of the same number.

@@ -7,7 +7,7 @@ from awrax.base.errors import AwraxError
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.units import conversion_for
 from awrax_kernels._ranges import complaint, infeasible, range_text
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 __all__ = ["complaint", "infeasible", "range_text", "read_layer", "require_feasible"]
 

@@ -21,13 +21,13 @@ from awrax.inputs.landscape.slope import SlopeUnit, slope_unit
 from awrax.inputs.names import recognise
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
-from awrax_kernels.awral.coupling import TRANSMISSIVITIES
 from awrax_kernels.awral.variables import (
     LANDSCAPE,
     MAY_HAVE_GAPS,
     OPTIONAL_LANDSCAPE,
     required_landscape,
 )
+from awrax_kernels.lateral.coupling import TRANSMISSIVITIES
 
 Selection = Callable[[Domain], Domain]
 

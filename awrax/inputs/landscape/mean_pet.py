@@ -9,7 +9,7 @@ from awrax.inputs.landscape.mask import slabs
 from awrax.inputs.units import conversion_for
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.settings.layers import DEFAULTS
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 
 def mean_pet(files: Sequence[Opened], domain: Domain) -> np.ndarray:

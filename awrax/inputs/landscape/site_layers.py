@@ -17,7 +17,7 @@ from awrax.inputs.tables import Table, read_table
 from awrax.inputs.tables.headers import ID_NAMES, plain, split_unit
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS
-from awrax_kernels.awral.variables import Variable, unknown_name
+from awrax_kernels.core.variables import Variable, unknown_name
 
 _KEY = "inputs.landscape"
 _HEIGHT = re.compile(r"(?:height|elevation)_(\d+|min|max)")

@@ -25,10 +25,11 @@ from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import Config
 from awrax.settings.water_balance import EDITION, PRETRAINED, Model
 from awrax_calibration.knots import Knots
-from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.space import Bounded, shifted
 from awrax_kernels.awral.parameters import PARAMETERS
-from awrax_kernels.awral.variables import Variable, needs_option, unknown_name
+from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.awral.variables import needs_option
+from awrax_kernels.core.variables import Variable, unknown_name
 
 # The Bureau's files still list these, for a soil heat flux that the model has dropped.
 _UNUSED = {f"{name}_hru{hru}" for name in ("fvegref_g", "gfrac_max") for hru in ("dr", "sr")}
@@ -72,7 +73,7 @@ def read_parameters(
 def _read_set(
     config: Config, source: Any, land: Landscape, base: Parameters, label: str | None
 ) -> Parameters:
-    model = model_named(config.model, config.physics)
+    model = config.land_model
     label = label or f"{config.label}: model.parameters"
     entries: Iterable[tuple[Any, Any]] = ()
     if shipped_name(config, source):
@@ -135,7 +136,7 @@ def _named(
     config: Config, entries: Iterable[tuple[Any, Any]], domain: Domain, label: str
 ) -> Parameters:
     """Under the model's own spelling, and checked."""
-    model = model_named(config.model, config.physics)
+    model = config.land_model
     by_lower_case = {name.lower(): name for name in model.parameters}
     idle = {k.lower(): v for k, v in PARAMETERS.items() if v.needs and k not in model.parameters}
     found: Parameters = {}
@@ -208,7 +209,7 @@ def with_any_pretrained(config: Config, given: GivenParameters | None) -> Config
     names = names_in(given) - {""} or names_in(config.settings.model.parameters)
     if len(names) > 1:
         raise config.error("model.parameters", "a list cannot mix pretrained sets with others")
-    if not (name := next(iter(names), "")) or config.model == GR4J:
+    if not (name := next(iter(names), "")) or not config.is_awral:
         return config
     if name not in PRETRAINED.values():
         raise config.error(
@@ -266,12 +267,10 @@ def with_fitted_options(config: Config, given: GivenParameters | None = None) ->
     config = with_fitted_edition(config, given)
     stored, chosen = stored_fit(config), config.settings.model.model_fields_set
     options = {key: stored[key] for key in MODEL_OPTIONS if key in stored.keys() - chosen}
-    if options.get("physics") == GR4J:
-        del options["physics"]
+    if is_other := stored.get("physics", "v5") not in PHYSICS:
+        options.pop("physics", None)
     if "physics" in stored and "model" not in config.settings.calibration.model_fields_set:
-        config = config.with_values(
-            "calibration", model=GR4J if stored["physics"] == GR4J else "awral"
-        )
+        config = config.with_values("calibration", model=stored["physics"] if is_other else "awral")
     with blaming(config.settings.model.parameters, "has model options that are not valid"):
         Model(**options)
     if stored.get("confined") and "confined" not in config.settings.groundwater.model_fields_set:

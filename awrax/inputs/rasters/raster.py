@@ -16,7 +16,7 @@ from awrax.inputs.grids.domain import GRID, axis_values
 from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
 from awrax.inputs.names import recognise
 from awrax.inputs.units import conversion_for
-from awrax_kernels.awral.variables import Variable, unknown_name
+from awrax_kernels.core.variables import Variable, unknown_name
 
 DEGREES = "EPSG:4326"
 _NETCDF_STARTS = (b"CDF", b"\x89HDF")

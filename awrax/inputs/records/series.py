@@ -13,7 +13,8 @@ from awrax.inputs.records.rain_totals import periods_in, spread
 from awrax.inputs.tables import Table
 from awrax.inputs.tables.headers import plain, split_unit, usual_names
 from awrax.inputs.tables.naming import quoted
-from awrax_kernels.awral.variables import FORCING, Variable, unknown_name
+from awrax_kernels.core.variables import Variable, unknown_name
+from awrax_kernels.weather.variables import FORCING
 
 LONGEST_SERIES = 400_000  # days
 

@@ -13,7 +13,7 @@ from awrax.inputs.regridding.agreement import SHIFTS, require_agreement, require
 from awrax.inputs.regridding.edges import axis_edges, degree_edges, edges_between
 from awrax.inputs.units import conversion_for
 from awrax.settings.inputs.regridding import RegriddingKeys
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 _NAMES = {
     "y": ("y", "yc", "rlat", "northing", "projection_y_coordinate", "grid_latitude"),

@@ -31,7 +31,7 @@ from awrax.inputs.units import conversion_for
 from awrax.inputs.weather.forcing import REGRIDDING, chunks_of
 from awrax.inputs.weather.forcing_files import Found, Opened
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 LEAST_COVER = {GRID: 0.1, LUMPED: 0.9}  # an offset grid covers a quarter of a corner cell
 WHOLE_COVER = 0.999

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 
+from awrax.base import progress
 from awrax.inputs.tables.headers import plain, split_unit
 
 _MOST_LISTED = 40
@@ -19,9 +20,7 @@ def named(name: str, held: Iterable[str]) -> list[str]:
 
 
 def listed(held: Iterable[str]) -> str:
-    names = list(dict.fromkeys(held))
-    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
-    return ", ".join(names[:_MOST_LISTED]) + more
+    return progress.listed(list(dict.fromkeys(held)), _MOST_LISTED)
 
 
 def mending(entries: dict[str, str]) -> str:

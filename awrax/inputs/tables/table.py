@@ -35,7 +35,7 @@ from awrax.inputs.tables.naming import listed, mending, named, naming_lines, quo
 from awrax.inputs.tables.stamps import days_carried
 from awrax.inputs.tables.vocabulary import date_part, loosely
 from awrax.inputs.units import Conversion, conversion_from
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 SECONDS_A_DAY = 86_400
 _MOST_SEARCHED = 20  # columns, for one of dates

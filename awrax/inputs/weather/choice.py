@@ -1,16 +1,11 @@
 """Which of the weather that the files hold a run uses."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 from awrax.settings.config import Config
-from awrax_kernels.awral.derived import (
-    EXTREMES,
-    has_temperature,
-    lacking_forcing,
-    needs_temperature,
-)
-from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
+from awrax_kernels.awral.physics import physics_named
+from awrax_kernels.weather.derived import EXTREMES, has_temperature, lacking_forcing
+from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING
 
 _SUBSTITUTES = {"wind": ("wind10",), "vp": ("dewpoint", "humidity")}
 """In order of preference."""
@@ -25,14 +20,14 @@ def chosen_forcing(config: Config, held: Collection[str]) -> list[str]:
     asked = {"precip", *settings.model.observed, *settings.groundwater.fields}
     if "pet" in held and ("pet" in settings.inputs.variables or not {*BASIC_WEATHER} <= held):
         asked.add("pet")
-    if "pet" in asked and config.model == "gr4j":
+    if "pet" in asked and config.land_model.takes_only_rain_and_pet:
         return ["precip", "pet"]
 
     if config.pretrained and not has_temperature(held):  # it then runs without snow and frost
-        physics = replace(physics, options=())
+        physics = physics_named(physics.name)
     if has_temperature(held):
         asked |= {*EXTREMES} if {*EXTREMES} <= held else held & {"tmean", *EXTREMES}
-    if "solar" in held and ("pet" not in asked or "snow" in physics.options):
+    if "solar" in held and ("pet" not in asked or physics.needs_solar):
         asked.add("solar")
     winds = {"daytime": (), "as given": ("wind",), "none": ("wind", "wind10")}
     if held.intersection(winds[physics.mapped_wind]):
@@ -46,7 +41,7 @@ def chosen_forcing(config: Config, held: Collection[str]) -> list[str]:
 
 def other_ways(config: Config, name: str) -> str:
     """To end the refusal of a lacking variable: what else would serve."""
-    if name in EXTREMES and needs_temperature(config.physics) and not config.pretrained:
+    if name in EXTREMES and config.physics.needs_temperature and not config.pretrained:
         asking = "model.snow" if config.settings.model.snow else "The process seasons"
         return f". {asking} needs a temperature, which may also be given as tmean"
     if name in EXTREMES:

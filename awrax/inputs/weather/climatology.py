@@ -11,7 +11,7 @@ from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.names import recognise
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 _YEAR_OF_LENGTH = {365: "2001", 366: "2000"}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.inputs.grids.ranges import infeasible
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 
 def composite_periods(stamps: np.ndarray, calendar: Calendar = STANDARD) -> dict[int, range]:

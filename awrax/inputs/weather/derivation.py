@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from awrax.base.progress import log
 from awrax.settings.config import Config
-from awrax_kernels.awral.derived import Derivations, derivations, has_temperature
+from awrax_kernels.weather.derived import Derivations, derivations, has_temperature
 
 DERIVED_KEY = "derived_weather"
 
@@ -55,7 +55,7 @@ def announce_derived(config: Config, forcing: Collection[str], fits: Mapping[str
 
 
 def _derivations(config: Config, forcing: Collection[str]) -> Derivations:
-    if config.model == "gr4j" and "pet" in forcing:
+    if config.land_model.takes_only_rain_and_pet and "pet" in forcing:
         return {"e0": ("pet",)}
     return derivations(config.physics, forcing)
 

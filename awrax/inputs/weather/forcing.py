@@ -16,7 +16,8 @@ from awrax.inputs.units import Conversion, conversion_for, is_depth
 from awrax.inputs.weather.composites import composite_periods
 from awrax.inputs.weather.forcing_files import Found, Opened
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import BASIC_WEATHER, EXCHANGES, FORCING, WEATHER, Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import BASIC_WEATHER, EXCHANGES, FORCING, WEATHER
 
 REGRIDDING = "regridding"
 """The attribute in which a variable says how it came to the model's cells."""
@@ -26,7 +27,7 @@ Sampling = Literal["daily", "level", "interpolated"]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Chunking:
     """How the domain lies in a file. Files that are alike share one."""
 
     positions: Index
@@ -42,7 +43,7 @@ class Source:
     label: str
     variable: xr.Variable
     conversion: Conversion
-    layout: Layout
+    layout: Chunking
     days: range
     offset: int
     """The position of the first of `days` on the file's time axis."""
@@ -63,7 +64,7 @@ class Source:
         return not inside or (day - self.days.start + self.offset) % self.time_chunk == 0
 
 
-Layouts = dict[tuple[object, ...], Layout]
+Layouts = dict[tuple[object, ...], Chunking]
 Forcing = dict[str, list[Source]]
 """Each variable's sources, in order of time."""
 
@@ -128,7 +129,7 @@ def index_variable(
             spans = [(periods[day], at) for at, day in enumerate(stamps)]
         array = arranged(array, ("time", "member", *domain.dims), label)
         positions = positions_along(domain, array, label)
-        layout = Layout(positions, tuple(chunks.get(dim, 1) for dim in domain.dims))
+        layout = Chunking(positions, tuple(chunks.get(dim, 1) for dim in domain.dims))
         layout = layouts.setdefault((*(p.tobytes() for p in positions), layout.chunks), layout)
         time_chunk = chunks.get("time", 1) if own == "daily" else 1
         sources += [

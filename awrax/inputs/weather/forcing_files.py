@@ -24,7 +24,7 @@ from awrax.inputs.weather.opening import (
 )
 from awrax.inputs.weather.standard_names import description_of
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import WEATHER
+from awrax_kernels.weather.variables import WEATHER
 
 
 class Opened(NamedTuple):

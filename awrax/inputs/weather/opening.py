@@ -27,7 +27,7 @@ from awrax.inputs.weather.datasets.points import with_points_as_sites
 from awrax.inputs.weather.geotiffs.stacks import is_raster, raster_stacks
 from awrax.inputs.weather.point_weather import has_observations, point_weather
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING, WEATHER
+from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING, WEATHER
 
 NAME_IN_FILE = "name_in_file"
 """In a variable's encoding: what messages should call it."""

@@ -12,7 +12,7 @@ from awrax.inputs.states import StartingState
 from awrax.inputs.weather.checks.looks import read_sample
 from awrax.inputs.weather.forcing import Forcing, Source, overlap, record_of
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import WEATHER
+from awrax_kernels.weather.variables import WEATHER
 
 Spans = np.ndarray
 """`(2, cells)`: each cell's first day, and the day after its last."""

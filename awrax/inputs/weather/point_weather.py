@@ -15,7 +15,7 @@ from awrax.inputs.records.sites import FACTS, Facts, Register, read_register
 from awrax.inputs.tables.naming import listed, naming_lines
 from awrax.inputs.weather.table_weather import Reading, read_records, unmatched_names
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
+from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING
 
 FILES = "files"
 """In a variable's encoding: for each site, the first day of each of its tables, and the label."""

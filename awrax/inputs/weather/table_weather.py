@@ -26,7 +26,7 @@ from awrax.inputs.tables.vocabulary import loosely
 from awrax.inputs.units import MOST_HECTOPASCALS
 from awrax.inputs.weather.choice import chosen_forcing
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING, WEATHER
+from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING, WEATHER
 
 _MOST_CELLS_KEPT = 5_000_000  # until all tables have been seen; others are read again
 

@@ -17,7 +17,8 @@ from awrax.inputs.grids.ranges import infeasible
 from awrax.inputs.tables import Table, read_table
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import EXCHANGES, Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import EXCHANGES
 
 _RATE = Variable("rate", "m3 d-1", "Flow at a point")
 _IDS = ("id", "name", "well", "node", "site")

@@ -10,14 +10,14 @@ from awrax.base.periods import Periods
 from awrax.engine.kernel import accelerator
 from awrax.engine.machine import Machine
 from awrax.engine.plan import MIB, Plan
-from awrax.engine.stream import program_for
+from awrax.engine.tile_task import program_for
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
 from awrax.jobs.assimilate.geography import reach_of
 from awrax.jobs.assimilate.network import Network
 from awrax.jobs.assimilate.observations import ObservationSet, days_of_use
 from awrax.jobs.assimilate.outlets import outlets_of
-from awrax.jobs.assimilate.parts import Layout, Part, groups_of, make_parts, routed_parts
+from awrax.jobs.assimilate.parts import Part, SiteGeometry, groups_of, make_parts, routed_parts
 from awrax.settings.assimilation import Assimilation
 from awrax_calibration.assimilation.correction import LEVELS, SHORTEST_HORIZON
 from awrax_calibration.assimilation.cycle import Method
@@ -31,7 +31,7 @@ from awrax_calibration.assimilation.water_balance import (
     sizes_of,
 )
 from awrax_kernels._tuning import CPU_BLOCK
-from awrax_kernels.awral.variables import OUTPUTS, Variable, in_use
+from awrax_kernels.core.variables import Variable
 
 FILTER_MEMBERS, LEARNING_MEMBERS = 32, 12
 SHARED_CORRELATION, BASIN_REACH = 50.0, 80.0  # km
@@ -84,13 +84,13 @@ class Design:
         self._check_operators()
 
         chosen = job.config.settings.output.variables
-        others = [name for name in OPTIONAL_BALANCE if name in in_use(OUTPUTS, job.physics)]
+        others = [name for name in OPTIONAL_BALANCE if name in job.model.outputs]
         names = tuple(dict.fromkeys([*chosen, *BALANCE, *others]))
-        self.outputs = {name: OUTPUTS[name] for name in names} | INCREMENTS
+        self.outputs = {name: job.model.outputs[name] for name in names} | INCREMENTS
         for name in chosen * (self.members > 1):
-            about = f"{OUTPUTS[name].description}: daily standard deviation among members"
+            about = f"{job.model.outputs[name].description}: daily standard deviation among members"
             self.outputs[name + SPREAD] = replace(
-                OUTPUTS[name], description=about, over_time="mean", standard_name=None
+                job.model.outputs[name], description=about, over_time="mean", standard_name=None
             )
         takes_flow = any(each.is_flow and not each.settings.withheld for each in sets)
         self.corrects = bool(self.outlets.of_sets and (settings.leads or settings.outlook))
@@ -205,7 +205,7 @@ class Design:
             length = SHARED_CORRELATION * bool(is_shared and "longitude" in domain.coords)
         network, outlets = self.network, self.outlets
         layouts = [self._layout(each, radius) for each in self.sets]
-        layouts.append(Layout(outlets.weights, stations=outlets.stations))
+        layouts.append(SiteGeometry(outlets.weights, stations=outlets.stations))
         links = [each.weights for each in shared] + ([network.basins] if network else [])
         self.group = groups_of(domain.size, links)
         if network:
@@ -226,8 +226,8 @@ class Design:
             width = JOINT_WIDTH if shared or length else CPU_BLOCK
         self.parts = make_parts(domain, self.group, layouts, width, length, label)
 
-    def _layout(self, each: ObservationSet, radius: float) -> Layout:
-        domain, layout = self.job.domain, Layout(each.weights, stations=each.stations)
+    def _layout(self, each: ObservationSet, radius: float) -> SiteGeometry:
+        domain, layout = self.job.domain, SiteGeometry(each.weights, stations=each.stations)
         if not self.method.is_filter:
             return layout
         if each.settings.withheld:
@@ -245,9 +245,7 @@ class Design:
         return layout._replace(reach=reach_of(each.weights, domain, radius, label, within))
 
     def _check_operators(self) -> None:
-        one_day = dict.fromkeys(
-            in_use(OUTPUTS, self.job.physics), jax.ShapeDtypeStruct((3,), np.float32)
-        )
+        one_day = dict.fromkeys(self.job.model.outputs, jax.ShapeDtypeStruct((3,), np.float32))
         for each in self.sets:
             key = f"assimilation.observations.{each.name}.kind"
             try:

@@ -209,7 +209,7 @@ def _check_later_weather(design: Design, feed: Feed) -> None:
 
 def _schema(design: Design, chunks: list[Any]) -> Schema:
     schema = output_schema(design.job, chunks, design.outputs)
-    schema.attrs["title"] = "AWRA-L analysis"
+    schema.attrs["title"] = f"{design.job.model.title} analysis"
     if design.network:
         rivers = routed_schema(design.network.job, chunks)
         return schema._replace(

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from awrax.gauges.routed.catchments import delineated
+from awrax.inputs.job import Job
 from awrax.jobs.assimilate.geography import weighted_rows
-from awrax.rivers.job import RoutedJob
 from awrax.rivers.state import WATER
 from awrax.settings.config import Config
 from awrax_calibration.assimilation.river import Channel
@@ -54,7 +54,7 @@ def require_assimilable(config: Config) -> None:
 class Network:
     """A job's rivers. Their water is kept in spare rows of the cells of its own basin."""
 
-    def __init__(self, job: RoutedJob, asked: list[str]) -> None:
+    def __init__(self, job: Job, asked: list[str]) -> None:
         """`asked` are the outputs that the config names."""
         written = [name for name in WRITTEN if name in asked or name == "gauge_discharge"]
         self.job = replace(job, outputs=tuple(written))

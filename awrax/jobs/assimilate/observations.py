@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import sparse
 
 from awrax.base.errors import AwraxError, blaming
-from awrax.base.progress import log
+from awrax.base.progress import listed, log
 from awrax.gauges.flows import Areas, is_volume
 from awrax.gauges.observations import in_model_units, read_observations
 from awrax.gauges.routed.catchments import GaugeAreas
@@ -31,10 +31,9 @@ from awrax.inputs.weather.forcing import Forcing, index_variable, overlap, recor
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_weights
 from awrax.jobs.assimilate.network import Network, Stations
-from awrax.rivers.reaches import listed
 from awrax.settings.assimilation import Observation
 from awrax_calibration.assimilation.operators import KINDS, Kind, Operator
-from awrax_kernels.awral.variables import Variable, unknown_name
+from awrax_kernels.core.variables import Variable, unknown_name
 
 Given = xr.DataArray | xr.Dataset
 

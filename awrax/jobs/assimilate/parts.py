@@ -18,7 +18,7 @@ from awrax_calibration.assimilation.system import Footprints, Weighted
 from awrax_kernels._tuning import VECTOR_LANES
 
 
-class Layout(NamedTuple):
+class SiteGeometry(NamedTuple):
     """Where some sites lie in the whole domain."""
 
     weights: sparse.csr_array | None
@@ -76,7 +76,12 @@ def groups_of(size: int, links: list[sparse.csr_array]) -> np.ndarray:
 
 
 def make_parts(
-    domain: Domain, group: np.ndarray, layouts: list[Layout], width: int, length: float, label: str
+    domain: Domain,
+    group: np.ndarray,
+    layouts: list[SiteGeometry],
+    width: int,
+    length: float,
+    label: str,
 ) -> list[Part]:
     """Parts of about `width` cells. The last layout is the outlets', and `length` that of errors.
 
@@ -102,7 +107,7 @@ def make_parts(
 def routed_parts(
     domain: Domain,
     group: np.ndarray,
-    layouts: list[Layout],
+    layouts: list[SiteGeometry],
     width: int,
     length: float,
     label: str,
@@ -125,7 +130,7 @@ def routed_parts(
     return parts
 
 
-def _on_river(sites: Sites, layout: Layout, segments: np.ndarray) -> Sites:
+def _on_river(sites: Sites, layout: SiteGeometry, segments: np.ndarray) -> Sites:
     numbers, none = sites.share.numbers, np.zeros((0, len(segments)), np.int32)
     sites = sites._replace(river_reach=Weighted(none, none.astype(float)))
     if layout.stations:
@@ -158,7 +163,9 @@ def _packed(domain: Domain, group: np.ndarray, width: int) -> list[np.ndarray]:
     return [np.sort(each) for each in (*packed, order[start:])]
 
 
-def _halo(own: np.ndarray, layouts: list[Layout], by_site: list[sparse.csc_array]) -> np.ndarray:
+def _halo(
+    own: np.ndarray, layouts: list[SiteGeometry], by_site: list[sparse.csc_array]
+) -> np.ndarray:
     """The other cells that are seen by the sites which reach these."""
     seen = [own]
     for (_, reach, *_), weights in zip(layouts, by_site, strict=True):
@@ -168,7 +175,7 @@ def _halo(own: np.ndarray, layouts: list[Layout], by_site: list[sparse.csc_array
     return np.setdiff1d(np.concatenate(seen), own)
 
 
-def _sites(cells: Share, layout: Layout, by_site: sparse.csc_array | None) -> Sites:
+def _sites(cells: Share, layout: SiteGeometry, by_site: sparse.csc_array | None) -> Sites:
     """Those that lie wholly within a part."""
     share, footprints, reach = cells, None, None
     if layout.weights is not None and by_site is not None:

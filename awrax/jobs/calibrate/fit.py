@@ -4,7 +4,7 @@ import json
 import time
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, TypeVar
 
 import jax
@@ -16,21 +16,21 @@ from awrax.base.formats import SEARCH_FORMAT
 from awrax.base.progress import log, progress, warn_of
 from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
+from awrax.gauges.unscored import some_of
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.settings.config import Config
+from awrax.settings.effects import pinned
 from awrax.store.archive import DAMAGED, pack, unpack
 from awrax.store.checkpoint import identity_of
 from awrax.store.fingerprints import UNCHECKED, changed_days, of_inflows
 from awrax.store.folder import ResultFolder
 from awrax.store.identity import Identity, computed, digest, require_unchanged
 from awrax_calibration import diagnostics, uncertainty
-from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.problem import Problem
 from awrax_calibration.search import Search, advance, begin, make_rounds
 from awrax_calibration.space import Bounded
-from awrax_kernels.awral.bounds import learned_bounds
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.core.variables import unknown_name
 
 Tree = TypeVar("Tree")
 
@@ -43,22 +43,12 @@ _INPUT = "fingerprints of "
 
 def free_parameters(config: Config) -> tuple[Bounded, ...]:
     """The parameters that are fitted, and their bounds."""
-    # Edition 1 has the bounds for a slope in percent, whatever the physics.
-    physics = replace(config.physics, slope_unit=1.0) if config.edition == 1 else config.physics
-    settings, model = config.settings.calibration, model_named(config.model, physics)
-    if settings.mapping != "none" and config.model != GR4J:
-        wider = learned_bounds(physics)
-        model = model._replace(
-            bounds={**model.bounds, **wider},
-            usually_free=(*model.usually_free, *filter(model.parameters.get, wider)),
-        )
+    settings, model = config.settings.calibration, config.land_model
+    limits, usual = model.search_space(settings.mapping != "none", config.edition)
     if config.pretrained:
         trained = {each.name: (each.low, each.high) for each in shipped(config.pretrained).free}
-        added = [name for name in model.usually_free if model.parameters[name].needs]
-        model = model._replace(
-            bounds={**model.bounds, **trained},
-            usually_free=(*filter(model.parameters.get, trained), *added),
-        )
+        added = [name for name in usual if model.parameters[name].needs]
+        limits, usual = limits | trained, [*filter(model.parameters.get, trained), *added]
     by_case = {name.lower(): name for name in model.parameters}
 
     def spelled(key: str, name: str) -> str:
@@ -69,7 +59,7 @@ def free_parameters(config: Config) -> tuple[Bounded, ...]:
         return by_case[name.lower()]
 
     held = {name.lower() for name in config.settings.model.overrides if config.pretrained}
-    usual = [name for name in model.usually_free if name.lower() not in held]
+    usual = [name for name in usual if name.lower() not in held]
     names = dict.fromkeys(spelled("free", name) for name in settings.free or usual)
     bounds = {spelled("bounds", name): pair for name, pair in settings.bounds.items()}
     for name, (low, high) in bounds.items():
@@ -81,22 +71,18 @@ def free_parameters(config: Config) -> tuple[Bounded, ...]:
             each for each in (low, high) if infeasible(np.array(each), model.parameters[name])
         ):
             raise config.error("calibration.bounds", complaint(model.parameters[name], value))
-    return tuple(Bounded(name, *map(float, bounds.get(name, model.bounds[name]))) for name in names)
+    return tuple(Bounded(name, *map(float, bounds.get(name, limits[name]))) for name in names)
 
 
 def search_identity(
     study: Study, groups: list[str], free: tuple[Bounded, ...], score: str
 ) -> dict[str, Any]:
     """What must not change for a search to be resumed, as JSON would give it back."""
-    settings = study.job.config.settings.calibration
     identity = {
         key: value for key, value in identity_of(study.job).items() if not key.startswith("output.")
     }
     identity |= {
-        f"calibration.{key}": getattr(settings, key)
-        for key in ("model", "seed", "starts", "steps", "soil_depth")
-    }
-    identity |= {
+        **pinned(study.job.config.settings, "search"),
         "the scored days": [study.scored.start, study.scored.stop],
         "the score": score,
         "the free parameters or their bounds": free,
@@ -192,16 +178,9 @@ def describe_fit(study: Study, problem: Problem, search: Search, groups: list[st
     """The parameters, scores, series and diagnostics of a finished search."""
     position, free = search.winner, problem.context.setup.free
     simulated, scores = problem.series(position), problem.scores(position[np.newaxis])
-    fit = scored_series(study, simulated)
-    fit.coords.update(
-        {"parameter": [each.name for each in free], "set": list(dict.fromkeys(groups))}
-    )
-    values = [each.within(position[:, i]) for i, each in enumerate(free)]
-    fit["parameters"] = ("set", "parameter"), np.transpose(values)
-    fit["position"] = ("set", "parameter"), position
+    fit = with_parameters(scored_series(study, simulated), free, "set", position)
+    fit.coords["set"] = list(dict.fromkeys(groups))
     fit["sensitivity"] = ("set", "parameter"), diagnostics.sensitivities(problem, position)
-    for side in "low", "high":
-        fit[side] = "parameter", [getattr(each, side) for each in free]
     fit["score"] = "catchment", scores[0]
     fit["parameter_set"] = "catchment", groups
     fit["objective"] = "set", problem.objective(scores)[0]
@@ -222,7 +201,7 @@ def with_uncertainty(study: Study, problem: Problem, fit: xr.Dataset) -> xr.Data
         uncertainty.root(fit[f"{k}_streamflow"].values) for k in ("simulated", "observed")
     )
     spread = uncertainty.covariance(
-        simulated - observed, uncertainty.root_flow_slopes(problem, position)
+        simulated - observed, uncertainty.root_flow_gradients(problem, position)
     )
     draws = uncertainty.sample(position, spread, settings.samples, settings.seed)
     values = [
@@ -242,10 +221,20 @@ def _warnings(fit: xr.Dataset, remembering: list[str], spinup_years: int) -> lis
             where = " in some set" if fit.sizes["set"] > 1 else ""
             warnings.append(f"at their {side} bound{where}: {', '.join(names)}")
     if remembering:
-        listed = ", ".join(remembering[:8]) + (" and others" if remembering[8:] else "")
         advice = f"raise spinup.years above {spinup_years}" if spinup_years else "set spinup.years"
         warnings.append(
-            f"the spin-up is too short at {listed}: another starting state changes the first "
-            f"scored year's flow by over {LONG_MEMORY:.0%}; score from later, or {advice}"
+            f"the spin-up is too short at {some_of(remembering)}: another starting state changes "
+            f"the first scored year's flow by over {LONG_MEMORY:.0%}; score from later, or {advice}"
         )
     return warnings
+
+
+def with_parameters(
+    fit: xr.Dataset, free: tuple[Bounded, ...], dim: str, positions: np.ndarray, weights: Any = None
+) -> xr.Dataset:
+    """With their values, positions and bounds. `weights` averages cells over catchments."""
+    values = np.transpose([each.within(own) for each, own in zip(free, positions.T, strict=True)])
+    fit = fit.assign_coords(parameter=[each.name for each in free])
+    for name, rows in ("parameters", values), ("position", positions):
+        fit[name] = (dim, "parameter"), rows if weights is None else weights.T @ rows
+    return fit.assign({k: ("parameter", [getattr(v, k) for v in free]) for k in ("low", "high")})

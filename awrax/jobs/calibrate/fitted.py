@@ -17,7 +17,6 @@ from awrax.inputs.weather.derivation import derived_attrs
 from awrax.jobs.calibrate.local import with_local_shifts
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe, place_coords, pretrained_attrs
-from awrax_calibration.models import model_named
 from awrax_calibration.space import Bounded, shifted
 
 
@@ -107,7 +106,7 @@ def _shifted_fields(study: Study, fit: xr.Dataset, names: list[str]) -> dict[str
 
 
 def _fields_dataset(job: Job, fields: dict[str, np.ndarray]) -> xr.Dataset:
-    domain, declared = job.domain, model_named(job.config.model, job.physics).parameters
+    domain, declared = job.domain, job.model.parameters
     grids = {k: (domain.dims, domain.unpack(v), describe(declared[k])) for k, v in fields.items()}
     attrs: dict[str, Any] = {FORMAT_KEY: PARAMETERS_FORMAT, "edition": job.config.edition}
     attrs |= derived_attrs(job.config, job.forcing) | pretrained_attrs(job)

@@ -25,7 +25,7 @@ from awrax.jobs.calibrate.fit import (
     with_uncertainty,
 )
 from awrax.jobs.calibrate.fitted import parameter_files
-from awrax.jobs.calibrate.learning import Lesson, with_usual_processes
+from awrax.jobs.calibrate.learning import MappingTrainer, with_usual_processes
 from awrax.jobs.calibrate.local import LocalTuner
 from awrax.jobs.calibrate.page import fit_sections
 from awrax.jobs.calibrate.tuning import Tuner, require_tunable, starting_from_pretrained
@@ -36,7 +36,6 @@ from awrax.settings.config import ConfigSource, load_config
 from awrax.store.editions import edition_of_search
 from awrax.store.folder import ResultFolder, result_folder
 from awrax.store.schema import input_titles, pretrained_attrs
-from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.objectives import SCORES, Score, f_score_of_composites
 
 
@@ -73,13 +72,10 @@ def calibrate(
     loaded = starting_from_pretrained(load_config(config, overrides).for_calibration())
     require_tunable(loaded := with_fitted_options(loaded, parameters))
     settings = loaded.settings.calibration
-    if loaded.model == GR4J and loaded.physics.options:
-        raise loaded.error("calibration.model", f"gr4j cannot use {loaded.physics.options[0]}")
-    possible = (
-        model_named(loaded.model, loaded.physics).targets
-        if score or settings.score == "f"
-        else ("streamflow",)
-    )
+    model = loaded.land_model
+    for option in (each for each in loaded.physics.options if each not in model.options):
+        raise loaded.error("calibration.model", f"{model.name} cannot use {option}")
+    possible = model.TARGETS if score or settings.score == "f" else ("streamflow",)
     targets = ["streamflow", *(settings.targets or possible)]
     observations = {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture}
     given = Given(landscape, forcing, parameters, observations)
@@ -95,10 +91,10 @@ def calibrate(
                 f"{unmet[0]} has no observations, or this model or score cannot use it",
             )
         groups = study.groups(settings.sets)
-        lesson, learned = Lesson(study, free) if settings.mapping != "none" else None, None
+        trainer, learned = MappingTrainer(study, free) if settings.mapping != "none" else None, None
         kind = LocalTuner if settings.local_km else Tuner
         tuner = kind(study, groups, free) if loaded.pretrained else None
-        chosen, by_cell = settings.score, lesson or tuner
+        chosen, by_cell = settings.score, trainer or tuner
         if by_cell and len(study.observed) == 1 and "score" not in settings.model_fields_set:
             chosen = "nse"
         score_name = getattr(score, "__qualname__", "a function") if score else chosen
@@ -116,9 +112,9 @@ def calibrate(
             posed = groups, free, score, workers, folder.path, progress
             with open_problem(study, *posed) as problem:
                 checkpoints.require_same_inputs(study)
-                if lesson:
-                    learned, fit = lesson.learn(problem, checkpoints, progress)
-                    position = lesson.positions(learned)
+                if trainer:
+                    learned, fit = trainer.learn(problem, checkpoints, progress)
+                    position = trainer.positions(learned)
                 elif tuner:
                     position, fit = tuner.learn(problem, checkpoints, progress)
                 else:
@@ -146,7 +142,10 @@ def calibrate(
         fit.attrs |= input_titles(study.job) | pretrained_attrs(study.job)
         if folder.path:
             _store(folder, whole, fit, learned)
-    for line in [*value_lines(fit), *(note[0].upper() + note[1:] for note in water.notes)]:
+    for line in [
+        *value_lines(fit, study.job.model),
+        *(note[0].upper() + note[1:] for note in water.notes),
+    ]:
         log.info("%s", line)
     log.info("Objective %.4f, %s", fit["objective"].mean(), scores_line(scores))
     for line in period_lines(scores):
@@ -157,7 +156,7 @@ def calibrate(
 
 def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned | None) -> None:
     scores = scores_frame(fit)
-    sections = [*fit_sections(fit), *skill_sections(study.job, fit)]
+    sections = [*fit_sections(fit, study.job.model), *skill_sections(study.job, fit)]
     page = render_page("Calibration", sections, inputs_notice(fit))
     files = {
         **parameter_files(study, fit, learned),

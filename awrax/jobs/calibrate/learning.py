@@ -14,16 +14,17 @@ from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.predictors import read_predictors
-from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
+from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints, with_parameters
 from awrax.settings.config import Config
+from awrax.settings.effects import pinned
 from awrax.store.identity import computed
-from awrax_calibration.mapping import Course, Training, skill, train, untrained
+from awrax_calibration.mapping import Training, TrainingPlan, skill, train, untrained
 from awrax_calibration.networks import positions_of
 from awrax_calibration.objectives import softened
 from awrax_calibration.pretrained import FIRST_PROCESSES
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.core.variables import unknown_name
 
 
 def with_usual_processes(config: Config) -> Config:
@@ -36,7 +37,7 @@ def with_usual_processes(config: Config) -> Config:
     return config.with_values("model", processes=list(FIRST_PROCESSES))
 
 
-class Lesson:
+class MappingTrainer:
     """A study's predictors and folds, checked before any long work."""
 
     def __init__(self, study: Study, free: tuple[Bounded, ...]) -> None:
@@ -68,7 +69,7 @@ class Lesson:
         settings = self._settings
         self._fold = order[family] % settings.folds
         self._ranks = self._learned.ranks(predictors, config.label)
-        self._course = Course(
+        self._plan = TrainingPlan(
             self._ranks, len(free), self._fold, settings.penalties,
             settings.mapping == "neural", settings.mapping_steps, settings.seed,
         )  # fmt: skip
@@ -76,25 +77,24 @@ class Lesson:
     @property
     def identity(self) -> dict[str, Any]:
         """What must not change for a training to be resumed."""
-        keys = "mapping", "folds", "penalties", "mapping_steps"
-        settings = {f"calibration.{key}": getattr(self._settings, key) for key in keys}
+        settings = pinned(self._study.job.config.settings, "mapping")
         return settings | computed("the predictors", self._ranks)
 
     def learn(
         self, problem: Problem, checkpoints: Checkpoints, shown: bool
     ) -> tuple[Learned, xr.Dataset]:
         """Begin or continue the training. Return the mapping, and the fit."""
-        course, problem = self._course, problem.by_cell()
+        plan, problem = self._plan, problem.by_cell()
         log.info(
             "Learning a %s mapping from %d predictors", self._settings.mapping, self._ranks.shape[1]
         )
-        training = checkpoints.resumed(untrained(course))
-        with progress("Learning", course.steps, shown) as report:
+        training = checkpoints.resumed(untrained(plan))
+        with progress("Learning", plan.steps, shown) as report:
             report(len(training.held_out), "compiling")
-            for training in train(problem, course, training):  # noqa: B020
+            for training in train(problem, plan, training):  # noqa: B020
                 done = len(training.held_out)
                 report(done, f"held-out median {np.median(training.held_out[training.choice]):.3f}")
-                checkpoints.offer_tree(training, done == course.steps)
+                checkpoints.offer_tree(training, done == plan.steps)
         learned = self._learned._replace(networks=jax.tree.map(np.float64, training.best))
         fit = self._describe(problem, learned, training)
         if not np.isfinite(fit["objective"]):
@@ -109,18 +109,8 @@ class Lesson:
         positions, free = self.positions(learned), learned.free
         step, penalty = training.choice
         fit = scored_series(self._study, problem.series(positions))
-        fit.coords.update({
-            "parameter": [each.name for each in free],
-            "predictor": list(self._learned.quantiles),
-            "penalty": self._settings.penalties,
-        })  # fmt: skip
-        values = np.transpose(
-            [each.within(own) for each, own in zip(free, positions.T, strict=True)]
-        )
-        fit["parameters"] = ("catchment", "parameter"), problem.weights.T @ values
-        fit["position"] = ("catchment", "parameter"), problem.weights.T @ positions
-        for side in "low", "high":
-            fit[side] = "parameter", [getattr(each, side) for each in free]
+        fit = with_parameters(fit, free, "catchment", positions, problem.weights)
+        fit = fit.assign_coords(predictor=list(learned.quantiles), penalty=self._settings.penalties)
         fit["score"] = "catchment", problem.scores(positions[np.newaxis])[0]
         fit["fold"] = "catchment", self._fold
         fit["held_out_score"] = "catchment", training.held_out[step, penalty]

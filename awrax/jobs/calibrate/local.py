@@ -5,18 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from awrax.base.errors import AwraxError
-from awrax.base.progress import progress
 from awrax.gauges.problems import cell_sets
 from awrax.gauges.study import Study
 from awrax.inputs.grids.domain import GRID
-from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
 from awrax.jobs.calibrate.tuning import Tuner
 from awrax_calibration.knots import MOST_KNOTS, Knots
-from awrax_calibration.local import LocalStart, tune_locally
+from awrax_calibration.local import LocalStart
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
-from awrax_calibration.tuning import untuned
 
 KEY = "calibration.local_km"
 
@@ -38,34 +34,12 @@ class LocalTuner(Tuner):
         self._knots = Knots.among(latitude, longitude, km)
         if len(self._knots.latitude) > MOST_KNOTS:
             raise job.config.error(KEY, f"gives the region over {MOST_KNOTS:,} knots; raise it")
-        self._local = LocalStart.of(self._start, self._knots.bumps(latitude, longitude))
+        self._start = LocalStart.of(self._start, self._knots.bumps(latitude, longitude))
 
-    @property
-    def identity(self) -> dict[str, Any]:
-        return super().identity | {KEY: self._settings.local_km}
-
-    def learn(
-        self, problem: Problem, checkpoints: Checkpoints, shown: bool
-    ) -> tuple[np.ndarray, xr.Dataset]:
-        problem, steps = problem.by_cell(), self._settings.steps
-        fresh = untuned(self._start._replace(pull=self._local.pull))
-        fresh = fresh._replace(history=np.empty((0, 1 + len(self._study.gauges))))
-        tuning = checkpoints.resumed(fresh)
-        with progress("Fine-tuning", steps, shown) as report, problem.compiling_gradient():
-            report(len(tuning.history), "compiling")
-            for tuning in tune_locally(problem, self._local, tuning, steps):  # noqa: B020
-                report(done := len(tuning.history), f"objective {tuning.history[:, 0].max():.4f}")
-                checkpoints.offer_tree(tuning, done == steps)
-        if not np.isfinite(tuning.history[:, 0].max()):
-            raise AwraxError(NEVER_FINITE)
-        positions, shifts = self._local.positions(tuning.best), tuning.best.astype(float)
-        fit = self._describe(problem, positions)
-        fit["shift"] = ("set", "parameter"), shifts[:1]
-        fit["local_shift"] = ("knot", "parameter"), shifts[1:]
-        for axis in GRID:
-            fit.coords[f"knot_{axis}"] = "knot", getattr(self._knots, axis)
-        fit["history"] = ("step", "set"), tuning.history[:, :1]
-        return positions, fit
+    def _describe(self, problem: Problem, shifts: np.ndarray) -> xr.Dataset:
+        knots = {f"knot_{axis}": ("knot", getattr(self._knots, axis)) for axis in GRID}
+        fit = super()._describe(problem, shifts).assign_coords(knots)
+        return fit.assign(local_shift=(("knot", "parameter"), shifts[1:].astype(float)))
 
 
 def with_local_shifts(content: dict[str, Any], fit: xr.Dataset, km: float) -> None:

@@ -13,13 +13,14 @@ from awrax.jobs.calibrate.values import value_table
 from awrax.pages.flows import flow_section, validation_sections
 from awrax.pages.page import Section, literal, new_figure
 from awrax_calibration.diagnostics import NUDGE
+from awrax_kernels.core.model import LandModel
 
 MOST_SETS_SHOWN = 12
 
 
-def fit_sections(fit: xr.Dataset) -> list[Section]:
+def fit_sections(fit: xr.Dataset, model: LandModel) -> list[Section]:
     """From what `calibrate` returns."""
-    return [*_charts(fit), _values(fit)]
+    return [*_charts(fit), _values(fit, model)]
 
 
 def _charts(fit: xr.Dataset) -> list[Section]:
@@ -59,8 +60,8 @@ def _outcome(fit: xr.Dataset) -> list[Section]:
     return [outcome, *validation_sections({"The fit": fit})]
 
 
-def _values(fit: xr.Dataset) -> Section:
-    table = value_table(fit)
+def _values(fit: xr.Dataset, model: LandModel) -> Section:
+    table = value_table(fit, model)
     text = "Each value is the median, and the range is over the catchments or sets."
     text = text if "Range" in table else "The parameters that were free."
     return Section("Fitted values", text, None, [list(table), *table.to_numpy().tolist()])

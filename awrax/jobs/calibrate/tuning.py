@@ -11,22 +11,22 @@ from awrax.base.progress import log, progress
 from awrax.gauges.problems import cell_sets
 from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
-from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints
+from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints, with_parameters
 from awrax.settings.config import Config
-from awrax_calibration.models import GR4J
+from awrax.settings.effects import pinned
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded, logit_of
-from awrax_calibration.tuning import Start, tune, untuned
+from awrax_calibration.tuning import Start
 
 # The score that a shift of 1 must gain with ten years of flow at one gauge. More flow weakens it.
-USUAL_PULL, USUAL_DAYS = 0.004, 3652
+USUAL_REGULARISATION, USUAL_DAYS = 0.004, 3652
 
 
 def starting_from_pretrained(config: Config) -> Config:
     """With `calibration.start_from` as the model's parameters. A table of values there stays."""
     model, start = config.settings.model, config.settings.calibration.start_from
-    if not start or config.model == GR4J:
+    if not start or not config.is_awral:
         return config
     if isinstance(model.parameters, dict):
         return config.with_values(
@@ -53,7 +53,7 @@ def require_tunable(config: Config) -> None:
 
 
 class Tuner:
-    """A study's starting parameters, and the pull back to them."""
+    """A study's starting parameters, and the regularisation towards them."""
 
     def __init__(self, study: Study, groups: list[str], free: tuple[Bounded, ...]) -> None:
         self._study, self._groups, self._free = study, groups, free
@@ -68,52 +68,44 @@ class Tuner:
         ]
         catchment_set = pd.factorize(np.array(groups))[0]
         days = np.bincount(catchment_set, np.isfinite(study.observed["streamflow"]).sum(axis=0))
-        pull = self._settings.pull * USUAL_PULL * np.sqrt(USUAL_DAYS / days)
-        self._start = Start(np.transpose(logits), units["group"].to_numpy(), catchment_set, pull)
+        regularisation = (
+            self._settings.regularisation * USUAL_REGULARISATION * np.sqrt(USUAL_DAYS / days)
+        )
+        self._start = Start(
+            np.transpose(logits), units["group"].to_numpy(), catchment_set, regularisation
+        )
 
     @property
     def identity(self) -> dict[str, Any]:
         """What must not change for a tuning to be resumed."""
-        return {"calibration.pull": self._settings.pull}
+        return pinned(self._study.job.config.settings, "tuning")
 
     def learn(
         self, problem: Problem, checkpoints: Checkpoints, shown: bool
     ) -> tuple[np.ndarray, xr.Dataset]:
         """Begin or continue the tuning. Return the cells' positions, and the fit."""
         problem, steps = problem.by_cell(), self._settings.steps
-        tuning = checkpoints.resumed(untuned(self._start))
+        start, sets = self._start, len(set(self._groups))
+        tuning = checkpoints.resumed(start.untuned())
         with progress("Fine-tuning", steps, shown) as report, problem.compiling_gradient():
             report(len(tuning.history), "compiling")
-            for tuning in tune(problem, self._start, tuning, steps):  # noqa: B020
-                report(
-                    done := len(tuning.history),
-                    f"objective {tuning.history.max(axis=0).mean():.4f}",
-                )
+            for tuning in start.tune(problem, tuning, steps):  # noqa: B020
+                best = tuning.history[:, :sets].max(axis=0).mean()
+                report(done := len(tuning.history), f"objective {best:.4f}")
                 checkpoints.offer_tree(tuning, done == steps)
-        if not np.isfinite(tuning.history.max(axis=0)).all():
+        if not np.isfinite(tuning.history[:, :sets].max(axis=0)).all():
             raise AwraxError(NEVER_FINITE)
-        positions = self._start.positions(tuning.best)
-        fit = self._describe(problem, positions)
-        fit["shift"] = ("set", "parameter"), tuning.best.astype(float)
-        fit["history"] = ("step", "set"), tuning.history
-        return positions, fit
+        fit = self._describe(problem, tuning.best)
+        fit["shift"] = ("set", "parameter"), tuning.best[:sets].astype(float)
+        fit["history"] = ("step", "set"), tuning.history[:, :sets]
+        return start.positions(tuning.best), fit
 
-    def _describe(self, problem: Problem, positions: np.ndarray) -> xr.Dataset:
-        free, before = self._free, self._start.positions(untuned(self._start).shifts)
+    def _describe(self, problem: Problem, shifts: np.ndarray) -> xr.Dataset:
+        free, (positions, before) = self._free, map(self._start.positions, (shifts, 0 * shifts))
         fit = scored_series(self._study, problem.series(positions))
-        fit.coords.update(
-            {"parameter": [each.name for each in free], "set": list(dict.fromkeys(self._groups))}
-        )
-        values = [each.within(own) for each, own in zip(free, positions.T, strict=True)]
-        by_cell = {
-            "parameters": np.transpose(values),
-            "position": positions,
-            "first_position": before,
-        }
-        for name, each in by_cell.items():
-            fit[name] = ("catchment", "parameter"), problem.weights.T @ each
-        for side in "low", "high":
-            fit[side] = "parameter", [getattr(each, side) for each in free]
+        fit = with_parameters(fit, free, "catchment", positions, problem.weights)
+        fit.coords["set"] = list(dict.fromkeys(self._groups))
+        fit["first_position"] = ("catchment", "parameter"), problem.weights.T @ before
         for name, each in ("score", positions), ("first_score", before):
             fit[name] = "catchment", problem.scores(each[np.newaxis])[0]
         fit["parameter_set"] = "catchment", self._groups

@@ -16,7 +16,9 @@ def tuning_section(fit: xr.Dataset) -> Section:
     history.plot(fit["history"].values, linewidth=0.9)
     best = fit["history"].values[np.isfinite(fit["history"].values)]
     history.set_ylim(bottom=max(best.min(), best.max() - 1.2) - 0.01)
-    history.set(xlabel="Step", ylabel=literal(f"Score ({fit.attrs['score']}), less the pull"))
+    history.set(
+        xlabel="Step", ylabel=literal(f"Score ({fit.attrs['score']}), less the regularisation")
+    )
     where.hlines(names, 0, 1, color="#c9ced3", linewidth=3)
     for name, label, fill in ("first_position", "Pretrained", "white"), ("position", "Tuned", "C0"):
         middle = shown[name].median("catchment").values

@@ -8,22 +8,20 @@ import xarray as xr
 
 from awrax.inputs.job import Job
 from awrax_calibration.space import Bounded
-from awrax_kernels import gr4j
-from awrax_kernels.awral.parameters import PARAMETERS
+from awrax_kernels.core.model import LandModel
 
 MOST_MOVED = 12  # of a fine-tuning's parameters, in the log
 NOTABLE_SCALE = 0.05
-_DECLARED = PARAMETERS | gr4j.PARAMETERS
 
 
-def value_table(fit: xr.Dataset) -> pd.DataFrame:
+def value_table(fit: xr.Dataset, model: LandModel) -> pd.DataFrame:
     """Text, with a row for each free parameter. In a fine-tuning, those that moved most lead."""
     if "first_position" in fit:
         moved = abs(fit["position"] - fit["first_position"]).mean("catchment")
         fit = fit.sortby(moved, ascending=False)
     rows = []
     for name in fit["parameter"].values.tolist():
-        own, declared = fit.sel(parameter=name), _DECLARED[name]
+        own, declared = fit.sel(parameter=name), model.parameters[name]
         values, bounds = own["parameters"].values, (own["low"].item(), own["high"].item())
         row = {"Parameter": name, "Value": f"{np.median(values):.4g}"}
         row["Unit"] = "" if declared.unit == "1" else declared.unit
@@ -37,8 +35,8 @@ def value_table(fit: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def value_lines(fit: xr.Dataset) -> list[str]:
-    table = value_table(fit)
+def value_lines(fit: xr.Dataset, model: LandModel) -> list[str]:
+    table = value_table(fit, model)
     shown = table.head(MOST_MOVED) if "Pretrained" in table else table
     heading = "Fitted values" + ", as medians" * ("Range" in table)
     heading += f" (the {len(shown)} of {len(table)} that moved most)" * (len(shown) < len(table))

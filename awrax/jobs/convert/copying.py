@@ -18,11 +18,11 @@ from awrax.engine.weather import ROUNDING
 from awrax.inputs.grids.domain import bounding_slices
 from awrax.inputs.grids.ranges import complaint
 from awrax.inputs.weather.checks.mislabelled import likely_cause
-from awrax.inputs.weather.forcing import Layout, overlap
+from awrax.inputs.weather.forcing import Chunking, overlap
 from awrax.jobs.convert.blocks import Box, Shape, block_shape, boxes, shape_of_store
 from awrax.jobs.convert.survey import Survey
 from awrax.store.writer import WRITE_FAILED
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 MOST_THREADS = 3  # one reads netCDF at a time, and the others decode and compress
 
@@ -96,7 +96,7 @@ def _copy(
     return Copied(has_values, impossible)
 
 
-def _window(layout: Layout, space: Box, tiles: list[Box]) -> Window:
+def _window(layout: Chunking, space: Box, tiles: list[Box]) -> Window:
     """Where some tiles lie in a file, whose axes may run the other way or start elsewhere."""
 
     def in_file(box: Box) -> tuple[np.ndarray, ...]:

@@ -23,7 +23,7 @@ from awrax.store.schema import Field, describe, place_fields, time_attrs
 from awrax.store.synced import SyncedStore
 from awrax.store.writer import WRITE_FAILED
 from awrax.store.zarr_store import ZarrStore
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 _COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
 

@@ -24,7 +24,8 @@ from awrax.inputs.weather.forcing_files import Found, Opened, forcing_calendar, 
 from awrax.inputs.weather.opening import daily_datasets
 from awrax.jobs.convert.onto import onto_cells
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING, WEATHER, unknown_name
+from awrax_kernels.core.variables import unknown_name
+from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING, WEATHER
 
 _REGRID = "regrid the files with --onto LANDSCAPE"
 

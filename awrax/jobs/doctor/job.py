@@ -17,9 +17,9 @@ from awrax.jobs.doctor import case
 from awrax_kernels._fast_path import SWITCH
 from awrax_kernels._tuning import TUNED_LOOPS
 from awrax_kernels.awral import simulate
-from awrax_kernels.awral.advance import Program
-from awrax_kernels.awral.advance_fused import FUSED_KERNEL
-from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.backends.fused import FUSED_KERNEL
+from awrax_kernels.backends.lane import packed
+from awrax_kernels.models import MODELS
 
 TOLERANCE, GRADIENT_TOLERANCE = 1e-4, 1e-2
 CPU_CELLS, DEVICE_CELLS = 2**14, 2**19  # that are timed
@@ -70,18 +70,17 @@ def examine() -> Iterator[str]:
 def _runner(machine: Machine, dtype: str, cells: int, days: int) -> Callable[[], np.ndarray]:
     """The case's cells, repeated, through the kernel of `awrax run`."""
     parameters, maps, forcing, _ = case.reference_case(dtype)
-    percentiles, heights = maps.pop("hypsometric_percentile"), maps.pop("height")
-    names = tuple(parameters), tuple(maps), tuple(forcing), tuple(case.TOTALS)
-    program = Program(PHYSICS["v5"], *names, slots=CALL_DAYS, totals=False)
+    program, shared, fields = packed(
+        MODELS["v5"], parameters, maps, tuple(forcing), tuple(case.TOTALS), CALL_DAYS
+    )
     repeated = partial(np.tile, reps=cells // case.CELLS)
     lanes = Lanes(
-        repeated(np.vstack([*maps.values(), heights])),
+        repeated(fields),
         [repeated(values[:days]) for values in forcing.values()],
         np.full((program.carry_rows, cells), np.nan, dtype),
     )
     shape = call_shape(machine, cells, len(forcing) + len(case.TOTALS), lanes.carry.itemsize)
-    fixed = program, shape, np.array(list(parameters.values()), dtype), percentiles
-    return lambda: advance_lanes(*fixed, lanes, range(days), np.arange(days + 1))[1]
+    return lambda: advance_lanes(program, shape, shared, lanes, range(days), np.arange(days + 1))[1]
 
 
 @jax.jit

@@ -32,7 +32,6 @@ from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.store.folder import result_folder
 from awrax.store.schema import input_titles
 from awrax_calibration import f_score
-from awrax_calibration.models import GR4J, model_named
 from awrax_calibration.space import Bounded
 
 
@@ -134,8 +133,8 @@ def _trials(config: Config, runs: dict[str, Config], given: Given) -> dict[tuple
     }
     # One run may spin itself up where another needs a warm-up.
     for key, trial in trials.items():
-        rivals = [each.study for (_, subset), each in trials.items() if subset == key[1]]
-        trials[key] = trial._replace(study=reduce(Study.scored_like, rivals, trial.study))
+        baselines = [each.study for (_, subset), each in trials.items() if subset == key[1]]
+        trials[key] = trial._replace(study=reduce(Study.scored_like, baselines, trial.study))
     return trials
 
 
@@ -145,10 +144,13 @@ def _point_trials(
     """Those of the runs that give ET and soil moisture, and warnings of the others."""
     if not has_points(config):
         return {}, []
-    able = {run: each for run, each in runs.items() if each.model != GR4J}
+    able = {run: each for run, each in runs.items() if "et" in each.land_model.TARGETS}
+    only_flow = {k: f"{v.model} gives only flow" for k, v in runs.items() if k not in able}
     if not able:
-        raise config.error("evaluation", "gr4j gives only flow, so it cannot be scored at points")
-    skipped = [f"{k} is not scored at points: gr4j gives only flow" for k in runs if k not in able]
+        raise config.error(
+            "evaluation", f"{min(only_flow.values())}, so it cannot be scored at points"
+        )
+    skipped = [f"{run} is not scored at points: {why}" for run, why in only_flow.items()]
     warn_of(skipped)
     studies = {run: open_points(each, given) for run, each in able.items()}
     return {run: _with_one_set(study) for run, study in studies.items()}, skipped
@@ -204,7 +206,7 @@ def _require_held_out(config: Config, subsets: dict[str, Study]) -> None:
 
 
 def _open(config: Config, given: Given) -> Trial:
-    stored, targets = stored_fit(config), model_named(config.model, config.physics).targets
+    stored, targets = stored_fit(config), config.land_model.TARGETS
     if "sets" not in stored or given.parameters is not None:
         return _with_one_set(open_study(config, given, targets))
     study = open_study(config.without_set_fields(), given, targets)

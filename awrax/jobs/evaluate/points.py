@@ -82,10 +82,10 @@ def score_points(study: Study, simulated: dict[str, np.ndarray]) -> xr.Dataset:
         ours, theirs = (_monthly(each, study.dates) for each in (paired, observed))
         by_month = theirs.groupby(pd.DatetimeIndex(theirs.index).month)
         others = by_month.transform("count") - 1
-        rival = (by_month.transform("sum") - theirs) / others.where(others > 0)
+        baseline = (by_month.transform("sum") - theirs) / others.where(others > 0)
         scores = {
             f"r_{name}": _correlation(ours, theirs),
-            f"rival_r_{name}": _correlation(rival, theirs),
+            f"rival_r_{name}": _correlation(baseline, theirs),
             f"r_daily_{name}": _correlation(pd.DataFrame(paired), pd.DataFrame(observed)),
             f"months_{name}": theirs.count().to_numpy(),
         }

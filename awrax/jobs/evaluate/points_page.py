@@ -10,7 +10,7 @@ from awrax.jobs.evaluate.points import KINDS, point_medians
 from awrax.pages.flows import short_dates
 from awrax.pages.page import Section, literal, new_figure
 
-_COLUMNS = {"r": "Monthly r", "rival_r": "Rival's r", "r_daily": "Daily r", "bias": "Bias"}
+_COLUMNS = {"r": "Monthly r", "rival_r": "Baseline's r", "r_daily": "Daily r", "bias": "Bias"}
 
 
 def points_section(runs: Mapping[str, xr.Dataset], warnings: Sequence[str]) -> Section:
@@ -21,7 +21,7 @@ def points_section(runs: Mapping[str, xr.Dataset], warnings: Sequence[str]) -> S
     )
     for (spread, series), name in zip(axes, kinds, strict=True):
         found = {run: each[f"r_{name}"] for run, each in runs.items()}
-        found["Rival"] = first[f"rival_r_{name}"]
+        found["Baseline"] = first[f"rival_r_{name}"]
         values = [each.dropna("point").values for each in found.values()]
         spread.boxplot(values, tick_labels=list(map(literal, found)), showfliers=False)
         for place, each in enumerate(values, 1):
@@ -43,8 +43,8 @@ def points_section(runs: Mapping[str, xr.Dataset], warnings: Sequence[str]) -> S
     ]
     text = (
         "Each point is compared with the cell that holds it. Left: correlations of monthly means. "
-        "The rival is the point's own mean for that calendar month in its other years. Right: the "
-        "middle point. The table gives medians, and points.csv has every point."
+        "The baseline is the point's own mean for that calendar month in its other years. Right: "
+        "the middle point. The table gives medians, and points.csv has every point."
     )
     return Section("Flux towers and soil probes", text, figure, table, warnings)
 

@@ -11,14 +11,14 @@ from jax import Array
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import progress
-from awrax.jobs.floodplain.layout import DAYS_IN_CYCLE, Layout, parameters
+from awrax.jobs.floodplain.layout import DAYS_IN_CYCLE, Transects, parameters
 from awrax.jobs.floodplain.records import Records
 from awrax.jobs.floodplain.running import ADVICE
 from awrax.settings.config import Config, load_config
 from awrax.settings.floodplain import Fit, Floodplain
 from awrax_calibration.floodplain import WINDOW, criteria, fit, scaled_errors, variability_and_level
 from awrax_calibration.space import Bounded
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.core.variables import unknown_name
 from awrax_kernels.floodplain import simulate
 
 KEY = "floodplain.calibration"
@@ -42,7 +42,7 @@ def fitted_observations(plan: Fit, observed: pd.DataFrame) -> pd.DataFrame:
 
 def calibrate(config: Config, records: Records, plan: Fit, shown: bool) -> Calibrated:
     settings = config.settings.floodplain
-    layout, free = Layout(settings), _free(config, plan)
+    layout, free = Transects(settings), _free(config, plan)
     wells = _wells(config, plan, records)
     observed = jnp.asarray(wells.to_numpy())
     last = len(records.forcing.loc[: wells.index[-1]])

@@ -12,7 +12,7 @@ import xarray as xr
 
 from awrax.base.progress import log, warn_of
 from awrax.jobs.floodplain.fitting import calibrate
-from awrax.jobs.floodplain.layout import Layout, canopy, parameters
+from awrax.jobs.floodplain.layout import Transects, canopy, parameters
 from awrax.jobs.floodplain.page import floodplain_page
 from awrax.jobs.floodplain.records import read_records
 from awrax.jobs.floodplain.results import as_dataset, cautions, relative_balance_error
@@ -52,7 +52,7 @@ def floodplain(
         fit, fit_warnings = None, list[str]()
         if settings.calibration:
             settings, fit, fit_warnings = calibrate(loaded, records, settings.calibration, progress)
-        layout = Layout(settings)
+        layout = Transects(settings)
         simulated = run_strips(loaded, layout, records.forcing, progress)
         result = as_dataset(layout, records, simulated)
         scores = score_table(result, records, settings)

@@ -72,7 +72,7 @@ def river_level(values: Values, transect: str, readings: np.ndarray) -> Any:
     return stage * values[f"{own}.stage_factor"] + values[f"{own}.gauge_zero"]
 
 
-class Layout:
+class Transects:
     """The strips, and those choices of grid that stay fixed while parameters change."""
 
     def __init__(self, settings: Floodplain) -> None:

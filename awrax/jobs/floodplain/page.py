@@ -109,9 +109,9 @@ def _scores(scores: list[dict[str, Any]]) -> Section:
         for row in scores
     ]
     text = (
-        "The rival is a straight line on the same day's stage. The mean error is positive if the "
-        "model is too high. PBIAS is positive if it is too low, and as a share of the elevation it "
-        "depends on the datum."
+        "The baseline is a straight line on the same day's stage. The mean error is positive if "
+        "the model is too high. PBIAS is positive if it is too low, and as a share of the "
+        "elevation it depends on the datum."
     )
     return Section("Scores", text, table=table)
 

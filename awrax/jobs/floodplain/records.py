@@ -17,7 +17,8 @@ from awrax.inputs.units import conversion_for
 from awrax.jobs.floodplain.layout import parameters, river_level
 from awrax.settings.config import Config
 from awrax.settings.floodplain import GREATEST_RELIEF
-from awrax_kernels.awral.variables import FORCING, Variable, unknown_name
+from awrax_kernels.core.variables import Variable, unknown_name
+from awrax_kernels.weather.variables import FORCING
 
 STAGE = Variable("stage", "m", "River stage", -90, 9000)
 WELL = Variable("water table", "m", "Observed elevation of the water table", -500, 9000)

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.formats import FORMAT_KEY, RESULTS_FORMAT
-from awrax.jobs.floodplain.layout import DAYS_IN_CYCLE, Layout
+from awrax.jobs.floodplain.layout import DAYS_IN_CYCLE, Transects
 from awrax.jobs.floodplain.records import Records
 from awrax.jobs.floodplain.response import response
 from awrax.jobs.floodplain.running import Simulated
 from awrax.store.conventions import following_cf
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 SETTLED = 0.05  # m of water table, from one year of the spin-up to the next
 
@@ -46,7 +46,7 @@ OUTPUTS = {
 }
 
 
-def as_dataset(layout: Layout, records: Records, simulated: Simulated) -> xr.Dataset:
+def as_dataset(layout: Transects, records: Records, simulated: Simulated) -> xr.Dataset:
     sites = [_site(name, layout, records, simulated) for name in layout.places]
     result = xr.concat(sites, "site", data_vars="all", coords="all").transpose("time", "site", ...)
     result = result.assign_coords(time=records.forcing.index, site=list(layout.places))
@@ -62,7 +62,7 @@ def as_dataset(layout: Layout, records: Records, simulated: Simulated) -> xr.Dat
     return following_cf(result, "Floodplain water table and soil water", names)
 
 
-def _site(name: str, layout: Layout, records: Records, simulated: Simulated) -> xr.Dataset:
+def _site(name: str, layout: Transects, records: Records, simulated: Simulated) -> xr.Dataset:
     number, slot, node = layout.places[name]
     strip, (transects, forcing, run) = layout.strips[number], simulated
     site, kept = strip.sites[name], (number, slice(layout.settings.spinup_days, None))
@@ -102,7 +102,7 @@ def _interval_shares(edges: np.ndarray, marks: np.ndarray) -> np.ndarray:
     return np.where(marks[1:] <= edges[-1] + 1e-9, overlap / np.diff(marks), np.nan)
 
 
-def relative_balance_error(layout: Layout, simulated: Simulated) -> float:
+def relative_balance_error(layout: Transects, simulated: Simulated) -> float:
     """The worst strip's summed daily errors, over all the water that crosses its bounds."""
     budget, kept = simulated.run.budget, np.s_[:, layout.settings.spinup_days :]
     crossing = (
@@ -116,7 +116,7 @@ def relative_balance_error(layout: Layout, simulated: Simulated) -> float:
     return float((np.abs(budget.error[kept]).sum(axis=1) / np.maximum(moved, 1.0)).max())
 
 
-def cautions(layout: Layout, simulated: Simulated, result: xr.Dataset) -> list[str]:
+def cautions(layout: Transects, simulated: Simulated, result: xr.Dataset) -> list[str]:
     """What a reader should know before trusting the results."""
     settings, found = layout.settings, []
     spun = settings.spinup_days

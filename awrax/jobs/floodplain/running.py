@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.progress import progress
-from awrax.jobs.floodplain.layout import DAYS_IN_CYCLE, Layout
+from awrax.jobs.floodplain.layout import DAYS_IN_CYCLE, Transects
 from awrax.settings.config import Config
 from awrax_kernels.floodplain import Forcing, State, Transect, simulate
 from awrax_kernels.floodplain.simulation import Run, at_rest
@@ -36,7 +36,7 @@ def _advance(
     )
 
 
-def run_strips(config: Config, layout: Layout, series: pd.DataFrame, shown: bool) -> Simulated:
+def run_strips(config: Config, layout: Transects, series: pd.DataFrame, shown: bool) -> Simulated:
     """Raise on the first day that cannot be solved."""
 
     @jax.jit  # one program compiles faster than its many small steps

@@ -21,7 +21,7 @@ _COLUMNS = ["site", "period", "days", "r2", "nse", "pbias", "mean_error", "rival
 def score_table(result: xr.Dataset, records: Records, settings: Floodplain) -> pd.DataFrame:
     """Each well's scores, with the days that were fitted kept apart from the rest.
 
-    The rival is a straight line on the same day's stage. It is fitted to the days that the model
+    The baseline is a straight line on the same day's stage. It is fitted to the days that the model
     was, or else to all of the well's.
     """
     observed = records.observed
@@ -37,10 +37,10 @@ def score_table(result: xr.Dataset, records: Records, settings: Floodplain) -> p
                 site["water_table"].values,
                 settings.transects[site.transect.item()].stage,
             )
-            rival = _line(records.forcing[gauge], fitted[name] if fitted[name].count() else well)
+            baseline = _line(records.forcing[gauge], fitted[name] if fitted[name].count() else well)
             scores = evaluation(table, well.to_numpy()) | {
                 "mean_error": (table - well).mean(),
-                "rival_nse": nse(rival, well.to_numpy()),
+                "rival_nse": nse(baseline, well.to_numpy()),
             }
             row = {key: float(value) for key, value in scores.items()}
             rows.append({"site": name, "period": part, "days": int(well.count()), **row})

@@ -12,7 +12,7 @@ from awrax.base.progress import log
 from awrax.inputs.records.series import find_header, read_series
 from awrax.inputs.tables import Table, read_table
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 _DAILY = {
     "rain": Variable("rain", "mm d-1", "Rain", 0, 2000),

@@ -22,7 +22,7 @@ from awrax.jobs.landscape.assembly import Layer
 from awrax.settings import Settings
 from awrax.settings.config import Config
 from awrax.settings.layers import MODEL_LAYERS
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 DAYS_A_YEAR = 365.25
 _KEPT_SECTIONS = ("model", "inputs", "period", "compute")

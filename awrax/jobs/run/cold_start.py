@@ -15,16 +15,15 @@ from awrax.base.progress import log
 from awrax.engine.kernel.calls import CallShape, Lanes, call_shape
 from awrax.engine.kernel.own_days import advance_own_days
 from awrax.engine.plan import Plan
-from awrax.engine.reading import Piece, Reads
-from awrax.engine.scheduler import Graph, Handle, Scheduler
-from awrax.engine.stream import Stream, Tasks, program_for
-from awrax.engine.tile_task import TileInputs, group_fields, tile_inputs, tile_weather
+from awrax.engine.reading import Piece
+from awrax.engine.scheduler import Graph, Scheduler
+from awrax.engine.tile_task import TileInputs, group_fields, program_for, tile_inputs, tile_weather
 from awrax.engine.tiles import Tile
 from awrax.engine.weather import NeedsClimatology
 from awrax.inputs.job import Job
 from awrax.inputs.weather.own_days import Spans, hull, spans_of
 from awrax.store.checkpoint import Checkpoint
-from awrax_kernels.awral.advance import Program
+from awrax_kernels.backends.lane import Program
 
 SAMPLE_CELLS = 64
 TRIAL_YEARS = 7
@@ -43,11 +42,11 @@ def starts_cold(job: Job, checkpoint: Checkpoint) -> bool:
     return not warm and bool(swayed) and checkpoint.next_day == job.days.start
 
 
-class ColdStream(Stream):
-    """A stream that keeps the first member's weather for a sample of the cells."""
+class ColdStart:
+    """Keeps the first member's weather for a sample of the cells, as a stream reads it."""
 
-    def __init__(self, plan: Plan, scheduler: Scheduler, checkpoint: Checkpoint) -> None:
-        super().__init__(plan, scheduler, checkpoint)
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._program = plan, program_for(plan.job)
         size = plan.job.domain.size
         spread = np.linspace(0, size - 1, min(size, SAMPLE_CELLS)).round()
         columns = (np.flatnonzero(np.isin(tile.cells, spread)) for tile in plan.tiles)
@@ -57,30 +56,16 @@ class ColdStream(Stream):
             n: _inputs_of(plan.job, self._program, cells) for n, cells in self._cells.items()
         }
         self._weather: list[np.ndarray] = []
-        self._latest = range(0)
 
-    def compute(self, days: range, tasks: Tasks, reads: Reads | None = None) -> list[Any]:
-        count = len(tasks.tiles)
-        if days == self._latest:  # members take turns through the same days
-            return super().compute(days, tasks, reads)
-        sampling = self.for_each_tile([
-            (n, (_sample_weather, days, self._samples[n], columns))
-            for n, columns in self._columns.items()
-        ])  # fmt: skip
+    def calls(self, days: range) -> list[tuple[int, tuple[Any, ...]]]:
+        return [(n, (_sample_weather, days, self._samples[n], v)) for n, v in self._columns.items()]
 
-        def add(graph: Graph, pieces: Reads, pending: list[int]) -> list[Handle]:
-            own = [number for number in pending if number < count]
-            extra = [number - count for number in pending if number >= count]
-            return [*tasks.add(graph, pieces, own), *sampling.add(graph, pieces, extra)]
+    def take(self, results: list[np.ndarray]) -> None:
+        self._weather.append(np.concatenate(results, axis=-1))
 
-        results = super().compute(days, Tasks([*tasks.tiles, *sampling.tiles], add), reads)
-        self._weather.append(np.concatenate(results[count:], axis=-1))
-        self._latest = days
-        return results[:count]
-
-    def warn_of_borrowed_flow(self) -> None:
+    def warn_of_borrowed_flow(self, scheduler: Scheduler) -> None:
         """Call this when the whole period has been run."""
-        job, program = self._job, self._program
+        job, program = self._plan.job, self._program
         if "qtot" not in program.outputs or job.lateral:  # or else it is compiled already
             program = program_for(_for_flow_alone(job))
         cells = np.concatenate(list(self._cells.values()))
@@ -91,7 +76,7 @@ class ColdStream(Stream):
             periods = Periods(job.config.settings.output.frequency, job.days, job.calendar)
         graph, weather = Graph(), np.concatenate(self._weather, axis=1)
         trial = graph.add(_flows, program, call, periods, _inputs_of(job, program, cells), weather)
-        ((cold, warm),) = self._scheduler.compute(graph, [trial])
+        ((cold, warm),) = scheduler.compute(graph, [trial])
 
         swollen = cold - warm > np.maximum(WORRYING_SHARE * cold, WORRYING_FLOW)
         if not swollen.any():
@@ -155,7 +140,7 @@ def _flows(
             stretch = days[first : first + STRETCH_DAYS]
             carry[states:] = 0
             carry, totals = advance_own_days(
-                own, program, call, inputs.shared, inputs.percentiles,
+                own, program, call, inputs.shared,
                 Lanes(fields, list(weather[:, first : first + len(stretch)]), carry), stretch,
                 periods.index(np.arange(stretch.start - 1, stretch.stop)), calendar,
             )  # fmt: skip

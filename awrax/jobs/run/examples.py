@@ -2,7 +2,7 @@
 
 from awrax.synthetic.catchments import INPUTS, synthetic_catchments, synthetic_grid
 from awrax.synthetic.example import Example, Files
-from awrax_kernels.awral.variables import BASIC_WEATHER
+from awrax_kernels.weather.variables import BASIC_WEATHER
 
 _SPINUP = "[spinup]\nyears = 7\n\n"
 _RUN = f"""

@@ -13,7 +13,7 @@ from awrax.inputs.job import Job
 from awrax.inputs.weather.checks.looks import read_sample
 from awrax.inputs.weather.checks.samples import sample_cells
 from awrax.inputs.weather.forcing import Source, overlap
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 LEAST_APART = 28  # days between looks in a run, or a folder of daily files would be read twice
 

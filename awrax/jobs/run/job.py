@@ -15,12 +15,14 @@ from awrax.engine.plan import Chunks, Plan, make_plan
 from awrax.engine.revisions import require_unrevised
 from awrax.engine.scheduler import Cluster, Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spin_up, spinup_schedule
-from awrax.engine.stream import Stream, program_for
+from awrax.engine.stream import Stream
+from awrax.engine.tile_task import program_for
 from awrax.engine.weather import warn_of_repairs
-from awrax.inputs.job import Job, open_config, open_job
+from awrax.gauges.routed.opening import open_run
+from awrax.inputs.job import Job, open_config
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.weather.opening import GivenForcing
-from awrax.jobs.run.cold_start import ColdStream, starts_cold
+from awrax.jobs.run.cold_start import ColdStart, starts_cold
 from awrax.jobs.run.ended_records import (
     drop_ended_stores,
     require_still_ended,
@@ -28,7 +30,6 @@ from awrax.jobs.run.ended_records import (
 )
 from awrax.jobs.run.first_look import check_first_days
 from awrax.jobs.run.permanent_snow import warn_of_permanent_snow
-from awrax.rivers.job import RoutedJob
 from awrax.settings.config import ConfigSource
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.destination import Destination
@@ -56,7 +57,7 @@ def run(
     scheduler: Any = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Run AWRA-L, and return its outputs.
+    """Run the model, and return its outputs.
 
     With `output.path` set, they are stored there and returned lazily. Without, they are in memory.
 
@@ -82,13 +83,7 @@ def run(
     loaded = loaded.resuming(edition_of_run(loaded) if resume else None)
     begun = climate_of_run(loaded) if resume else None
     given, routing = (landscape, forcing, parameters, state), loaded.settings.routing
-    job: Job
-    if routing.is_on:
-        from awrax.jobs.run.routed.opening import open_routed  # only rivers wait for it
-
-        job = open_routed(loaded, *given, begun)
-    else:
-        job = open_job(loaded, *given, any_calendar=True, own_days=True, begun=begun)
+    job = open_run(loaded, *given, any_calendar=True, own_days=True, begun=begun)
     schedule = spinup_schedule(job)
     path = job.config.settings.output.path
     location = job.config.locate(path).rstrip("/") if path else f"memory://awrax-{uuid4().hex}"
@@ -150,12 +145,8 @@ def _stream(
             "Running %s from %s", counted(job.domain.size, "cell"), job.calendar.span(remaining)
         )
     writer = destination.begin(checkpoint, [tile.window for tile in plan.tiles])
-    kinds: tuple[type[Stream], ...] = Stream, ColdStream
-    if isinstance(job, RoutedJob):
-        from awrax.jobs.run.routed.stream import ColdRoutedStream, RoutedStream
-
-        kinds = RoutedStream, ColdRoutedStream
-    stream = kinds[bool(job.states) and starts_cold(job, checkpoint)](plan, workers, checkpoint)
+    cold = ColdStart(plan) if job.states and starts_cold(job, checkpoint) else None
+    stream = Stream(plan, workers, checkpoint, cold)
     try:
         if schedule.passes and not checkpoint.spinup:
             spin_up(
@@ -176,15 +167,15 @@ def _stream(
             destination.abandon()
         raise
     destination.finish(checkpoint)
-    if isinstance(stream, ColdStream):
-        stream.warn_of_borrowed_flow()
+    if cold:
+        cold.warn_of_borrowed_flow(workers)
 
 
 def _output_bytes(job: Job, days: range) -> int:
     """The land cells' values, before compression."""
     output = job.config.settings.output
     periods = Periods(output.frequency, days, job.calendar).count if days else 0
-    names = job.outputs if isinstance(job, RoutedJob) else output.variables
+    names = job.outputs or output.variables
     return (
         periods
         * len(set(names) - {"gauge_discharge"})

@@ -23,7 +23,8 @@ from awrax.jobs.sensitivity.layers import Input, effects_of
 from awrax.model import model_of
 from awrax.settings.config import ConfigSource
 from awrax_kernels import tuned_jit
-from awrax_kernels.awral.variables import OUTPUTS, unknown_name
+from awrax_kernels.awral.variables import OUTPUTS
+from awrax_kernels.core.variables import unknown_name
 
 COPIES_OF_WEATHER = 6  # as read, on the device, in segments, and the same for its gradient
 
@@ -88,11 +89,11 @@ def sensitivity(
         inputs = parts | {"state": model.state}
         found = tuned_jit(jax.value_and_grad(total))(varied, inputs, importance)
         value, by_input = jax.device_get(found)
-    slopes = {
+    gradients = {
         name: sum((by_input[k] * rate.astype(job.dtype) for k, rate in own.items()), none)
         for name, own in effects.items()
     }
-    in_period = {k: v[-len(job.days) :] if v.ndim > 1 else v for k, v in slopes.items()}
+    in_period = {k: v[-len(job.days) :] if v.ndim > 1 else v for k, v in gradients.items()}
     return model.unpack(in_period).assign_attrs(of=of, value=float(value))
 
 

@@ -12,7 +12,7 @@ from awrax.inputs.parameters.pretrained.fields import mapped
 from awrax.inputs.parameters.pretrained.survey import with_soil
 from awrax.inputs.parameters.sets import GivenParameters, read_parameters
 from awrax_calibration.pretrained import REFERENCE, TREES
-from awrax_kernels.routing.basin import PARAMETERS as RIVER_PARAMETERS
+from awrax_kernels.routing.variables import RIVER_PARAMETERS
 
 STEP = 0.005  # of the value; the parameters are rounded to single precision
 STEP_AT_ZERO = 1e-3

@@ -112,8 +112,8 @@ def infiltration_experiment(config: Config, dem: xr.DataArray | None, shown: boo
     }
     log.info("g* = %.4g G^-%.3f mm/d", *law.parameters)
     held_out, pref = summary["held_out"], reference_fields(reference)
-    rival = held_out["mean_point"]["nse"]
-    warnings = judge_law("the power law", law.r_squared, held_out["power_law"], rival)
+    baseline = held_out["mean_point"]["nse"]
+    warnings = judge_law("the power law", law.r_squared, held_out["power_law"], baseline)
     if general.converged:
         warnings += judge_law("equation 6", general.r_squared, held_out["equation_6"])
     else:

@@ -11,7 +11,8 @@ import xarray as xr
 from awrax.base.formats import FORMAT_KEY, RESULTS_FORMAT
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe
-from awrax_kernels.awral.variables import LANDSCAPE, Variable
+from awrax_kernels.awral.variables import LANDSCAPE
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.subgrid.parameters import PARAMETERS
 
 _POWER_LAW = (

@@ -9,7 +9,7 @@ from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.settings.config import Config
 from awrax.settings.watertable import Site
 from awrax_kernels._textures import FITTED_CLAY, FITTED_SAND, within_fitted_range
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.watertable.parameters import (
     FIGURE_7,
     NEGLIGIBLE_FLOW,

@@ -29,7 +29,7 @@ from awrax.jobs.watertable.results import Study, labelled
 from awrax.settings.config import Config
 from awrax.store.schema import place_coords
 from awrax.storms.gridded_rain import FEWEST_DAYS, find_rain, index_rain, sum_rain
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.core.variables import unknown_name
 from awrax_kernels.watertable.parameters import PARAMETERS
 from awrax_kernels.watertable.rain import storms_from
 

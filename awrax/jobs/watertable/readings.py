@@ -16,7 +16,7 @@ ERRORS = 3  # standard deviations by which a reading may be wrong
 
 
 def against_readings(curves: Curves, depths: np.ndarray) -> dict[str, float]:
-    """Kolmogorov-Smirnov distances: the model's, and that of the simplest rival."""
+    """Kolmogorov-Smirnov distances: the model's, and that of the simplest baseline."""
     ordered, steps = np.sort(depths), np.linspace(0, 1, len(depths) + 1)
     modelled = np.interp(ordered, curves["depth"], curves["probability"], left=0, right=1)
     normal = stats.norm.cdf(ordered, depths.mean(), depths.std() or 1e-9)
@@ -31,12 +31,13 @@ def disagreements(
 ) -> list[str]:
     """`fields` has the statistics and both distances, and `error` is a reading's (m)."""
     found, slack = [], ERRORS * error
-    distance, rival = fields["observed_ks_distance"], fields["normal_ks_distance"]
+    distance, baseline = fields["observed_ks_distance"], fields["normal_ks_distance"]
     by_chance = stats.kstwo.isf(CHANCE, len(depths))
-    if distance > max(min(POOR_DISTANCE, rival + CLEARLY_CLOSER), by_chance):
+    if distance > max(min(POOR_DISTANCE, baseline + CLEARLY_CLOSER), by_chance):
         found.append(
             f"the distribution matches the readings poorly, with a KS distance of {distance:.2f} "
-            f"where a normal one has {rival:.2f}; free other parameters, or check the soil and rain"
+            f"where a normal one has {baseline:.2f}; free other parameters, or check the "
+            "soil and rain"
         )
     bound = fields["lower_bound"]
     if depths.max() > bound + error * stats.norm.isf(CHANCE / len(depths)):

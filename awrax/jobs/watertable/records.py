@@ -14,7 +14,8 @@ from awrax.inputs.tables import read_table
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax.storms.gridded_rain import FEWEST_DAYS
-from awrax_kernels.awral.variables import FORCING, Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import FORCING
 
 FEWEST_READINGS = 10
 _DEPTH = Variable("depth", "m", "Depth to water", -5, 250)

@@ -11,7 +11,7 @@ from awrax.base.formats import FORMAT_KEY, RESULTS_FORMAT
 from awrax.jobs.watertable.cases import COMPOSITION, Case
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.watertable.parameters import PARAMETERS
 from awrax_kernels.watertable.summary import STATISTICS
 

@@ -6,25 +6,32 @@ from pydantic import Field
 
 from awrax.base.keys import Section
 from awrax.settings.base import File
+from awrax.settings.effects import BALANCE, GRIDS, PINNED_IF_SET, by, needs
 
 Position = Literal["centre", "upper_left", "upper_right", "lower_left", "lower_right", "lat_lon"]
 
 
 class RegriddingKeys(Section):
-    crs: str | None = None
+    crs: Annotated[str | None, by(GRIDS), PINNED_IF_SET] = None
     """The projection of every file that names none, such as `EPSG:3035`."""
-    cell_position: Position | None = None
+    cell_position: Annotated[Position | None, by(GRIDS), PINNED_IF_SET] = None
     """Which point of a cell the x and y of projected weather give: `centre`, `upper_left`,
     `upper_right`, `lower_left` or `lower_right`. They then overrule the file's latitudes and
     longitudes, and `lat_lon` does the reverse. By default they are centres, and the two must
     agree."""
-    catchments: File | None = None
+    catchments: Annotated[File | None, by(f"{BALANCE} landscape"), PINNED_IF_SET] = None
     """Polygons to average gridded weather over, as GeoJSON, a shapefile or a GeoPackage. The run is
     then lumped, with each polygon's latitude and area."""
-    id_field: str | None = None
+    id_field: Annotated[
+        str | None, by(f"{BALANCE} landscape", needs("inputs.catchments")), PINNED_IF_SET
+    ] = None
     """The attribute that names each of those polygons. By default a usual name, such as `id`."""
-    lapse_rate: Annotated[float, Field(ge=0.5, le=15)] | None = None
+    lapse_rate: Annotated[
+        Annotated[float, Field(ge=0.5, le=15)] | None, by(f"{BALANCE} landscape"), PINNED_IF_SET
+    ] = None
     """How much regridded temperatures fall with height, in degC per km. 6.5 is usual."""
-    forcing_elevation: File | None = None
+    forcing_elevation: Annotated[
+        File | None, by(f"{BALANCE} landscape", needs("inputs.lapse_rate")), PINNED_IF_SET
+    ] = None
     """For the lapse rate, a map of the elevation of the weather's own cells. By default each has
     the mean elevation of the landscape within it."""

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from awrax.base.keys import OneOrMore, Section
-from awrax_kernels.awral.arguments import refuse_unknown
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.core.arguments import refuse_unknown
+from awrax_kernels.weather.variables import FORCING
 
 NAMEABLE = (*FORCING, "streamflow", "et", "soil_moisture", "date", "quality", "id")
 _OF_COLUMNS = {"date": {"name", "shift"}, "quality": {"name"}, "id": {"name"}}

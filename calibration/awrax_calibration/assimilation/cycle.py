@@ -1,4 +1,4 @@
-"""One window for one block of AWRA-L's cells: the open loop, and either method's analysis."""
+"""One window for one block of cells: the open loop, and either method's analysis."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -33,11 +33,9 @@ from awrax_calibration.assimilation.water_balance import (
     without_shocks,
 )
 from awrax_kernels import tuned_jit
-from awrax_kernels.awral.advance import Program, cells_from_rows
-from awrax_kernels.awral.atmosphere import Weather
-from awrax_kernels.awral.state import or_default, state_from_names
-from awrax_kernels.awral.sun import season
-from awrax_kernels.awral.variables import STATES, in_use
+from awrax_kernels.backends.lane import Program
+from awrax_kernels.core.cells import prepare_cells, started
+from awrax_kernels.weather.sun import season
 
 LEARNED_HORIZON = 7  # days
 BACKGROUND_DRAWS = 8  # runs from which 4D-Var estimates the background's variance
@@ -72,7 +70,6 @@ class Block(NamedTuple):
     """
 
     parameters: Any
-    percentiles: Any
     fields: Any
     window: Window
     sizes: Any
@@ -273,26 +270,24 @@ class _Opened(NamedTuple):
 
 
 def _opened(method: Method, block: Block) -> _Opened:
-    program, physics, sizes = method.program, method.program.physics, ErrorSizes._make(block.sizes)
-    cells, _ = cells_from_rows(program, block.parameters, block.percentiles, block.fields)
-    names, channel, width = in_use(STATES, physics), block.channel, block.fields.shape[-1]
+    program, model, sizes = method.program, method.program.model, ErrorSizes._make(block.sizes)
+    names, channel, width = model.stores, block.channel, block.fields.shape[-1]
+    cells = prepare_cells(model, program.values(block.parameters, block.fields), width)
 
     def system(errors: Errors) -> System:
-        land = water_balance_system(
-            cells, physics, errors, program.outputs, method.operators, sizes
-        )
+        land = water_balance_system(model, cells, errors, program.outputs, method.operators, sizes)
         if channel is None:
             return land
         size = sizes.stream if errors.channel and errors.daily else None
         return routed_system(land, channel, method.river_steps, method.routed, size)
 
     def estimate(rows: Array) -> Any:
-        stores = state_from_names(dict(zip(names, rows, strict=False)))
-        land = Estimate(or_default(stores, cells, physics), rows[len(names)])
+        land = Estimate(started(model, cells, program.split(rows)[0]), rows[len(names)])
         return Routed(land, rows[len(names) + 1 :].ravel()[channel.slots]) if channel else land
 
     def as_rows(state: Any) -> Array:
-        land = jnp.stack(jax.tree.leaves(state.land if channel else state), axis=-2)
+        stores, bias = state.land if channel else state
+        land = jnp.stack([*(stores[name] for name in names), bias], axis=-2)
         if channel:
             river = packed(channel, state.storage, method.river_rows, width)
         else:
@@ -300,8 +295,8 @@ def _opened(method: Method, block: Block) -> _Opened:
         return jnp.concatenate([land, river], axis=-2)
 
     def days(forcing: Any, day_of_year: Array, *boundary: Any) -> tuple[Any, ...]:
-        weather = Weather(**dict(zip(program.forcing, forcing, strict=True)))
-        return weather, season(day_of_year, physics, block.fields.dtype), *boundary
+        weather = dict(zip(program.forcing, forcing, strict=True))
+        return weather, season(day_of_year, model.meteorology, block.fields.dtype), *boundary
 
     window = block.window._replace(
         days=days(*block.window.days), observed=_with_gauging(method, block)
@@ -369,7 +364,7 @@ def _filter(method: Method, block: Block, states: Array, shocks: Array) -> Analy
     )
     starts = rows(found.centres)
     return Analysed(
-        jnp.concatenate([starts[-1:], rows(found.states)]),
+        jnp.concatenate([rows(found.centre)[jnp.newaxis], rows(found.states)]),
         found.means,
         found.spreads,
         found.compared,
@@ -390,5 +385,5 @@ def _gradient(
         credible = jnp.where(streamflow.possible(flow, found.background), flow, jnp.nan)
         return forecasting.misfit(issued, credible, block.outlet_weights), found.states
 
-    slopes, after = jax.grad(misfit, has_aux=True)(jnp.zeros_like(block.sizes))
-    return after, slopes
+    gradients, after = jax.grad(misfit, has_aux=True)(jnp.zeros_like(block.sizes))
+    return after, gradients

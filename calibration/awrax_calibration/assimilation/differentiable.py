@@ -20,12 +20,10 @@ from awrax_calibration.assimilation.water_balance import (
     water_balance_system,
     without_shocks,
 )
-from awrax_kernels.awral.arguments import Values, as_arrays, float_type, pick, require_shapes
-from awrax_kernels.awral.atmosphere import Weather
-from awrax_kernels.awral.simulation import _cells, _switches
-from awrax_kernels.awral.state import default_state, named_state, or_default, state_from_names
-from awrax_kernels.awral.sun import season
-from awrax_kernels.awral.variables import has_daily_wind, needs_elevation, required_landscape
+from awrax_kernels.core.arguments import Values, as_arrays, require_shapes
+from awrax_kernels.core.model import LandModel
+from awrax_kernels.models import model_for
+from awrax_kernels.simulation import checked
 
 Stores = dict[str, Array]
 RELAXATION, LAYER_CORRELATION = 0.2, 0.5
@@ -56,7 +54,7 @@ def forecast_cycle(
     members: int = 16,
     seed: int | Array = 0,
     state: Values | None = None,
-    physics: str = "v5",
+    physics: str | LandModel = "v5",
     options: Collection[str] = (),
 ) -> Cycle:
     """Assimilate each cell's flow day by day, and issue a forecast from every analysis.
@@ -77,38 +75,28 @@ def forecast_cycle(
     """
     if horizon < 1 or members < 2:
         raise ValueError(f"{horizon=} and {members=}; expected at least 1 and 2")
-    switches, dtype = _switches(physics, options, forcing, False), float_type(forcing)
-    weather, flow = as_arrays(forcing, dtype), jnp.asarray(streamflow, dtype)
-    days, count = shape = weather["precip"].shape
-    require_shapes(weather | {"streamflow": flow}, shape)
-    require_shapes({"day_of_year": jnp.asarray(day_of_year)}, shape[:1])
+    model = model_for(physics, options, forcing, False)
+    cells, stores, *today = checked(
+        model, parameters, landscape, forcing, day_of_year, state, (), False
+    )
+    (days, count), dtype = jnp.shape(forcing["precip"]), cells.latitude.sin.dtype
+    require_shapes({"streamflow": (flow := jnp.asarray(streamflow, dtype))}, (days, count))
     sizes = ErrorSizes(**as_arrays((errors or ErrorSizes())._asdict(), dtype))
     require_shapes(sizes._asdict(), (), (count,))
-
-    names = required_landscape(switches, has_daily_wind(forcing))
-    names += ["elevation"] * ("elevation" in landscape and needs_elevation(switches, ()))
-    cells = _cells(parameters, pick("landscape", landscape, names), count, switches, dtype)
-    stores = default_state(cells, switches)
-    if state is not None:
-        given = pick("state", {"f_tree": jnp.nan, **state}, named_state(stores, switches))
-        stores = or_default(state_from_names(as_arrays(given, dtype)), cells, switches)
     start = Estimate(stores, jnp.zeros(count, dtype))
 
     def revise(centre: Estimate, proposal: Estimate, innovations: tuple[Array, ...]) -> Estimate:
         assert gain
-        before, after = (named_state(each.stores, switches) for each in (centre, proposal))
+        before, after = centre.stores, dict(proposal.stores)
         changed = gain({name: after[name] - before[name] for name in before}, before, *innovations)
         after |= {name: before[name] + increment for name, increment in changed.items()}
-        return proposal._replace(stores=state_from_names(after))
+        return proposal._replace(stores=after)
 
     ones, gauging = jnp.ones(days, dtype), Gauging(sizes.gauge, sizes.power)
     flow = jnp.where(flow >= 0, flow, jnp.nan)
     observed = Observed(flow, jnp.zeros_like(flow), ones, 0 * ones, None, None, gauging)
-    today = Weather(**weather), season(day_of_year, switches, dtype)
     window = Window(today, ones > 0, (observed,), None)
-    system = water_balance_system(
-        cells, switches, _DAILY_ERRORS, (), (operators.streamflow,), sizes
-    )
+    system = water_balance_system(model, cells, _DAILY_ERRORS, (), (operators.streamflow,), sizes)
     starting, daily = shock_counts(_DAILY_ERRORS)
     keys = jax.random.split(jax.random.key(seed))
     first = jax.random.normal(keys[0], (members, starting, count), dtype)
@@ -118,9 +106,9 @@ def forecast_cycle(
         (STRONGEST_PULL,), RELAXATION, start, gain and revise,
     )  # fmt: skip
 
-    calm = water_balance_system(cells, switches, without_shocks(_DAILY_ERRORS), ("qtot",), ())
-    eves = jax.tree.map(lambda a, b: jnp.vstack([a, b[:-1]]), start, found.centres)
+    calm = water_balance_system(model, cells, without_shocks(_DAILY_ERRORS), ("qtot",), ())
+    starts = jax.tree.map(lambda a, b: jnp.vstack([a, b[:-1]]), start, found.centres)
     later = jax.tree.map(lambda each: each[jnp.arange(days + horizon).clip(max=days - 1)], today)
-    issued = forecasting.issue(calm, eves, later, horizon)["qtot"]
+    issued = forecasting.issue(calm, starts, later, horizon)["qtot"]
     by_lead = [jnp.concatenate([issued[0, :k], issued[:, k]])[:days] for k in range(horizon)]
-    return Cycle(jnp.stack(by_lead), named_state(found.centres.stores, switches))
+    return Cycle(jnp.stack(by_lead), {name: found.centres.stores[name] for name in model.stores})

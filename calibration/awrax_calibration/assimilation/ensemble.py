@@ -29,6 +29,7 @@ from awrax_calibration.assimilation.system import (
     plausible,
 )
 from awrax_kernels._tuning import map_cases
+from awrax_kernels.core.rollout import rollout
 
 LEAST_VARIANCE = 1e-12  # keeps the gradient finite where members agree, as on an empty store
 
@@ -50,7 +51,8 @@ class Filtered(NamedTuple):
     states: Any
     """The members at the end."""
     centres: Any
-    """The analysis at the end of each day."""
+    """The analysis at the end of each day that is live."""
+    centre: Any
     means: Outputs
     spreads: Outputs
     compared: tuple[Compared, ...]
@@ -90,7 +92,7 @@ def run_filter(
     """
 
     def run_day(carry: Any, inputs: Any) -> Any:
-        (before, running), (today, shocks, live, daily) = carry, inputs
+        (before, running), (today, shocks, daily) = carry, inputs
         observed = [
             whole._replace(values=values, errors=errors, share=share, keep=keep)
             for whole, (values, errors, share, keep) in zip(window.observed, daily, strict=True)
@@ -125,7 +127,6 @@ def run_filter(
         after, added, revised = jax.vmap(system.settle)(forecast, proposal)
         outputs |= {name: values for name, values in revised.items() if name in outputs}
         outputs["increment"] += added
-        after = jax.tree.map(partial(jnp.where, live), after, before)
 
         compared = tuple(
             Compared(p[0], v, at_sites(r[0], o), u)
@@ -139,12 +140,11 @@ def run_filter(
     everyone = jax.tree.map(_after, centre, states)
     daily = [(each.values, each.errors, each.share, each.keep) for each in window.observed]
     zeros = nothing_seen(system, everyone, len(daily))
-    (everyone, _), found = lax.scan(
-        jax.checkpoint(run_day, prevent_cse=False),
-        (everyone, zeros),
-        (window.days, shocks, window.live, daily),
+    (everyone, _), found = rollout(
+        run_day, (everyone, zeros), (window.days, shocks, daily), window.live
     )
-    return Filtered(jax.tree.map(lambda own: own[1:], everyone), *found)
+    members = jax.tree.map(lambda own: own[1:], everyone)
+    return Filtered(members, found[0], _centre(everyone), *found[1:])
 
 
 def _after(centre: Array, members: Array) -> Array:

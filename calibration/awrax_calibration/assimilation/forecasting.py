@@ -4,10 +4,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from awrax_calibration.assimilation.system import Outputs, System
 from awrax_kernels._tuning import map_cases
+from awrax_kernels.core.rollout import rollout
 
 VOLUME_WEIGHT = 5.0
 
@@ -23,13 +24,12 @@ def issue(system: System, centres: Any, later: Any, horizon: int) -> Outputs:
         after, outputs, _ = system.step(state, today, jnp.zeros(0))
         return after, outputs
 
-    def from_day(start: tuple[Any, Any]) -> Outputs:
-        return lax.scan(jax.checkpoint(run_day, prevent_cse=False), *start)[1]
-
     def each_ahead(series: Array) -> Array:
         return jnp.stack([series[lead : lead + days] for lead in range(horizon)], axis=1)
 
-    return map_cases(from_day, (centres, jax.tree.map(each_ahead, later)))
+    return map_cases(
+        lambda start: rollout(run_day, *start)[1], (centres, jax.tree.map(each_ahead, later))
+    )
 
 
 def misfit(flow: Array, observed: Array, weight: Array) -> Array:

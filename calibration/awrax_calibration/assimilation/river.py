@@ -1,4 +1,4 @@
-"""AWRA-L with a river network, as one `System` whose state is the land's and the river's."""
+"""The land with a river network, as one `System` whose state is the land's and the river's."""
 
 from typing import Any, NamedTuple
 

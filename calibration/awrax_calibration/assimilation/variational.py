@@ -22,6 +22,7 @@ from awrax_calibration.assimilation.system import (
     at_sites,
     nothing_seen,
 )
+from awrax_kernels.core.rollout import rollout
 
 BACKTRACK = 0.3
 _LBFGS = optax.scale_by_lbfgs()
@@ -34,7 +35,7 @@ class Trajectory(NamedTuple):
     predicted: tuple[Array, ...]
     """`(days, sites)` for each set of observations."""
     states: Any
-    """At the end of each day."""
+    """At the end of each day that is live."""
 
 
 class Minimum(NamedTuple):
@@ -54,20 +55,18 @@ def forecast(system: System, window: Window, state: Any, controls: Array) -> Tra
         len(window.live), system.daily_shocks, len(added)
     )
 
-    @partial(jax.checkpoint, prevent_cse=False)
     def run_day(carry: Any, inputs: Any) -> Any:
-        (before, running), (today, shocks, live, weights) = carry, inputs
+        (before, running), (today, shocks, weights) = carry, inputs
         after, outputs, seen = system.step(before, today, shocks)
         running = tuple(
             accumulate(r, s, *w) for r, s, w in zip(running, seen, weights, strict=True)
         )
-        after = jax.tree.map(partial(jnp.where, live), after, before)
         return (after, running), (outputs, running, after)
 
     weights = [(each.share, each.keep) for each in window.observed]
     zeros = tuple(nothing_seen(system, state, len(weights)))
-    (state, _), (outputs, seen, states) = lax.scan(
-        run_day, (state, zeros), (window.days, daily, window.live, weights)
+    (state, _), (outputs, seen, states) = rollout(
+        run_day, (state, zeros), (window.days, daily, weights), window.live
     )
     outputs["increment"] = outputs["increment"].at[0].add(added)
     return Trajectory(state, outputs, tuple(map(at_sites, seen, window.observed)), states)

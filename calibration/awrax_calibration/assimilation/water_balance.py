@@ -1,27 +1,23 @@
-"""AWRA-L as a `System`: how its stores and its rain may be wrong, and what range they keep to."""
+"""A model as a `System`: how its stores and its rain may be wrong, and what range they keep to."""
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from awrax_calibration.assimilation.operators import Operator
 from awrax_calibration.assimilation.system import Outputs, System
 from awrax_kernels._numerics import greater, lesser
-from awrax_kernels.awral.atmosphere import Weather
-from awrax_kernels.awral.cell import Cell, Vegetation
-from awrax_kernels.awral.cells import step_cells
-from awrax_kernels.awral.physics import Physics
-from awrax_kernels.awral.state import HruState, State, store_outputs, tree_fraction_of, water_gained
-from awrax_kernels.awral.sun import Season
+from awrax_kernels.core.cells import Prepared, described, step_cells, water_gained
+from awrax_kernels.core.model import LandModel, Named
+from awrax_kernels.weather.sun import Season
 
 RAIN_BIAS_DAYS = 365  # the time over which a bias in rain fades
 MOST_RAIN_BIAS = 1.5  # of its logarithm, so that a gauge in the wrong unit cannot run away with it
 
 
 class StoreErrors(NamedTuple):
-    """Standard deviations. Both HRUs err together."""
+    """Standard deviations, by `Store.role`. The stores of one role err together."""
 
     top: float
     shallow: float
@@ -92,7 +88,7 @@ class ErrorSizes(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    stores: State
+    stores: Named
     rain_bias: Array
 
 
@@ -110,8 +106,8 @@ def shock_counts(errors: Errors) -> tuple[int, int]:
 
 
 def water_balance_system(
-    cells: Cell,
-    physics: Physics,
+    model: LandModel,
+    cells: Prepared,
     errors: Errors,
     outputs: tuple[str, ...],
     operators: tuple[Operator, ...],
@@ -128,39 +124,39 @@ def water_balance_system(
         stores, added = before.stores, jnp.zeros_like(before.rain_bias)
         if errors.starting:
             spread = StoreErrors._make(errors.starting * each for each in errors.stores)
-            moved = _moved(cells, stores, spread, errors.layer_correlation, shocks)
-            stores, added = _in_range(cells, stores, moved)
+            moved = _moved(model, cells.cell, stores, spread, errors.layer_correlation, shocks)
+            stores, added = _in_range(model, cells.cell, stores, moved)
         bias = before.rain_bias + (sizes.rain_bias * shocks[-1] if errors.rain_bias else 0)
         return before._replace(stores=stores, rain_bias=bias), added
 
-    def step(before: Estimate, today: tuple[Weather, Season], shocks: Array) -> Any:
+    def step(before: Estimate, today: tuple[Named, Season], shocks: Array) -> Any:
         return step_near(before, before, today, shocks)
 
     def step_near(
-        centre: Estimate, before: Estimate, today: tuple[Weather, Season], shocks: Array
+        centre: Estimate, before: Estimate, today: tuple[Named, Season], shocks: Array
     ) -> tuple[Estimate, Outputs, tuple[Array, ...]]:
         (weather, season), bias = today, before.rain_bias
         stores, added = before.stores, jnp.zeros_like(bias)
         if errors.daily:
-            moved = _moved(cells, stores, daily, errors.layer_correlation, shocks)
+            moved = _moved(model, cells.cell, stores, daily, errors.layer_correlation, shocks)
             if errors.channel:
-                moved = _channel_moved(moved, centre.stores, sizes, shocks)
-            stores, added = _in_range(cells, stores, moved)
+                moved = _channel_moved(model, moved, centre.stores, sizes, shocks)
+            stores, added = _in_range(model, cells.cell, stores, moved)
         fading = 1 - 1 / RAIN_BIAS_DAYS
         bias *= fading
         if errors.rain_bias:
             bias += sizes.rain_bias * (1 - fading**2) ** 0.5 * shocks[-1]
         logarithm = bias + (sizes.rain * shocks[-1 - (errors.rain_bias > 0)] if errors.rain else 0)
-        rain = weather.precip * jnp.exp(logarithm)
-        after, named = step_cells(cells, stores, weather._replace(precip=rain), season, physics)
+        rain = weather["precip"] * jnp.exp(logarithm)
+        after, named = step_cells(model, cells, stores, weather | {"precip": rain}, season)
         kept = {name: named[name] for name in outputs}
-        kept |= {"increment": added, "rain_increment": rain - weather.precip}
+        kept |= {"increment": added, "rain_increment": rain - weather["precip"]}
         return Estimate(after, bias), kept, tuple(operator(named) for operator in operators)
 
     def settle(forecast: Estimate, proposal: Estimate) -> tuple[Estimate, Array, Outputs]:
-        stores, added = _in_range(cells, forecast.stores, proposal.stores)
+        stores, added = _in_range(model, cells.cell, forecast.stores, proposal.stores)
         bias = jnp.clip(proposal.rain_bias, -MOST_RAIN_BIAS, MOST_RAIN_BIAS)
-        return Estimate(stores, bias), added, store_outputs(cells, stores, physics)
+        return Estimate(stores, bias), added, described(model, cells.cell, stores)
 
     return System(disturb, step, settle, *shock_counts(errors), step_near)
 
@@ -170,64 +166,39 @@ def without_shocks(errors: Errors) -> Errors:
     return errors._replace(starting=0.0, daily=0.0, rain=0.0, rain_bias=0.0, channel=False)
 
 
-def _moved(cells: Cell, state: State, spread: StoreErrors, shared: float, shocks: Array) -> State:
-    top, shallow, deep, leaves, groundwater, snow = (shocks[row] for row in range(len(spread)))
-    own = (1 - shared**2) ** 0.5
-    shallow = shared * top + own * shallow
-    deep = shared * shallow + own * deep
-    ground = cells.ground
-
-    def hru(plants: Vegetation, before: HruState) -> HruState:
-        return HruState(
-            before.top + spread.top * ground.top.capacity * top,
-            before.shallow + spread.shallow * ground.shallow.capacity * shallow,
-            before.deep + spread.deep * ground.deep.capacity * deep,
-            before.leaf_mass + spread.leaf_area / plants.foliage.specific_leaf_area * leaves,
-        )
-
-    return state._replace(
-        grass=hru(cells.grass, state.grass),
-        trees=hru(cells.trees, state.trees),
-        groundwater=state.groundwater + spread.groundwater * groundwater,
-        snow=None if state.snow is None else state.snow * (1 + spread.snow * snow),
-    )
+def _moved(
+    model: LandModel, cell: Any, state: Named, spread: StoreErrors, shared: float, shocks: Array
+) -> Named:
+    """An error is a share of the model's scale for the store, or else of the store itself."""
+    drawn = {role: shocks[row] for row, role in enumerate(spread._fields)}
+    for upper, lower in ("top", "shallow"), ("shallow", "deep"):
+        drawn[lower] = shared * drawn[upper] + (1 - shared**2) ** 0.5 * drawn[lower]
+    scales, moved = state | model.error_scales(cell), dict(state)
+    for name, store in model.stores.items():
+        if store.role in drawn:
+            scale = 1 if store.role == "groundwater" else scales[name]
+            moved[name] += getattr(spread, store.role) * scale * drawn[store.role]
+    return moved
 
 
-def _channel_moved(state: State, centre: State, sizes: ErrorSizes, shocks: Array) -> State:
+def _channel_moved(
+    model: LandModel, state: Named, centre: Named, sizes: ErrorSizes, shocks: Array
+) -> Named:
     """These errors are shares of the stores, so they grow with the flow and last as it does."""
-    quick, slow = sizes.stream * shocks[STREAM_SHOCK], sizes.slow * shocks[SLOW_SHOCK]
-    deep = sizes.baseflow * shocks[StoreErrors._fields.index("groundwater")]
-    return state._replace(
-        groundwater=state.groundwater + deep * greater(centre.groundwater, 0.0),
-        stream=state.stream + quick * centre.stream,
-        slow=jax.tree.map(lambda a, b: a + slow * b, state.slow, centre.slow),
-        in_transit=jax.tree.map(lambda a, b: a + quick * b, state.in_transit, centre.in_transit),
-    )
+    shares = {
+        "groundwater": sizes.baseflow * shocks[StoreErrors._fields.index("groundwater")],
+        "stream": sizes.stream * shocks[STREAM_SHOCK],
+        "slow": sizes.slow * shocks[SLOW_SHOCK],
+    }
+    roles = {name: store.role for name, store in model.stores.items() if store.role in shares}
+    return state | {k: state[k] + shares[v] * greater(centre[k], 0.0) for k, v in roles.items()}
 
 
-def _in_range(cells: Cell, before: State, proposal: State) -> tuple[State, Array]:
-    """No store is taken below zero or a soil above capacity, beyond where the model had put it."""
-
-    def floored(old: Array, new: Array) -> Array:
-        return greater(new, lesser(old, 0.0))
-
-    def capped(old: HruState, new: HruState) -> HruState:
-        layers = zip(
-            (cells.ground.top, cells.ground.shallow, cells.ground.deep), old, new, strict=False
-        )
-        soils = (lesser(after, greater(prior, layer.capacity)) for layer, prior, after in layers)
-        return HruState._make((*soils, new.leaf_mass))
-
-    after = jax.tree.map(floored, before, proposal)
-    after = after._replace(
-        grass=capped(before.grass, after.grass),
-        trees=capped(before.trees, after.trees),
-        confined=proposal.confined,
-        tree_fraction=before.tree_fraction,
-        snow_bands=before.snow_bands,
-        warmth=before.warmth,
-    )
-    if (depth := cells.aquifer.depth) is not None:
-        floor = lesser(before.groundwater, -depth / cells.aquifer.head_per_mm)
-        after = after._replace(groundwater=greater(proposal.groundwater, floor))
-    return after, water_gained(before, after, tree_fraction_of(cells, before))
+def _in_range(model: LandModel, cell: Any, before: Named, proposal: Named) -> tuple[Named, Array]:
+    """No store passes its floor or its capacity, beyond where the model had put it."""
+    floors, capacities, after = model.floors(cell), model.capacities(cell), dict(before)
+    for name in (name for name, store in model.stores.items() if store.role != "fixed"):
+        after[name] = greater(proposal[name], lesser(before[name], floors.get(name, 0.0)))
+        if name in capacities:
+            after[name] = lesser(after[name], greater(before[name], capacities[name]))
+    return after, water_gained(model, cell, before, after)

@@ -8,19 +8,20 @@ from jax import Array
 
 from awrax_kernels._numerics import drained_fraction
 from awrax_kernels.awral import runoff, soil
-from awrax_kernels.awral.atmosphere import pressure_at
 from awrax_kernels.awral.groundwater import Aquifer, Confined, hypsometric_ramps, mean_rise
 from awrax_kernels.awral.interception import Canopy, make_canopy
 from awrax_kernels.awral.phenology import Foliage, make_foliage
 from awrax_kernels.awral.physics import Physics
-from awrax_kernels.awral.radiation import Surface
+from awrax_kernels.awral.processes import of_processes
 from awrax_kernels.awral.runoff import WetArea
-from awrax_kernels.awral.seasons import Memory
+from awrax_kernels.awral.seasons import Seasons
 from awrax_kernels.awral.snow import Snowpack
 from awrax_kernels.awral.soil import Layer, make_layer
-from awrax_kernels.awral.stream import Losses, Paths, release_fraction, unit_hydrograph
-from awrax_kernels.awral.sun import Angle, latitude_angle
+from awrax_kernels.awral.stream import Paths, release_fraction, unit_hydrograph
 from awrax_kernels.awral.uptake import Supply, conductance_ratio, make_supply
+from awrax_kernels.core.variables import Parameter
+from awrax_kernels.weather.atmosphere import pressure_at
+from awrax_kernels.weather.radiation import Surface
 
 Named = Mapping[str, Array]
 
@@ -50,18 +51,9 @@ class Ground(NamedTuple):
     wet_area: WetArea | None = None
 
 
-class Corrections(NamedTuple):
-    """Scales on the weather."""
-
-    precipitation: Array
-    evaporation: Array
-
-
 class Cell(NamedTuple):
     """One grid cell or lumped catchment."""
 
-    latitude: Angle
-    mean_wind: Array | None
     tree_fraction: Array
     grass: Vegetation
     trees: Vegetation
@@ -71,10 +63,10 @@ class Cell(NamedTuple):
     air_pressure: Array | None
     snowpack: Snowpack | None
     unit_hydrograph: tuple[Array, ...]
-    corrections: Corrections | None = None
-    paths: Paths | None = None
-    losses: Losses | None = None
-    memory: Memory | None = None
+    paths: Paths | None
+    seasons: Seasons | None
+    added: Named
+    """The parameters of the added processes that are on, as they were given."""
 
 
 def make_cell(parameters: Named, maps: Named, physics: Physics) -> Cell:
@@ -83,8 +75,6 @@ def make_cell(parameters: Named, maps: Named, physics: Physics) -> Cell:
     lai = jnp.maximum(maps["lai_max"], physics.least_maximum_lai)
     aquifer, on = _aquifer(parameters, maps, physics), physics.options
     return Cell(
-        latitude=latitude_angle(maps["latitude"]),
-        mean_wind=maps.get("windspeed"),
         tree_fraction=maps["f_tree"],
         grass=_vegetation(parameters, "hruSR", parameters["hveg_hruSR"], storm_ratio / 2, lai),
         trees=_vegetation(parameters, "hruDR", maps["hveg_dr"], storm_ratio, lai),
@@ -98,18 +88,9 @@ def make_cell(parameters: Named, maps: Named, physics: Physics) -> Cell:
         unit_hydrograph=(
             unit_hydrograph(parameters["lag_days"], parameters["lag_spread"]) if "lag" in on else ()
         ),
-        corrections=(
-            Corrections(parameters["precip_scale"], parameters["pet_scale"])
-            if "corrections" in on
-            else None
-        ),
         paths=_paths(parameters) if "flow_paths" in on else None,
-        losses=(
-            Losses(parameters["deep_loss_share"], parameters["channel_loss_max"])
-            if "losses" in on
-            else None
-        ),
-        memory=_memory(parameters) if "seasons" in on else None,
+        seasons=_seasons(parameters) if "seasons" in on else None,
+        added={k.name: parameters[k.name] for k in of_processes(Parameter) if k.needs[0] in on},
     )
 
 
@@ -122,8 +103,8 @@ def _paths(parameters: Named) -> Paths:
     )
 
 
-def _memory(parameters: Named) -> Memory:
-    return Memory(
+def _seasons(parameters: Named) -> Seasons:
+    return Seasons(
         rate=1 / parameters["warmth_days"],
         growth_temperature=parameters["growth_temp"],
         dormant_share=parameters["dormant_share"],

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import greater, lesser
-from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.physics import Physics
+from awrax_kernels.lateral.flow import drawable
+from awrax_kernels.weather.atmosphere import Weather
 
 # A flat stretch of the curve becomes a ramp this high (m), so that nothing divides by zero.
 LEAST_RISE = 1e-9
@@ -109,11 +110,6 @@ def update_aquifer(
         evaporation = lesser(evaporation, available)
         transpiration = lesser(transpiration, available - evaporation)
     return AquiferDay(store - evaporation - transpiration, baseflow, evaporation, transpiration)
-
-
-def drawable(store: Array, head_per_mm: Array, depth: Array) -> Array:
-    """The water above an aquifer's floor (mm)."""
-    return greater(store + depth / head_per_mm, 0.0)
 
 
 def exchange(aquifer: Aquifer, store: Array, confined: Array | None, today: Weather) -> Exchanges:

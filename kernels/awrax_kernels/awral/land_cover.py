@@ -12,11 +12,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import TINY, greater
-from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.cell import Cell
 from awrax_kernels.awral.phenology import canopy_cover
-from awrax_kernels.awral.radiation import albedo
-from awrax_kernels.awral.state import HruState, State, cell_mean
+from awrax_kernels.awral.state import HruState, cell_mean
+from awrax_kernels.core.model import Named
+from awrax_kernels.weather.atmosphere import Weather
+from awrax_kernels.weather.radiation import albedo
 
 LEAST_GAP = 1e-6  # keeps the leaf area finite at full cover
 
@@ -24,7 +25,7 @@ Pair = tuple[Array, Array]
 """Of the shallow-rooted and the deep-rooted HRU."""
 
 
-class Appearance(NamedTuple):
+class SurfaceProperties(NamedTuple):
     """One HRU at the start of a day."""
 
     leaf_area: Array
@@ -32,16 +33,16 @@ class Appearance(NamedTuple):
     albedo: Array
 
 
-def appearances(
-    cell: Cell, state: State, weather: Weather, tree_fraction: Array
-) -> tuple[Appearance, Appearance]:
+def surface_properties(
+    cell: Cell, state: Named, weather: Weather, tree_fraction: Array
+) -> tuple[SurfaceProperties, SurfaceProperties]:
     """Both HRUs. With LAI or FPAR alone, equations 78-80 give the other."""
-    plants, hrus = (cell.grass, cell.trees), (state.grass, state.trees)
+    plants, hrus = (cell.grass, cell.trees), (HruState.of(state, "sr"), HruState.of(state, "dr"))
     leaves = [each.foliage for each in plants]
     per_mass = [each.specific_leaf_area for each in leaves]
     mean = partial(cell_mean, tree_fraction)
 
-    mass = [hru.leaf_mass for hru in hrus]
+    mass = [hru.mleaf for hru in hrus]
     leaf_area = mass[0] * per_mass[0], mass[1] * per_mass[1]
     if weather.lai is not None:
         leaf_area = _matched(leaf_area, mean, weather.lai, bounded=False)
@@ -59,29 +60,25 @@ def appearances(
             leaf_area = grass, trees
 
     grass, trees = (
-        albedo(each.surface, part, hru.top * cell.ground.top.wetness_per_mm)
+        albedo(each.surface, part, hru.s0 * cell.ground.top.wetness_per_mm)
         for each, part, hru in zip(plants, cover, hrus, strict=True)
     )
     if weather.albedo is not None:
         grass, trees = _matched((grass, trees), mean, weather.albedo, bounded=True)
-    return Appearance(leaf_area[0], cover[0], grass), Appearance(leaf_area[1], cover[1], trees)
-
-
-def with_tree_fraction(state: State, new: Array) -> State:
-    """Move land between the HRUs. It takes its soil water with it, and not its leaves."""
-    assert state.tree_fraction is not None
-    change = new - state.tree_fraction
-
-    def grown(hru: HruState, other: HruState, gain: Array, area: Array) -> HruState:
-        share = greater(gain, 0.0) / greater(area, TINY)
-        soils = (own + share * (theirs - own) for own, theirs in zip(hru[:3], other, strict=False))
-        return HruState._make((*soils, hru.leaf_mass))
-
-    return state._replace(
-        grass=grown(state.grass, state.trees, -change, 1 - new),
-        trees=grown(state.trees, state.grass, change, new),
-        tree_fraction=new,
+    return SurfaceProperties(leaf_area[0], cover[0], grass), SurfaceProperties(
+        leaf_area[1], cover[1], trees
     )
+
+
+def with_tree_fraction(state: Named, new: Array) -> Named:
+    """Move land between the HRUs. It takes its soil water with it, and not its leaves."""
+    change, moved = new - state["f_tree"], {"f_tree": new}
+    for hru, other, gain, area in ("sr", "dr", -change, 1 - new), ("dr", "sr", change, new):
+        share = greater(gain, 0.0) / greater(area, TINY)
+        for layer in "s0", "ss", "sd":
+            own, theirs = state[f"{layer}_{hru}"], state[f"{layer}_{other}"]
+            moved[f"{layer}_{hru}"] = own + share * (theirs - own)
+    return state | moved
 
 
 def _matched(

@@ -1,185 +1,138 @@
 """The parameters of AWRA-L, declared once, with the Bureau's published values."""
 
-from dataclasses import replace
+from typing import Any
 
 from awrax_kernels.awral.physics import Physics, physics_named
-from awrax_kernels.awral.variables import LONGEST_LAG, POSITIVE, Variable, in_use, only_with
+from awrax_kernels.awral.processes import of_processes
+from awrax_kernels.awral.variables import LONGEST_LAG
+from awrax_kernels.core.variables import POSITIVE, Parameter, in_use, only_with, table
+from awrax_kernels.routing.variables import RIVER_PARAMETERS
 
-_HRUS = {"hruSR": "shallow-rooted", "hruDR": "deep-rooted"}
+Pair = tuple[float, float]
 
-_FOR_EACH_HRU = (
-    Variable("alb_dry", "1", "Albedo of dry soil", 0, 1),
-    Variable("alb_wet", "1", "Albedo of wet soil", 0, 1),
-    Variable("w0ref_alb", "1", "Top-soil wetness over which albedo falls", POSITIVE, 100),
-    Variable("Vc", "1", "Photosynthetic capacity per unit cover", POSITIVE, 2),
-    Variable("cGsmax", "m s-1", "Maximum stomatal conductance per unit of Vc", POSITIVE, 10),
-    Variable("S_sls", "mm", "Canopy storage per unit leaf area", 0, 100),
-    Variable("FsoilEmax", "1", "Share of spare energy that wet ground evaporates", 0, 2),
-    Variable("w0limE", "1", "Top-soil wetness below which evaporation falls", POSITIVE, 100),
-    Variable("Us0", "mm d-1", "Maximum uptake from the shallow soil", 0, 1000),
-    Variable("Ud0", "mm d-1", "Maximum uptake from the deep soil", 0, 1000),
-    Variable("wslimU", "1", "Shallow-soil wetness below which uptake falls", POSITIVE, 100),
-    Variable("wdlimU", "1", "Deep-soil wetness below which uptake falls", POSITIVE, 100),
-    Variable("RD", "m", "Rooting depth", 0, 1000),
-    Variable("LAIref", "1", "Leaf area index at 63% cover", POSITIVE, 100),
-    Variable("SLA", "m2 kg-1", "Specific leaf area", POSITIVE, 1000),
-    Variable("Tgrow", "d", "Time scale of leaf growth", 1, 1e6),
-    Variable("Tsenc", "d", "Time scale of leaf fall", 1, 1e6),
-)
-_SINGLE = (
-    Variable(
-        "ER_frac_ref_hruDR",
-        "1",
-        "Evaporation over rainfall in storms; halved for the shallow-rooted HRU",
-        POSITIVE,
-        0.999,
-    ),
-    Variable("hveg_hruSR", "m", "Height of shallow-rooted vegetation", 0, 120),
-    Variable("Pref_gridscale", "1", "Scale on reference precipitation", POSITIVE, 1e3),
-    Variable("S0max_scale", "1", "Scale on top-soil capacity", POSITIVE, 1e3),
-    Variable("Ssmax_scale", "1", "Scale on shallow-soil capacity", POSITIVE, 1e3),
-    Variable("Sdmax_scale", "1", "Scale on deep-soil capacity", POSITIVE, 1e3),
-    Variable("K0sat_scale", "1", "Scale on top-soil conductivity", POSITIVE, 1e3),
-    Variable("Kssat_scale", "1", "Scale on shallow-soil conductivity", POSITIVE, 1e3),
-    Variable("Kdsat_scale", "1", "Scale on deep-soil conductivity", POSITIVE, 1e3),
-    Variable("slope_coeff", "1", "Weight of slope in interflow (k_beta)", 0, 1e5),
-    Variable("Kr_coeff", "1", "Weight of the conductivity ratio in interflow (k_zeta)", 0, 1e3),
-    Variable("ne_scale", "1", "Scale on effective porosity", POSITIVE, 1e3),
-    Variable("K_gw_scale", "1", "Scale on the groundwater drainage coefficient", 0, 1e3),
-    Variable("K_rout_int", "1", "Intercept of the stream store's rate", 0, 1e3),
-    Variable("K_rout_scale", "d mm-1", "Slope of the stream store's rate on mean PET", 0, 1e3),
-)
-_OPTIONAL = (
+
+def _for_each_hru(*declared: Any, defaults: Pair, bounds: Pair, grass: Pair | None = None) -> Any:
+    """For the shallow-rooted HRU, which may have other bounds as `grass`, and the deep-rooted."""
+    hrus = ("SR", "shallow", defaults[0], grass or bounds), ("DR", "deep", defaults[1], bounds)
+    name, unit, meaning, low, high = declared
+    return [
+        Parameter(f"{name}_hru{hru}", unit, f"{meaning}, {roots}-rooted HRU", low, high,
+                  default=default, bounds=own)
+        for hru, roots, default, own in hrus
+    ]  # fmt: skip
+
+
+# With the Bureau's values for v5, and its bounds.
+_PUBLISHED = (
+    *_for_each_hru("alb_dry", "1", "Albedo of dry soil",
+        0, 1, defaults=(0.26, 0.26), bounds=(0.1, 0.5)),
+    *_for_each_hru("alb_wet", "1", "Albedo of wet soil",
+        0, 1, defaults=(0.16, 0.16), bounds=(0.1, 0.5)),
+    *_for_each_hru("w0ref_alb", "1", "Top-soil wetness over which albedo falls",
+        POSITIVE, 100, defaults=(0.3, 0.3), bounds=(0.2, 0.5)),
+    *_for_each_hru("Vc", "1", "Photosynthetic capacity per unit cover",
+        POSITIVE, 2, defaults=(0.65, 0.35), bounds=(0.05, 1)),
+    *_for_each_hru("cGsmax", "m s-1", "Maximum stomatal conductance per unit of Vc",
+        POSITIVE, 10, defaults=(0.02371068048102, 0.0320045265678736), bounds=(0.02, 0.05)),
+    *_for_each_hru("S_sls", "mm", "Canopy storage per unit leaf area",
+        0, 100, defaults=(0.042742565428351, 0.0945974208063683), bounds=(0.03, 0.8)),
+    *_for_each_hru("FsoilEmax", "1", "Share of spare energy that wet ground evaporates",
+        0, 2, defaults=(0.929708357540083, 0.227465527270008), bounds=(0.2, 1)),
+    *_for_each_hru("w0limE", "1", "Top-soil wetness below which evaporation falls",
+        POSITIVE, 100, defaults=(0.85, 0.85), bounds=(0.6, 0.9)),
+    *_for_each_hru("Us0", "mm d-1", "Maximum uptake from the shallow soil",
+        0, 1e3, defaults=(6.0, 6.0), bounds=(1, 7)),
+    *_for_each_hru("Ud0", "mm d-1", "Maximum uptake from the deep soil",
+        0, 1e3, defaults=(0.0, 7.13637970759585), bounds=(0.001, 10), grass=(0, 10)),
+    *_for_each_hru("wslimU", "1", "Shallow-soil wetness below which uptake falls",
+        POSITIVE, 100, defaults=(0.3, 0.3), bounds=(0.15, 0.5)),
+    *_for_each_hru("wdlimU", "1", "Deep-soil wetness below which uptake falls",
+        POSITIVE, 100, defaults=(0.3, 0.3), bounds=(0.15, 0.5)),
+    *_for_each_hru("RD", "m", "Rooting depth",
+        0, 1e3, defaults=(1.0, 6.0), bounds=(3, 20), grass=(0.5, 2)),
+    *_for_each_hru("LAIref", "1", "Leaf area index at 63% cover",
+        POSITIVE, 100, defaults=(1.4, 2.5), bounds=(1.3, 2.5)),
+    *_for_each_hru("SLA", "m2 kg-1", "Specific leaf area",
+        POSITIVE, 1e3, defaults=(10.0, 3.0), bounds=(0.7, 70)),
+    *_for_each_hru("Tgrow", "d", "Time scale of leaf growth",
+        1, 1e6, defaults=(150.0, 1000.0), bounds=(20, 1e3)),
+    *_for_each_hru("Tsenc", "d", "Time scale of leaf fall",
+        1, 1e6, defaults=(10.0, 60.0), bounds=(10, 200)),
+    Parameter("ER_frac_ref_hruDR", "1", "Evaporation over rainfall in storms; "
+        "halved for the shallow-rooted HRU",
+        POSITIVE, 0.999, default=0.0735562467806121, bounds=(0.04, 0.25)),
+    Parameter("hveg_hruSR", "m", "Height of shallow-rooted vegetation",
+        0, 120, default=0.5, bounds=(0.1, 50)),
+    Parameter("Pref_gridscale", "1", "Scale on reference precipitation",
+        POSITIVE, 1e3, default=1.81529436817838, bounds=(0.1, 3)),
+    Parameter("S0max_scale", "1", "Scale on top-soil capacity",
+        POSITIVE, 1e3, default=2.99584999113427, bounds=(0.5, 3)),
+    Parameter("Ssmax_scale", "1", "Scale on shallow-soil capacity",
+        POSITIVE, 1e3, default=2.43326110876421, bounds=(0.5, 3)),
+    Parameter("Sdmax_scale", "1", "Scale on deep-soil capacity",
+        POSITIVE, 1e3, default=0.795122015004998, bounds=(0.5, 1)),
+    Parameter("K0sat_scale", "1", "Scale on top-soil conductivity",
+        POSITIVE, 1e3, default=2.87280828479753, bounds=(0.1, 10)),
+    Parameter("Kssat_scale", "1", "Scale on shallow-soil conductivity",
+        POSITIVE, 1e3, default=0.0202384169380067, bounds=(0.01, 10)),
+    Parameter("Kdsat_scale", "1", "Scale on deep-soil conductivity",
+        POSITIVE, 1e3, default=0.0100361082712838, bounds=(0.01, 1)),
+    Parameter("slope_coeff", "1", "Weight of slope in interflow (k_beta)",
+        0, 1e5, default=0.951765660211542),
+    Parameter("Kr_coeff", "1", "Weight of the conductivity ratio in interflow (k_zeta)",
+        0, 1e3, default=0.074055027961705, bounds=(0.01, 1)),
+    Parameter("ne_scale", "1", "Scale on effective porosity",
+        POSITIVE, 1e3, default=0.0551891007464962, bounds=(0.01, 1)),
+    Parameter("K_gw_scale", "1", "Scale on the groundwater drainage coefficient",
+        0, 1e3, default=0.502237767850745, bounds=(0.1, 10)),
+    Parameter("K_rout_int", "1", "Intercept of the stream store's rate",
+        0, 1e3, default=0.157715263798048, bounds=(0.05, 3)),
+    Parameter("K_rout_scale", "d mm-1", "Slope of the stream store's rate on mean PET",
+        0, 1e3, default=0.0507853186467834, bounds=(0.05, 3)),
+)  # fmt: skip
+# The defaults are round figures of our own: the Bureau publishes none.
+OPTIONAL = (
     *only_with(
         "snow",
-        Variable("snow_temp", "degC", "Mean temperature at which half falls as snow", -20, 20),
-        Variable("snow_spread", "K", "Spread of temperature within the cell and day", 0.01, 20),
-        Variable("snow_cover_depth", "mm", "Snow that covers half of the cell", 0.001, 1e4),
-        Variable("melt_temp", "degC", "Temperature at which melt begins", -20, 20),
-        Variable("melt_factor", "mm K-1 d-1", "Melt for each degree-day, with no sun", 0, 100),
-        Variable("melt_solar", "mm m2 MJ-1 K-1", "Rise of the melt factor with sunlight", 0, 10),
+        Parameter("snow_temp", "degC", "Mean temperature at which half falls as snow",
+                  -20, 20, default=1.0, bounds=(-3, 4)),
+        Parameter("snow_spread", "K", "Spread of temperature within the cell and day",
+                  0.01, 20, default=1.0, bounds=(0.3, 4)),
+        Parameter("snow_cover_depth", "mm", "Snow that covers half of the cell",
+                  0.001, 1e4, default=10.0, bounds=(1, 500)),
+        Parameter("melt_temp", "degC", "Temperature at which melt begins",
+                  -20, 20, default=0.0, bounds=(-3, 5)),
+        Parameter("melt_factor", "mm K-1 d-1", "Melt for each degree-day, with no sun",
+                  0, 100, default=2.0, bounds=(0.1, 8)),
+        Parameter("melt_solar", "mm m2 MJ-1 K-1", "Rise of the melt factor with sunlight",
+                  0, 10, default=0.1, bounds=(0, 0.4)),
     ),
     *only_with(
         "lag",
-        Variable("lag_days", "d", "Centre of the unit hydrograph", 0, LONGEST_LAG),
-        Variable("lag_spread", "d", "Width of the unit hydrograph", 0.01, LONGEST_LAG),
+        Parameter("lag_days", "d", "Centre of the unit hydrograph",
+                  0, LONGEST_LAG, default=1.0, bounds=(0, 4)),
+        Parameter("lag_spread", "d", "Width of the unit hydrograph",
+                  0.01, LONGEST_LAG, default=0.3, bounds=(0.15, 1.5)),
     ),
     *only_with(
         "confined",
-        Variable("storativity", "1", "Storativity of the confined aquifer", POSITIVE, 1),
-        Variable("t_eq", "d", "Time for the two aquifers to equilibrate", 1, 1e12),
+        Parameter("storativity", "1", "Storativity of the confined aquifer",
+                  POSITIVE, 1, default=0.001, bounds=(1e-5, 0.01)),
+        Parameter("t_eq", "d", "Time for the two aquifers to equilibrate",
+                  1, 1e12, default=1000.0, bounds=(10, 1e5)),
     ),
     *only_with(
         ("lateral", "exchanges"),
-        Variable(
-            "drawdown_limit", "m", "How far below the lowest point a head can be drawn", 0, 1e4
-        ),
+        Parameter("drawdown_limit", "m", "How far below the lowest point a head can be drawn",
+                  0, 1e4, default=0.0, bounds=(0, 100)),
     ),
-    *only_with(
-        "corrections",
-        Variable("precip_scale", "1", "Scale on precipitation", 0, 10),
-        Variable("pet_scale", "1", "Scale on potential evaporation", 0, 10),
-    ),
-    *only_with(
-        "wet_area",
-        Variable("wet_area_max", "1", "Share of rain that runs off full soil", 0, 1),
-        Variable("wet_area_power", "1", "How sharply that share rises with wetness", 1, 100),
-        Variable("wet_area_deep", "1", "Weight of the deep soil in that wetness", 0, 1),
-    ),
-    *only_with(
-        "flow_paths",
-        Variable("slow_share", "1", "Share of light runoff that takes the slow path", 0, 1),
-        Variable("slow_intake", "mm d-1", "The most that the slow path takes in", 0.001, 1e6),
-        Variable("slow_rate", "d-1", "Rate at which the slow store empties", 0, 1e3),
-        Variable("flood_depth", "mm", "Stream store at which its rate has doubled", 0.001, 1e9),
-    ),
-    *only_with(
-        "losses",
-        Variable("deep_loss_share", "1", "Share of baseflow that passes unseen", 0, 1),
-        Variable("channel_loss_max", "mm d-1", "The most that stream beds take", 0, 1e3),
-    ),
-    *only_with(
-        "snow_bands",
-        Variable("band_cooling", "K", "How much colder each band is than the one below", 0, 30),
-    ),
-    *only_with(
-        "seasons",
-        Variable("warmth_days", "d", "Time over which air temperature is remembered", 1, 1e4),
-        Variable("growth_temp", "degC", "Warmth at which half of the plants wake", -30, 40),
-        Variable("dormant_share", "1", "Share of the canopy that sleeps in the cold", 0, 1),
-        Variable("frost_temp", "degC", "Warmth at which half of the frost has set in", -40, 20),
-        Variable("frost_share", "1", "Share of the ground that frost can seal", 0, 1),
-    ),
-    *only_with(
-        "routing",
-        Variable("celerity_scale", "1", "Scale on the speed of flood waves", 0.001, 1e3),
-        Variable("diffusivity_scale", "1", "Scale on the spreading of flood waves", 0, 1e4),
-    ),
-    *only_with(
-        "river_losses",
-        Variable("loss_rate", "km-1", "Share of a river's flow that its bed takes in a km", 0, 10),
-    ),
-)
+    *of_processes(Parameter),
+    *RIVER_PARAMETERS.values(),
+)  # fmt: skip
 
-PARAMETERS = {
-    f"{each.name}_{hru}": replace(
-        each, name=f"{each.name}_{hru}", description=f"{each.description}, {roots} HRU"
-    )
-    for each in _FOR_EACH_HRU
-    for hru, roots in _HRUS.items()
-} | {single.name: single for single in (*_SINGLE, *_OPTIONAL)}
+PARAMETERS = table(*_PUBLISHED, *OPTIONAL)
 
-_V5 = {
-    "alb_dry_hruSR": 0.26,
-    "alb_dry_hruDR": 0.26,
-    "alb_wet_hruSR": 0.16,
-    "alb_wet_hruDR": 0.16,
-    "w0ref_alb_hruSR": 0.3,
-    "w0ref_alb_hruDR": 0.3,
-    "Vc_hruSR": 0.65,
-    "Vc_hruDR": 0.35,
-    "cGsmax_hruSR": 0.02371068048102,
-    "cGsmax_hruDR": 0.0320045265678736,
-    "S_sls_hruSR": 0.042742565428351,
-    "S_sls_hruDR": 0.0945974208063683,
-    "FsoilEmax_hruSR": 0.929708357540083,
-    "FsoilEmax_hruDR": 0.227465527270008,
-    "w0limE_hruSR": 0.85,
-    "w0limE_hruDR": 0.85,
-    "Us0_hruSR": 6.0,
-    "Us0_hruDR": 6.0,
-    "Ud0_hruSR": 0.0,
-    "Ud0_hruDR": 7.13637970759585,
-    "wslimU_hruSR": 0.3,
-    "wslimU_hruDR": 0.3,
-    "wdlimU_hruSR": 0.3,
-    "wdlimU_hruDR": 0.3,
-    "RD_hruSR": 1.0,
-    "RD_hruDR": 6.0,
-    "LAIref_hruSR": 1.4,
-    "LAIref_hruDR": 2.5,
-    "SLA_hruSR": 10.0,
-    "SLA_hruDR": 3.0,
-    "Tgrow_hruSR": 150.0,
-    "Tgrow_hruDR": 1000.0,
-    "Tsenc_hruSR": 10.0,
-    "Tsenc_hruDR": 60.0,
-    "ER_frac_ref_hruDR": 0.0735562467806121,
-    "hveg_hruSR": 0.5,
-    "Pref_gridscale": 1.81529436817838,
-    "S0max_scale": 2.99584999113427,
-    "Ssmax_scale": 2.43326110876421,
-    "Sdmax_scale": 0.795122015004998,
-    "K0sat_scale": 2.87280828479753,
-    "Kssat_scale": 0.0202384169380067,
-    "Kdsat_scale": 0.0100361082712838,
-    "slope_coeff": 0.951765660211542,
-    "Kr_coeff": 0.074055027961705,
-    "ne_scale": 0.0551891007464962,
-    "K_gw_scale": 0.502237767850745,
-    "K_rout_int": 0.157715263798048,
-    "K_rout_scale": 0.0507853186467834,
-}
+_V5 = {each.name: each.default for each in _PUBLISHED}
 _V6 = _V5 | {
     "cGsmax_hruSR": 0.03209419,
     "cGsmax_hruDR": 0.02124781,
@@ -203,40 +156,6 @@ _V6 = _V5 | {
     "K_rout_int": 0.16542047,
     "K_rout_scale": 0.04855041,
 }
-# Round figures of our own: the Bureau publishes none.
-_OPTIONAL_DEFAULTS = {
-    "snow_temp": 1.0,
-    "snow_spread": 1.0,
-    "snow_cover_depth": 10.0,
-    "melt_temp": 0.0,
-    "melt_factor": 2.0,
-    "melt_solar": 0.1,
-    "lag_days": 1.0,
-    "lag_spread": 0.3,
-    "storativity": 0.001,
-    "t_eq": 1000.0,
-    "drawdown_limit": 0.0,
-    "precip_scale": 1.0,
-    "pet_scale": 1.0,
-    "wet_area_max": 0.7,
-    "wet_area_power": 3.0,
-    "wet_area_deep": 0.2,
-    "slow_share": 0.7,
-    "slow_intake": 7.0,
-    "slow_rate": 0.07,
-    "flood_depth": 30.0,
-    "deep_loss_share": 0.05,
-    "channel_loss_max": 0.01,
-    "band_cooling": 2.0,
-    "warmth_days": 20.0,
-    "growth_temp": 9.0,
-    "dormant_share": 0.7,
-    "frost_temp": -1.0,
-    "frost_share": 0.3,
-    "celerity_scale": 1.0,
-    "diffusivity_scale": 1.0,
-    "loss_rate": 0.001,
-}
 
 
 def default_parameters(physics: str = "v5") -> dict[str, float]:
@@ -250,5 +169,5 @@ def default_parameters(physics: str = "v5") -> dict[str, float]:
 
 def defaults_in_use(physics: Physics) -> dict[str, float]:
     """The published values, and ours for the options that are on."""
-    values = default_parameters(physics.name) | _OPTIONAL_DEFAULTS
+    values = default_parameters(physics.name) | {each.name: each.default for each in OPTIONAL}
     return {name: values[name] for name in in_use(PARAMETERS, physics)}

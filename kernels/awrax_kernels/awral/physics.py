@@ -2,18 +2,10 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Literal
 
-# Processes that the report lacks, and what each adds.
-PROCESSES = {
-    "corrections": "Scales on precipitation and potential evaporation",
-    "wet_area": "Runoff from the share of the soil that is full",
-    "flow_paths": "A slow store beside the stream's, which empties faster in floods",
-    "losses": "Groundwater that leaves unseen, and flow that stream beds take",
-    "snow_bands": "Snow in three bands of elevation",
-    "seasons": "Dormant plants and frozen ground after cold weeks",
-    "no_overdraft": "Evaporation takes only the groundwater that is there, as in the report",
-}
+from awrax_kernels.awral.processes import PROCESSES
+from awrax_kernels.weather.meteorology import Meteorology
+
 NEED_TEMPERATURE = ("snow", "snow_bands", "seasons")
 # What is off unless asked for, and the config key that asks.
 OPTIONS = {
@@ -31,23 +23,13 @@ OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Physics:
+@dataclass(frozen=True, kw_only=True)
+class Physics(Meteorology):
     """Where the Bureau's programs and the report (Viney et al. 2015) differ."""
 
     name: str
     slope_unit: float
     """Percent in one unit of the slope map: 100 where it is a fraction."""
-    tmax_weight: float
-    """Share of Tmax in the day's air temperature."""
-    wind_factor: float
-    """Coefficient of wind speed in equation 42."""
-    mapped_wind: Literal["daytime", "as given", "none"]
-    """How the mapped mean wind is used where there is no daily wind."""
-    perihelion_day: int
-    """Subtracted from the day of the year in equation 58."""
-    fitted_psychrometric_share: bool
-    """A fitted curve stands for gamma / (gamma + Delta) in equations 62 and 77."""
     uptake_reserve: float
     """Water that roots leave in a layer (mm), in equations 68 and 69."""
     least_maximum_lai: float
@@ -91,18 +73,14 @@ PHYSICS = {
     "v6": replace(
         _V5, name="v6", mean_conductivity=False, mapped_wind="none", mapped_deep_capacity=True
     ),
-    "report": replace(
-        _V5,
+    "report": Physics(
         name="report",
         slope_unit=1.0,
-        tmax_weight=0.5,
-        wind_factor=0.546,
-        mapped_wind="as given",
-        perihelion_day=0,
-        fitted_psychrometric_share=False,
         uptake_reserve=0.0,
         least_maximum_lai=0.00278,
+        mean_conductivity=True,
         capped_layers=True,
+        mapped_deep_capacity=False,
         mapped_reference_precipitation=False,
         grass_taps_groundwater=False,
         groundwater_overdraft=False,
@@ -114,4 +92,6 @@ def physics_named(name: str, options: Collection[str] = ()) -> Physics:
     """The switches of one physics, with some of `OPTIONS` on."""
     if name not in PHYSICS:
         raise ValueError(f"unknown physics {name!r}; choose from {', '.join(PHYSICS)}")
-    return replace(PHYSICS[name], options=tuple(each for each in OPTIONS if each in options))
+    on = tuple(k for k in OPTIONS if k in options)
+    cold = any(k in options for k in NEED_TEMPERATURE)
+    return replace(PHYSICS[name], options=on, needs_temperature=cold, needs_solar="snow" in on)

@@ -1,4 +1,4 @@
-"""What a cell remembers of the cold: bare branches and frozen ground."""
+"""Dormant plants and frozen ground, from a running mean of air temperature."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,9 @@ from jax import Array
 
 DORMANCY_SPREAD = 4.0  # K
 FROST_SPREAD = 3.0  # K
-INITIAL_WARMTH = 10.0  # degC
 
 
-class Memory(NamedTuple):
+class Seasons(NamedTuple):
     """A cell's parameters, in the units of `PARAMETERS`."""
 
     rate: Array
@@ -26,17 +25,17 @@ def colder_than(threshold: Array, temperature: Array, spread: Array | float) -> 
     return (1 - jnp.tanh((temperature - threshold) / spread)) / 2
 
 
-def update_warmth(memory: Memory, warmth: Array, temperature: Array) -> Array:
+def update_running_mean(seasons: Seasons, running_mean: Array, temperature: Array) -> Array:
     """The running mean of air temperature (degC)."""
-    return warmth + memory.rate * (temperature - warmth)
+    return running_mean + seasons.rate * (temperature - running_mean)
 
 
-def active_share(memory: Memory, warmth: Array) -> Array:
+def active_share(seasons: Seasons, running_mean: Array) -> Array:
     """The share of the canopy that transpires."""
-    asleep = colder_than(memory.growth_temperature, warmth, DORMANCY_SPREAD)
-    return 1 - memory.dormant_share * asleep
+    asleep = colder_than(seasons.growth_temperature, running_mean, DORMANCY_SPREAD)
+    return 1 - seasons.dormant_share * asleep
 
 
-def frozen_share(memory: Memory, warmth: Array) -> Array:
+def frozen_share(seasons: Seasons, running_mean: Array) -> Array:
     """The share of the ground that frost seals."""
-    return memory.frost_share * colder_than(memory.frost_temperature, warmth, FROST_SPREAD)
+    return seasons.frost_share * colder_than(seasons.frost_temperature, running_mean, FROST_SPREAD)

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import lesser
-from awrax_kernels.awral.atmosphere import Weather, mean_temperature
 from awrax_kernels.awral.seasons import colder_than
+from awrax_kernels.weather.atmosphere import Weather, mean_temperature
 
 
 class Snowpack(NamedTuple):

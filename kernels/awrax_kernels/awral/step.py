@@ -1,4 +1,4 @@
-"""One day in one cell. Every run, on every path, goes through `step`."""
+"""AWRA-L's day in one cell."""
 
 from functools import partial
 from typing import NamedTuple
@@ -6,30 +6,26 @@ from typing import NamedTuple
 import jax
 from jax import Array
 
-from awrax_kernels.awral.atmosphere import Air, Weather, describe_air, mean_temperature
+from awrax_kernels._numerics import delay
 from awrax_kernels.awral.cell import Cell, Ground, Vegetation
-from awrax_kernels.awral.derived import completed
 from awrax_kernels.awral.groundwater import area_below, exchange, update_aquifer
 from awrax_kernels.awral.interception import interception
-from awrax_kernels.awral.land_cover import Appearance, appearances, with_tree_fraction
+from awrax_kernels.awral.land_cover import SurfaceProperties, surface_properties, with_tree_fraction
 from awrax_kernels.awral.phenology import update_leaves
 from awrax_kernels.awral.physics import Physics
-from awrax_kernels.awral.radiation import potential_evaporation
 from awrax_kernels.awral.runoff import infiltration, wet_share
-from awrax_kernels.awral.seasons import active_share, frozen_share, update_warmth
+from awrax_kernels.awral.seasons import active_share, frozen_share, update_running_mean
 from awrax_kernels.awral.snow import update_bands
 from awrax_kernels.awral.soil import update_layer
-from awrax_kernels.awral.state import (
-    HruState,
-    State,
-    cell_mean,
-    store_outputs,
-    tree_fraction_of,
-    water_gained,
-)
-from awrax_kernels.awral.stream import channel_loss, delay, update_paths, update_stream
-from awrax_kernels.awral.sun import Season
+from awrax_kernels.awral.state import HruState, cell_mean, tree_fraction_of
+from awrax_kernels.awral.stream import channel_loss, update_paths, update_stream
 from awrax_kernels.awral.uptake import potential_transpiration, root_uptake, supply_at
+from awrax_kernels.awral.variables import IN_TRANSIT
+from awrax_kernels.core.day import Day
+from awrax_kernels.core.model import Named
+from awrax_kernels.weather.atmosphere import Air, describe_air, mean_temperature
+from awrax_kernels.weather.derived import completed
+from awrax_kernels.weather.radiation import potential_evaporation
 
 
 class HruFluxes(NamedTuple):
@@ -62,7 +58,7 @@ def step_hru(
     plants: Vegetation,
     ground: Ground,
     state: HruState,
-    look: Appearance,
+    surface: SurfaceProperties,
     air: Air,
     rain: Array,
     today: Conditions,
@@ -75,44 +71,40 @@ def step_hru(
     `saturated` (fs) and `within_reach` (fEg) are the fractions of the cell where groundwater
     stands at the surface, and where roots reach it.
     """
-    top_wetness = state.top * ground.top.wetness_per_mm
-    potential = potential_evaporation(air, look.albedo)
+    top_wetness = state.s0 * ground.top.wetness_per_mm
+    potential = potential_evaporation(air, surface.albedo)
     if today.evaporation_scale is not None:
         potential *= today.evaporation_scale
-    transpiring = look.cover if today.active is None else look.cover * today.active
+    transpiring = surface.cover if today.active is None else surface.cover * today.active
 
     coupling = air.ventilation * plants.conductance_ratio
     uptake = root_uptake(
         demand=potential_transpiration(potential, transpiring, coupling),
-        shallow_supply=supply_at(
-            plants.shallow_roots, state.shallow * ground.shallow.wetness_per_mm
-        ),
-        deep_supply=supply_at(plants.deep_roots, state.deep * ground.deep.wetness_per_mm),
-        shallow_store=state.shallow,
-        deep_store=state.deep,
+        shallow_supply=supply_at(plants.shallow_roots, state.ss * ground.shallow.wetness_per_mm),
+        deep_supply=supply_at(plants.deep_roots, state.sd * ground.deep.wetness_per_mm),
+        shallow_store=state.ss,
+        deep_store=state.sd,
         physics=physics,
     )
     spare_energy = potential - uptake.shallow - uptake.deep
     wet_ground_rate = plants.soil_evaporation.unlimited * spare_energy
     soil_demand = (1 - saturated) * supply_at(plants.soil_evaporation, top_wetness) * spare_energy
 
-    intercepted = interception(plants.canopy, rain, look.leaf_area, look.cover)
+    intercepted = interception(plants.canopy, rain, surface.leaf_area, surface.cover)
     net_rain = rain - intercepted if today.melt is None else rain - intercepted + today.melt
     infiltrated = infiltration(net_rain, saturated, ground.reference_precipitation)
     if today.frozen is not None:
         infiltrated *= 1 - today.frozen
     if ground.wet_area:
-        shallow_wetness = state.shallow * ground.shallow.wetness_per_mm
-        deep_wetness = state.deep * ground.deep.wetness_per_mm
+        shallow_wetness = state.ss * ground.shallow.wetness_per_mm
+        deep_wetness = state.sd * ground.deep.wetness_per_mm
         infiltrated *= 1 - wet_share(ground.wet_area, shallow_wetness, deep_wetness)
 
     slope = ground.scaled_slope
-    top = update_layer(ground.top, state.top, infiltrated, soil_demand, slope, physics)
-    shallow = update_layer(
-        ground.shallow, state.shallow, top.drainage, uptake.shallow, slope, physics
-    )
-    deep = update_layer(ground.deep, state.deep, shallow.drainage, uptake.deep, slope, physics)
-    leaf_mass = update_leaves(plants.foliage, state.leaf_mass, potential, uptake.maximum, coupling)
+    top = update_layer(ground.top, state.s0, infiltrated, soil_demand, slope, physics)
+    shallow = update_layer(ground.shallow, state.ss, top.drainage, uptake.shallow, slope, physics)
+    deep = update_layer(ground.deep, state.sd, shallow.drainage, uptake.deep, slope, physics)
+    leaf_mass = update_leaves(plants.foliage, state.mleaf, potential, uptake.maximum, coupling)
 
     return HruState(top.store, shallow.store, deep.store, leaf_mass), HruFluxes(
         potential_evaporation=potential,
@@ -128,99 +120,84 @@ def step_hru(
     )
 
 
-def step(
-    cell: Cell, state: State, weather: Weather, season: Season, physics: Physics
-) -> tuple[State, dict[str, Array]]:
-    """Advance one cell by a day. Return its new state and the entries of `OUTPUTS`."""
-    weather = completed(weather, season, cell.latitude, physics)
+def step(cell: Cell, state: Named, day: Day, physics: Physics) -> tuple[Named, Named]:
+    """Advance one cell by a day. Return its stores and its fluxes."""
+    weather = completed(day.weather, day.season, day.latitude, physics)
     if weather.f_tree is not None:
         state = with_tree_fraction(state, weather.f_tree)
-    tree_fraction = tree_fraction_of(cell, state)
+    tree_fraction, after = tree_fraction_of(cell, state), dict(state)
     mean = partial(cell_mean, tree_fraction)
-    looks = appearances(cell, state, weather, tree_fraction)
-    air = describe_air(weather, season, cell.latitude, cell.mean_wind, physics, cell.air_pressure)
-    head = state.groundwater * cell.aquifer.head_per_mm
+    surfaces = surface_properties(cell, state, weather, tree_fraction)
+    air = describe_air(weather, day.season, day.latitude, day.mean_wind, physics, cell.air_pressure)
+    head = state["sg"] * cell.aquifer.head_per_mm
     saturated = area_below(cell.aquifer, head)
 
     given, today, extras = weather.precip, Conditions(), {}
-    if cell.corrections:
-        weather = weather._replace(precip=given * cell.corrections.precipitation)
-        today = today._replace(evaporation_scale=cell.corrections.evaporation)
+    if "corrections" in physics.options:
+        weather = weather._replace(precip=given * cell.added["precip_scale"])
+        today = today._replace(evaporation_scale=cell.added["pet_scale"])
         extras["precip_correction"] = weather.precip - given
-    warmth = state.warmth
-    if cell.memory and warmth is not None:
-        warmth = update_warmth(cell.memory, warmth, mean_temperature(weather))
+    if seasons := cell.seasons:
+        recent = update_running_mean(seasons, state["warmth"], mean_temperature(weather))
         today = today._replace(
-            active=active_share(cell.memory, warmth), frozen=frozen_share(cell.memory, warmth)
+            active=active_share(seasons, recent), frozen=frozen_share(seasons, recent)
         )
-    rain, snow, bands = weather.precip, None, state.snow_bands
-    if cell.snowpack and state.snow is not None:
-        (snow, snowfall, melt), bands = update_bands(cell.snowpack, state.snow, bands, weather)
-        rain, today = rain - snowfall, today._replace(melt=melt)
-        extras |= {"snowfall": snowfall, "melt": melt}
+        after["warmth"] = recent
+    rain = weather.precip
+    if cell.snowpack:
+        outer = {name: state[name] for name in ("swe_low", "swe_high") if name in state}
+        snow, bands = update_bands(cell.snowpack, state["swe"], tuple(outer.values()), weather)
+        after.update(zip(outer, bands, strict=True), swe=snow.store)
+        rain, today = rain - snow.snowfall, today._replace(melt=snow.melt)
+        extras |= {"snowfall": snow.snowfall, "melt": snow.melt}
 
-    def advance(
-        plants: Vegetation, before: HruState, look: Appearance, taps: bool
-    ) -> tuple[HruState, HruFluxes]:
+    def advance(hru: str, plants: Vegetation, surface: SurfaceProperties, taps: bool) -> HruFluxes:
         reach = area_below(cell.aquifer, head + plants.rooting_depth) if taps else saturated
-        return step_hru(
-            plants, cell.ground, before, look, air, rain, today, saturated, reach, physics
+        before = HruState.of(state, hru)
+        stores, fluxes = step_hru(
+            plants, cell.ground, before, surface, air, rain, today, saturated, reach, physics
         )
+        after.update(stores.named(hru))
+        return fluxes
 
-    grass, grass_fluxes = advance(cell.grass, state.grass, looks[0], physics.grass_taps_groundwater)
-    trees, tree_fluxes = advance(cell.trees, state.trees, looks[1], True)
-    flux, look = jax.tree.map(mean, (grass_fluxes, looks[0]), (tree_fluxes, looks[1]))
+    grass = advance("sr", cell.grass, surfaces[0], physics.grass_taps_groundwater)
+    trees = advance("dr", cell.trees, surfaces[1], True)
+    flux, surface = jax.tree.map(mean, (grass, surfaces[0]), (trees, surfaces[1]))
 
     aquifer = update_aquifer(
         cell.aquifer,
-        state.groundwater,
+        state["sg"],
         flux.deep_drainage,
         flux.groundwater_evaporation,
         flux.groundwater_transpiration,
         physics,
     )
-    moved = exchange(cell.aquifer, aquifer.store, state.confined, weather)
-    baseflow, runoff, slow = aquifer.baseflow, flux.surface_runoff + flux.interflow, state.slow
-    if cell.losses:
-        extras["deep_loss"] = cell.losses.deep_share * baseflow
+    moved = exchange(cell.aquifer, aquifer.store, state.get("sgc"), weather)
+    after["sg"] = moved.unconfined
+    if moved.confined is not None:
+        after["sgc"] = moved.confined
+    baseflow, runoff = aquifer.baseflow, flux.surface_runoff + flux.interflow
+    if "losses" in physics.options:
+        extras["deep_loss"] = cell.added["deep_loss_share"] * baseflow
         baseflow -= extras["deep_loss"]
-    if cell.paths and slow is not None:
-        stream, slow, streamflow = update_paths(
-            cell.paths, state.stream, slow, runoff, cell.stream_release
+    if cell.paths:
+        after["sr"], after["sl"], streamflow = update_paths(
+            cell.paths, state["sr"], state["sl"], runoff, cell.stream_release
         )
         streamflow += baseflow
     else:
-        stream, streamflow = update_stream(state.stream, runoff + baseflow, cell.stream_release)
-    if cell.losses:
-        extras["channel_loss"] = channel_loss(cell.losses, streamflow)
+        after["sr"], streamflow = update_stream(state["sr"], runoff + baseflow, cell.stream_release)
+    if "losses" in physics.options:
+        extras["channel_loss"] = channel_loss(cell.added["channel_loss_max"], streamflow)
         streamflow -= extras["channel_loss"]
-    in_transit = state.in_transit
     if cell.unit_hydrograph:
-        in_transit, streamflow = delay(cell.unit_hydrograph, in_transit, streamflow)
-    after = State(
-        grass,
-        trees,
-        moved.unconfined,
-        stream,
-        moved.confined,
-        snow,
-        in_transit,
-        state.tree_fraction,
-        slow,
-        bands,
-        warmth,
-    )
+        due, streamflow = delay(cell.unit_hydrograph, [state[k] for k in IN_TRANSIT], streamflow)
+        after.update(zip(IN_TRANSIT, due, strict=True))
 
     evapotranspiration = (  # 60
         flux.interception + flux.soil_evaporation + flux.shallow_uptake + flux.deep_uptake
     ) + (aquifer.evaporation + aquifer.transpiration)
-    net_inflow = weather.precip - evapotranspiration - streamflow
-    if "exchanges" in physics.options:
-        net_inflow += moved.river_recharge - moved.pumped
-    if cell.losses:
-        net_inflow -= extras["deep_loss"] + extras["channel_loss"]
     return after, {
-        **store_outputs(cell, after, physics),
         **extras,
         "qtot": streamflow,
         "etot": evapotranspiration,
@@ -235,14 +212,12 @@ def step(
         "qr": flux.surface_runoff,
         "qif": flux.interflow,
         "qg": baseflow,
-        "lai": look.leaf_area,
-        "fpar": look.cover,
-        "albedo": look.albedo,
+        "lai": surface.leaf_area,
+        "fpar": surface.cover,
+        "albedo": surface.albedo,
         "fsat": saturated,
-        "precip": given,
         "leakage": moved.leakage,
         "pumped": moved.pumped,
         "pumping_shortfall": moved.shortfall,
         "river_recharge": moved.river_recharge,
-        "balance_error": net_inflow - water_gained(state, after, tree_fraction),
     }

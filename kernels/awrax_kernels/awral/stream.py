@@ -21,14 +21,6 @@ class Paths(NamedTuple):
     flood_depth: Array
 
 
-class Losses(NamedTuple):
-    """Water that no gauge sees."""
-
-    deep_share: Array
-    channel: Array
-    """The most that stream beds take (mm d-1)."""
-
-
 def release_fraction(intercept: Array, scale: Array, mean_potential_evaporation: Array) -> Array:
     """1 - exp(-Kr), from equations 40 and 41."""
     return drained_fraction(intercept + scale * mean_potential_evaporation)
@@ -60,9 +52,9 @@ def update_paths(
     return quick, slow, quick_flow + slow_flow
 
 
-def channel_loss(losses: Losses, flow: Array) -> Array:
-    """Nearly all of a trickle, and at most a fixed depth of a flood (mm)."""
-    return flow * losses.channel / greater(losses.channel + flow, TINY)
+def channel_loss(most: Array, flow: Array) -> Array:
+    """Nearly all of a trickle, and at `most` a fixed depth of a flood (mm)."""
+    return flow * most / greater(most + flow, TINY)
 
 
 def unit_hydrograph(centre: Array, width: Array) -> tuple[Array, ...]:
@@ -73,12 +65,3 @@ def unit_hydrograph(centre: Array, width: Array) -> tuple[Array, ...]:
     arrived = [jax.nn.sigmoid((day + 0.5 - centre) / width) for day in range(LONGEST_LAG)]
     curve = jnp.zeros_like(centre), *arrived, jnp.ones_like(centre)
     return tuple(jnp.maximum(later - earlier, 0) for earlier, later in pairwise(curve))
-
-
-def delay(
-    shares: tuple[Array, ...], in_transit: tuple[Array, ...], flow: Array
-) -> tuple[tuple[Array, ...], Array]:
-    """What is due on each later day, and what arrives today (mm)."""
-    waiting = *in_transit, jnp.zeros_like(flow)
-    today, *later = (due + share * flow for due, share in zip(waiting, shares, strict=True))
-    return tuple(later), today

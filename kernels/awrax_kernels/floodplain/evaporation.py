@@ -7,8 +7,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from awrax_kernels._numerics import TINY, arccos_and_sine, greater
-from awrax_kernels.awral.atmosphere import saturation_vapour_pressure
-from awrax_kernels.awral.sun import latitude_angle
+from awrax_kernels.weather.atmosphere import saturation_vapour_pressure
+from awrax_kernels.weather.sun import latitude_angle
 
 SEA_LEVEL_PRESSURE = 101.325  # kPa
 SOLAR_CONSTANT = 0.0820 * 1440  # MJ m-2 d-1

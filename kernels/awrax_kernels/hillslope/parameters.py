@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from awrax_kernels.awral.variables import POSITIVE, Variable
+from awrax_kernels.core.variables import POSITIVE, Variable
 
 Scalar = Any  # a float, or an array with no dimensions
 

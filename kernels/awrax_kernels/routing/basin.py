@@ -12,8 +12,6 @@ from awrax_kernels.routing.lakes import Lakes
 from awrax_kernels.routing.network import TRUSTED, Network, make_network
 from awrax_kernels.routing.step import DAY, Flows, River, prepare, step
 
-PARAMETERS = ("celerity_scale", "diffusivity_scale", "loss_rate")
-
 
 class Drains(NamedTuple):
     """The parts of cells that drain to each reach."""
@@ -50,7 +48,7 @@ class Boundary(NamedTuple):
 
 
 def river_of(basin: Basin, parameters: Mapping[str, Any], steps_per_day: int) -> River:
-    """Each of `PARAMETERS` is one number or `(cells,)`. Any other name is ignored."""
+    """Each of `RIVER_PARAMETERS` is one number or `(cells,)`. Any other name is ignored."""
 
     def scaled(values: Array, name: str) -> Array:
         scale = jnp.asarray(parameters.get(name, 1.0), values.dtype)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from awrax_kernels.core.rollout import rollout
 from awrax_kernels.routing.channels import Channels, lost_share, muskingum_cunge
 from awrax_kernels.routing.lakes import Lakes, lake_outflow
 from awrax_kernels.routing.network import Gains, Network, gains_of, inflows
@@ -143,7 +144,7 @@ def route(
         return held, jax.tree.map(lambda flow: flow[rank], flows)
 
     daily = inflow, None if demand is None else jnp.broadcast_to(jnp.asarray(demand), inflow.shape)
-    last, flows = lax.scan(run_day, ordered(0 if storage is None else storage), daily)
+    last, flows = rollout(run_day, ordered(0 if storage is None else storage), daily, remember=True)
     return last[rank], flows
 
 

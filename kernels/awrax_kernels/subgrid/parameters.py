@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from awrax_kernels._ranges import require_in_range
-from awrax_kernels.awral.variables import POSITIVE, Variable
+from awrax_kernels.core.variables import POSITIVE, Variable
 
 MM_PER_M = 1000.0
 

@@ -15,8 +15,8 @@ from awrax_kernels._textures import (
     residual_water,
     total_porosity,
 )
-from awrax_kernels.awral.arguments import refuse_unknown
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.arguments import refuse_unknown
+from awrax_kernels.core.variables import Variable
 
 MM_PER_M = 1000.0
 NEGLIGIBLE_FLOW = 0.05  # of transpiration: the conductivity that defines field capacity

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import TINY, greater
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.watertable.column import lateral_inflow, uptake
 from awrax_kernels.watertable.parameters import Number
 from awrax_kernels.watertable.recharge import log_throughfall_rate

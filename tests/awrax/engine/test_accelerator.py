@@ -27,7 +27,7 @@ from awrax_calibration import batches, monthly_totals, programs
 from awrax_calibration.networks import Layer, logits
 from awrax_calibration.space import Bounded
 from awrax_kernels._tuning import map_cases, repeatable_jit, tuned_jit
-from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.models import MODELS
 from tests.awrax import sites
 from tests.cases import STATES, random_case
 
@@ -98,7 +98,7 @@ def test_the_estimate_for_a_gradient_is_near_what_xla_allocates(as_gpu):
     state = dict.fromkeys(STATES, np.ones(cells, "f4"))
     block = batches.Block({}, maps, state, forcing, np.eye(cells, dtype="f4"))
     free = (Bounded("Ssmax_scale", 1, 2), Bounded("Vc_hruSR", 0.1, 1))
-    setup = programs.Setup("v5", PHYSICS["v5"], free, ("streamflow",), 0.1, 0)
+    setup = programs.Setup(MODELS["v5"], free, ("streamflow",), 0.1, 0)
 
     def total(positions, block, dates):
         return (

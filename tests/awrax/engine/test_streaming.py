@@ -25,8 +25,9 @@ from awrax.settings.config import load_config
 from awrax.store.writer import Writer
 from awrax.synthetic.region import SyntheticRegion
 from awrax_kernels.awral import default_parameters, simulate
-from awrax_kernels.awral.advance import BLOCK_AXIS, Blocks, Common, Program, advance, spread
-from awrax_kernels.awral.physics import PHYSICS
+from awrax_kernels.backends.lane import Program
+from awrax_kernels.backends.xla import BLOCK_AXIS, Blocks, Common, advance, spread
+from awrax_kernels.models import MODELS
 from tests.cases import reference_case
 from tests.projects import assert_same_bits
 
@@ -232,19 +233,20 @@ def test_cells_sharded_over_several_devices_give_the_same_result(project, region
 
 
 def test_forward_and_gradient_programs_lower_for_cuda(monkeypatch):
-    for module in "_scan", "_tuning":
+    for module in "core.rollout", "_tuning":
         monkeypatch.setattr(f"awrax_kernels.{module}.on_cpu", lambda: False)
     case = reference_case("v5", "float32")[0].days(slice(99))
     fields = tuple(
         name for name in case.landscape if name not in ("height", "hypsometric_percentile")
     )
+    shared = *default_parameters(), *["hypsometric_percentile"] * 20
     program = Program(
-        PHYSICS["v5"], tuple(default_parameters()), fields, tuple(case.forcing), ("qtot",), 6, True
+        MODELS["v5"], shared, fields + ("height",) * 20, tuple(case.forcing), ("qtot",), 6, True
     )
     real, whole = (partial(jax.ShapeDtypeStruct, dtype=kind) for kind in ("float32", "int32"))
     mesh = AbstractMesh((4,), (BLOCK_AXIS,), (AxisType.Auto,))
     streamed = (
-        Common(real((49,)), real((20,)), whole((128,)), whole((128,)), np.ones(128, bool)),
+        Common(real((69,)), real((128, 5)), whole((128,))),
         Blocks(whole((4,)), real((4, len(fields) + 20, 1024)), (real((4, 128, 1024)),) * 4),
         real((4, 11, 1024), sharding=NamedSharding(mesh, PartitionSpec(BLOCK_AXIS))),
     )

@@ -36,8 +36,8 @@ def said(caplog):
 
 
 def test_every_key_is_classified_and_every_row_is_a_key():
-    from awrax.settings.effects import READERS, Asked
-    from awrax.settings.idle import readers_of
+    from awrax.settings.effects import Asked
+    from awrax.settings.idle import READERS, readers_of
 
     def keys(schema, above):
         for name, field in schema.model_fields.items():
@@ -48,7 +48,9 @@ def test_every_key_is_classified_and_every_row_is_a_key():
                 yield from keys(inner, (*path, *["*"] * (get_origin(field.annotation) is dict)))
 
     every = list(keys(Settings, ()))
-    assert not [key for key in every if not readers_of(key)], "add them to settings/effects.py"
+    assert not [key for key in every if not readers_of(key)], (
+        "give them readers: see settings/effects.py"
+    )
     patterns = [re.compile(".".join(row).replace("*", "[^.]+")) for row in READERS]
     assert not [p for p in patterns if not any(p.fullmatch(".".join(key)) for key in every)]
     for row, readers in READERS.items():  # a condition that misspells a key raises

@@ -4,15 +4,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from hydrogr._hydrogr import gr4j as independent_gr4j
 
-from awrax_calibration.models import run_model
-from awrax_kernels import gr4j
+from awrax_kernels import gr4j, simulation
 from awrax_kernels._rewrite import _SIMPLE, _flattened
 from awrax_kernels.awral import simulate
-from awrax_kernels.awral.atmosphere import Weather, describe_air
-from awrax_kernels.awral.derived import completed, derivations
 from awrax_kernels.awral.physics import PHYSICS, physics_named
-from awrax_kernels.awral.sun import daylight, latitude_angle, season
+from awrax_kernels.weather.atmosphere import Weather, describe_air
+from awrax_kernels.weather.derived import completed, derivations
+from awrax_kernels.weather.sun import daylight, latitude_angle, season
 from tests.cases import reference_case
 
 V5 = PHYSICS["v5"]
@@ -96,8 +96,16 @@ def test_rain_and_pet_alone_conserve_water_and_report_that_pet():
 def test_gr4j_takes_a_given_pet_and_no_map():
     rain, pet = np.random.default_rng(0).gamma(1, 4, (2, 40, 1)).astype(np.float32)
     forcing = {"precip": rain, "pet": pet}
-    found, _ = run_model("gr4j", V5, ("streamflow",), 0, gr4j.DEFAULTS, {}, {}, forcing, None)
-    np.testing.assert_array_equal(found["streamflow"], gr4j.gr4j(gr4j.DEFAULTS, rain, pet))
+    found = simulation.simulate(
+        gr4j.GR4J(), {}, {}, forcing, np.ones(40), outputs=["qtot", "e0"]
+    ).outputs
+    np.testing.assert_array_equal(found["e0"], pet)
+    stores, (x1, _, x3, _) = np.zeros(60), (x := list(gr4j.GR4J().defaults.values()))
+    weather = (each[:, 0].astype(float) for each in (rain, pet))
+    expected = independent_gr4j(
+        x, *weather, np.array([0.3 * x1, 0.5 * x3]), stores[:20], stores[20:]
+    )
+    np.testing.assert_allclose(found["qtot"][:, 0], expected[-1], rtol=1e-4)
 
 
 def test_radiation_beside_a_given_pet_counts_only_for_snow():

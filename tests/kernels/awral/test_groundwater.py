@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from awrax_kernels import tuned_jit
 from awrax_kernels._generated.cpu import Kernel, generate
 from awrax_kernels.awral import initial_state, make_grid, simulate
-from awrax_kernels.awral.grid import LINK_ENDS
-from awrax_kernels.awral.lateral import lateral_inflow, limited, make_network
-from awrax_kernels.awral.lateral_passes import PASSES, MappedAquifer, pass_loop
+from awrax_kernels.lateral.flow import lateral_inflow, limited, make_network
+from awrax_kernels.lateral.grid import LINK_ENDS
+from awrax_kernels.lateral.passes import PASSES, MappedAquifer, pass_loop
 from tests.aquifers import idle_aquifer, mound_error, well_drawdown
 from tests.cases import random_case
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from awrax_kernels import tuned_jit
 from awrax_kernels.awral import initial_state, simulate
-from awrax_kernels.awral.atmosphere import AIR_PRESSURE, Weather, pressure_at
 from awrax_kernels.awral.snow import Snowpack, update_snow
 from awrax_kernels.awral.stream import unit_hydrograph
+from awrax_kernels.weather.atmosphere import AIR_PRESSURE, Weather, pressure_at
 from tests.cases import random_case
 
 CASE = random_case(5, cells=16, days=200)

@@ -8,16 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from awrax_kernels.awral import initial_state, simulate
-from awrax_kernels.awral.atmosphere import Weather
 from awrax_kernels.awral.bounds import PROCESS_BOUNDS
-from awrax_kernels.awral.cells import make_cells, step_cells
-from awrax_kernels.awral.parameters import defaults_in_use
+from awrax_kernels.awral.model import Awral
 from awrax_kernels.awral.physics import PROCESSES, physics_named
-from awrax_kernels.awral.seasons import Memory, update_warmth
+from awrax_kernels.awral.seasons import Seasons, update_running_mean
 from awrax_kernels.awral.snow import Snowpack, update_bands, update_snow
-from awrax_kernels.awral.state import state_from_names
-from awrax_kernels.awral.stream import Losses, Paths, channel_loss, update_paths
-from awrax_kernels.awral.sun import season
+from awrax_kernels.awral.stream import Paths, channel_loss, update_paths
+from awrax_kernels.core.cells import prepare_cells, step_cells
+from awrax_kernels.weather.atmosphere import Weather
+from awrax_kernels.weather.sun import season
 from tests.cases import random_case
 
 OPTIONS = ("snow", *PROCESSES)
@@ -88,18 +87,12 @@ def test_their_gradients_are_true_and_finite_at_the_edges(x64):
     @jax.jit
     @jax.value_and_grad
     def flow(new, forcing, state, land):
-        cells = make_cells(
-            jax.tree.map(jnp.asarray, defaults_in_use(PHYSICS) | parameters | new),
-            land,
-            16,
-            PHYSICS,
-        )
-        days = Weather(**forcing), season(dates, PHYSICS, float)
-        day = jax.lax.scan(
-            lambda held, today: step_cells(cells, held, *today, PHYSICS),
-            state_from_names(state),
-            days,
-        )[1]
+        model = Awral(PHYSICS.options)
+        values = jax.tree.map(jnp.asarray, model.defaults | parameters | new | land)
+        cells, days = prepare_cells(model, values, 16), (forcing, season(dates, PHYSICS, float))
+        day = jax.lax.scan(lambda held, today: step_cells(model, cells, held, *today), state, days)[
+            1
+        ]
         return (day["qtot"] ** 2 + day["etot"]).sum()
 
     slopes = flow(new, forcing, state, landscape)[1]
@@ -160,12 +153,12 @@ def test_the_paths_keep_their_water_and_a_fuller_stream_empties_faster(
 
 
 def test_beds_take_nearly_all_of_a_trickle_and_a_fixed_depth_of_a_flood():
-    lost = channel_loss(Losses(0.0, 0.2), np.array([1e-4, 1e3], np.float32))
+    lost = channel_loss(0.2, np.array([1e-4, 1e3], np.float32))
     np.testing.assert_allclose(lost, [1e-4, 0.2], rtol=1e-3)
 
 
 def test_warmth_follows_a_step_in_temperature_exponentially():
     warmth = 10.0
     for _ in range(200):
-        warmth = update_warmth(Memory(1 / 200, 0, 0, 0, 0), warmth, 0.0)
+        warmth = update_running_mean(Seasons(1 / 200, 0, 0, 0, 0), warmth, 0.0)
     assert warmth == pytest.approx(10 / np.e, rel=0.005)

@@ -22,7 +22,7 @@ from awrax.settings.config import Config
 from awrax.settings.water_balance import Period
 from awrax_calibration.climate import CLIMATE, Sums, add_days, climate_of, dates_of, summing_loop
 from awrax_kernels._tuning import VECTOR_LANES
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 USUAL_YEARS = 20
 PREFIX, PERIOD_KEY = "climate_", "climate_period"

@@ -12,8 +12,8 @@ from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.inputs.parameters.pretrained.survey import Known, with_soil
 from awrax.settings.config import Config
 from awrax_calibration.climate import CLIMATE
-from awrax_calibration.pretrained import PREDICTORS, TREES, Pretrained, evened
-from awrax_kernels.awral.derived import has_temperature
+from awrax_calibration.pretrained import PREDICTORS, TREES, Pretrained, transformed
+from awrax_kernels.weather.derived import has_temperature
 
 # The predictors that mark out the climates of training, and how far past those is still near.
 WATCHED = ("rain", "demand", "aridity", "temperature", "snow_share", "storm_depth")
@@ -61,7 +61,8 @@ def _warn_of_strange_places(
         )
 
     beyond = np.abs(
-        (evened(predictors) - mapping.centre) / mapping.scale - mapping.standardised(predictors)
+        (transformed(predictors) - mapping.centre) / mapping.scale
+        - mapping.standardised(predictors)
     )
     beyond = np.nan_to_num(beyond) * np.isin(PREDICTORS, WATCHED)
     if (outside := beyond.max(axis=1) > MARGIN).any():

@@ -8,8 +8,8 @@ from awrax.base.progress import log
 from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.inputs.weather.forcing import Forcing, record_of
 from awrax.settings.config import Config
-from awrax_kernels.awral.derived import has_temperature
 from awrax_kernels.awral.physics import NEED_TEMPERATURE
+from awrax_kernels.weather.derived import has_temperature
 
 SPINUP_YEARS = 5
 _NOTIONAL = ("head", "head_confined", "depth_to_water")
@@ -26,7 +26,7 @@ def with_pretrained(config: Config, name: str) -> Config:
     if config.settings.groundwater.lateral:
         raise config.error(
             "groundwater.lateral",
-            f"needs the real heights of the land, and {name} stands one shape in for every cell; "
+            f"needs the real heights of the land, and {name} gives every cell the same terrain; "
             "use parameters that were fitted with your landscape",
         )
     snow = model.snow or "snow" not in model.model_fields_set
@@ -42,14 +42,6 @@ def with_pretrained(config: Config, name: str) -> Config:
 def for_weather(config: Config, forcing: Collection[str]) -> Config:
     """Without what needs a temperature, if there is none. Warn of choices that cost skill."""
     model, name = config.settings.model, config.pretrained
-    if not name:
-        if idle := [f"model.{key}" for key in ("climate", "spread") if getattr(model, key)]:
-            log.warning(
-                '%s: %s has no effect without model.parameters = "pretrained"',
-                config.label,
-                ", ".join(idle),
-            )
-        return config
     wanted = {"snow", "lag", *shipped(name).processes}
     if not has_temperature(forcing):
         log.info("The forcing has no temperature, so %s runs without snow or frost", name)
@@ -63,7 +55,7 @@ def for_weather(config: Config, forcing: Collection[str]) -> Config:
     if notional := [each for each in _NOTIONAL if each in config.settings.output.variables]:
         log.warning(
             "%s of %s shows when groundwater rises and falls, but not its true height, since the "
-            "set stands one shape of land in for every cell", ", ".join(notional), name,
+            "set gives every cell the same terrain", ", ".join(notional), name,
         )  # fmt: skip
     return config
 

@@ -104,7 +104,11 @@ def surveyed_landscape(
     told = [
         k + f" (at {n:,} of {domain.size:,})" * (n < domain.size) for k, n in counts.items() if n
     ]
-    log.info("%s knows the climate%s", config.pretrained, "".join(f", {each}" for each in told))
+    log.info(
+        "%s finds the parameters from the climate%s",
+        config.pretrained,
+        "".join(f", {each}" for each in told),
+    )
 
     layers = {name: np.full(domain.size, value, np.float32) for name, value in REFERENCE.items()}
     layers |= {TREES: known[TREES], "latitude": domain.per_cell("latitude")}

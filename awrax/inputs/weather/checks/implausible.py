@@ -10,7 +10,7 @@ from jax import Array
 
 from awrax.base.kept import kept, source_of
 from awrax_kernels.awral.physics import physics_named
-from awrax_kernels.awral.sun import daylight, latitude_angle, season, season_table
+from awrax_kernels.weather.sun import daylight, latitude_angle, season, season_table
 
 CLEAR_SKY_SHARE = 0.8  # of the sunlight at the top of the atmosphere, in equation 59
 LEEWAY = 1.05  # since estimates of clear days overshoot

@@ -4,7 +4,7 @@ from math import isclose, isfinite
 
 from awrax.inputs.grids.packing import MARKS
 from awrax.inputs.units import Conversion, conversion_from
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 _HUGE = 1e19  # CMIP marks gaps with 1e20, and netCDF with 1e37
 # For each of the model's units, those that files mistake for it, and their usual values.

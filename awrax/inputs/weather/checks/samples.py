@@ -12,7 +12,7 @@ from awrax.inputs.units import MOST_HECTOPASCALS
 from awrax.inputs.weather.checks.doubts import warn_of_weather
 from awrax.inputs.weather.checks.looks import cells_within, read_sample
 from awrax.inputs.weather.forcing import Forcing, Source, overlap
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 SAMPLE_VALUES = 2**20  # decoded for one look, or one chunk where that is more
 YEAR = 360  # days, in any calendar

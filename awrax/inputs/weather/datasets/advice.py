@@ -5,11 +5,12 @@ import re
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 
+from awrax.base.progress import listed
 from awrax.inputs.units import converts
 from awrax.inputs.weather.datasets.matching import Matches
 from awrax.inputs.weather.datasets.pieces import File
 from awrax.settings.inputs.variables import Naming
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 MOST_LISTED = 24
 _HINTS = {
@@ -32,10 +33,9 @@ _NOT = {
 def holdings(files: list[File]) -> str:
     """Each variable that changes with time, with its unit."""
     units = {key: _unit(file, key) for file, key in _series(files)}
-    listed = [f"{key} ({unit or 'no unit'})" for key, unit in units.items()]
-    listed += [column for file in files for column in file.columns]
-    more = f" and {len(listed) - MOST_LISTED} more" * (len(listed) > MOST_LISTED)
-    return f"The files hold {', '.join(listed[:MOST_LISTED]) or 'nothing over time'}{more}"
+    held = [f"{key} ({unit or 'no unit'})" for key, unit in units.items()]
+    held += [column for file in files for column in file.columns]
+    return f"The files hold {listed(held, MOST_LISTED) or 'nothing over time'}"
 
 
 def mending(

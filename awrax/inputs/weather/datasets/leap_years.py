@@ -17,14 +17,17 @@ def dropped_days(name: str, pieces: Sequence[Piece]) -> list[Piece]:
     dated = [each for each in dated if each.array["time"].dtype.kind == "M"]
     days = [each.array["time"].values.astype("datetime64[D]") for each in dated]
     every = np.unique(np.concatenate([np.empty(0, "datetime64[D]"), *days]))
-    eves = every[:-1][np.diff(every).astype(int) == 2]
-    eves = eves[(eves - eves.astype("datetime64[Y]")).astype(int) == 364]
-    eves = eves[
-        eves.astype("datetime64[Y]") == (eves + np.timedelta64(1, "D")).astype("datetime64[Y]")
+    year_ends = every[:-1][np.diff(every).astype(int) == 2]
+    year_ends = year_ends[(year_ends - year_ends.astype("datetime64[Y]")).astype(int) == 364]
+    year_ends = year_ends[
+        year_ends.astype("datetime64[Y]")
+        == (year_ends + np.timedelta64(1, "D")).astype("datetime64[Y]")
     ]
     added = []
-    for piece, own in zip(dated, days, strict=True) if len(eves) else ():
-        for at in np.flatnonzero(np.isin(own, eves)) if any(map(piece.file.is_of, short)) else ():
+    for piece, own in zip(dated, days, strict=True) if len(year_ends) else ():
+        for at in (
+            np.flatnonzero(np.isin(own, year_ends)) if any(map(piece.file.is_of, short)) else ()
+        ):
             eve = piece.array.isel(time=slice(at, at + 1))
             if name == "precip":
                 eve = formula(_dry, [Field(eve.variable)], eve)

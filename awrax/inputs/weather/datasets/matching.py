@@ -9,7 +9,7 @@ from awrax.inputs.weather.datasets.pieces import File
 from awrax.inputs.weather.datasets.usual_names import is_extreme, is_usual, northward_of
 from awrax.inputs.weather.standard_names import SUBSTITUTES_STANDARD_NAMES, is_described_as
 from awrax.settings.inputs.variables import Naming
-from awrax_kernels.awral.variables import BASIC_WEATHER, FORCING
+from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING
 
 
 class Match(NamedTuple):

@@ -14,7 +14,8 @@ from awrax.inputs.weather.datasets.lazy import Field, closing, formula
 from awrax.inputs.weather.datasets.matching import Match
 from awrax.inputs.weather.datasets.pieces import File, Piece
 from awrax.settings.inputs.variables import Naming
-from awrax_kernels.awral.variables import FORCING, Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import FORCING
 
 _DAYLIGHT = Variable("daylight", "d", "The part of a day that a rate is a mean over")
 

@@ -18,7 +18,7 @@ from awrax.inputs.units import conversion_for
 from awrax.inputs.weather.datasets.lazy import Field
 from awrax.inputs.weather.datasets.pieces import File, Piece
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 _BY_DAY = "time", "catchment"
 

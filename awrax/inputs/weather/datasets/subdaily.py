@@ -26,7 +26,7 @@ from awrax.inputs.weather.datasets.pieces import Piece
 from awrax.inputs.weather.datasets.running_totals import running_kind
 from awrax.inputs.weather.datasets.steps import Days, Rule, Steps
 from awrax.settings.inputs.section import Inputs
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 _EXTREMES = {"tmax": np.maximum, "tmin": np.minimum}
 # A day's mean or maximum would hide these from the check of its range.

@@ -9,7 +9,7 @@ import numpy as np
 from awrax.base.errors import AwraxError
 from awrax.inputs.names import spellings
 from awrax.settings.config import Config
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 PRODUCTS = {"chirps": "precip", "chirp": "precip"}  # whose files are named for no variable
 UNDECLARED_GAPS = {"chirp": -9999.0}

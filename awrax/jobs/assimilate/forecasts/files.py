@@ -49,7 +49,7 @@ def forecast_dataset(design: Design, forecasts: Forecasts) -> xr.Dataset:
     # With a unit of days, some readers would turn the leads into time spans.
     lead = "lead", design.settings.leads, {"long_name": "Lead in days", "units": "1"}
     days = design.job.days.start + np.arange(forecasts.flow.shape[1])
-    return flow_dataset(design, "AWRA-L forecasts", lead, days, forecasts)
+    return flow_dataset(design, f"{design.job.model.title} forecasts", lead, days, forecasts)
 
 
 def flow_dataset(

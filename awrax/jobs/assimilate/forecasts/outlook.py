@@ -10,7 +10,8 @@ from awrax.base.periods import day_of_year
 from awrax.base.progress import progress
 from awrax.engine.plan import make_plan
 from awrax.engine.scheduler import Scheduler
-from awrax.engine.stream import Stream, program_for
+from awrax.engine.stream import Stream
+from awrax.engine.tile_task import program_for
 from awrax.inputs.job import Job, common_days, members_in, terrain_of
 from awrax.inputs.regridding.weather import regridded
 from awrax.inputs.weather.checks.samples import require_plausible
@@ -127,5 +128,5 @@ def outlook_dataset(
         found = Forecasts(mean, flow, quantiles)
     about = {"standard_name": "realization", "units": "1"}
     axis = "member", [each.label for each in scenarios], about
-    dataset = flow_dataset(design, "AWRA-L outlook", axis, dates, found)
+    dataset = flow_dataset(design, f"{job.model.title} outlook", axis, dates, found)
     return dataset.assign_attrs(issued=job.calendar.text(job.days[-1]))

@@ -87,9 +87,7 @@ def _write_rivers(
         segments, are_cells = network.places(name)
         places = np.arange(len(segments))
         tiles = plan.tiles if are_cells else [Tile((slice(0, len(places)),), places, places)]
-        own = epoch._replace(
-            program=epoch.program._replace(outputs=(name,)), declared=RIVER_OUTPUTS
-        )
+        own = epoch.of_output(name)._replace(declared=RIVER_OUTPUTS)
         totals = run.river.setdefault(f"total_{name}", np.zeros((1, len(places)), discharge.dtype))
         _Tiles(tiles, own, totals).add(places, discharge[np.newaxis, :, segments])
 

@@ -52,9 +52,7 @@ class Cycling:
         whole = tile_inputs(job, method.program, make_tiles(job.domain, job.domain.shape)[0])
         self._fields, self._places = group_fields(whole, range(1))[:, 0], job.domain.places
         sets = [each.settings for each in design.sets]
-        setup = Setup(
-            method, sets, whole.shared, whole.percentiles, design.longest, design.settings.seed
-        )
+        setup = Setup(method, sets, whole.shared, design.longest, design.settings.seed)
         (self._setup,) = send(scheduler, [setup])
 
     def through(

@@ -2,15 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from awrax.engine.plan import MIB, Plan
-from awrax.engine.reading import Piece, assemble
 from awrax.engine.stream import Stream
-from awrax.engine.tile_task import TileInputs, tile_weather
-from awrax.engine.weather import NeedsClimatology
 
 STRETCH_BYTES = 32 * MIB  # or one window, where that is more
 
@@ -46,38 +42,6 @@ class Feed:
                 yield window, {name: own[rows] for name, own in values.items()}
 
     def read(self, days: range) -> tuple[Named, Counter[str]]:
-        job, stream, repairs = self._plan.job, self._stream, Counter[str]()
-        calls = [
-            (number, (_read_tile, days, inputs, list(job.forcing)))
-            for number, inputs in enumerate(stream.inputs)
-        ]
-        values = {name: np.empty((len(days), job.domain.size), job.dtype) for name in job.forcing}
-        results = stream.compute(days, stream.for_each_tile(calls))
-        for tile, found in zip(self._plan.tiles, results, strict=True):
-            repairs += found.repairs
-            for name, whole in values.items():
-                whole[:, tile.cells] = found.values.pop(name)[:, 0]
-        return values, repairs
-
-
-class _Read(NamedTuple):
-    values: Named
-    repairs: Counter[str]
-
-
-def _read_tile(
-    days: range,
-    inputs: TileInputs,
-    names: list[str],
-    climatology: dict[str, np.ndarray | None],
-    *pieces: Piece,
-) -> _Read | NeedsClimatology:
-    if isinstance(found := tile_weather(days, inputs, climatology, *pieces), NeedsClimatology):
-        return found
-    shape = 1, len(inputs.tile.cells), inputs.shared.dtype
-    observed = {
-        name: assemble([piece for piece in pieces if piece.name == name], days, *shape)
-        for name in names
-        if name not in found.values
-    }
-    return _Read(found.values | observed, found.repairs)
+        names, repairs = self._plan.job.forcing, Counter[str]()
+        values = self._stream.weather(days, repairs).swapaxes(0, 1)
+        return dict(zip(names, values, strict=True)), repairs

@@ -26,7 +26,6 @@ class Setup(NamedTuple):
     method: cycle.Method
     sets: list[Observation]
     parameters: np.ndarray
-    percentiles: np.ndarray
     longest: int
     """The days that every window is padded to."""
     seed: int
@@ -199,7 +198,7 @@ def _prepared(
         part.knots and Weighted(*part.knots[:2]),
     )
     block = cycle.Block(
-        setup.parameters, setup.percentiles, turn.fields, window, turn.sizes,
+        setup.parameters, turn.fields, window, turn.sizes,
         weather(rows[1:], len(turn.forcing[0]) - 1),
         part.outlets.footprints, np.zeros(len(part.outlets.share.numbers)),
         part.river and part.river.channel,

@@ -38,7 +38,7 @@ NO_PAST = (
 )
 
 
-class Lessons(NamedTuple):
+class Learned(NamedTuple):
     tuning: Tuning
     correction: correction.Correction
     warning: str
@@ -100,7 +100,7 @@ class Preparing:
             self._rescale(tuning, numbers, days, start, scratch)
         return tuning
 
-    def learn(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> Lessons:
+    def learn(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> Learned:
         """Learn the errors, analyse the past with them, and fit the correction to its forecasts.
 
         Unless a state is given, the gauged cells of `ensemble` go on from where that ends.
@@ -109,27 +109,27 @@ class Preparing:
         usual = correction.usual(design.method.horizon, design.outlets.count * design.corrects)
         if not (design.past and self._parts):
             is_missed = design.corrects and design.method.errors.channel
-            return Lessons(
+            return Learned(
                 tuning, usual, NO_PAST * bool(is_missed and design.settings.learn_years), False
             )
         try:
             own = tuning
             if design.method.is_filter:
                 own = tuning._replace(sizes=self._learned_sizes(self._without_hindsight(tuning)))
-            self._rehearse(self._without_hindsight(own), ensemble, record)
+            self._hindcast(self._without_hindsight(own), ensemble, record)
         except AwraxError as error:  # the period itself may not need the weather that is at fault
             for each in record:
                 each[:] = np.nan
             reason = f"nothing was learned, since the earlier weather cannot be used: {error}"
-            return Lessons(tuning, usual, reason, False)
+            return Learned(tuning, usual, reason, False)
         if design.corrects:
             usual = record.fitted_correction(design)
-        return Lessons(own, usual, "", True)
+        return Learned(own, usual, "", True)
 
-    def _rehearse(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> None:
+    def _hindcast(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> None:
         design, past, horizon = self._design, self._design.past, self._design.method.horizon
         before, windows = Ensemble.about(self._warm(past), design.runs), design.windows(past)
-        with progress("Rehearsing on the past", len(past), self._shown) as report:
+        with progress("Hindcasting", len(past), self._shown) as report:
             for days, fed in self._feed.windows(windows, ahead=horizon, end=past.stop):
                 record.begin(design, days, fed)
                 for part, result in self._cycling.through(

@@ -1,6 +1,5 @@
 """All that an assimilation has estimated, which is what it needs to continue."""
 
-import json
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +9,12 @@ import numpy as np
 
 from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError, blaming
-from awrax.base.formats import CYCLE_FORMAT, FORMAT_KEY, require_readable
+from awrax.base.formats import CYCLE_FORMAT
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.passes.cycling import Ensemble, Tuning
 from awrax.jobs.assimilate.passes.record import Record
 from awrax.jobs.assimilate.statistics import Sums
-from awrax.store.archive import DAMAGED
+from awrax.store.archive import DAMAGED, unpack, write_archive
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.identity import computed, require_unchanged
 from awrax_calibration.assimilation.correction import Correction
@@ -47,33 +46,24 @@ class Progress:
 
     def save(self, path: Path) -> None:
         """Straight to the file, since a continent's members are too large to copy."""
-        about = {FORMAT_KEY: CYCLE_FORMAT, "identity": self.identity, "end": self.end}
-        arrays: dict[str, Any] = {
-            "about": json.dumps(
-                about | {k: getattr(self, k) for k in ("repairs", "learned", "warning", "finished")}
-            ),
-            "run": np.frombuffer(self.run.to_bytes(), np.uint8),
-            "sizes": self.tuning.sizes,
-            "costs": self.costs,
-        }
-        tables = {"ensemble": self.ensemble, "correction": self.correction, "record": self.record}
+        plain = "identity", "end", "repairs", "learned", "warning", "finished"
+        tables: dict[str, Any] = {k: getattr(self, k) for k in ("ensemble", "correction", "record")}
         tables |= {f"rescaling{n}": each for n, each in enumerate(self.tuning.rescalings)}
-        for prefix, table in tables.items():
-            arrays |= {f"{prefix}.{k}": v for k, v in table._asdict().items()}  # type: ignore[attr-defined]
-        for number, sums in enumerate(self.sums):
-            arrays |= {f"sums{number}.{k}": v for k, v in vars(sums).items()}
+        arrays = {name: table._asdict() for name, table in tables.items()}
+        arrays |= {f"sums{number}": vars(sums) for number, sums in enumerate(self.sums)}
+        arrays |= {"run": np.frombuffer(self.run.to_bytes(), np.uint8)}
+        arrays |= {"sizes": self.tuning.sizes, "costs": self.costs}
         if self.ensemble.fresh.all():  # the members are still copies of the analysis
-            arrays["ensemble.states"] = self.ensemble.states[:2]
+            arrays["ensemble"]["states"] = self.ensemble.states[:2]
         with replacing(path) as temporary, temporary.open("wb") as file:
-            np.savez(file, **arrays)
+            write_archive(file, {k: getattr(self, k) for k in plain}, CYCLE_FORMAT, arrays)
 
     @classmethod
     def load(cls, path: Path, design: Design, is_finished: bool) -> Self:
         """Refuse one that was begun otherwise. Make room for a period that has grown."""
         job, label, sets = design.job, path.parent, range(len(design.sets))
-        with blaming(label, DAMAGED), np.load(path, allow_pickle=False) as stored:
-            about = json.loads(stored["about"].item())
-            require_readable(label, about[FORMAT_KEY], CYCLE_FORMAT)
+        with blaming(label, DAMAGED):
+            about, stored = unpack(path, label, CYCLE_FORMAT, ".")
             run = Checkpoint.from_bytes(stored["run"].tobytes(), str(label))
             finished = about["end"] if is_finished else about.get("finished", cls.finished)
             if job.days.stop < finished:
@@ -84,16 +74,11 @@ class Progress:
             run.reached_end = True
             run.require_same_run(design.network.job if design.network else job, str(label))
             identity = require_unchanged(about["identity"], identity_of(design), job.config, label)
-
-            def table(prefix: str) -> dict[str, Any]:
-                names = (name for name in stored.files if name.startswith(f"{prefix}."))
-                return {name.partition(".")[2]: stored[name] for name in names}
-
-            states, fresh = Ensemble(**table("ensemble"))
+            states, fresh = Ensemble(**stored["ensemble"])
             if len(states) < design.runs:
                 states = states[np.arange(design.runs).clip(max=1)]
-            record, sums = Record.blank(design), [Sums(**table(f"sums{n}")) for n in sets]
-            for whole, begun in zip(record, Record(**table("record")), strict=True):
+            record, sums = Record.blank(design), [Sums(**stored[f"sums{n}"]) for n in sets]
+            for whole, begun in zip(record, Record(**stored["record"]), strict=True):
                 whole[: len(begun)] = begun[: len(whole)]
             for each in sums:
                 each.by_day = np.pad(each.by_day, ((0, 0), (0, len(job.days))))[:, : len(job.days)]
@@ -102,8 +87,8 @@ class Progress:
                 identity,
                 job.days.stop,
                 Ensemble(states, fresh),
-                Tuning([Rescaling(**table(f"rescaling{n}")) for n in sets], stored["sizes"]),
-                Correction(**table("correction")),
+                Tuning([Rescaling(**stored[f"rescaling{n}"]) for n in sets], stored["sizes"]),
+                Correction(**stored["correction"]),
                 record,
                 sums,
                 stored["costs"],

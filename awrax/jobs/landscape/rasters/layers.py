@@ -16,7 +16,7 @@ from awrax.jobs.landscape.rasters.sampling import cell_areas
 from awrax.jobs.landscape.sources.decoding import Decoder
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 
 LEAST_PIXELS_PER_CELL = 25
 

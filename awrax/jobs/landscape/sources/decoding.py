@@ -10,7 +10,7 @@ from awrax.base.progress import log
 from awrax.inputs.grids.ranges import infeasible, range_text
 from awrax.inputs.units import conversion_from
 from awrax.settings.landscape import Source
-from awrax_kernels.awral.variables import POSITIVE, Variable
+from awrax_kernels.core.variables import POSITIVE, Variable
 
 _ANGLES = {"degree": np.pi / 180, "degrees": np.pi / 180, "deg": np.pi / 180}
 _ANGLES |= dict.fromkeys(("radian", "radians", "rad"), 1.0)

@@ -12,7 +12,7 @@ from awrax.inputs.records.series import read_series
 from awrax.inputs.tables import read_table
 from awrax.jobs.assimilate.observations import open_sets
 from awrax.settings.config import load_config
-from awrax_kernels.awral.variables import Variable
+from awrax_kernels.core.variables import Variable
 from tests.cases import TESTS
 from tests.readers import config_with, read_flow, read_weather
 

@@ -9,7 +9,8 @@ from awrax import AwraxError
 from awrax.inputs.records.series import read_series
 from awrax.inputs.records.sites import read_register
 from awrax.inputs.tables import read_table
-from awrax_kernels.awral.variables import FORCING, Variable
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import FORCING
 from tests.cases import SHARED
 from tests.readers import config_with, read_flow, read_weather
 

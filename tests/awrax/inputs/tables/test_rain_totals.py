@@ -8,7 +8,7 @@ from awrax.inputs.job import open_job
 from awrax.inputs.records.series import read_series
 from awrax.inputs.tables import read_table
 from awrax.settings.config import load_config
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 from tests.cases import TESTS
 from tests.readers import read_weather
 

@@ -12,7 +12,7 @@ import awrax
 from awrax.inputs.grids.domain import domain_of
 from awrax.jobs.assimilate import design
 from awrax.jobs.assimilate.geography import reach_of
-from awrax.jobs.assimilate.parts import Layout, groups_of, make_parts
+from awrax.jobs.assimilate.parts import SiteGeometry, groups_of, make_parts
 from awrax.synthetic.catchments import TRUE_PARAMETERS, synthetic_catchments
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
 from tests.projects import assert_same_bits
@@ -132,8 +132,8 @@ def test_parts_own_each_cell_and_site_once_and_hold_all_that_reaches_them(seed, 
     corners = random.integers(0, 12, (9, 2, 1))
     seen = (abs(rows - corners[:, 0]) < 2) & (abs(columns - corners[:, 1]) < 2)
     weights = sparse.csr_array(seen.T / seen.sum(axis=1))
-    layout = Layout(weights, reach_of(weights, domain, radius, ""))
-    parts = make_parts(domain, groups_of(180, [weights]), [layout, Layout(None)], 32, 0, "")
+    layout = SiteGeometry(weights, reach_of(weights, domain, radius, ""))
+    parts = make_parts(domain, groups_of(180, [weights]), [layout, SiteGeometry(None)], 32, 0, "")
     assert sorted(np.concatenate([part.cells.owned for part in parts])) == list(range(180))
     assert sorted(np.concatenate([part.sets[0].share.owned for part in parts])) == list(range(9))
     values, of_site = random.random(180), random.random(9)

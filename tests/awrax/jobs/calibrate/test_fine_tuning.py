@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import awrax
-from awrax.jobs.calibrate import tuning
 from awrax.synthetic.catchments import synthetic_catchments
+from awrax_calibration.tuning import Start
 
 pytestmark = pytest.mark.slow
 # These two start with the same lag, so one shift can bring both to another.
@@ -66,14 +66,14 @@ def test_a_strong_pull_keeps_the_start(tmp_path, gauges):
 
 
 def test_an_interrupted_tuning_resumes_to_the_same_bits(tmp_path, gauges, monkeypatch):
-    whole, tune = tuned(gauges, tmp_path / "whole"), tuning.tune
+    whole, tune = tuned(gauges, tmp_path / "whole"), Start.tune
 
     def interrupted(*arguments):
         yield next(tune(*arguments))
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(tuning, "tune", interrupted)
+        patch.setattr(Start, "tune", interrupted)
         with pytest.raises(KeyboardInterrupt):
             tuned(gauges, tmp_path / "cut")
     xr.testing.assert_equal(tuned(gauges, tmp_path / "cut", resume=True), whole)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import awrax
 from awrax.jobs.floodplain.examples import CONFIG, TRUE_SITE, synthetic_records
-from awrax.jobs.floodplain.layout import Layout
+from awrax.jobs.floodplain.layout import Transects
 from awrax.jobs.floodplain.records import read_records
 from awrax.settings.config import load_config
 from awrax_calibration.floodplain import criteria, evaluation
@@ -115,7 +115,7 @@ def test_the_criteria_and_scores_are_the_papers():
 
 def test_the_spinups_repeat_the_first_year_or_hold_still():
     def forcing(spinup):
-        layout = Layout(load_config(config(), {"floodplain.spinup": spinup}).settings.floodplain)
+        layout = Transects(load_config(config(), {"floodplain.spinup": spinup}).settings.floodplain)
         return jax.device_get(jax.jit(lambda: layout.forcing(layout.values, RECORDS))())
 
     repeated, steady = forcing("repeat"), forcing("steady")

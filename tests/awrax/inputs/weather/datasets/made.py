@@ -8,7 +8,7 @@ from awrax.inputs.grids.packing import decoded
 from awrax.inputs.units import conversion_for
 from awrax.inputs.weather.forcing_files import find_forcing
 from awrax.settings.config import load_config
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 
 HOUR = np.timedelta64(1, "h")
 _RANGES = {"precip": (0, 20), "solar": (8, 28), "tmax": (20, 35), "tmin": (0, 15)}

@@ -11,7 +11,7 @@ from awrax.inputs.units import conversion_from
 from awrax.inputs.weather.forcing_files import find_forcing
 from awrax.inputs.weather.opening import daily_datasets
 from awrax.settings.config import load_config
-from awrax_kernels.awral.variables import FORCING
+from awrax_kernels.weather.variables import FORCING
 from tests.awrax.inputs.weather.datasets.made import (
     assert_weather,
     by_hour,

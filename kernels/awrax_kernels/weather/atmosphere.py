@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import greater, lesser
-from awrax_kernels.awral.physics import Physics
-from awrax_kernels.awral.sun import Angle, Season, daylight
+from awrax_kernels.weather.meteorology import Meteorology
+from awrax_kernels.weather.sun import Angle, Season, daylight
 
 AIR_PRESSURE = 97500.0  # Pa
 STEFAN_BOLTZMANN = 5.67e-8 * 0.0864  # MJ m-2 d-1 K-4
@@ -83,7 +83,9 @@ def net_longwave(temperature: Array, vapour_pressure: Array, clearness: Array) -
     return -STEFAN_BOLTZMANN * kelvin**4 * (1 - clear_sky_emissivity) * (1.35 * clearness - 0.35)
 
 
-def wind_speed(weather: Weather, mapped: Array | None, daylight: Array, physics: Physics) -> Array:
+def wind_speed(
+    weather: Weather, mapped: Array | None, daylight: Array, physics: Meteorology
+) -> Array:
     """The daily wind where there is one, else the mapped mean (m s-1)."""
     if weather.wind is not None:
         return weather.wind
@@ -98,7 +100,7 @@ def describe_air(
     season: Season,
     latitude: Angle,
     mapped_wind: Array | None,
-    physics: Physics,
+    physics: Meteorology,
     pressure: Array | None = None,
 ) -> Air:
     """Everything in the energy balance that does not depend on the surface."""

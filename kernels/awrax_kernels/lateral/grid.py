@@ -5,6 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.typing import ArrayLike
 
+from awrax_kernels.core.variables import Variable, flux, table
+
+AQUIFER_MAPS = table(
+    Variable("transmissivity", "m2 d-1", "Transmissivity of the unconfined aquifer", 0, 1e15),
+    Variable(
+        "transmissivity_confined", "m2 d-1", "Transmissivity of the confined aquifer", 0, 1e15
+    ),
+    Variable(
+        "fixed_head", "m", "Head at which a cell is held; missing where it is free", -1e4, 1e4
+    ),
+)
+LATERAL_OUTPUTS = table(
+    flux("lateral_flow", "Net groundwater inflow from neighbours, to both aquifers", 1),
+    flux("boundary_flow", "Water added to hold a fixed head", 1),
+)
 _ALL, _BUT_LAST, _BUT_FIRST = slice(None), slice(None, -1), slice(1, None)
 # The two ends of the links along a row, along a column, and along each diagonal.
 LINK_ENDS = (

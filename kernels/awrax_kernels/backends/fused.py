@@ -11,9 +11,8 @@ from jax.sharding import Mesh
 
 from awrax_kernels._fast_path import FastPath
 from awrax_kernels._tuning import jit_or_plain
-from awrax_kernels.awral.advance import Blocks, Common, Program, advance, spread
-from awrax_kernels.awral.lane import advance_loop
-from awrax_kernels.awral.sun import season
+from awrax_kernels.backends.lane import Program, advance_loop
+from awrax_kernels.backends.xla import Blocks, Common, advance, spread
 
 
 def _load() -> Callable[..., Any]:
@@ -40,16 +39,13 @@ def compiled_fused(program: Program, mesh: Mesh | None) -> Callable[..., Any]:
 
 def advance_fused(
     program: Program, common: Common, blocks: Blocks, carry: Array, interpret: bool = False
-) -> tuple[Array, tuple[Array, ...]]:
+) -> tuple[Array, list[Array]]:
     """`advance` for a single block of cells, as one Pallas kernel."""
     from awrax_kernels._generated.gpu import run_loop
 
-    loop = advance_loop(program, carry.dtype, len(common.percentiles))
-    seasons = jax.tree.leaves(season(common.day_of_year, program.physics, carry.dtype))
-    dates = jnp.column_stack([*seasons, common.continues.astype(carry.dtype)])
-    uniform = jnp.concatenate([common.parameters, common.percentiles])
+    loop, (shared, dates, slots) = advance_loop(program, carry.dtype), common
     (days, fields, forcing), start = jax.tree.map(lambda each: each.squeeze(0), (blocks, carry))
     last, written = run_loop(
-        loop, uniform, (fields, start), days, dates, common.slot, forcing, program.slots, interpret
+        loop, shared, (fields, start), days, dates, slots, forcing, program.slots, interpret
     )
-    return last[jnp.newaxis], tuple(each[jnp.newaxis] for each in written)
+    return last[jnp.newaxis], [each[jnp.newaxis] for each in written]

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from awrax.engine.kernel import accelerator
 from awrax.engine.kernel.calls import aligned_empty
 from awrax.engine.tile_task import Epoch, write_tile
 from awrax.engine.tiles import Tile
-from awrax.rivers.job import RoutedJob
+from awrax.inputs.job import Job
 from awrax_kernels._tuning import repeatable_jit
+from awrax_kernels.core.rollout import rollout_into
 from awrax_kernels.routing.basin import (
     Basin,
     Boundary,
@@ -54,7 +55,7 @@ class Routed(NamedTuple):
     """Each `(days, places)`."""
 
 
-def river_inputs(job: RoutedJob, cells: np.ndarray) -> RiverInputs:
+def river_inputs(job: Job, cells: np.ndarray) -> RiverInputs:
     """With the cells renumbered, so that they come in this order."""
     rivers, main, lane = job.rivers, job.rivers.reaches.main, np.argsort(cells).astype(np.int32)
     drains = rivers.basin.drains._replace(cell=lane[rivers.basin.drains.cell])
@@ -142,11 +143,7 @@ def _route_days(
         }
         return after, {name: named[name].astype(runoff.dtype) for name in names}
 
-    def run_day(day: Array, running: Any) -> Any:
-        after, named = outputs(running[0], day)
-        return after, {name: running[1][name].at[day].set(named[name]) for name in names}
-
-    return lax.fori_loop(0, count, run_day, (storage, written))
+    return rollout_into(outputs, storage, count, jnp.arange(CALL_DAYS), written)
 
 
 def write_cells(epoch: Epoch, tile: Tile, members: range, *totals: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""A scan over days for independent cells: blocked for the cache, checkpointed for gradients."""
+"""The loops over days. Each takes any step, of the land, a river or an ensemble."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +17,53 @@ Tree = Any
 _recomputed = partial(jax.checkpoint, prevent_cse=False)
 
 
-def scan_cells(
+def rollout(
+    step: Callable[[Tree, Tree], tuple[Tree, Tree]],
+    state: Tree,
+    days: Tree,
+    live: Array | None = None,
+    remember: bool = False,
+) -> tuple[Tree, Tree]:
+    """Apply `step(state, today)` to each day. Return the last state, and each day's outputs.
+
+    The state stands still on days that are not `live`. A gradient runs each day again, unless it
+    is told to `remember` the day's working.
+    """
+
+    def run_day(before: Tree, inputs: tuple[Tree, Array | None]) -> tuple[Tree, Tree]:
+        after, outputs = step(before, inputs[0])
+        if inputs[1] is not None:
+            after = jax.tree.map(partial(jnp.where, inputs[1]), after, before)
+        return after, outputs
+
+    return lax.scan(run_day if remember else _recomputed(run_day), state, (days, live))
+
+
+def rollout_into(
+    step: Callable[[Tree, Array], tuple[Tree, Tree]],
+    state: Tree,
+    count: Array,
+    slots: Any,
+    rows: Tree,
+) -> tuple[Tree, Tree]:
+    """Apply `step(state, day)` for a traced `count` of days, so that one program serves any.
+
+    Each day's outputs replace the row `slots[day]` of `rows`. It has no reverse-mode gradient.
+    """
+
+    def run_day(day: Array, running: tuple[Tree, Tree]) -> tuple[Tree, Tree]:
+        state, outputs = step(running[0], day)
+        write = partial(lax.dynamic_update_index_in_dim, index=on_day(slots, day), axis=0)
+        return state, jax.tree.map(write, running[1], outputs)
+
+    return lax.fori_loop(jnp.zeros_like(count), count, run_day, (state, rows))
+
+
+def on_day(series: Tree, day: Array) -> Tree:
+    return jax.tree.map(partial(lax.dynamic_index_in_dim, index=day, keepdims=False), series)
+
+
+def rollout_cells(
     day: Callable[[Tree, Tree, Tree, Tree], tuple[Tree, Tree]],
     constants: Tree,
     state: Tree,
@@ -25,7 +71,7 @@ def scan_cells(
     calendar: Tree,
     together: bool = False,
 ) -> tuple[Tree, Tree]:
-    """Apply `day(constants, state, forcing, calendar)` to each day. Return the state and outputs.
+    """`rollout` of `day(constants, state, forcing, calendar)`, in blocks that suit the cache.
 
     Leaves of `constants` and `state` are `(cells,)`, of `forcing` `(days, cells)`, and of
     `calendar` `(days,)`. Reverse mode keeps the state between segments of about sqrt(days) days,
@@ -74,14 +120,9 @@ def scan_cells(
         @_recomputed
         def run_block(block: tuple[Tree, Tree, Tree]) -> tuple[Tree, Tree]:
             constants, state, forcing = block
-
-            @_recomputed
-            def run_day(before: Tree, today: tuple[Tree, Tree, Array]) -> tuple[Tree, Tree]:
-                forcing, calendar, live = today
-                after, outputs = day(constants, before, forcing, calendar)
-                return jax.tree.map(partial(jnp.where, live), after, before), outputs
-
-            return lax.scan(run_day, state, (forcing, calendar, live))
+            return rollout(
+                lambda s, today: day(constants, s, *today), state, (forcing, calendar), live
+            )
 
         blocked = blocked_constants, state, jax.tree.map(to_blocks, forcing)
         state, outputs = lax.map(run_block, blocked)

@@ -18,19 +18,12 @@ from awrax.engine.kernel.calls import (
     device_mesh,
 )
 from awrax.engine.kernel.coupled_days import OwnStep, coupled_days, own_step
-from awrax.engine.tile_task import (
-    Epoch,
-    TileInputs,
-    TileResult,
-    TileWeather,
-    group_fields,
-    of_group,
-    write_tile,
-)
+from awrax.engine.stages.land import Advanced, Land, Work, finished
+from awrax.engine.tile_task import Epoch, TileInputs, TileWeather, group_fields, of_group
 from awrax.engine.weather import NeedsClimatology
-from awrax_kernels.awral.advance import Common
-from awrax_kernels.awral.advance_coupled import BY_BLOCK, BY_DAY_AND_BLOCK, compiled_coupled
-from awrax_kernels.awral.grid import Grid
+from awrax_kernels.backends.coupled import BY_BLOCK, BY_DAY_AND_BLOCK, compiled_coupled
+from awrax_kernels.backends.xla import Common
+from awrax_kernels.lateral.grid import Grid
 
 
 class Whole(NamedTuple):
@@ -41,21 +34,6 @@ class Whole(NamedTuple):
     """Numbered by lane."""
     fields: np.ndarray | None
     """`(blocks, fields, width)`, packed once where all members share them."""
-
-    @property
-    def lanes(self) -> list[slice]:
-        """Those of each tile."""
-        stops = np.cumsum([len(each.tile.cells) for each in self.tiles])
-        return list(map(slice, [0, *stops[:-1]], stops))
-
-
-class Advanced(NamedTuple):
-    """One member's epoch, in lanes."""
-
-    carry: np.ndarray
-    totals: Sequence[np.ndarray]
-    """`(periods, lanes)` for each output."""
-    repairs: Counter[str]
 
 
 def whole_of(tiles: Sequence[TileInputs], grid: Grid, shape: CallShape) -> Whole:
@@ -77,7 +55,7 @@ def _joined(parts: Sequence[np.ndarray], shape: CallShape, rows: int) -> np.ndar
 
 
 def _by_block(parts: Sequence[np.ndarray], shape: CallShape) -> np.ndarray:
-    """Likewise, as `(blocks, rows, width)`."""
+    """Each tile's `(rows, cells)`, as `(blocks, rows, width)`."""
     blocks = aligned_empty((shape.blocks, len(parts[0]), shape.width), parts[0].dtype)
     blocks[:] = _joined(parts, shape, len(parts[0])).swapaxes(0, 1)
     return blocks
@@ -100,16 +78,16 @@ def run_whole(
     weather = [each for each in found if isinstance(each, TileWeather)]
     program, shape, only = epoch.program, epoch.call, range(member, member + 1)
     fields = _fields(whole.tiles, member, shape) if whole.fields is None else whole.fields
-    first = _by_block([carry[:, each.tile.cells] for each in whole.tiles], shape)
+    first = _by_block([carry[: program.carry_rows, each.tile.cells] for each in whole.tiles], shape)
     forcing = [[of_group(each.values[k], only)[:, 0] for each in weather] for k in program.forcing]
-    step = shape.one_cpu and own_step(program, carry.dtype, len(whole.tiles[0].percentiles))
+    step = shape.one_cpu and own_step(program, carry.dtype)
     with accelerator.turn(), jax.enable_x64(carry.dtype == np.float64):
         run = partial(_in_machine_code, step) if step else _through_jax
         final, totals = run(epoch, whole, fields, first, forcing)
     # Every member sees all of the forcing, so only the first reports on it.
     repairs = sum((each.repairs for each in weather if member == 0), Counter[str]())
     cells = carry.shape[-1]
-    return Advanced(final[:, :cells], list(totals[..., :cells]), repairs)
+    return Advanced(final[:, :cells], totals[..., :cells], repairs)
 
 
 def _in_machine_code(
@@ -125,8 +103,10 @@ def _in_machine_code(
         return [_joined(each, epoch.call, 1).reshape(1, -1) for each in parts]
 
     days = len(epoch.days)
-    ((_, _, daily),) = calls_over(epoch.days, epoch.period, days, epoch.periods.calendar)
-    common = Common(whole.tiles[0].shared, whole.tiles[0].percentiles, *daily)
+    ((_, _, daily),) = calls_over(
+        epoch.program, epoch.days, epoch.period, days, epoch.periods.calendar
+    )
+    common = Common(whole.tiles[0].shared, *daily)
     series = map(weather, range(days))
     return coupled_days(step, epoch.program, common, whole.grid, fields, series, first)
 
@@ -141,10 +121,11 @@ def _through_jax(
     )
     totals = np.empty((len(program.outputs), period[-1] - period[1] + 1, shape.lanes), state.dtype)
     fields, state = jax.device_put((fields, state), by_block)
-    for now, periods, daily in calls_over(epoch.days, period, COUPLED_DAYS, epoch.periods.calendar):
+    calls = calls_over(program, epoch.days, period, COUPLED_DAYS, epoch.periods.calendar)
+    for now, periods, (dates, slots) in calls:
         weather = tuple(_joined([t[now] for t in each], shape, COUPLED_DAYS) for each in forcing)
         state, written = compiled_coupled(program, mesh)(
-            Common(inputs.shared, inputs.percentiles, *daily),
+            Common(inputs.shared, dates.astype(totals.dtype), slots),
             whole.grid,
             np.int32(now.stop - now.start),
             fields,
@@ -162,16 +143,12 @@ def tile_share(advanced: Advanced | NeedsClimatology, lanes: slice) -> Advanced 
     if isinstance(advanced, NeedsClimatology):
         return advanced
     repairs = advanced.repairs if lanes.start == 0 else Counter()
-    return Advanced(advanced.carry[:, lanes], [each[:, lanes] for each in advanced.totals], repairs)
+    return Advanced(advanced.carry[:, lanes], advanced.totals[..., lanes], repairs)
 
 
-def finish_tile(
-    epoch: Epoch, inputs: TileInputs, members: range, *found: Advanced | NeedsClimatology
-) -> TileResult | NeedsClimatology:
-    """Write one tile for a group of members, as `run_tile` does."""
-    shares = [each for each in found if isinstance(each, Advanced)]
+def finish_tile(work: Work, *found: Advanced | NeedsClimatology) -> Land | NeedsClimatology:
+    """As `run_land`, from each member's share of a run of every cell."""
     if isinstance(found[0], NeedsClimatology):
         return found[0]
-    carries, totals, repairs = zip(*shares, strict=True)
-    write_tile(epoch, inputs.tile, members, np.concatenate(totals, axis=-1))
-    return TileResult(np.stack(carries, axis=1), repairs[0])
+    carries, totals, repairs = zip(*found, strict=True)
+    return finished(work, Advanced(np.hstack(carries), np.concatenate(totals, axis=-1), repairs[0]))

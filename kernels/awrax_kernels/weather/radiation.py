@@ -6,7 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import greater
-from awrax_kernels.awral.atmosphere import Air
+from awrax_kernels.weather.atmosphere import Air, Weather, describe_air
+from awrax_kernels.weather.derived import completed
+from awrax_kernels.weather.meteorology import REPORT
+from awrax_kernels.weather.sun import Angle, Season
+
+GRASS_ALBEDO = 0.23
 
 
 class Surface(NamedTuple):
@@ -32,3 +37,11 @@ def potential_evaporation(air: Air, albedo: Array) -> Array:
         return greater(air.given_evaporation, 0.0)
     net_radiation = (1 - albedo) * air.solar + air.net_longwave
     return greater(air.evaporation_per_energy * net_radiation + air.drying_power, 0.0)
+
+
+def grass_evaporation(weather: Weather, date: Season, latitude: Angle, wind: Array | None) -> Array:
+    """A day's given potential evaporation, or else the report's over grass (mm d-1)."""
+    if weather.pet is not None:
+        return greater(weather.pet, 0.0)
+    air = describe_air(completed(weather, date, latitude, REPORT), date, latitude, wind, REPORT)
+    return potential_evaporation(air, jnp.asarray(GRASS_ALBEDO, weather.precip.dtype))

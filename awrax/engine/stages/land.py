@@ -1,4 +1,4 @@
-"""A tile's part in a routed epoch: it writes its own outputs, and hands on each day's runoff."""
+"""The land: each tile runs and writes its own cells, and hands any river each day's runoff."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from awrax.base.errors import AwraxError
-from awrax.engine.coupled import Advanced
-from awrax.engine.kernel.calls import Lanes, advance_lanes
+from awrax.engine.kernel.calls import Lanes
+from awrax.engine.kernel.own_days import advance_own_days
 from awrax.engine.reading import Piece, assemble
 from awrax.engine.tile_task import (
     Epoch,
@@ -25,11 +25,25 @@ from awrax.rivers.replay import RUNOFF
 FOR_THE_RIVER = ("qtot", "balance_error")
 
 
-class Epochs(NamedTuple):
-    """The same days, as the kernel runs them and as they are written."""
+class Work(NamedTuple):
+    """One group of members of one tile, for one epoch."""
 
-    daily: Epoch
-    written: Epoch
+    epoch: Epoch
+    inputs: TileInputs
+    members: range
+    carry: np.ndarray
+    """`(rows, members, cells)`."""
+    recharge: np.ndarray | None
+    """`(days, members, cells)`, from the river's losses."""
+
+
+class Advanced(NamedTuple):
+    """The kernel's results, in lanes."""
+
+    carry: np.ndarray
+    totals: np.ndarray
+    """`(outputs, periods, lanes)`."""
+    repairs: Counter[str]
 
 
 class Land(NamedTuple):
@@ -64,60 +78,35 @@ def recharged(
     values = {name: of_group(each, members) for name, each in weather.values.items()}
     if recharge is not None:
         values["river_loss"] = values.get("river_loss", 0) + recharge
+    # Every group sees all of the forcing, so only the first reports on it.
     return TileWeather(values, weather.repairs if members.start == 0 else Counter())
 
 
 def run_land(
-    epochs: Epochs,
-    inputs: TileInputs,
-    members: range,
-    carry: np.ndarray,
-    recharge: np.ndarray | None,
-    climatology: dict[str, np.ndarray | None],
-    *pieces: Piece,
+    work: Work, climatology: dict[str, np.ndarray | None], *pieces: Piece
 ) -> Land | NeedsClimatology:
-    """As `run_tile`. `recharge` is `(days, members, cells)`."""
-    epoch, days = epochs.daily, epochs.daily.days
-    found = recharged(tile_weather(days, inputs, climatology, *pieces), recharge, members)
+    """Advance the carry, and write the outputs. Running it twice does no harm."""
+    epoch, inputs, days = work.epoch.daily or work.epoch, work.inputs, work.epoch.days
+    if epoch.spans is not None:
+        inputs = inputs._replace(spans=epoch.spans[:, inputs.tile.cells])
+    found = recharged(tile_weather(days, inputs, climatology, *pieces), work.recharge, work.members)
     if isinstance(found, NeedsClimatology):
         return found
-    fields, states = group_fields(inputs, members), carry[: _states(epochs, carry)]
+    fields, carry = group_fields(inputs, work.members), work.carry[: epoch.program.carry_rows]
     lanes = Lanes(
         fields.reshape(len(fields), -1),
         [found.values[name].reshape(len(days), -1) for name in epoch.program.forcing],
-        states.reshape(len(states), -1),
+        carry.reshape(len(carry), -1),
     )
-    fixed = epoch.program, epoch.call, inputs.shared, inputs.percentiles
-    states, daily = advance_lanes(*fixed, lanes, days, epoch.period, inputs.calendar)
-    return _finished(epochs, inputs, members, carry, Advanced(states, list(daily), found.repairs))
+    fixed = inputs.spans, epoch.program, epoch.call, inputs.shared
+    done = advance_own_days(*fixed, lanes, days, epoch.period, inputs.calendar)
+    return finished(work._replace(inputs=inputs), Advanced(*done, found.repairs))
 
 
-def finish_coupled(
-    epochs: Epochs,
-    inputs: TileInputs,
-    members: range,
-    carry: np.ndarray,
-    *found: Advanced | NeedsClimatology,
-) -> Land | NeedsClimatology:
-    """Likewise, from each member's share of a run with lateral flow."""
-    if isinstance(found[0], NeedsClimatology):
-        return found[0]
-    states, daily, repairs = zip(*found, strict=True)
-    joined = Advanced(np.hstack(states), list(np.concatenate(daily, axis=-1)), repairs[0])
-    return _finished(epochs, inputs, members, carry, joined)
-
-
-def read_runoff(
-    epochs: Epochs,
-    inputs: TileInputs,
-    members: range,
-    carry: np.ndarray,
-    recharge: None,
-    climatology: dict[str, np.ndarray | None],
-    *pieces: Piece,
-) -> Land:
+def read_runoff(work: Work, climatology: dict[str, np.ndarray | None], *pieces: Piece) -> Land:
     """In place of `run_land`, where the runoff is stored."""
-    days, count = epochs.daily.days, inputs.forcing_members["precip"]
+    epoch, inputs, members, carry, _ = work
+    days, count = epoch.days, inputs.forcing_members["precip"]
     runoff = assemble(list(pieces), days, count, len(inputs.tile.cells), carry.dtype)
     if (bad := ~((runoff > -ROUNDING) & (runoff <= RUNOFF.high))).any():
         day, _, cell = np.argwhere(bad)[0].tolist()
@@ -127,23 +116,20 @@ def read_runoff(
     return Land(carry, {"qtot": runoff}, Counter())
 
 
-def _states(epochs: Epochs, carry: np.ndarray) -> int:
-    """The rows of the carry that are not open totals."""
-    return len(carry) - epochs.written.program.totals * len(epochs.written.program.outputs)
-
-
-def _finished(
-    epochs: Epochs, inputs: TileInputs, members: range, carry: np.ndarray, run: Advanced
-) -> Land:
-    epoch, rows = epochs.written, carry.reshape(len(carry), -1).copy()
-    daily = dict(zip(epochs.daily.program.outputs, run.totals, strict=True))
+def finished(work: Work, run: Advanced) -> Land:
+    """Write the tile's outputs, and keep what a river needs."""
+    epoch, inputs, members, carry, _ = work
+    if not epoch.daily:
+        write_tile(epoch, inputs.tile, members, run.totals, inputs.spans)
+        return Land(run.carry.reshape(carry.shape), {}, run.repairs)
+    rows = carry.reshape(len(carry), -1).copy()
+    daily = dict(zip(epoch.daily.program.outputs, run.totals, strict=True))
     rows[: len(run.carry)] = run.carry
     for row, name in enumerate(epoch.program.outputs, len(run.carry)):
         if epoch.writer and name in epoch.writer.arrays and name != "balance_error":
             totals = period_totals(epoch, daily[name], rows[min(row, len(rows) - 1)])
             rows[row : row + 1] = totals[-1]  # there is no such row for daily outputs
-            alone = epoch._replace(program=epoch.program._replace(outputs=(name,)))
-            write_tile(alone, inputs.tile, members, totals[np.newaxis])
+            write_tile(epoch.of_output(name), inputs.tile, members, totals[np.newaxis])
     shape = len(epoch.days), *carry.shape[1:]
     handed = {name: daily[name].reshape(shape) for name in FOR_THE_RIVER if name in daily}
     return Land(rows.reshape(carry.shape), handed, run.repairs)

@@ -15,7 +15,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from awrax_kernels._numerics import TINY, greater, lesser
-from awrax_kernels.awral.grid import LINK_ENDS, LINK_STEPS, Grid
+from awrax_kernels.lateral.grid import LINK_ENDS, LINK_STEPS, Grid
+
+MOST_STAGES = 128
 
 Links = tuple[Array, ...]
 """A map for each entry of `LINK_ENDS`, with a rim of zeros. A link lies at its first end."""
@@ -172,3 +174,8 @@ def _links_around(conductance: Links) -> list[Array]:
 
 def _falls(around: list[Array]) -> list[Array]:
     return [around[0] - other for other in around[1:]]
+
+
+def drawable(store: Array, head_per_mm: Array, depth: Array) -> Array:
+    """The water above an aquifer's floor (mm)."""
+    return greater(store + depth / head_per_mm, 0.0)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from awrax_kernels._numerics import arccos_and_sine
-from awrax_kernels.awral.physics import Physics
+from awrax_kernels.weather.meteorology import Meteorology
 
 
 class Angle(NamedTuple):
@@ -35,7 +35,7 @@ def latitude_angle(degrees: Array) -> Angle:
 
 
 @cache
-def season_table(physics: Physics) -> np.ndarray:
+def season_table(physics: Meteorology) -> np.ndarray:
     """Equations 55, 56 and 58: a row for each of days 1 to 366, with the leaves of its `Season`.
 
     They are tabulated in float64, so a date gives the same bits in every run.
@@ -53,7 +53,7 @@ def season_table(physics: Physics) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def season(day_of_year: ArrayLike, physics: Physics, dtype: DTypeLike) -> Season:
+def season(day_of_year: ArrayLike, physics: Meteorology, dtype: DTypeLike) -> Season:
     columns = season_table(physics).T
     row = jnp.asarray(day_of_year).astype(jnp.int32) - 1
     sin, cos, tan, intensity = (jnp.asarray(column, dtype)[row] for column in columns)

@@ -11,29 +11,29 @@ import numpy as np
 from jax import Array
 
 from awrax_kernels._loop import Loop
-from awrax_kernels.awral import lateral
-from awrax_kernels.awral.grid import Grid
-from awrax_kernels.awral.lateral import NEIGHBOURS, OWN_LINKS, Nearby, Network
+from awrax_kernels.lateral import flow
+from awrax_kernels.lateral.flow import NEIGHBOURS, OWN_LINKS, Nearby, Network
+from awrax_kernels.lateral.grid import Grid
 
 
 def _share(_: Array, links: Nearby, base: Nearby, rise: Nearby, own: Nearby) -> list[Array]:
-    return [lateral.affordable_share(links, lateral.head_falls(base, rise), *own)]
+    return [flow.affordable_share(links, flow.head_falls(base, rise), *own)]
 
 
 def _starting(_: Array, links: Nearby, base: Nearby, rise: Nearby, shares: Nearby) -> list[Array]:
-    falls = lateral.head_falls(base, rise)
-    return [lateral.inflow(lateral.narrowed(links, falls, shares), falls)]
+    falls = flow.head_falls(base, rise)
+    return [flow.inflow(flow.narrowed(links, falls, shares), falls)]
 
 
 def _moved(stage: Array, own: Nearby) -> list[Array]:
     total, head_per_volume, source = own
-    return [lateral.head_change(total, head_per_volume, source, stage[0], stage[1])]
+    return [flow.head_change(total, head_per_volume, source, stage[0], stage[1])]
 
 
 def _stage(stage: Array, *nearby: Nearby) -> list[Array]:
     links, base, rise, shares, moved, (starting, total, last) = nearby
-    links = lateral.narrowed(links, lateral.head_falls(base, rise), shares)
-    return list(lateral.next_stage(links, moved, starting, (total, last), stage[0], stage[1]))
+    links = flow.narrowed(links, flow.head_falls(base, rise), shares)
+    return list(flow.next_stage(links, moved, starting, (total, last), stage[0], stage[1]))
 
 
 _LINKS, _NEAR = len(OWN_LINKS), len(NEIGHBOURS)
@@ -89,7 +89,7 @@ class MappedAquifer:
         if self._stages == 1:
             return starting.take(self._place, mode="clip")
         done, following = self._maps[6:8], self._maps[8:]
-        np.multiply(starting, lateral.stage_weight(self._stages), out=done)
+        np.multiply(starting, flow.stage_weight(self._stages), out=done)
         for number in range(2, self._stages + 1):
             self._run("moved", number, self._own(done[0], self._head_per_volume, source), moved)
             read = heads + self._around(moved) + self._own(starting, *done)
@@ -98,7 +98,7 @@ class MappedAquifer:
         return done[0].take(self._place, mode="clip")
 
     def _run(self, name: str, number: int, read: list[np.ndarray], written: np.ndarray) -> None:
-        stage = np.array([number, lateral.stage_weight(self._stages)], written.dtype)
+        stage = np.array([number, flow.stage_weight(self._stages)], written.dtype)
         self._kernels[name](stage, np.empty((0, 0)), np.empty(0), read, self._own(written))
 
     def _shifted(self, values: np.ndarray, down: int, across: int) -> np.ndarray:

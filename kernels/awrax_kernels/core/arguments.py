@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from awrax_kernels.awral.variables import unknown_name
+from awrax_kernels.core.variables import unknown_name
 
 Values = Mapping[str, ArrayLike]
 

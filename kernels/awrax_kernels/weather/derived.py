@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import TINY, greater, lesser
-from awrax_kernels.awral.atmosphere import Weather, saturation_vapour_pressure
-from awrax_kernels.awral.physics import NEED_TEMPERATURE, Physics
-from awrax_kernels.awral.sun import Angle, Season, daylight
+from awrax_kernels.weather.atmosphere import Weather, saturation_vapour_pressure
+from awrax_kernels.weather.meteorology import Meteorology
+from awrax_kernels.weather.sun import Angle, Season, daylight
 
 CLEAR_SKY_SHARE = 0.8  # of the radiation at the top of the atmosphere, in equation 59
 HARGREAVES = 0.16  # K-1/2, FAO-56's value for inland places
@@ -34,21 +34,17 @@ def has_temperature(given: Collection[str]) -> bool:
     return "tmean" in given or all(name in given for name in EXTREMES)
 
 
-def needs_temperature(physics: Physics) -> bool:
-    return any(option in physics.options for option in NEED_TEMPERATURE)
-
-
-def lacking_forcing(physics: Physics, given: Collection[str]) -> list[str]:
+def lacking_forcing(physics: Meteorology, given: Collection[str]) -> list[str]:
     """The variables that a run needs, and that are neither given nor can be estimated."""
     lacking = [] if "precip" in given else ["precip"]
-    if not has_temperature(given) and ("pet" not in given or needs_temperature(physics)):
+    if not has_temperature(given) and ("pet" not in given or physics.needs_temperature):
         lacking += [name for name in EXTREMES if name not in given]
     if physics.mapped_wind == "none" and not {"wind", "wind10", "pet"} & {*given}:
         lacking.append("wind")
     return lacking
 
 
-def derivations(physics: Physics, given: Collection[str]) -> Derivations:
+def derivations(physics: Meteorology, given: Collection[str]) -> Derivations:
     """What `completed` does that bears on a run with these variables."""
 
     def among(*names: str) -> tuple[str, ...]:
@@ -61,7 +57,7 @@ def derivations(physics: Physics, given: Collection[str]) -> Derivations:
             found[name] = ()
         elif name not in given:
             found[name] = sources
-    if "solar" not in given and ("pet" not in given or "snow" in physics.options):
+    if "solar" not in given and ("pet" not in given or physics.needs_solar):
         found["solar"] = EXTREMES
     if "vp" not in given and (moisture := among("dewpoint", "humidity")):
         found["vp"] = moisture[:1]
@@ -70,7 +66,7 @@ def derivations(physics: Physics, given: Collection[str]) -> Derivations:
     return found
 
 
-def completed(weather: Weather, season: Season, latitude: Angle, physics: Physics) -> Weather:
+def completed(weather: Weather, season: Season, latitude: Angle, physics: Meteorology) -> Weather:
     """The day's weather with `solar`, `tmax` and `tmin`, and any `wind` and `vp` that follow.
 
     Only what is absent is computed, so complete weather adds nothing to the compiled program.

@@ -1,0 +1,1 @@
+"""How a streamed run of any model is compiled: by XLA, as CPU code, or as a fused GPU kernel."""

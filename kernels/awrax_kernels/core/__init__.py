@@ -1,0 +1,1 @@
+"""What a model is, and the loop over days that drives it."""

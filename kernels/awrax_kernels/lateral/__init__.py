@@ -1,0 +1,1 @@
+"""Groundwater flow between the cells of any model that has aquifers."""

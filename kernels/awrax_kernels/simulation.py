@@ -1,0 +1,181 @@
+"""The differentiable run of any model, over many cells and days."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike, DTypeLike
+
+from awrax_kernels._tuning import tuned_jit
+from awrax_kernels.core.arguments import (
+    Values,
+    as_arrays,
+    float_type,
+    pick,
+    refuse_unknown,
+    require_shapes,
+)
+from awrax_kernels.core.cells import Prepared, prepare_cells, started, step_cells
+from awrax_kernels.core.model import LandModel, Named
+from awrax_kernels.core.rollout import rollout_cells
+from awrax_kernels.core.variables import Variable, table
+from awrax_kernels.lateral.coupling import (
+    TRANSMISSIVITIES,
+    fastest_rates,
+    join,
+    whole_map,
+    with_lateral_flow,
+)
+from awrax_kernels.lateral.flow import MOST_STAGES, stages_for
+from awrax_kernels.lateral.grid import Grid
+from awrax_kernels.weather.derived import lacking_forcing
+from awrax_kernels.weather.sun import Season, season
+from awrax_kernels.weather.variables import FORCING
+
+
+class Simulation(NamedTuple):
+    """What `simulate` returns."""
+
+    outputs: dict[str, Array]
+    """The outputs asked for, each `(days, cells)`."""
+    state: dict[str, Array]
+    """The stores at the end of the last day, each `(cells,)`."""
+
+
+class Inputs(NamedTuple):
+    """Checked arrays of one dtype, as `rollout_cells` takes them."""
+
+    cells: Prepared
+    state: Named
+    forcing: Named
+    seasons: Season
+
+
+def simulate(
+    model: LandModel,
+    parameters: Values,
+    landscape: Values,
+    forcing: Values,
+    day_of_year: ArrayLike,
+    *,
+    state: Values | None = None,
+    outputs: Sequence[str] = ("qtot", "etot"),
+    grid: Grid | None = None,
+    stages: int | None = None,
+) -> Simulation:
+    """Run any model. The other arguments are those of `awrax_kernels.awral.simulate`."""
+    inputs = checked(
+        model, parameters, landscape, forcing, day_of_year, state, outputs, grid is None
+    )
+    layers, counts = Named(), tuple[int, ...]()
+    if grid is not None:
+        layers, counts = _aquifers(model, parameters, landscape, inputs, grid, stages)
+    end, kept = _runner(model, tuple(outputs), counts)(inputs, layers, grid)
+    return Simulation(kept, {name: end[name] for name in model.stores})
+
+
+def checked(
+    model: LandModel,
+    parameters: Values,
+    landscape: Values,
+    forcing: Values,
+    day_of_year: ArrayLike,
+    state: Values | None,
+    outputs: Collection[str],
+    own_dates: bool,
+) -> Inputs:
+    """Raise `ValueError` for a wrong name or shape. With `own_dates`, cells' dates may differ."""
+    refuse_unknown("forcing", forcing, FORCING)
+    _require_in_use("output", outputs, model.OUTPUTS, model.outputs)
+    pick("forcing", forcing, lacking_forcing(model.meteorology, forcing))
+    dtype = float_type(forcing)
+    weather = as_arrays(forcing, dtype)
+    shape = weather["precip"].shape
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"precip has shape {shape}; expected (days, cells), with one or more each")
+    require_shapes(weather, shape)
+    require_shapes({"day_of_year": jnp.asarray(day_of_year)}, shape[:1], *[shape] * own_dates)
+
+    maps = pick("landscape", landscape, model.maps_read(landscape, forcing, outputs))
+    cells, stores = cells_of(model, parameters, maps, shape[1], dtype), {}
+    if state is not None:
+        stores = as_arrays(pick("state", {"f_tree": jnp.nan, **state}, model.stores), dtype)
+        require_shapes(stores, (), shape[1:])
+    seasons = season(day_of_year, model.meteorology, dtype)
+    return Inputs(cells, _started(model, cells, stores), weather, seasons)
+
+
+def cells_of(
+    model: LandModel, parameters: Values, maps: Values, count: int, dtype: DTypeLike
+) -> Prepared:
+    """Parameters that are left out take their defaults."""
+    _require_in_use("parameter", parameters, model.PARAMETERS, model.parameters)
+    values = as_arrays({**model.defaults, **parameters, **maps}, dtype)
+    require_shapes({k: v for k, v in values.items() if k not in model.VECTORS}, (), (count,))
+    if model.VECTORS:
+        points = values[model.VECTORS[-1]].size
+        require_shapes({k: values[k] for k in model.VECTORS}, (points,), (points, count))
+    return _prepare_cells(model, values, count)
+
+
+_prepare_cells = jax.jit(prepare_cells, static_argnums=(0, 2))
+_started = jax.jit(started, static_argnums=0)
+
+
+def _require_in_use(
+    kind: str, given: Collection[str], declared: Sequence[Variable], used: Collection[str]
+) -> None:
+    known = table(*declared)
+    refuse_unknown(kind, given, dict.fromkeys([*known, *used]))
+    if idle := [known[name] for name in given if name not in used]:
+        raise ValueError(f"{kind} {idle[0].name} exists only with {' or '.join(idle[0].needs)}")
+
+
+def _aquifers(
+    model: LandModel,
+    parameters: Values,
+    landscape: Values,
+    inputs: Inputs,
+    grid: Grid,
+    stages: int | None,
+) -> tuple[Named, tuple[int, ...]]:
+    """The layers that lateral flow reads, and each aquifer's stages."""
+    rain, count = inputs.forcing["precip"], len(model.aquifers(inputs.cells.cell).head_per_mm)
+    names = [*TRANSMISSIVITIES[:count], *{"fixed_head"} & set(landscape)]
+    layers = as_arrays(pick("landscape", landscape, names), rain.dtype)
+    require_shapes(layers, (), rain.shape[1:])
+    require_shapes({"the grid's land": grid.place}, rain.shape[1:])
+    if stages is not None:
+        if stages < 1:
+            raise ValueError(f"stages is {stages}; expected 1 or more")
+        return layers, (stages,) * count
+    try:
+        rates = fastest_rates({**model.defaults, **landscape, **parameters}, grid, count)
+    except jax.errors.TracerArrayConversionError:
+        raise ValueError("give `stages` where the aquifers' properties are traced") from None
+    return layers, tuple(min(stages_for(rate.max()), MOST_STAGES) for rate in rates)
+
+
+@cache
+def _runner(
+    model: LandModel, outputs: tuple[str, ...], stages: tuple[int, ...]
+) -> Callable[..., Any]:
+    def run(inputs: Inputs, layers: Named, grid: Grid | None) -> Any:
+        cells, start, forcing, seasons = inputs
+        joined = grid and join(model, cells, layers, grid, whole_map(grid), stages)
+
+        def day(cells: Prepared, before: Named, today: Any, date: Season | None) -> Any:
+            after, found = step_cells(model, cells, before, today[0], date or today[1])
+            if grid and joined:
+                after, found = with_lateral_flow(
+                    model, joined, stages, whole_map(grid), before, after, found
+                )
+            return after, {name: found[name] for name in outputs}
+
+        own, shared = (seasons, None) if seasons.intensity.ndim > 1 else (None, seasons)
+        return rollout_cells(day, cells, start, (forcing, own), shared, together=bool(grid))
+
+    return tuned_jit(run)
