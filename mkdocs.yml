@@ -53,6 +53,9 @@ nav:
       - tutorials/catchment.md
       - tutorials/rivers.md
       - tutorials/gradients.md
+      - tutorials/flood.md
+      - tutorials/hybrid.md
+      - tutorials/gru.md
       - Notebooks:
           - Overview: notebooks/README.md
           - notebooks/1-first-run.md
@@ -88,6 +91,8 @@ nav:
           - tasks/watertable.md
           - tasks/subgrid.md
       - tasks/python.md
+      - tasks/hybrids.md
+      - tasks/models.md
       - tasks/bmi.md
       - tasks/awra-cms.md
       - tasks/upgrading.md

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from awrax.base.errors import AwraxError
 from awrax.pages import charts
+from awrax.pages.gradients import gradients_figure
 from awrax.pages.page import inputs_notice, literal
 from awrax.pages.places import describe_place
 from awrax.pages.rivers import hydrographs_figure, rivers_figure, usual_gauges
@@ -24,7 +25,16 @@ from awrax.stats.seasons import Seasons, choose_seasons
 from awrax.stats.timeline import GivenPeriod, timeline_of
 from awrax_kernels.core.variables import unknown_name
 
-__all__ = ["anomalies", "deciles", "hydrographs", "map", "rivers", "series", "water_balance"]
+__all__ = [
+    "anomalies",
+    "deciles",
+    "hydrographs",
+    "map",
+    "rivers",
+    "sensitivity",
+    "series",
+    "water_balance",
+]
 
 Names = str | Sequence[str]
 
@@ -102,6 +112,17 @@ def hydrographs(result: Result, gauges: Names = ()) -> Figure:
     for gauge in (each for each in ids if each not in table.index):
         raise AwraxError(f"{label}: {unknown_name('gauge', str(gauge), list(table.index))}")
     return _with_caption(hydrographs_figure(dataset, timeline, ids), dataset, str(timeline))
+
+
+def sensitivity(result: xr.Dataset, variable: Names = ()) -> Figure:
+    """Map what `awrax.sensitivity` returned. Daily inputs are summed, beside their series."""
+    names = [variable] if isinstance(variable, str) else list(variable) or list(result)[:6]
+    for name in (each for each in names if each not in result):
+        raise AwraxError(unknown_name("variable", str(name), [str(each) for each in result]))
+    about = result.attrs
+    title = f"Gradient of {about['of']}" + f" at {about.get('gauge')}" * ("gauge" in about)
+    title += f" on {about.get('time')}" * ("time" in about)
+    return _with_caption(gradients_figure(result[names]), result, title)
 
 
 def _read(output: Output, variable: Names, seasons: Seasons | None = None) -> list[Swept]:

@@ -26,6 +26,7 @@ from tests.cases import Case
 
 GOAL = 0.60
 SCORE_FROM = "1987-10-01"
+OTHER_MODELS = {"GR4J": "gr4j", "Sacramento": "sacramento"}
 MOST_SCE_RUNS = 10_000
 CONFIG = """
 [inputs]
@@ -179,9 +180,11 @@ def main() -> None:
                     options.vectorised, options.camels / "calibration", seed
                 )
                 print(f"SCE-UA, seed {seed}: {best:.4f} after {count:,} runs and {seconds:.0f} s")
-        by_gradients(config, "gr4j", "calibration.model=gr4j")
+        for title, name in OTHER_MODELS.items():
+            objective, _, whole = by_gradients(config, name, f"calibration.model={name}")
+            print(f"{title}: {objective:.4f} after {whole:.0f} s")
         comparison = {
-            "evaluation.runs": runs | {"GR4J": "gr4j", "AWRA-L, published": {}},
+            "evaluation.runs": runs | OTHER_MODELS | {"AWRA-L, published": {}},
             "evaluation.validation": "validation.toml",
             "output.path": "evaluation",
         }

@@ -15,7 +15,7 @@ import xarray as xr
 from awrax.engine.scheduler import open_scheduler
 from awrax.gauges.problems import open_problem
 from awrax.gauges.study import Given, open_study
-from awrax.jobs.calibrate.fit import free_parameters
+from awrax.inputs.parameters.free import free_parameters
 from awrax.settings.config import load_config
 from awrax.synthetic.region import SyntheticRegion
 from awrax_calibration import f_score

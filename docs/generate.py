@@ -18,10 +18,12 @@ from awrax.inputs.grids.ranges import range_text
 from awrax.inputs.names import spellings
 from awrax.settings import Settings
 from awrax.settings.config import section_in
+from awrax_kernels import LandModel
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
-from awrax_kernels.awral.physics import OPTIONS, physics_named
+from awrax_kernels.awral.physics import OPTIONS, PHYSICS, physics_named
 from awrax_kernels.awral.variables import LANDSCAPE, OPTIONAL_LANDSCAPE, OUTPUTS, STATES
 from awrax_kernels.core.variables import Variable
+from awrax_kernels.models import MODELS
 from awrax_kernels.routing.variables import RIVER_OUTPUTS
 from awrax_kernels.weather.variables import FORCING
 
@@ -77,7 +79,41 @@ def reference() -> str:
         f"These are read only by the options that use them.\n\n{inputs(OPTIONAL_LANDSCAPE)}\n"
         f"## States\n\n{inputs(STATES)}\n## Parameters\n\n"
         f"The values of those that need an option are our own round figures.\n\n{parameters}"
+        f"\n## Processes that a network can revise\n\n{processes()}"
+        + "".join(other_model(model) for name, model in MODELS.items() if name not in PHYSICS)
     )
+
+
+def processes() -> str:
+    rows = (
+        [model.title, f"`{name}`", each.description, ", ".join(f"`{k}`" for k in each.inputs)]
+        for model in {model.title: model for model in MODELS.values()}.values()
+        for name, each in model.PROCESSES.items()
+    )
+    return table(["model", "process", "flux", "its own inputs"], rows)
+
+
+def other_model(model: LandModel) -> str:
+    bounds = model.search_space()[0]
+    parameters = table(
+        ["parameter", "unit", "meaning", "feasible range", "default", "bounds of a fit"],
+        (
+            [
+                f"`{k}`",
+                v.unit,
+                meaning(v),
+                range_text(v),
+                f"{v.default:g}",
+                "{:g} to {:g}".format(*bounds[k]),
+            ]
+            for k, v in model.parameters.items()
+        ),
+    )
+    shown = (v for k, v in model.outputs.items() if not re.search(r"_([2-9]|\d\d)$", k))
+    outputs = table(
+        ["output", "unit", "meaning"], ([f"`{v.name}`", v.unit, meaning(v)] for v in shown)
+    )
+    return f"\n## {model.title}\n\n{parameters}\n{outputs}"
 
 
 def config() -> str:

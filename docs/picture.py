@@ -1,7 +1,7 @@
 """Draw the manual's plots, from the results that are in the current folder.
 
 `maps.png` needs `awrax demo`, `fit.png` needs the tutorial on a catchment, to its end, and
-`rivers.png` needs the first run of the tutorial on rivers.
+`rivers.png` needs the first run of the tutorial on rivers. The tutorial on a flood draws its own.
 """
 
 from pathlib import Path

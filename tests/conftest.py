@@ -1,6 +1,8 @@
 import gc
 import logging
 import os
+import re
+import shutil
 
 import jax
 import pytest
@@ -10,7 +12,7 @@ from awrax.base.generated import MACHINE_CODE
 from awrax_kernels import _fast_path
 from awrax_kernels._tuning import TUNED_LOOPS
 from awrax_kernels.backends.fused import FUSED_KERNEL
-from tests.cases import SHARED
+from tests.cases import ROOT, SHARED
 
 gc.set_threshold(200_000)  # as the command does: tracing makes many lasting objects
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=20)
@@ -64,6 +66,26 @@ def unchecked_fast_paths(no_failed_fast_path, monkeypatch):
 def x64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Run a page's code in a folder like the repository's, and return its names."""
+    (folder := tmp_path / "awrax").mkdir()
+    monkeypatch.chdir(folder)
+
+    def run(page, real=False):
+        if real:
+            (tmp_path / "shared").symlink_to(SHARED)
+            shutil.copytree(ROOT / "benchmarks/basins", folder / "benchmarks/basins")
+        names = {}
+        for block in re.findall(
+            r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S
+        ):
+            exec(block, names)
+        return names
+
+    return run
 
 
 def pytest_runtest_setup(item):

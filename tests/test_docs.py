@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import jax
@@ -16,18 +15,20 @@ def test_generated_pages_are_current(name):
 
 
 @pytest.mark.slow
-def test_the_python_page_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    page = (DOCS / "tasks/python.md").read_text("utf-8")
-    for block in re.findall(r"```python\n(.*?)```", page, re.S):
-        exec(block, names)
+def test_the_python_page_runs(follow):
+    names = follow("tasks/python.md")
     assert np.isfinite(jax.tree.leaves(names["sensitivity"])).all()
     assert names["sensitivity"]["FsoilEmax_hruSR"] < 0
     assert names["drawdown_per_mm"] > 0
-    assert (
-        names["gradients"]["precip"].sel(time="2004-09").mean()
-        > names["gradients"]["precip"].sel(time="2002").mean()
-    )
+    rain = names["gradients"]["precip"]
+    assert rain.sel(time="2004-09").mean() > rain.sel(time="2002").mean()
     assert names["analysis"]["rain_increment"].mean() > 0
     assert names["scores"]["kge"].median() > 0.5
+    assert names["outputs"]["ss"].mean() > names["model"].simulate(["ss"]).outputs["ss"].mean()
+    low, high = np.percentile(names["samples"]["x1"], [5, 95])
+    assert 100 < low < 120 < high < 140
+
+
+def test_the_model_on_its_page_conserves_water(follow):
+    result = follow("tasks/models.md")["result"]
+    assert abs(result["balance_error"]).max() < 1e-3 < 1 < result["qtot"].max()

@@ -94,7 +94,7 @@ def test_the_gradient_predicts_a_rerun_and_the_filter_halves_the_error(execute):
         "4-gradients-and-assimilation",
         figures=3,
         flow="[predicted, found]",
-        later="abs(slopes['precip'].sel(time=slice('2004-10', None))).max()",
+        later="abs(gradients['precip'].sel(time=slice('2004-10', None))).max()",
         rmse="[np.sqrt(each.mean()) for each in errors.values()]",
     )
     assert found["flow"][0] == pytest.approx(found["flow"][1], rel=0.03)

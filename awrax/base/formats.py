@@ -8,8 +8,9 @@ FORMAT_KEY = "awrax_format"
 OUTPUT_FORMAT = 1
 STATE_FORMAT = 1
 CHECKPOINT_FORMAT = 2  # 2 adds fingerprints of the inputs
-# 2 added snow, lag, confined, mapping and members; 3 adds the edition, processes and fine-tuning
-PARAMETERS_FORMAT = 3
+# 2 added snow, lag, confined, mapping and members; 3 adds the edition, processes and fine-tuning;
+# 4 adds networks inside the step, and mappings and models of the user's own
+PARAMETERS_FORMAT = 4
 PRETRAINED_FORMAT = 2  # the sets in the wheel; 2 adds their processes
 SEARCH_FORMAT = 2  # 2 adds fingerprints of the inputs
 CYCLE_FORMAT = 1  # the checkpoint of an assimilation

@@ -8,10 +8,13 @@ from functools import cache
 import jax
 
 from awrax.base.kept import kept, source_of
+from awrax.base.progress import log
 from awrax_kernels._fast_path import FastPath
 from awrax_kernels._loop import Loop
+from awrax_kernels.backends.lane import Program
 
 Kernel = Callable[..., None]
+MOST_WEIGHTS = 2000  # generated code has an instruction for each
 _GENERATING = threading.Lock()
 
 
@@ -19,6 +22,8 @@ def _load() -> Callable[..., Kernel]:
     from awrax_kernels._generated import cpu, machine_code, sample
 
     def made(loop: Callable[..., Loop], *args: Hashable) -> cpu.Kernel:
+        if not all(each.is_ours for each in args if isinstance(each, Program)):
+            return cpu.Kernel(cpu.generate(loop(*args)))
         sources = [source_of(each) for each in ("awrax_kernels", loop.__module__.partition(".")[0])]
         description = repr((loop.__name__, args, jax.__version__, machine_code.target(), sources))
         return cpu.Kernel(kept("kernels", description, lambda: cpu.generate(loop(*args))))
@@ -42,8 +47,14 @@ def cpu_kernel(loop: Callable[..., Loop], *args: Hashable) -> Kernel | None:
 def _kernel(
     made: Callable[..., Kernel], loop: Callable[..., Loop], args: tuple[Hashable, ...]
 ) -> Kernel | None:
+    models = [each.model for each in args if isinstance(each, Program) and not each.is_scalar]
+    if any(each.weights.size > MOST_WEIGHTS for each in models):
+        return None
     try:
         return made(loop, *args)
     except Exception as error:
-        MACHINE_CODE.failed(error)
+        if models and isinstance(error, NotImplementedError):  # the user's own code is no fault
+            log.info("This model runs through XLA, since no machine code is made for %s", error)
+        else:
+            MACHINE_CODE.failed(error)
         return None

@@ -21,7 +21,7 @@ from awrax.settings.config import ConfigSource
 from awrax.store.state_file import save_state, state_path
 from awrax_kernels.awral.variables import OPTIONAL_LANDSCAPE
 from awrax_kernels.core.variables import Variable
-from awrax_kernels.weather.variables import EXCHANGES, FORCING
+from awrax_kernels.weather.variables import EXCHANGES
 
 HEADS = {"head": "sg", "head_confined": "sgc"}
 """Setting a head sets this store."""
@@ -177,4 +177,4 @@ def _variables(job: Job) -> tuple[dict[str, Variable], dict[str, Variable]]:
         for name in HEADS
         if name in outputs
     }
-    return {name: FORCING[name] for name in job.forcing} | stores | heads, outputs
+    return job.declared_forcing | stores | heads, outputs

@@ -16,7 +16,14 @@ from awrax.engine.scheduler import Graph, Handle, Scheduler, send
 from awrax.engine.stages.aquifers import finish_tile, run_whole, tile_share, whole_of
 from awrax.engine.stages.land import Land, Work, read_runoff, recharged, run_land
 from awrax.engine.stages.rivers import RiverStage
-from awrax.engine.tile_task import Epoch, program_for, tile_fingerprints, tile_inputs, tile_weather
+from awrax.engine.tile_task import (
+    Epoch,
+    of_group,
+    program_for,
+    tile_fingerprints,
+    tile_inputs,
+    tile_weather,
+)
 from awrax.engine.tiles import lanes_of
 from awrax.engine.weather import NeedsClimatology, monthly_means, monthly_sums
 from awrax.inputs.weather.forcing import record_of
@@ -150,13 +157,14 @@ class Stream:
 
         return handles
 
-    def weather(self, days: range, repairs: Counter[str]) -> np.ndarray:
-        """`(days, variables, cells)` for a job with one member, checked and filled."""
+    def weather(self, days: range, repairs: Counter[str], member: int = 0) -> np.ndarray:
+        """One member's `(days, variables, cells)`, checked and filled."""
         job = self._job
         values = np.empty((len(days), len(job.forcing), job.domain.size), job.dtype)
         tasks = self._reading(days)
         for tile, result in zip(self._plan.tiles, self.compute(days, tasks), strict=True):
-            values[..., tile.cells] = np.concatenate(list(result.values.values()), axis=1)
+            own = [of_group(each, range(member, member + 1)) for each in result.values.values()]
+            values[..., tile.cells] = np.concatenate(own, axis=1)
             repairs += result.repairs
         return values
 

@@ -22,7 +22,6 @@ from awrax.store.fingerprints import Fingerprints, added, weighted_sums
 from awrax.store.writer import Writer
 from awrax_kernels.backends.lane import Program
 from awrax_kernels.core.variables import Variable
-from awrax_kernels.weather.variables import FORCING
 
 
 class TileInputs(NamedTuple):
@@ -34,6 +33,7 @@ class TileInputs(NamedTuple):
     fields: list[np.ndarray]
     """The rows of `Blocks.fields`, each `(members, cells)` or able to broadcast to it."""
     forcing_members: dict[str, int]
+    declared: Mapping[str, Variable]
     calendar: Calendar = STANDARD
     spans: Spans | None = None
     """The days on which each cell is run, where they differ."""
@@ -84,7 +84,7 @@ def program_for(job: Job) -> Program:
         model=job.model,
         shared=(*shared, *[PERCENTILE] * len(job.landscape.percentiles)),
         fields=tuple(name for name, rows in layers.items() for _ in rows),
-        forcing=tuple(name for name in job.forcing if name in FORCING),
+        forcing=tuple(job.declared_forcing),
         outputs=tuple(output.variables),
         slots=days // SHORTEST_PERIOD[output.frequency] + 2 * totals,
         totals=totals,
@@ -105,6 +105,7 @@ def tile_inputs(job: Job, program: Program, tile: Tile) -> TileInputs:
             (row[:, tile.cells] if row.shape[1] > 1 else row).astype(job.dtype) for row in rows
         ],
         forcing_members={name: sources[0].members for name, sources in job.forcing.items()},
+        declared=job.declared_forcing,
         calendar=job.calendar,
         spans=None if job.records is None else job.records[:, tile.cells],
     )
@@ -118,13 +119,13 @@ def tile_weather(
     for name, members in inputs.forcing_members.items():
         own = [piece for piece in pieces if piece.name == name]
         values = assemble(own, days, members, len(inputs.tile.cells), inputs.shared.dtype)
-        if name not in FORCING:
+        if not (declared := inputs.declared.get(name)):
             found.values[name] = values
             continue
         if inputs.spans is not None:
-            values = without_other_days(name, values, days, inputs.spans)
+            values = without_other_days(declared, values, days, inputs.spans)
         result = checked(
-            name, values, days, own, inputs.domain, climatology, found.repairs, inputs.calendar
+            declared, values, days, own, inputs.domain, climatology, found.repairs, inputs.calendar
         )
         if isinstance(result, NeedsClimatology):
             lacking = lacking or result  # it is long work, so the other variables are checked first

@@ -15,6 +15,7 @@ from awrax.inputs.grids.domain import Domain
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.weather.checks.mislabelled import likely_cause
 from awrax.inputs.weather.forcing import overlap
+from awrax_kernels.core.variables import Variable
 from awrax_kernels.weather.atmosphere import LEAST_SOLAR
 from awrax_kernels.weather.variables import EXCHANGES, FORCING
 
@@ -31,7 +32,7 @@ class NeedsClimatology(NamedTuple):
 
 
 def checked(
-    name: str,
+    declared: Variable,
     values: np.ndarray,
     days: range,
     pieces: list[Piece],
@@ -44,7 +45,7 @@ def checked(
 
     `climatology` has a key for each variable that may be filled, and None until it is needed.
     """
-    declared = FORCING[name]
+    name = declared.name
     if declared.low <= values.min() and values.max() <= declared.high:
         return values
 

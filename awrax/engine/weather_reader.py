@@ -19,20 +19,20 @@ WEATHER_PER_READ = 64 * MIB  # or one chunk of the files, where that is more and
 
 
 class WeatherReader:
-    """Reads `(days, variables, cells)` for a job with one member, checked and filled as in a run.
+    """Reads `(days, variables, cells)` for one member, checked and filled as in a run.
 
     Gaps are filled from the monthly means of `checkpoint`, where it already has them.
     """
 
     def __init__(
-        self, job: Job, scheduler: Scheduler, checkpoint: Checkpoint | None = None
+        self, job: Job, scheduler: Scheduler, checkpoint: Checkpoint | None = None, member: int = 0
     ) -> None:
         plan = make_plan(job, scheduler.machine)
         daily = len(job.forcing) * job.domain.size * job.dtype.itemsize
         days = max(1, min(plan.usual_days, WEATHER_PER_READ // daily))
         self._plan = replace(plan, usual_days=days)
         checkpoint = checkpoint or Checkpoint.before(job, len(job.states), [])
-        self._stream = Stream(self._plan, scheduler, checkpoint)
+        self._stream, self._member = Stream(self._plan, scheduler, checkpoint), member
         self.repairs: Counter[str] = Counter()
 
     def stretches(self, span: range) -> list[range]:
@@ -40,7 +40,7 @@ class WeatherReader:
         return self._plan.epochs(span)
 
     def read(self, stretch: range) -> np.ndarray:
-        return self._stream.weather(stretch, self.repairs)
+        return self._stream.weather(stretch, self.repairs, self._member)
 
     def read_all(self, spans: Sequence[range], shown: bool) -> Iterator[np.ndarray]:
         """Each stretch of each span, in order."""
@@ -51,7 +51,9 @@ class WeatherReader:
                 report(done := done + len(stretch), note)
 
 
-def whole_weather(job: Job, spans: Sequence[range], copies: int, shown: bool) -> Named:
+def whole_weather(
+    job: Job, spans: Sequence[range], copies: int, shown: bool, member: int = 0
+) -> Named:
     """Each variable as `(days, cells)`, if memory has room for as many copies."""
     values = sum(map(len, spans)) * len(job.forcing) * job.domain.size
     with open_scheduler(job.config) as workers:
@@ -61,7 +63,7 @@ def whole_weather(job: Job, spans: Sequence[range], copies: int, shown: bool) ->
                 f"the weather needs about {needed / 2**30:.1f} GiB; use fewer cells or days",
             )
         accelerator.require_room(job.config, workers.machine, needed, "use fewer cells or days")
-        reader = WeatherReader(job, workers)
+        reader = WeatherReader(job, workers, member=member)
         parts = list(reader.read_all(spans, shown))
     warn_of_repairs(reader.repairs)
     return dict(zip(job.forcing, np.concatenate(parts).swapaxes(0, 1), strict=True))

@@ -122,11 +122,12 @@ def open_problem(
             context = context._replace(setup=context.setup._replace(river_lead=lead))
             arrays = river_arrays(job, study.spans, lead + len(study.scored), cells.ravel(), names)
             batches = [RoutedBatch._make([*batches[0], arrays, routed.steps])]
+        starts = wide.starts if wide else starts_per_call(cells.shape[1])
         yield Problem(
             context,
             send(scheduler, batches),
             [share.catchments for share in shares],
-            (wide.starts if wide else starts_per_call(cells.shape[1])) if len(free) else 1,
+            starts if free and not job.model.networks else 1,
             partial(_run_tasks, scheduler),
             weights,
             scheduler.machine.devices * scheduler.machine.processes if wide else 0,

@@ -17,6 +17,8 @@ from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.landscape.maps import Landscape, Selection
 from awrax.inputs.landscape.mask import has_state, has_weather
 from awrax.inputs.landscape.site_layers import with_listed_places
+from awrax.inputs.parameters.daily import daily_sources
+from awrax.inputs.parameters.networks import warn_of_untrained
 from awrax.inputs.parameters.pretrained.climate import Climate
 from awrax.inputs.parameters.sets import (
     GivenParameters,
@@ -51,9 +53,10 @@ from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys
 from awrax.settings.water_balance import Region
-from awrax_kernels.awral.variables import OUTPUTS, needs_elevation, needs_option
+from awrax_kernels.awral.physics import OPTIONS
+from awrax_kernels.awral.variables import needs_elevation, needs_option
 from awrax_kernels.core.model import LandModel
-from awrax_kernels.core.variables import Store
+from awrax_kernels.core.variables import Store, Variable, table
 from awrax_kernels.routing.variables import RIVER_PARAMETERS
 from awrax_kernels.weather.variables import FORCING, WEATHER
 
@@ -95,7 +98,14 @@ class Job:
 
     @cached_property
     def model(self) -> LandModel:
-        return self.config.land_model
+        model = self.config.land_model
+        return replace(model, varies=not model.parameters.keys().isdisjoint(self.forcing))
+
+    @property
+    def declared_forcing(self) -> dict[str, Variable]:
+        """What the model reads on each day: weather, and any parameters that vary in time."""
+        known = self.model.parameters | FORCING
+        return {name: known[name] for name in self.forcing if name in known}
 
     @property
     def states(self) -> dict[str, Store]:
@@ -105,7 +115,7 @@ class Job:
     @property
     def first_stores(self) -> np.ndarray:
         """`(stores, members, cells)`, with NaN for a cold start."""
-        if self.state and self.model == self.config.stated_model:
+        if self.state and self.config.model == self.config.settings.model.physics:
             return self.state.values
         return np.broadcast_to(np.nan, (len(self.states), 1, self.domain.size))
 
@@ -113,6 +123,10 @@ class Job:
     def rivers(self) -> Rivers:
         assert self.network
         return self.network
+
+    def require_one_member(self) -> None:
+        if self.ensemble:
+            raise AwraxError(f"{self.config.label}: only run takes an ensemble whole")
 
     @property
     def river_parameters(self) -> Named:
@@ -126,17 +140,13 @@ class Job:
     def dtype(self) -> np.dtype:
         return np.dtype(self.config.settings.model.precision)
 
-    def require_one_member(self) -> None:
-        if self.ensemble:
-            raise AwraxError(f"{self.config.label}: only run takes an ensemble")
-
 
 def open_config(command: str, source: ConfigSource, overrides: Mapping[str, Any] | None) -> Config:
     """Load a config, under the options of any stored fit, and warn of keys with no effect."""
     config = with_fitted_options(load_config(source, overrides))
     warn_of_idle_keys(config.settings, config.label, command)
-    if config.settings.routing.recharges and command in ("sensitivity", "open_model", "bmi"):
-        return config.with_values("routing", losses="lost")  # they run no river to recharge from
+    if config.settings.routing.recharges and command == "bmi":
+        return config.with_values("routing", losses="lost")  # it runs no river to recharge from
     return config
 
 
@@ -164,8 +174,7 @@ def open_job(
     source = source_of(config, parameters, state, begun)
     config = source.configured(config, found).with_land_outputs()
     physics, outputs = config.physics, config.settings.output.variables
-    if idle := [name for name in outputs if name not in config.stated_model.outputs]:
-        raise config.error("output.variables", needs_option(OUTPUTS[idle[0]]))
+    _require_of_model(config, outputs)
     lapse = bool(config.settings.inputs.lapse_rate)
     elevation = elevation or lapse or needs_elevation(physics, outputs)
     outlines = catchment_outlines(config)
@@ -200,6 +209,7 @@ def open_job(
     config = config if start else source.with_spinup(config, sources, days.start, calendar)
     lateral = None
     values, sets = read_parameters(config, parameters, land, base)
+    sources = sources | daily_sources(config, parameters, land.domain, days, calendar)
     if config.settings.groundwater.lateral:
         land, lateral = with_aquifers(config, land, values)
 
@@ -213,6 +223,17 @@ def open_job(
     return Job(
         config, *inputs, days, members, ensemble, lateral, calendar, records, climate, own, known
     )
+
+
+def _require_of_model(config: Config, outputs: Collection[str]) -> None:
+    model = config.stated_model
+    for option in (each for each in config.physics.options if each not in model.OPTIONS):
+        raise config.error("model.physics", f"{model.name} cannot use {OPTIONS[option]}")
+    for name in (each for each in outputs if each not in model.outputs):
+        declared = table(*model.OUTPUTS).get(name)
+        lacks = f"{model.name} has no {name}, only {', '.join(model.outputs)}"
+        raise config.error("output.variables", needs_option(declared) if declared else lacks)
+    warn_of_untrained(config)
 
 
 def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: bool) -> Terrain:
@@ -279,12 +300,12 @@ def period_of(config: Config, forcing: Forcing, state: StartingState | None) -> 
 
 
 def model_inputs(
-    job: Job, cells: np.ndarray, free: Collection[str] = ()
+    job: Job, cells: np.ndarray, free: Collection[str] = (), member: int = 0
 ) -> tuple[Named, Named, Named]:
     """Some cells' fixed parameters, maps and state, as `simulate` takes them."""
-    land = job.landscape
+    land, stores = job.landscape, job.first_stores
     fixed = {
-        k: v[0, cells] if v.size > 1 else v[0, 0]
+        k: v[member % len(v), cells if v.shape[1] > 1 else 0]
         for k, v in job.parameters.items()
         if k not in (*free, *RIVER_PARAMETERS)
     }
@@ -294,7 +315,7 @@ def model_inputs(
     named = (
         fixed,
         maps | {"hypsometric_percentile": land.percentiles},
-        dict(zip(job.states, job.first_stores[:, 0, cells], strict=True)),
+        dict(zip(job.states, stores[:, member % stores.shape[1], cells], strict=True)),
     )
     parameters, maps, state = (
         {k: np.asarray(v, job.dtype) for k, v in each.items()} for each in named

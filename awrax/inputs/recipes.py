@@ -133,7 +133,7 @@ def require_enough(
         needs = (need for need in recipes[name].needs if lacking(need))
         return [each for need in needs for each in ([need] if need in needed else lacking(need))]
 
-    physics = config.settings.model.physics
+    physics = config.physics.name
     needed = required_landscape(physics_named(physics), daily_wind)
     other = {"height": "dem", "slope": "dem", "meanPET": "inputs.forcing"}
     other |= dict.fromkeys(_DEPTHS, "sand and clay")

@@ -12,6 +12,7 @@ from awrax.base.progress import log
 from awrax.inputs.constants import constant_landscape, warn_of_unused_columns
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
+from awrax.inputs.landscape.other_models import has_every_layer, own_maps
 from awrax.inputs.parameters.pretrained import options
 from awrax.inputs.parameters.pretrained.climate import Climate, measured_climate, stored_climate
 from awrax.inputs.parameters.pretrained.fields import mapped
@@ -20,8 +21,10 @@ from awrax.inputs.parameters.sets import GivenParameters, Parameters, fitted_cli
 from awrax.inputs.weather.forcing import Forcing
 from awrax.inputs.weather.forcing_files import Found
 from awrax.settings.config import Config
+from awrax_kernels.awral.physics import PHYSICS
 from awrax_kernels.weather.variables import has_daily_wind
 
+PLACE = ("latitude", "elevation")
 HasInputs = Callable[[Domain], np.ndarray]
 
 
@@ -104,5 +107,40 @@ class PretrainedSet(ParameterSource):
     with_spinup = staticmethod(options.with_spinup)
 
 
+class OtherModel(ParameterSource):
+    """A model that needs none of AWRA-L's layers. Where all are given, a mapping can see them."""
+
+    def stated_landscape(
+        self, config: Config, given: xr.Dataset | None, rain: xr.DataArray, found: Found
+    ) -> xr.Dataset | None:
+        stated = config.settings.inputs.landscape
+        names = {*stated} - {*PLACE, "longitude"} if isinstance(stated, dict) else None
+        is_survey = names is not None and (not names or "area" in names)  # and so not AWRA-L's
+        if is_survey or "catchment" not in rain.coords:
+            return given
+        return super().stated_landscape(config, given, rain, found)
+
+    def landscape(
+        self, config: Config, given: xr.Dataset | None, elevation: bool, select: Selection | None,
+        rain: xr.DataArray, has_inputs: HasInputs, weather: Collection[str],
+    ) -> tuple[Landscape, Known]:  # fmt: skip
+        how = elevation, select, rain, has_inputs
+        if has_every_layer(config, given, has_daily_wind(weather)):
+            land = super().landscape(config, given, *how, weather)[0]
+        else:
+            land = surveyed_landscape(config, given, *how)[0]
+            land = land._replace(maps={k: v for k, v in land.maps.items() if k in PLACE})
+        return land._replace(maps=land.maps | own_maps(config, given, land.domain, rain)), {}
+
+    def fields(
+        self, config: Config, land: Landscape, known: Known, forcing: Forcing
+    ) -> tuple[Landscape, Parameters | None, Climate | None]:
+        if self.given is None and not (config.settings.model.parameters or config.calibrating):
+            log.warning("%s runs with its default parameters; calibrate them", config.model)
+        return land, None, None
+
+
 def source_of(config: Config, *given: Any) -> ParameterSource:
+    if config.settings.model.physics not in PHYSICS:
+        return OtherModel(*given)
     return (PretrainedSet if config.pretrained else ParameterSource)(*given)

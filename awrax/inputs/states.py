@@ -66,6 +66,7 @@ def _packed(
             found[name] = label, array
     # A store that the earlier run did not have starts from its default.
     new = [k for k, v in wanted.items() if k not in found and v.needs and v.needs[0] not in was_on]
+    new += [v.name for each in model.networks for v in each.stores if v.name not in found]
     if missing := [name for name in wanted if name not in (*found, *new)]:
         raise AwraxError(f"{source}: lacks the state {', '.join(missing)}")
     if new:

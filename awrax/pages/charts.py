@@ -28,6 +28,7 @@ _COLOURS = {
     "increment": "#d873ac", "pumped": "#c0392b", "precip_correction": "#bcd9ee",
     "deep_loss": "#6b4f3a", "channel_loss": "#d9c95b",
 }  # fmt: skip
+_OTHER_FLUX = "#5d4e8c"
 _MAP_COLOURS = {"precip": "Blues", "etot": "YlGn", "e0": "YlOrBr", "qtot": "PuBu", "dd": "Purples"}
 _STEP_UNITS = {"daily": "d", "monthly": "month", "annual": "year"}
 _MOST_YEAR_BARS = 15
@@ -88,7 +89,7 @@ def balance_figure(balance: Balance) -> Figure:
     width = 0.8 / len(names)
     for place, name in enumerate(names):
         term = balance.terms[name]
-        style = {"label": term.attrs["long_name"], "color": _COLOURS[name]}
+        style = {"label": term.attrs["long_name"], "color": _COLOURS.get(name, _OTHER_FLUX)}
         if len(years) > _MOST_YEAR_BARS:
             axis.plot(years, term, marker=".", **style)
         else:

@@ -22,6 +22,7 @@ from awrax.inputs.weather.opening import GivenForcing
 from awrax.rivers.pixels import has_direction, heights_of, network_raster
 from awrax.settings.config import Config
 from awrax.settings.layers import DEFAULTS, LAYERS
+from awrax_kernels.awral.physics import PHYSICS
 from awrax_kernels.weather.variables import has_daily_wind
 
 PERCENTILES = np.linspace(0, 100, 11)
@@ -58,7 +59,7 @@ def assumed_landscape(
             "inputs.forcing", f"has no weather over {raster.label}; check both, and inputs.crs"
         )
     layers = _terrain(config, domain, label) if routing.dem else {}
-    if config.pretrained:
+    if config.pretrained or config.settings.model.physics not in PHYSICS:
         return _surveyed(config, domain, layers, stated or {})
     if "pet" in found:
         layers["meanPET"] = mean_pet(

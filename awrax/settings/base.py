@@ -1,11 +1,13 @@
 """What every section of a config is built from."""
 
+from collections.abc import Mapping
 from datetime import date
 from os import PathLike, fspath
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from awrax.base.errors import AwraxError
 from awrax_kernels.core.arguments import refuse_unknown
 
 
@@ -37,3 +39,13 @@ Day = Annotated[date, BeforeValidator(_real_date)]
 Count = Annotated[int, Field(gt=0)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
+
+
+def replaced(table: Any, keys: list[str], value: Any) -> Any:
+    """A copy of nested tables, with one value set."""
+    if not keys:
+        return value
+    if not isinstance(table, Mapping | None):
+        raise AwraxError(f"cannot set {'.'.join(keys)} inside {table!r}, which is not a table")
+    table = dict(table or {})
+    return table | {keys[0]: replaced(table.get(keys[0]), keys[1:], value)}

@@ -3,7 +3,8 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args, get_origin
@@ -14,8 +15,11 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.base.text import read_toml
 from awrax.settings import Settings
+from awrax.settings.base import replaced
+from awrax.settings.objects import OWN_MODEL, without_objects
 from awrax.settings.water_balance import EDITION
 from awrax_kernels.awral.physics import OPTIONS, PHYSICS, Physics, physics_named
+from awrax_kernels.awral.variables import OUTPUTS
 from awrax_kernels.core.model import LandModel
 from awrax_kernels.core.variables import unknown_name
 from awrax_kernels.models import MODELS
@@ -41,6 +45,10 @@ class Config:
     """The earliest edition among the stored fits that are run."""
     pretrained: str = ""
     """The shipped set that the parameters come from, or were tuned from."""
+    objects: Mapping[str, Any] = field(default_factory=dict)
+    """What a config from Python holds that no file can, by key: a model, modules, a mapping."""
+    weights: Mapping[str, Any] = field(default_factory=dict)
+    """A stored fit's, for each network by its process."""
 
     @property
     def edition(self) -> int:
@@ -53,17 +61,45 @@ class Config:
         other = self.settings.calibration.model
         return other if self.calibrating and other != "awral" else self.settings.model.physics
 
-    @property
+    @cached_property
     def land_model(self) -> LandModel:
-        return self._with_options(MODELS[self.model])
+        """With its options, and its networks."""
+        return self._with_networks(self._with_options(self._named(self.model)))
 
     @property
     def stated_model(self) -> LandModel:
         """That of `model.physics`, which `inputs.state` and `output.variables` are for."""
-        return self._with_options(MODELS[self.settings.model.physics])
+        stated = self.settings.model.physics
+        return self.land_model if stated == self.model else self._with_options(self._named(stated))
+
+    def _named(self, name: str) -> LandModel:
+        own = self.objects.get(OWN_MODEL)
+        if not (model := own if own and own.name == name else MODELS.get(name)):
+            raise self.error(
+                "model.parameters",
+                f"were fitted for {name}, which is not one of awrax's models; from Python, give "
+                f"that model as {OWN_MODEL}",
+            )
+        return model
 
     def _with_options(self, model: LandModel) -> LandModel:
         return replace(model, options=tuple(k for k in self.physics.options if k in model.OPTIONS))
+
+    def _with_networks(self, model: LandModel) -> LandModel:
+        for name, network in self.settings.model.networks.items():
+            key, keys = f"model.networks.{name}", network.model_dump()
+            if not model.PROCESSES:
+                raise self.error(key, f"{model.name} has no process that a network can revise")
+            if name == "melt" and self.is_awral and "snow" not in model.options:
+                raise self.error(key, f"needs {OPTIONS['snow']} = true")
+            if network.kind == "module" and key not in self.objects:
+                raise self.error(key, "is a module of your own; from Python, give it as that key")
+            keys |= {"module": self.objects.get(key), "weights": self.weights.get(name)}
+            try:
+                model = model.with_networks({name: keys}, self.settings.calibration.seed)
+            except ValueError as error:
+                raise self.error(key, str(error)) from None
+        return model
 
     @property
     def is_awral(self) -> bool:
@@ -88,7 +124,19 @@ class Config:
         if "snow_bands" in model.processes and not model.snow:
             raise self.error("model.processes", "snow_bands needs model.snow = true")
         chosen = *model.observed, *model.processes, *filter(switches.get, switches)
-        return physics_named(model.physics, chosen)
+        physics = physics_named(model.physics if model.physics in PHYSICS else "v5", chosen)
+        inputs = [name for network in model.networks.values() for name in network.inputs]
+        inputs += () if self.is_awral else self._named(self.model).FORCING
+        if {"tmean", "temperature"} & {*inputs}:
+            return replace(physics, needs_temperature=True)
+        return physics
+
+    @property
+    def outputs(self) -> list[str]:
+        """`output.variables`, whose default is the model's own."""
+        output = self.settings.output
+        is_stated = "variables" in output.model_fields_set
+        return output.variables if is_stated else list(self.stated_model.MAIN_OUTPUTS)
 
     def for_calibration(self) -> Self:
         return replace(self, calibrating=True)
@@ -103,9 +151,10 @@ class Config:
 
     def with_land_outputs(self) -> Self:
         """Without the river's in `output.variables`. Those need a network."""
-        asked = self.settings.output.variables
+        asked = self.outputs
         if not (of_river := [name for name in asked if name in RIVER_OUTPUTS]):
-            return self
+            is_same = asked == self.settings.output.variables
+            return self if is_same else self.with_values("output", variables=asked)
         if not self.settings.routing.is_on:
             raise self.error("output.variables", f"{of_river[0]} needs {OPTIONS['routing']}")
         of_land = [name for name in asked if name not in of_river]
@@ -134,6 +183,8 @@ class Config:
             calibrating=other.calibrating,
             fitted_edition=other.fitted_edition,
             pretrained=other.pretrained,
+            objects=other.objects,
+            weights=other.weights,
         )
         borrowed = borrowed.with_values("groundwater", confined=other.settings.groundwater.confined)
         return borrowed.with_values("calibration", model=other.settings.calibration.model)
@@ -167,8 +218,19 @@ def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None
         model = tables.get("model")
         if isinstance(model, Mapping) and not isinstance(model.get("parameters") or {}, Mapping):
             key = key.replace(_ONE_PARAMETER, "model.overrides.")
-        tables = _replaced(tables, key.split("."), value)
-    return Config(validated(Settings, tables, label), folder, label)
+        tables = replaced(tables, key.split("."), value)
+    tables, objects = without_objects(tables)
+    config = Config(validated(Settings, tables, label), folder, label, objects=objects)
+    models = [*MODELS.values(), *filter(None, [own := objects.get(OWN_MODEL)])]
+    known = OUTPUTS | RIVER_OUTPUTS | {k: v for each in models for k, v in each.outputs.items()}
+    for name in config.settings.output.variables:
+        if name not in known and "_memory_" not in name:
+            raise config.error("output.variables", unknown_name("output", name, known))
+    if own and MODELS.get(own.name, own) != own:
+        raise config.error(OWN_MODEL, f"{own.name} is one of awrax's models; rename your class")
+    for problem in own.faults() if own else ():
+        raise config.error(OWN_MODEL, problem)
+    return config.with_values("model", physics=own.name) if own else config
 
 
 def validated(schema: type[Schema], tables: Mapping[str, Any], label: str) -> Schema:
@@ -191,15 +253,6 @@ def parse_override(text: str) -> tuple[str, Any]:
         if value.startswith("[") and value.endswith("]"):  # the shell has eaten the quotes
             return key, [item.strip() for item in value[1:-1].split(",")]
         return key, value
-
-
-def _replaced(table: Any, keys: list[str], value: Any) -> Any:
-    if not keys:
-        return value
-    if not isinstance(table, Mapping | None):
-        raise AwraxError(f"cannot set {'.'.join(keys)} inside {table!r}, which is not a table")
-    table = dict(table or {})
-    return table | {keys[0]: _replaced(table.get(keys[0]), keys[1:], value)}
 
 
 def _describe(schema: type[BaseModel], error: Any) -> str:

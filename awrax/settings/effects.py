@@ -108,7 +108,7 @@ BALANCE = f"run {FITS} assimilate sensitivity open_model bmi"
 GRIDS = f"{BALANCE} landscape watertable subgrid"
 ALL = f"{GRIDS} floodplain hillslope"
 
-ROUTED = f"run {FITS} assimilate"
+ROUTED = f"run {FITS} assimilate sensitivity open_model"
 TABLES = Need(_may_read_tables, "while no input is a table")
 LANDSCAPE_WEATHER = Need(
     lambda s: (

@@ -7,7 +7,7 @@ from pydantic import AliasChoices, Field, model_validator
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Day, File
 from awrax.settings.effects import FITS, OF_AWRAL, Need, Pinned, by, needs, when, when_not
-from awrax.settings.water_balance import PRETRAINED
+from awrax.settings.water_balance import PRETRAINED, OtherName
 
 _NO_MAPPING = Need(
     lambda s: s("calibration.mapping") == "none",
@@ -21,11 +21,19 @@ _SEARCHED = Need(
     ),
     "in fine-tuning, which starts from the pretrained set alone",
 )
+_NO_NETWORKS = Need(
+    lambda s: not s("model.networks"), "with model.networks, whose training has one start"
+)
 _POLYGONS = Need(
     lambda s: (s("calibration.catchments") or ".csv")[-4:].lower() not in (".csv", ".txt"),
     "without polygons in calibration.catchments",
 )
-_TUNED = by("calibrate", needs("calibration.start_from", "model.parameters"), OF_AWRAL)
+_STARTED = needs("calibration.start_from", "model.parameters")
+_TUNED = by(
+    "calibrate",
+    _STARTED._replace(holds=lambda s: _STARTED.holds(s) or s("model.networks")),
+    OF_AWRAL,
+)
 
 
 class Calibration(Section):
@@ -62,8 +70,8 @@ class Calibration(Section):
     """The depth in metres that `soil_moisture` stands for."""
     targets: Annotated[list[Literal["streamflow", "et", "soil_moisture"]], OneOrMore] = []
     """The observations that are fitted. By default all that are given. Flow always is."""
-    model: Annotated[Literal["awral", "gr4j"], by(FITS), Pinned("search")] = "awral"
-    """`awral`, or the yardstick `gr4j`."""
+    model: Annotated[OtherName, by(FITS), Pinned("search")] = "awral"
+    """`gr4j` or `sacramento`, to fit that in place of `model.physics`."""
     score: Literal["f", "nse", "kge"] = "f"
     """Each catchment's score: the report's `f`, or daily `nse` or `kge`. A mapping or a
     fine-tuning that is fitted to flow alone takes `nse` by default."""
@@ -78,7 +86,9 @@ class Calibration(Section):
         File | None, by("calibrate", when("calibration.sets", "region")) | by("evaluate")
     ] = None
     """A CSV of `gauge` and `region`."""
-    starts: Annotated[int, Field(gt=0, le=1000), _NO_MAPPING, _SEARCHED, Pinned("search")] = 40
+    starts: Annotated[
+        int, Field(gt=0, le=1000), _NO_MAPPING, _SEARCHED, _NO_NETWORKS, Pinned("search")
+    ] = 40
     """How many starting points are followed."""
     steps: Annotated[int, Field(gt=0, le=100000), _NO_MAPPING, Pinned("search")] = 80
     """Steps in the last round. Earlier rounds take a quarter and a half as many. Fine-tuning has
@@ -98,7 +108,8 @@ class Calibration(Section):
     """Let fine-tuning vary smoothly over this many km, so that a place without a gauge takes after
     the gauges around it. It suits a basin with many."""
     mapping: Annotated[Literal["none", "linear", "neural"], Pinned("mapping")] = "none"
-    """Learn each cell's parameters from its predictors, by a `linear` or `neural` mapping."""
+    """Learn each cell's parameters from its predictors, by a `linear` or `neural` mapping. From
+    Python, it may be a function that makes a network of your own."""
     predictors: Annotated[list[str], OneOrMore, _MAPPING] = []
     """The layers and attributes that a mapping sees. By default all that vary."""
     folds: Annotated[int, Field(ge=2, le=100), _MAPPING, Pinned("mapping")] = 5

@@ -79,7 +79,9 @@ class Routing(Section):
     """Whether river beds take water, at the parameter `loss_rate`, and whether it is `lost` or goes
     to `recharge` the aquifer."""
     recharge_delay: Annotated[
-        int, Field(ge=1, le=366), by("run", when("routing.losses", "recharge"))
+        int,
+        Field(ge=1, le=366),
+        by("run sensitivity open_model", when("routing.losses", "recharge")),
     ] = 10
     """The days that those losses take to reach the aquifer."""
     lakes: File | None = None

@@ -1,8 +1,8 @@
 """The config sections of a water balance run."""
 
-from typing import Annotated, Any, Final, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Final, Literal, Self
 
-from pydantic import ByteSize, Field, model_validator
+from pydantic import AfterValidator, ByteSize, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Count, Day, File, Latitude, Longitude, among
@@ -21,11 +21,19 @@ from awrax.settings.effects import (
     needs,
     unless,
 )
-from awrax_kernels.awral.physics import PROCESSES
-from awrax_kernels.awral.variables import MAIN_OUTPUTS, OPTIONAL_LANDSCAPE, OUTPUTS
+from awrax_kernels.awral.physics import PHYSICS, PROCESSES
+from awrax_kernels.awral.variables import MAIN_OUTPUTS, OPTIONAL_LANDSCAPE
+from awrax_kernels.core.networks import KEYS
 from awrax_kernels.lateral.flow import MOST_STAGES
-from awrax_kernels.routing.variables import RIVER_OUTPUTS
+from awrax_kernels.models import MODELS
 from awrax_kernels.weather.variables import EXCHANGES
+
+if TYPE_CHECKING:
+    ModelName = str
+    OtherName = str
+else:
+    ModelName = Literal[*MODELS]
+    OtherName = Literal["awral", *(name for name in MODELS if name not in PHYSICS)]
 
 EDITION: Final = 2
 # Each name means one set for ever, so that a later set changes no old result.
@@ -33,6 +41,8 @@ PRETRAINED = {"pretrained": "pretrained-1", "pretrained-1": "pretrained-1"}
 _HEAD = OPTIONAL_LANDSCAPE["fixed_head"]
 Transmissivity = Annotated[float, Field(ge=0, le=OPTIONAL_LANDSCAPE["transmissivity"].high)]
 _LATERAL = needs("groundwater.lateral")
+_STANDARD = Need(lambda s: s.table.kind != "module", "on a module of your own")
+_OWN_MODULE = Need(lambda s: s.table.kind == "module", "without a module of your own")
 _SETTLING = by("run assimilate open_model bmi", needs("spinup.equilibrium"))
 _SPUN_UP = Need(
     lambda s: (
@@ -65,13 +75,34 @@ class Period(Section):
         return self
 
 
+class Network(Section):
+    """A network that corrects or replaces one process, as `[model.networks.infiltration]`."""
+
+    READERS = by(BALANCE)
+
+    kind: Literal["mlp", "gru", "module"] = KEYS["kind"]
+    """`mlp`, or `gru`, which remembers earlier days. From Python, give your own as `module`."""
+    width: Annotated[int, Field(gt=0, le=256), _STANDARD] = KEYS["width"]
+    """Units in each hidden layer."""
+    depth: Annotated[int, Field(gt=0, le=8), _STANDARD] = KEYS["depth"]
+    """Hidden layers."""
+    mode: Literal["correct", "replace"] = KEYS["mode"]
+    """`correct` multiplies the flux by exp(output). `replace` takes the share sigmoid(output) of
+    the water that is available."""
+    inputs: Annotated[list[str], OneOrMore] = []
+    """What it sees. By default `flux`, `available`, and the process's own inputs."""
+    memory: Annotated[int, Field(ge=0, le=256), _OWN_MODULE] = 0
+    """The size of the state that your own `module` carries from day to day."""
+
+
 class Model(Section):
     """What is run."""
 
     READERS = by(f"{BALANCE} landscape")
 
-    physics: Annotated[Literal["v5", "v6", "report"], by(GRIDS), PINNED] = "v5"
-    """The Bureau's `v5` or `v6` program, or the equations of the `report`."""
+    physics: Annotated[ModelName, by(GRIDS), PINNED] = "v5"
+    """AWRA-L, as the Bureau's `v5` or `v6` program or as the equations of the `report`. Or `gr4j`
+    or `sacramento`, or from Python a `LandModel` of your own."""
     parameters: Annotated[
         File | dict[str, Any] | list[File | dict[str, Any]] | None,
         by(f"{BALANCE} landscape") | by("evaluate", unless("evaluation.runs")),
@@ -106,6 +137,8 @@ class Model(Section):
     """Processes that the report lacks: `corrections`, `wet_area`, `flow_paths`, `losses`,
     `snow_bands`, `seasons` and `no_overdraft`. `pretrained` turns on these, as does a `neural`
     mapping with snow and lag."""
+    networks: dict[str, Network] = {}
+    """By process, a network inside the step, which `calibrate` trains. A stored fit has its own."""
     edition: Literal[1, 2] = EDITION
     """The reading of the model that hand-written parameters were made for. In `1`, slope is not
     turned into a fraction, and equation 1 has the natural logarithm. A stored fit knows its own."""
@@ -220,10 +253,15 @@ class Output(Section):
     """For `run`, a netCDF file if it ends in `.nc`, or else a zarr store, which may be a URL.
     For the other commands, a folder."""
     variables: Annotated[
-        list[str], OneOrMore, among("output", OUTPUTS | RIVER_OUTPUTS), Field(min_length=1), PINNED
+        list[str],
+        OneOrMore,
+        AfterValidator(lambda v: [*dict.fromkeys(v)]),
+        Field(min_length=1),
+        PINNED,
     ] = list(MAIN_OUTPUTS)
     """The outputs to write. A routed run adds `discharge`, unless these name an output of the
-    river, and `gauge_discharge` where it has gauges."""
+    river, and `gauge_discharge` where it has gauges. For other models than AWRA-L, the default is
+    `qtot`, `etot`, `e0` and `storage`."""
     frequency: Annotated[Literal["daily", "monthly", "annual"], by("run assimilate"), PINNED] = (
         "daily"
     )

@@ -1,5 +1,6 @@
 """The region's water balance in each year, from whichever terms an output has."""
 
+import json
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from awrax.base.errors import AwraxError
 from awrax.stats.output import Output
 from awrax.stats.reading import Swept
 from awrax.stats.timeline import Timeline
-from awrax_kernels.awral.variables import LONGEST_LAG, OUTPUTS
+from awrax_kernels.awral.variables import OUTPUTS, STATES
 
 GAIN, RESIDUAL = "storage_gain", "residual"
 
@@ -34,9 +35,10 @@ FLUXES = {
     "channel_loss": Term("Channel loss", -1),
     "pumped": Term("Pumping", -1),
 }
-STORES = (
-    "s0", "ss", "sd", "sg", "sr", "sl", "sgc", "swe", *(f"lag_{n + 1}" for n in range(LONGEST_LAG))
-)  # fmt: skip
+FLUXES |= {
+    k: Term(v.description, v.balance) for k, v in OUTPUTS.items() if v.balance and k not in FLUXES
+}
+STORES = ("s0", "ss", "sd", *(k for k, v in STATES.items() if v.water and not v.area))
 
 
 class Balance(NamedTuple):
@@ -48,11 +50,22 @@ class Balance(NamedTuple):
     """What cannot be shown, and why."""
 
 
+def _terms_of(output: Output) -> tuple[Mapping[str, Term], tuple[str, ...]]:
+    """The model's fluxes and stores. Another model than AWRA-L lists its fluxes in the output."""
+    if "balance" not in output.dataset.attrs:
+        return FLUXES, STORES
+    signs = json.loads(output.dataset.attrs["balance"])
+    own = {name: Term(name.replace("_", " ").capitalize(), sign) for name, sign in signs.items()}
+    common = {name: each for name, each in FLUXES.items() if name in (*signs, "increment")}
+    return common | {name: each for name, each in own.items() if name not in common}, ("storage",)
+
+
 def balance_names(output: Output) -> list[str]:
     """The variables to read."""
-    stores = ["storage"] if "storage" in output.quantities else STORES
+    fluxes, stores = _terms_of(output)
+    stores = ("storage",) if "storage" in output.quantities else stores
     usable = stores if output.timeline.frequency == "daily" else ["balance_error"]
-    return [name for name in (*FLUXES, *usable) if name in output.quantities]
+    return [name for name in (*fluxes, *usable) if name in output.quantities]
 
 
 def balance_of(output: Output, swept: Mapping[str, Swept]) -> Balance:
@@ -61,12 +74,13 @@ def balance_of(output: Output, swept: Mapping[str, Swept]) -> Balance:
     present = next((swept[name].present for name in series), None)
     if present is not None:
         series = {name: np.where(present.any(axis=1), each, 0) for name, each in series.items()}
-    fluxes = {name: series[name] for name in FLUXES if name in series}
-    net = sum((FLUXES[name].sign * each for name, each in fluxes.items()), np.zeros(1))
-    no_fluxes = _absent(output, FLUXES)
-    terms = {name: (FLUXES[name].label, each) for name, each in fluxes.items()}
+    all_fluxes, all_stores = _terms_of(output)
+    fluxes = {name: series[name] for name in all_fluxes if name in series}
+    net = sum((all_fluxes[name].sign * each for name, each in fluxes.items()), np.zeros(1))
+    no_fluxes = _absent(output, all_fluxes)
+    terms = {name: (all_fluxes[name].label, each) for name, each in fluxes.items()}
     stores = [name for name in ("storage", *STORES) if name in series]
-    no_stores = [] if "storage" in output.quantities else _absent(output, STORES)
+    no_stores = [] if "storage" in output.quantities else _absent(output, all_stores)
     notes, lacks = [], []
 
     daily = output.timeline.frequency == "daily"
@@ -132,6 +146,7 @@ def _absent(output: Output, names: Mapping[str, Term] | tuple[str, ...]) -> list
     def in_the_run(name: str) -> bool:
         if name == "increment":
             return "summary" in attrs  # which only an analysis has
-        return not OUTPUTS[name].needs or bool(options & set(OUTPUTS[name].needs))
+        needs = () if "balance" in attrs else OUTPUTS[name].needs
+        return not needs or bool(options & set(needs))
 
     return [name for name in names if in_the_run(name) and name not in output.quantities]

@@ -91,6 +91,9 @@ def identity_of(job: Job) -> Identity:
         "the options of [model] or [groundwater]": [
             option for option in job.config.physics.options if option != "natural_log"
         ],
+        "model.networks": [
+            [each.process, dict(each.keys), digest(each.weights)] for each in job.model.networks
+        ],
         EDITION_KEY: settings.model.edition > 1 and settings.model.edition,
         "inputs.variables": {
             name: each.model_dump(exclude_defaults=True)

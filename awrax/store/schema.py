@@ -13,6 +13,7 @@ from awrax.base.periods import Periods
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.projection import DEGREES
 from awrax.inputs.job import Job
+from awrax.inputs.parameters.networks import networks_attrs
 from awrax.inputs.parameters.pretrained.climate import PERIOD_KEY, PREFIX
 from awrax.inputs.parameters.sets import PRETRAINED_KEY
 from awrax.inputs.weather.derivation import derived_attrs
@@ -148,8 +149,16 @@ def provenance(job: Job) -> dict[str, Any]:
             "parameters": json.dumps(parameters),
         }
         | input_titles(job)
+        | networks_attrs(job.model)
+        | _balance_attrs(job)
         | pretrained_attrs(job)
     )
+
+
+def _balance_attrs(job: Job) -> dict[str, str]:
+    """For another model than AWRA-L: 1 for each flux into the cell, and -1 for each out of it."""
+    signs = {name: each.balance for name, each in job.model.outputs.items() if each.balance}
+    return {} if job.config.is_awral else {"balance": json.dumps(signs)}
 
 
 def output_schema(

@@ -22,6 +22,7 @@ from awrax.inputs.weather.forcing_files import Opened, variables_in
 from awrax.inputs.weather.opening import GivenForcing, daily_datasets
 from awrax.settings.config import Config
 from awrax_kernels.watertable.rain import RainSums, rain_sums
+from awrax_kernels.weather.variables import FORCING
 
 _RAIN = "precip"
 FEWEST_DAYS = 30
@@ -71,7 +72,9 @@ def sum_rain(
             cells = tiles[share.tile].cells[piece.columns]
             missing = np.isnan(piece.values) if gaps else False
             values = np.where(missing, 0, piece.values) if gaps else piece.values
-            rain = checked(_RAIN, values, piece.days, [piece], domain.keep(cells), {}, Counter())
+            rain = checked(
+                FORCING[_RAIN], values, piece.days, [piece], domain.keep(cells), {}, Counter()
+            )
             assert isinstance(rain, np.ndarray)  # no climatology was asked for
             rain = np.where(missing, np.nan, rain) if gaps else rain
             sums.append((cells, rain_sums(rain[:, 0])))

@@ -2,10 +2,12 @@
 
 A network is trained for each fold of the catchments and each penalty.
 Held-out scores choose the penalty and the step to stop at. The chosen folds' networks are then
-averaged, which is steadier than any one of them.
+averaged, which is steadier than any one of them. Networks inside the step cannot be averaged, so
+one more of those is trained on all catchments, under that average.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -14,9 +16,11 @@ import numpy as np
 import optax
 from jax import Array
 
-from awrax_calibration.networks import Layer, Networks, logits
+from awrax_calibration.networks import Layer, Networks, logits, own_networks, positions_of
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
+from awrax_calibration.weights import Weights, with_weights
+from awrax_kernels.core.networks import Flattened
 
 HIDDEN = 32
 STEP_SIZE = 0.04
@@ -37,6 +41,10 @@ class TrainingPlan(NamedTuple):
     neural: bool
     steps: int
     seed: int
+    weights: np.ndarray = np.zeros(0)
+    """The first of any networks inside the step."""
+    own: Callable[..., Any] | None = None
+    """Makes a network of the user's own, from the counts of inputs and outputs and a key."""
 
 
 class Training(NamedTuple):
@@ -50,6 +58,8 @@ class Training(NamedTuple):
     """`(steps so far, penalties, catchments)`: under the network that does not see each."""
     fitted: np.ndarray
     """Likewise, under one that does."""
+    weights: Weights | None = None
+    """Inside the step. A row for each of `networks`, and then one for each penalty's average."""
 
     @property
     def choice(self) -> tuple[int, int]:
@@ -74,10 +84,14 @@ def untrained(plan: TrainingPlan) -> Training:
     last = Layer(
         np.zeros((folds, HIDDEN if hidden else inputs, plan.free)), np.zeros((folds, plan.free))
     )
-    own = jax.tree.map(np.float32, (*hidden, last))
+    own: Networks = (*hidden, last)
+    if plan.own:
+        own = own_networks(plan.own, inputs, plan.free, range(plan.seed, plan.seed + folds))[1]
+    own = jax.tree.map(np.float32, own)
     networks = jax.tree.map(lambda leaf: np.concatenate([leaf] * len(plan.penalties)), own)
     none = np.empty((0, len(plan.penalties), len(plan.fold)))
-    return Training(networks, _ADAM.init(networks), own, none, none)
+    inner = Weights.of(plan.weights, (folds + 1) * len(plan.penalties))
+    return Training(networks, _ADAM.init(networks), own, none, none, inner)
 
 
 def train(problem: Problem, plan: TrainingPlan, training: Training) -> Iterator[Training]:
@@ -88,38 +102,53 @@ def train(problem: Problem, plan: TrainingPlan, training: Training) -> Iterator[
     penalty = np.repeat(plan.penalties, folds).astype(np.float32)
     # Noise goes only to cells that a network trains on, so its held-out scores are exact.
     noisiness = PREDICTOR_NOISE * problem.cells_of(seen)[..., np.newaxis]
+    own = plan.own and own_networks(plan.own, plan.predictors.shape[1], plan.free)[0]
+    mapped, adam_step = (jax.jit(partial(each, own)) for each in (_positions, _adam_step))
     for step in range(len(training.held_out), plan.steps):
         noise = np.random.default_rng([plan.seed, step]).normal(
             size=(folds, *plan.predictors.shape)
         )
         noisy = (plan.predictors + noisiness * np.tile(noise, (copies, 1, 1))).astype(np.float32)
-        scores, gradients = problem.mean_gradient(
-            np.asarray(_positions(training.networks, noisy)), seen
-        )
-        by_fold = scores.reshape(copies, folds, -1)
+        weights, positions = training.weights, np.asarray(mapped(training.networks, noisy))
+        counted = seen
+        if weights:
+            each = (_under(training.networks, number, folds) for number in range(copies))
+            averages = [positions_of(networks, plan.predictors, own) for networks in each]
+            positions = with_weights(np.concatenate([positions, averages]), weights.values)
+            counted = np.vstack([seen, np.ones((copies, len(fold)), bool)])
+        scores, gradients = problem.mean_gradient(positions, counted)
+        by_fold = scores[: len(seen)].reshape(copies, folds, -1)
         training = training._replace(
             held_out=np.vstack([training.held_out, [by_fold[:, fold, catchments]]]),
             fitted=np.vstack([training.fitted, [by_fold[:, (fold + 1) % folds, catchments]]]),
         )
         best_step, chosen = training.choice
         if best_step == step:
-            rows = itemgetter(slice(chosen * folds, (chosen + 1) * folds))
-            training = training._replace(best=jax.tree.map(rows, training.networks))
-        size = np.float32(STEP_SIZE * min(1, (step + 1) / 5, 2 - 2 * step / plan.steps))
-        gradients = np.nan_to_num(gradients, posinf=0, neginf=0).astype(np.float32)
-        moved = _adam_step(training.networks, training.moments, noisy, gradients, penalty, size)
+            training = training._replace(best=_under(training.networks, chosen, folds))
+            weights = weights and weights._replace(best=weights.values[len(seen) + chosen])
+        easing = min(1, (step + 1) / 5, 2 - 2 * step / plan.steps)
+        size = np.float32(STEP_SIZE * easing)
+        weights = weights and weights.stepped(gradients[..., plan.free :], easing)
+        gradients = np.nan_to_num(
+            gradients[: len(seen), :, : plan.free], posinf=0, neginf=0
+        ).astype(np.float32)
+        moved = adam_step(training.networks, training.moments, noisy, gradients, penalty, size)
         networks, moments = jax.device_get(moved)
-        training = training._replace(networks=networks, moments=moments)
+        training = training._replace(networks=networks, moments=moments, weights=weights)
         yield training
 
 
-@jax.jit
-def _positions(networks: Networks, predictors: Array) -> Array:
-    return jax.nn.sigmoid(logits(networks, predictors))
+def _under(networks: Networks, penalty: int, folds: int) -> Networks:
+    """The folds' networks for the penalty of that number."""
+    return jax.tree.map(itemgetter(slice(penalty * folds, (penalty + 1) * folds)), networks)
 
 
-@jax.jit
+def _positions(own: Flattened | None, networks: Networks, predictors: Array) -> Array:
+    return jax.nn.sigmoid(logits(networks, predictors, own=own))
+
+
 def _adam_step(
+    own: Flattened | None,
     networks: Networks,
     moments: Any,
     predictors: Array,
@@ -129,7 +158,7 @@ def _adam_step(
 ) -> tuple[Networks, Any]:
     def gain(networks: Networks) -> Array:
         squares = sum((layer.weights**2).sum(axis=(1, 2)) for layer in networks)
-        return (gradients * _positions(networks, predictors)).sum() - (penalty * squares).sum()
+        return (gradients * _positions(own, networks, predictors)).sum() - (penalty * squares).sum()
 
     gradient = jax.vmap(optax.projections.projection_l2_ball)(jax.grad(gain)(networks))
     direction, moments = _ADAM.update(gradient, moments)

@@ -132,16 +132,16 @@ class Problem:
         """Compile the backward program on a spare core, where this process runs the tasks."""
         with ThreadPoolExecutor(1) as pool:
             if isinstance(batch := self.batches[0], Batch) and not self.accelerators:
-                shape = self.starts_per_call, batch.groups.shape[1], len(self.context.setup.free)
+                setup = self.context.setup
+                columns = len(setup.free) + setup.model.weights.size
+                shape = self.starts_per_call, batch.groups.shape[1], columns
                 arguments = (
                     np.zeros(shape, self.context.dtype),
                     batch.blocks[0](),
                     self.context.day_of_year,
                 )
                 with _placed(self.context):
-                    series, pullback, _ = jax.eval_shape(
-                        compiled_forward(self.context.setup), *arguments
-                    )
+                    series, pullback, _ = jax.eval_shape(compiled_forward(setup), *arguments)
                 pool.submit(_try_backward, self.context, pullback, series)
             yield
 

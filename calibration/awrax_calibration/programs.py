@@ -78,9 +78,10 @@ def _catchment_series(
         "soil_moisture": _soil_shares(setup),
     }
     outputs = [output for target in setup.targets for output in sources[target]]
-    run, state = simulate(
-        setup.model, of_land, maps, forcing, day_of_year, state=start, outputs=outputs
-    )
+    model, weights = setup.model, positions[0, 0, len(setup.free) :]
+    if weights.size:  # they are being trained, and a call then has one start
+        model = model.with_weights(weights)
+    run, state = simulate(model, of_land, maps, forcing, day_of_year, state=start, outputs=outputs)
     series: Any = {t: sum(share * run[k] for k, share in sources[t].items()) for t in setup.targets}
 
     def over_catchments(values: Array) -> Array:

@@ -15,6 +15,7 @@ from scipy.special import expit
 
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
+from awrax_calibration.weights import Weights, with_weights
 
 STEP_SIZE = 0.15
 _ADAM = optax.scale_by_adam(b1=0.8, b2=0.95)
@@ -30,6 +31,7 @@ class Tuning(NamedTuple):
     best: np.ndarray
     history: np.ndarray
     """`(steps so far, sets)`: the mean softened score, less the regularisation."""
+    weights: Weights | None = None
 
 
 @dataclass
@@ -58,20 +60,30 @@ class Start:
         for step in range(len(tuning.history), steps):
             shifts, positions = tuning.shifts, self.positions(tuning.shifts)
             counted = self.counted(tuning.history)[np.newaxis]
-            (scores,), (gradients,) = problem.mean_gradient(positions[np.newaxis], counted)
-            by_logit = np.nan_to_num(gradients, posinf=0, neginf=0) * positions * (1 - positions)
+            weights, free = tuning.weights, positions.shape[1]
+            columns = with_weights(positions[np.newaxis], weights and weights.values)
+            (scores,), gradients = problem.mean_gradient(columns, counted)
+            by_logit = np.nan_to_num(gradients[0, :, :free], posinf=0, neginf=0)
+            by_logit = by_logit * positions * (1 - positions)
             value, gradient, pace = self.gain(shifts, scores, by_logit)
             gradient = gradient - 2 * self.regularisation[:, np.newaxis] * shifts
             direction, moments = jax.device_get(
                 adam_direction(gradient.astype(np.float32), tuning.moments)
             )
             better = value[:sets] > tuning.history[:, :sets].max(axis=0, initial=-np.inf)
-            size = STEP_SIZE * min(1, 2 - 2 * step / steps) * pace
+            easing = min(1, 2 - 2 * step / steps)
+            size = STEP_SIZE * easing * pace
+            if weights:  # all sets share them, and so are best together
+                means = tuning.history[:, :sets].mean(axis=1)
+                better[:] = value[:sets].mean() > means.max(initial=-np.inf)
+                weights = weights._replace(best=weights.values[0]) if better[0] else weights
+                weights = weights.stepped(gradients[..., free:], easing)
             tuning = Tuning(
                 (shifts + size * direction).astype(np.float32),
                 moments,
                 np.where(better[:, np.newaxis], shifts, tuning.best),
                 np.vstack([tuning.history, value]),
+                weights,
             )
             yield tuning
 

@@ -20,6 +20,8 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from awrax_kernels._dense import is_mark, written_out
+
 # A value is stored once where that saves at least this many repeated operations.
 WORTH_STORING = 8
 
@@ -43,6 +45,7 @@ _SIMPLE |= {
     "optimization_barrier",
 }
 _SIMPLE |= {"slice", "dynamic_slice", "dynamic_update_slice", "pad", "transpose"}
+_IN_NETWORKS = {"name", "concatenate", "stack", "unstack", "split", "logistic"}
 
 Binder = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
 
@@ -105,20 +108,31 @@ def _bind_inline(equation: JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
     return _bind(_with_body(equation, _flattened) if name in _LOOP_BODIES else equation, inputs)
 
 
-def _primitives(equation: JaxprEqn) -> Iterator[str]:
-    yield equation.primitive.name
+def _bind_written_out(equation: JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
+    if equation.primitive.name in _LOOP_BODIES:
+        return _bind(_with_body(equation, partial(_retraced, bind=_bind_written_out)), inputs)
+    result = written_out(equation, inputs)
+    return _bind(equation, inputs) if result is None else [result]
+
+
+def _equations(equation: JaxprEqn) -> Iterator[JaxprEqn]:
+    yield equation
     if equation.primitive.name in _LOOP_BODIES:
         for inner in jax.tree.leaves(equation.params):
             for nested in inner.jaxpr.eqns if isinstance(inner, ClosedJaxpr) else ():
-                yield from _primitives(nested)
+                yield from _equations(nested)
 
 
 def _bind_outside_loop(equation: JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
     if equation.primitive.name not in _LOOP_BODIES:
         return _bind(equation, inputs)
-    if not set(_primitives(equation)) <= _SIMPLE:
+    loop, simple = equation, _SIMPLE
+    if any(map(is_mark, _equations(equation))):
+        loop = _with_body(equation, partial(_retraced, bind=_bind_written_out))
+        loop, simple = _with_body(loop, _flattened), _SIMPLE | _IN_NETWORKS
+    if not {each.primitive.name for each in _equations(loop)} <= simple:
         return _bind(_with_body(equation, partial(_retraced, bind=_bind_outside_loop)), inputs)
-    loop = _with_body(equation, _with_shared_values)
+    loop = _with_body(loop, _with_shared_values)
 
     def call(*args: Any) -> Any:
         # XLA aborts on a small call with an argument that it finds no use for, so each gets one.

@@ -6,10 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from awrax_kernels._numerics import delay, greater
+from awrax_kernels._numerics import delay, greater, lesser
 from awrax_kernels.core.day import Day
 from awrax_kernels.core.model import LandModel, Named
-from awrax_kernels.core.variables import POSITIVE, Parameter, Store, flux
+from awrax_kernels.core.variables import POSITIVE, Parameter, Process, Store, flux
 
 LONGEST_DELAY = 10  # days
 _SLOW, _QUICK = ([f"uh{n}_{day}" for day in range(1, n * LONGEST_DELAY)] for n in (1, 2))
@@ -30,12 +30,19 @@ class GR4J(LandModel):
         Store("production", "mm", "Production store", role="shallow"),
         Store("routing", "mm", "Routing store", role="groundwater"),
         *(
-            Store(name, "mm", f"Flow that is due in {name[4:]} d", role="stream")
+            Store(
+                name, "mm", f"Flow in unit hydrograph {name[2]}, due in {name[4:]} d", role="stream"
+            )
             for name in (*_SLOW, *_QUICK)
         ),
     )
     OUTPUTS = (flux("exchange", "Water gained by groundwater exchange", 1),)
     TARGETS = ("streamflow",)
+    PROCESSES = {  # noqa: RUF012
+        "infiltration": Process("Net rain that enters the production store", ("fill",)),
+        "drainage": Process("Percolation from the production store", ("fill",)),
+        "baseflow": Process("Outflow of the routing store", ("fill",)),
+    }
 
     def prepare(self, values: Named) -> dict[str, Any]:
         def rising(share: Array) -> Array:
@@ -57,22 +64,24 @@ class GR4J(LandModel):
         return {"production": cell["x1"]}
 
     def step(self, cell: dict[str, Any], state: Named, day: Day) -> tuple[Named, Named]:
-        capacity, store = cell["x1"], state["production"]
+        capacity = cell["x1"]
+        store = lesser(state["production"], capacity)  # the rest spills, if x1 has fallen
         net_rain = greater(day.precip - day.pet, 0.0)
         fill, wetting = store / capacity, jnp.tanh(net_rain / capacity)
         drying = jnp.tanh(greater(day.pet - day.precip, 0.0) / capacity)
         soaked = capacity * (1 - fill**2) * wetting / (1 + fill * wetting)
+        soaked = day.revised("infiltration", soaked, lesser(net_rain, capacity - store), fill=fill)
         evaporated = store * (2 - fill) * drying / (1 + (1 - fill) * drying)
-        store = store + soaked - evaporated
-        percolation = _leak(store, 9 / 4 * capacity)
+        spilled, store = state["production"] - store, store + soaked - evaporated
+        percolation = day.revised("drainage", _leak(store, 9 / 4 * capacity), store, fill=fill)
 
-        effective = net_rain - soaked + percolation
+        effective = net_rain - soaked + percolation + spilled
         slow, slow_flow = delay(cell["slow"], [state[k] for k in _SLOW], 0.9 * effective)
         quick, quick_flow = delay(cell["quick"], [state[k] for k in _QUICK], 0.1 * effective)
         level = greater(state["routing"] / cell["x3"], 1e-6)
         exchange, held = cell["x2"] * level**3 * jnp.sqrt(level), state["routing"] + slow_flow
         routing, direct = greater(held + exchange, 0.0), greater(quick_flow + exchange, 0.0)
-        released = _leak(routing, cell["x3"])
+        released = day.revised("baseflow", _leak(routing, cell["x3"]), routing, fill=fill)
         after = dict(zip((*_SLOW, *_QUICK), (*slow, *quick), strict=True))
         return after | {"production": store - percolation, "routing": routing - released}, {
             "qtot": released + direct,

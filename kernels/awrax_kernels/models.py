@@ -7,9 +7,10 @@ from awrax_kernels.awral.physics import PHYSICS
 from awrax_kernels.awral.simulation import awral_for
 from awrax_kernels.core.model import LandModel
 from awrax_kernels.gr4j import GR4J
+from awrax_kernels.sacramento import Sacramento
 
 MODELS: dict[str, LandModel] = {
-    each.name: each for each in (*(Awral(version=k) for k in PHYSICS), GR4J())
+    each.name: each for each in (*(Awral(version=k) for k in PHYSICS), GR4J(), Sacramento())
 }
 
 
@@ -19,7 +20,7 @@ def model_for(
     """From the arguments of `simulate`. Only AWRA-L has options that it needs to be told of."""
     model = MODELS.get(physics, physics) if isinstance(physics, str) else physics
     if isinstance(model, str | Awral):
-        return awral_for(getattr(model, "name", model), options, forcing, lateral)  # type: ignore[arg-type]
+        return awral_for(model if isinstance(model, str) else model.name, options, forcing, lateral)
     if options or lateral:
         raise ValueError(f"{model.name} takes no options, and no grid")
     return model

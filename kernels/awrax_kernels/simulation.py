@@ -1,6 +1,7 @@
 """The differentiable run of any model, over many cells and days."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -20,9 +21,10 @@ from awrax_kernels.core.arguments import (
 )
 from awrax_kernels.core.cells import Prepared, prepare_cells, started, step_cells
 from awrax_kernels.core.model import LandModel, Named
-from awrax_kernels.core.rollout import rollout_cells
+from awrax_kernels.core.rollout import rollout_cells, sharded_like
 from awrax_kernels.core.variables import Variable, table
 from awrax_kernels.lateral.coupling import (
+    LATERAL_PARAMETERS,
     TRANSMISSIVITIES,
     fastest_rates,
     join,
@@ -31,6 +33,7 @@ from awrax_kernels.lateral.coupling import (
 )
 from awrax_kernels.lateral.flow import MOST_STAGES, stages_for
 from awrax_kernels.lateral.grid import Grid
+from awrax_kernels.routing.variables import RIVER_PARAMETERS
 from awrax_kernels.weather.derived import lacking_forcing
 from awrax_kernels.weather.sun import Season, season
 from awrax_kernels.weather.variables import FORCING
@@ -67,14 +70,77 @@ def simulate(
     stages: int | None = None,
 ) -> Simulation:
     """Run any model. The other arguments are those of `awrax_kernels.awral.simulate`."""
+    model, parameters, forcing = with_daily_parameters(model, parameters, forcing)
     inputs = checked(
         model, parameters, landscape, forcing, day_of_year, state, outputs, grid is None
     )
-    layers, counts = Named(), tuple[int, ...]()
-    if grid is not None:
-        layers, counts = _aquifers(model, parameters, landscape, inputs, grid, stages)
-    end, kept = _runner(model, tuple(outputs), counts)(inputs, layers, grid)
+    layers, counts = _aquifers(model, parameters, landscape, inputs, grid, stages)
+    run = _runner(model.with_weights(None), tuple(outputs), counts)
+    end, kept = run(
+        inputs, layers, grid, jnp.asarray(model.weights, inputs.forcing["precip"].dtype)
+    )
     return Simulation(kept, {name: end[name] for name in model.stores})
+
+
+def make_step(
+    model: LandModel,
+    parameters: Values,
+    landscape: Values,
+    forcing: Values,
+    *,
+    state: Values | None,
+    outputs: Sequence[str],
+    grid: Grid | None = None,
+    stages: int | None = None,
+) -> tuple[Callable[[Named, Values], tuple[Named, Named]], Named]:
+    """`step(state, today)` for all cells, and the first state.
+
+    `today` has a day of `forcing`, `day_of_year`, and any parameters that vary in time.
+    """
+    model, parameters, forcing = with_daily_parameters(model, parameters, forcing)
+    model, first = replace(model, varies=True), {k: jnp.asarray(v[:1]) for k, v in forcing.items()}  # type: ignore[index]
+    inputs = checked(model, parameters, landscape, first, jnp.ones(1, int), state, outputs, False)
+    layers, counts = _aquifers(model, parameters, landscape, inputs, grid, stages)
+    day, like = _day(model, outputs, inputs.cells, layers, grid, counts), inputs.cells.latitude.sin
+
+    @tuned_jit
+    def run_day(cells: Prepared, state: Named, *today: Any) -> tuple[Named, Named]:
+        """As a loop of one day, since loops are what is tuned."""
+        state, found = jax.lax.scan(lambda now, _: day(cells, now, *today), state, length=1)
+        return state, {name: each[0] for name, each in found.items()}
+
+    def step(state: Named, today: Values) -> tuple[Named, Named]:
+        given = pick("today", today, [*first, "day_of_year"]) | dict(today)
+        date = season(given.pop("day_of_year"), model.meteorology, like.dtype)
+        _require_daily(model, given, grid is not None)
+        values = {
+            k: jnp.broadcast_to(v, like.shape) for k, v in as_arrays(given, like.dtype).items()
+        }
+        return run_day(inputs.cells, pick("state", state, model.stores), (values, None), date)
+
+    return step, inputs.state
+
+
+def with_daily_parameters(
+    model: LandModel, parameters: Values, forcing: Values
+) -> tuple[LandModel, Values, Values]:
+    """Move parameters that vary in time to the forcing. A cold start takes their first day."""
+    daily: dict[str, Any] = {k: v for k, v in parameters.items() if jnp.ndim(v) == 2}
+    if not daily:
+        return model, parameters, forcing
+    first = {name: values[0] for name, values in daily.items()}
+    return replace(model, varies=True), {**parameters, **first}, {**forcing, **daily}
+
+
+def _require_daily(model: LandModel, names: Collection[str], lateral: bool) -> None:
+    refuse_unknown("forcing", names, [*FORCING, *(model.parameters if model.varies else ())])
+    if fixed := [name for name in names if name in steady_parameters(lateral)]:
+        raise ValueError(f"{fixed[0]} cannot vary in time, since it joins the cells")
+
+
+def steady_parameters(lateral: bool) -> list[str]:
+    """Those that rivers and lateral flow read once, before the first day."""
+    return [*RIVER_PARAMETERS, *LATERAL_PARAMETERS * lateral]
 
 
 def checked(
@@ -88,7 +154,7 @@ def checked(
     own_dates: bool,
 ) -> Inputs:
     """Raise `ValueError` for a wrong name or shape. With `own_dates`, cells' dates may differ."""
-    refuse_unknown("forcing", forcing, FORCING)
+    _require_daily(model, forcing, False)
     _require_in_use("output", outputs, model.OUTPUTS, model.outputs)
     pick("forcing", forcing, lacking_forcing(model.meteorology, forcing))
     dtype = float_type(forcing)
@@ -102,10 +168,14 @@ def checked(
     maps = pick("landscape", landscape, model.maps_read(landscape, forcing, outputs))
     cells, stores = cells_of(model, parameters, maps, shape[1], dtype), {}
     if state is not None:
-        stores = as_arrays(pick("state", {"f_tree": jnp.nan, **state}, model.stores), dtype)
+        optional = ["f_tree", *(store.name for each in model.networks for store in each.stores)]
+        given = {**dict.fromkeys(optional, jnp.nan), **state}
+        stores = as_arrays(pick("state", given, model.stores), dtype)
         require_shapes(stores, (), shape[1:])
     seasons = season(day_of_year, model.meteorology, dtype)
-    return Inputs(cells, _started(model, cells, stores), weather, seasons)
+    start = _started(model.with_weights(None), cells, stores)
+    start = sharded_like(start, (cells, weather, seasons, model.weights))
+    return Inputs(cells, start, weather, seasons)
 
 
 def cells_of(
@@ -118,7 +188,7 @@ def cells_of(
     if model.VECTORS:
         points = values[model.VECTORS[-1]].size
         require_shapes({k: values[k] for k in model.VECTORS}, (points,), (points, count))
-    return _prepare_cells(model, values, count)
+    return _prepare_cells(model.with_weights(None), values, count)
 
 
 _prepare_cells = jax.jit(prepare_cells, static_argnums=(0, 2))
@@ -139,10 +209,13 @@ def _aquifers(
     parameters: Values,
     landscape: Values,
     inputs: Inputs,
-    grid: Grid,
+    grid: Grid | None,
     stages: int | None,
 ) -> tuple[Named, tuple[int, ...]]:
     """The layers that lateral flow reads, and each aquifer's stages."""
+    if grid is None:
+        return {}, ()
+    _require_daily(model, inputs.forcing, True)
     rain, count = inputs.forcing["precip"], len(model.aquifers(inputs.cells.cell).head_per_mm)
     names = [*TRANSMISSIVITIES[:count], *{"fixed_head"} & set(landscape)]
     layers = as_arrays(pick("landscape", landscape, names), rain.dtype)
@@ -159,22 +232,35 @@ def _aquifers(
     return layers, tuple(min(stages_for(rate.max()), MOST_STAGES) for rate in rates)
 
 
+def _day(
+    model: LandModel,
+    outputs: Sequence[str],
+    cells: Prepared,
+    layers: Named,
+    grid: Grid | None,
+    stages: tuple[int, ...],
+) -> Callable[..., tuple[Named, Named]]:
+    """The `day` of `rollout_cells`. Today is the forcing, with the cells' own dates if any."""
+    joined = grid and join(model, cells, layers, grid, whole_map(grid), stages)
+
+    def day(cells: Prepared, before: Named, today: Any, date: Season | None) -> Any:
+        after, found = step_cells(model, cells, before, today[0], date or today[1])
+        if grid and joined:
+            after, found = with_lateral_flow(
+                model, joined, stages, whole_map(grid), before, after, found
+            )
+        return after, {name: found[name] for name in outputs}
+
+    return day
+
+
 @cache
 def _runner(
     model: LandModel, outputs: tuple[str, ...], stages: tuple[int, ...]
 ) -> Callable[..., Any]:
-    def run(inputs: Inputs, layers: Named, grid: Grid | None) -> Any:
+    def run(inputs: Inputs, layers: Named, grid: Grid | None, weights: Array) -> Any:
         cells, start, forcing, seasons = inputs
-        joined = grid and join(model, cells, layers, grid, whole_map(grid), stages)
-
-        def day(cells: Prepared, before: Named, today: Any, date: Season | None) -> Any:
-            after, found = step_cells(model, cells, before, today[0], date or today[1])
-            if grid and joined:
-                after, found = with_lateral_flow(
-                    model, joined, stages, whole_map(grid), before, after, found
-                )
-            return after, {name: found[name] for name in outputs}
-
+        day = _day(model.with_weights(weights), outputs, cells, layers, grid, stages)
         own, shared = (seasons, None) if seasons.intensity.ndim > 1 else (None, seasons)
         return rollout_cells(day, cells, start, (forcing, own), shared, together=bool(grid))
 

@@ -19,6 +19,7 @@ from awrax_kernels.awral.physics import PHYSICS, PROCESSES, physics_named
 from awrax_kernels.backends.fused import advance_fused, compiled_fused
 from awrax_kernels.backends.lane import advance_loop, dates_of, packed
 from awrax_kernels.backends.xla import Blocks, Common, advance
+from awrax_kernels.models import MODELS
 from tests.cases import random_case, reference_case
 
 FUNCTIONS = {
@@ -189,3 +190,19 @@ def test_for_cuda_all_the_days_are_one_launch(gpu, options, dtype):
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert text.count("custom_call @__gpu$xla.gpu.triton") == 1
     assert "stablehlo.while" not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["gr4j", "sacramento"])
+def test_the_gpu_kernel_of_another_model_is_right_when_it_is_interpreted(gpu, name):
+    model, random = MODELS[name], np.random.default_rng(0)
+    forcing = {k: random.exponential(5, (16, 128)).astype("f4") for k in ("precip", "pet")}
+    maps, days = {"latitude": np.zeros(128, "f4")}, np.arange(16, dtype=np.int32)
+    program, shared, fields = packed(model, model.defaults, maps, tuple(forcing), ("qtot",), 16)
+    common = Common(shared, dates_of(program, days + 1, days < 0).astype("f4"), days)
+    blocks = Blocks(np.int32([16]), fields[None], tuple(v[None] for v in forcing.values()))
+    arguments = common, blocks, np.full((1, program.carry_rows, 128), np.nan, "f4")
+    found = jax.jit(partial(advance_fused, program, interpret=True))(*arguments)
+    expected = jax.jit(partial(advance, program))(*arguments)
+    jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-4, atol=1e-4), found, expected)
+    jax.jit(partial(advance_fused, program)).trace(*arguments).lower(lowering_platforms=("cuda",))

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from jax.extend.core import jaxprs_in_params
 
-from awrax_kernels import _rewrite, _tuning, tuned_jit
+from awrax_kernels import _rewrite, _tuning, simulation, tuned_jit
 from awrax_kernels._rewrite import rewrite_for_cpu
 from awrax_kernels.awral import simulate
 from awrax_kernels.awral.physics import PROCESSES
+from awrax_kernels.gr4j import GR4J
 from tests.cases import random_case
 
 RAIN = np.random.default_rng(0).random((50, 32), "float32")
@@ -143,6 +144,30 @@ def test_under_plain_jit_every_loop_of_simulate_is_one_function(gradient, batche
     assert all(loops)
 
 
+@pytest.mark.slow
+@pytest.mark.newest
+@pytest.mark.parametrize("keys", [{"kind": "gru", "width": 3}, {"width": 32, "depth": 2}])
+def test_a_loop_with_a_small_network_is_one_function_with_the_plain_gradient(keys, monkeypatch):
+    random, model = np.random.default_rng(0), GR4J().with_networks({"baseflow": keys})
+    forcing = {k: random.exponential(4, (20, 130)).astype("f4") for k in ("precip", "pet")}
+    weights = random.normal(0, 0.2, model.weights.size).astype("f4")
+
+    def gradient():
+        def flow(weights):
+            inputs = {}, {}, forcing, np.ones(20)
+            return simulation.simulate(model.with_weights(weights), *inputs)[0]["qtot"].std()
+
+        simulation._runner.cache_clear()
+        return jax.jit(jax.grad(flow))
+
+    tuned = gradient()
+    assert ("xla_cpu_small_call" in tuned.lower(weights).as_text()) == (keys["width"] == 3)
+    found = tuned(weights)
+    monkeypatch.setattr(_tuning, "_tuning", lambda: None)
+    np.testing.assert_allclose(found, gradient()(weights), rtol=1e-3, atol=1e-7)
+    simulation._runner.cache_clear()
+
+
 def loops_of(jaxpr, within):
     """For each loop over days, whether it will be compiled whole."""
     for equation in jaxpr.eqns:
@@ -150,7 +175,10 @@ def loops_of(jaxpr, within):
             inner = _rewrite._pruned(_rewrite._flattened(equation.params["jaxpr"])).jaxpr
             yield from loops_of(inner, True)
         elif equation.primitive.name == "scan" and equation.params["length"] == 24:  # a third of 70
-            yield within and set(_rewrite._primitives(equation)) <= _rewrite._SIMPLE
+            yield (
+                within
+                and {k.primitive.name for k in _rewrite._equations(equation)} <= _rewrite._SIMPLE
+            )
         else:
             for inner in jaxprs_in_params(equation.params):
                 yield from loops_of(inner, within)

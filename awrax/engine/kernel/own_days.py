@@ -9,14 +9,16 @@ from awrax.base.periods import Periods
 from awrax.engine.kernel.calls import CallShape, Lanes, advance_lanes
 from awrax.inputs.weather.own_days import Spans, inside
 from awrax_kernels.backends.lane import Program
-from awrax_kernels.weather.variables import FORCING
+from awrax_kernels.core.variables import Variable
 
 _UNUSED = 10.0  # a value that needs no repair
 
 
-def without_other_days(name: str, values: np.ndarray, days: range, spans: Spans) -> np.ndarray:
+def without_other_days(
+    declared: Variable, values: np.ndarray, days: range, spans: Spans
+) -> np.ndarray:
     """`(days, members, cells)`, with a harmless value on the days that a cell is not run."""
-    filler = values.dtype.type(np.clip(_UNUSED, FORCING[name].low, FORCING[name].high))
+    filler = values.dtype.type(np.clip(_UNUSED, declared.low, declared.high))
     return np.where(inside(spans, days)[:, np.newaxis], values, filler)
 
 

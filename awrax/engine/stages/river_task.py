@@ -15,7 +15,7 @@ from awrax.engine.tile_task import Epoch, write_tile
 from awrax.engine.tiles import Tile
 from awrax.inputs.job import Job
 from awrax_kernels._tuning import repeatable_jit
-from awrax_kernels.core.rollout import rollout_into
+from awrax_kernels.core.rollout import on_day, rollout_into
 from awrax_kernels.routing.basin import (
     Basin,
     Boundary,
@@ -24,7 +24,7 @@ from awrax_kernels.routing.basin import (
     route_day,
     water_unaccounted,
 )
-from awrax_kernels.routing.step import DAY
+from awrax_kernels.routing.step import DAY, River
 
 CALL_DAYS = 32
 RECHARGE = "recharge"
@@ -121,6 +121,18 @@ def _route_days(
 ) -> tuple[Array, dict[str, Array]]:
     river = river_of(basin, parameters, steps)
 
+    def run_day(before: Array, day: Array) -> tuple[Array, dict[str, Array]]:
+        after, found = river_day(basin, places, river, before, *on_day((runoff, boundary), day))
+        return after, {name: found[name].astype(runoff.dtype) for name in names}
+
+    return rollout_into(run_day, storage, count, jnp.arange(CALL_DAYS), written)
+
+
+def river_day(
+    basin: Basin, places: Places, river: River, before: Array, runoff: Array, today: Boundary
+) -> tuple[Array, dict[str, Array]]:
+    """The segments' water at the end of a day, and every output of the river."""
+
     def at_places(values: Array) -> Array:
         return jax.ops.segment_sum(values, places.of_segment, len(places.foot))
 
@@ -128,22 +140,17 @@ def _route_days(
         in_cells = jax.ops.segment_sum(volume, basin.home, len(places.cell_area))
         return 1000 * in_cells / places.cell_area
 
-    def outputs(before: Array, day: Array) -> tuple[Array, dict[str, Array]]:
-        today = Boundary(*(each[day] for each in boundary))
-        after, flows = route_day(basin, river, before, runoff[day], today)
-        inflow = local_inflow(basin, runoff[day], today.measured)
-        named = {
-            "discharge": jnp.where(places.foot < 0, jnp.nan, flows.discharge[places.foot]),
-            "gauge_discharge": flows.discharge[places.gauges],
-            "river_storage": at_places(after),
-            "transmission_loss": at_places(flows.lost),
-            "withdrawal": at_places(flows.withdrawn),
-            "balance_error": as_depth(water_unaccounted(basin, inflow, flows, after - before)),
-            RECHARGE: as_depth(DAY * flows.lost),
-        }
-        return after, {name: named[name].astype(runoff.dtype) for name in names}
-
-    return rollout_into(outputs, storage, count, jnp.arange(CALL_DAYS), written)
+    after, flows = route_day(basin, river, before, runoff, today)
+    inflow = local_inflow(basin, runoff, today.measured)
+    return after, {
+        "discharge": jnp.where(places.foot < 0, jnp.nan, flows.discharge[places.foot]),
+        "gauge_discharge": flows.discharge[places.gauges],
+        "river_storage": at_places(after),
+        "transmission_loss": at_places(flows.lost),
+        "withdrawal": at_places(flows.withdrawn),
+        "balance_error": as_depth(water_unaccounted(basin, inflow, flows, after - before)),
+        RECHARGE: as_depth(DAY * flows.lost),
+    }
 
 
 def write_cells(epoch: Epoch, tile: Tile, members: range, *totals: np.ndarray) -> None:

@@ -58,7 +58,7 @@ def with_rivers(job: Job, state: xr.Dataset | None = None) -> Job:
 
 def _outputs(config: Config) -> tuple[str, ...]:
     output, routing = config.settings.output, config.settings.routing
-    names = list(output.variables)
+    names = list(config.outputs)
     if "gauge_discharge" in names and not routing.gauges:
         raise config.error("output.variables", "gauge_discharge needs routing.gauges")
     if routing.runoff:

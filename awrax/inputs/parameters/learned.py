@@ -1,5 +1,6 @@
 """A learned mapping as it is stored, and as it is applied to any cells."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
 from awrax.inputs.parameters.predictors import Predictors
-from awrax_calibration.networks import Layer, Networks, positions_of
+from awrax_calibration.networks import Layer, Networks, own_networks, positions_of
 from awrax_calibration.quantiles import matched
 from awrax_calibration.space import Bounded
+from awrax_kernels.core.networks import Flattened
 
 LEVELS = np.linspace(0, 1, 21)
 _SCALE = np.sqrt(12) * (LEVELS - 0.5)  # ranks, with a mean of 0 and a variance of 1
@@ -21,6 +23,8 @@ class Learned(NamedTuple):
     quantiles: dict[str, np.ndarray]
     free: tuple[Bounded, ...]
     networks: Networks
+    own: Flattened | None = None
+    """The layout of a network of the user's own."""
 
     @classmethod
     def untrained(cls, predictors: Predictors, free: tuple[Bounded, ...]) -> Self:
@@ -50,7 +54,7 @@ class Learned(NamedTuple):
         """Each free parameter, `(cells,)`."""
         ranks = self.ranks(predictors, label)
         with blaming(label, "its mapping is damaged"):
-            positions = positions_of(self.networks, ranks)
+            positions = positions_of(self.networks, ranks, self.own)
             return {
                 each.name: each.within(own)
                 for each, own in zip(self.free, positions.T, strict=True)
@@ -63,11 +67,22 @@ class Learned(NamedTuple):
             "layers": [
                 {k: v.tolist() for k, v in layer._asdict().items()} for layer in self.networks
             ],
+            **({"module": self.own.shapes} if self.own else {}),
         }
 
     @classmethod
-    def from_json(cls, content: Any, label: str) -> Self:
+    def from_json(cls, content: Any, label: str, make: Callable[..., Any] | None = None) -> Self:
+        """`make` gives the network, if it is the user's own."""
+        own = None
         with blaming(label, "its mapping is damaged"):
+            if shapes := list(map(tuple, content.get("module", ()))):
+                sizes = len(content["quantiles"]), len(content["bounds"])
+                own = own_networks(make, *sizes)[0] if make else None
+                if not own or own.shapes != shapes:
+                    raise AwraxError(
+                        f"{label}: was trained with a mapping of your own, whose weights have the "
+                        f"shapes {shapes}; from Python, give the same calibration.mapping"
+                    )
             return cls(
                 {
                     k: np.array(v, float).reshape(len(LEVELS))
@@ -78,4 +93,5 @@ class Learned(NamedTuple):
                     Layer(**{k: np.array(v, float) for k, v in each.items()})
                     for each in content["layers"]
                 ),
+                own,
             )

@@ -22,8 +22,11 @@ Predictors = dict[str, np.ndarray]
 
 def read_predictors(config: Config, land: Landscape) -> Predictors:
     """Every layer but latitude, the relief, and every numeric attribute. Gaps are NaN."""
-    layers = {k: v for k, v in land.maps.items() if k in LANDSCAPE and k != "latitude"}
-    if config.edition > 1:  # edition 1's mappings learned from slope as the kernel took it
+    own = [each.name for each in config.land_model.MAPS]
+    layers = {k: v for k, v in land.maps.items() if k in (*LANDSCAPE, *own) and k != "latitude"}
+    if (
+        config.edition > 1 and "slope" in layers
+    ):  # edition 1's mappings learned from slope as the kernel took it
         layers["slope"] = _percent(land)
     found = {f"landscape.{k}": v for k, v in (layers | {"relief": land.heights[-1]}).items()}
     found |= {f"attributes.{k}": v for k, v in read_attributes(config, land.domain).items()}

@@ -18,17 +18,20 @@ from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.parameters.learned import Learned
+from awrax.inputs.parameters.networks import NETWORKS_KEY, with_stored_networks
 from awrax.inputs.parameters.predictors import read_predictors
 from awrax.inputs.parameters.pretrained.climate import PERIOD_KEY
 from awrax.inputs.parameters.pretrained.options import with_pretrained
 from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import Config
+from awrax.settings.objects import OWN_MAPPING
 from awrax.settings.water_balance import EDITION, PRETRAINED, Model
 from awrax_calibration.knots import Knots
 from awrax_calibration.space import Bounded, shifted
 from awrax_kernels.awral.parameters import PARAMETERS
 from awrax_kernels.awral.physics import PHYSICS
-from awrax_kernels.awral.variables import needs_option
+from awrax_kernels.awral.variables import MAIN_OUTPUTS, needs_option
+from awrax_kernels.core.model import LandModel
 from awrax_kernels.core.variables import Variable, unknown_name
 
 # The Bureau's files still list these, for a soil heat flux that the model has dropped.
@@ -164,6 +167,7 @@ def _values(name: str, value: Any, domain: Domain, label: str) -> np.ndarray:
         return value.values
     if isinstance(value, xr.DataArray) and value.dtype.kind in "fiu":
         array = with_standard_axes(value.to_dataset(name=name))[name]
+        array = array.isel(time=0, drop=True, missing_dims="ignore")  # for a cold start
         return read_cells(domain, array, label, ["member"]).astype(float)
     if getattr(value, "shape", None) == ():
         value = value.item()
@@ -172,13 +176,18 @@ def _values(name: str, value: Any, domain: Domain, label: str) -> np.ndarray:
     return np.array([[float(value)]])
 
 
+def varies_in_time(value: Any) -> bool:
+    is_array = isinstance(value, xr.DataArray)
+    return is_array and with_standard_axes(value.to_dataset(name="_")).sizes.get("time", 0) > 1
+
+
 def stored_fit(config: Config) -> dict[str, Any]:
     """The content of `model.parameters` where `calibrate` wrote it, or else nothing."""
     source = config.settings.model.parameters
     if not isinstance(source, str) or shipped_name(config, source):
         return {}
     location = config.locate(source)
-    return {} if _is_gridded(location) else _as_fit(read_json(_json_path(location)), location)
+    return {} if is_gridded(location) else _as_fit(read_json(_json_path(location)), location)
 
 
 def shipped_name(config: Config, source: Any) -> str:
@@ -209,7 +218,11 @@ def with_any_pretrained(config: Config, given: GivenParameters | None) -> Config
     names = names_in(given) - {""} or names_in(config.settings.model.parameters)
     if len(names) > 1:
         raise config.error("model.parameters", "a list cannot mix pretrained sets with others")
-    if not (name := next(iter(names), "")) or not config.is_awral:
+    if (name := next(iter(names), "")) and config.settings.model.physics not in PHYSICS:
+        raise config.error(
+            "model.physics", f"{name} is for AWRA-L, and not for {config.model}; leave it out"
+        )
+    if not name or not config.is_awral:
         return config
     if name not in PRETRAINED.values():
         raise config.error(
@@ -223,7 +236,20 @@ def with_fitted_edition(config: Config, given: GivenParameters | None = None) ->
     source = config.settings.model.parameters if given is None else given
     sets = source if isinstance(source, list) else [source]
     earliest = min((_edition_of(config, each) for each in sets), default=EDITION)
-    return replace(config, fitted_edition=earliest)
+    return _with_networks(replace(config, fitted_edition=earliest), given)
+
+
+def _with_networks(config: Config, given: GivenParameters | None) -> Config:
+    """Those that were trained with the given parameters, or else with the config's."""
+    for source in given, config.settings.model.parameters:
+        sets = source if isinstance(source, list) else [source]
+        found = [_about(config, each).get(NETWORKS_KEY) for each in sets]
+        if any(each != found[0] for each in found):
+            raise config.error("model.parameters", "the sets of a list must have the same networks")
+        if any(found):
+            label = config.locate(source) if isinstance(source, str) else "parameters"
+            return with_stored_networks(config, found[0], label)
+    return config
 
 
 def fitted_weather(config: Config, given: GivenParameters | None) -> dict[str, str]:
@@ -242,7 +268,7 @@ def _about(config: Config, source: Any) -> Mapping[Any, Any]:
         return getattr(source, "attrs", {})
     if shipped_name(config, source):
         return {}
-    if _is_gridded(location := config.locate(source)):
+    if is_gridded(location := config.locate(source)):
         with open_gridded(location) as dataset:
             return dataset.attrs
     return _as_fit(read_json(_json_path(location)), location)
@@ -267,18 +293,21 @@ def with_fitted_options(config: Config, given: GivenParameters | None = None) ->
     config = with_fitted_edition(config, given)
     stored, chosen = stored_fit(config), config.settings.model.model_fields_set
     options = {key: stored[key] for key in MODEL_OPTIONS if key in stored.keys() - chosen}
-    if is_other := stored.get("physics", "v5") not in PHYSICS:
-        options.pop("physics", None)
+    is_other = stored.get("physics", "v5") not in PHYSICS
+    is_usual = config.settings.output.variables == [*MAIN_OUTPUTS]
+    of_awral = {*config.physics.options} - {*LandModel.OPTIONS} or config.settings.inputs.state
+    if is_other and config.calibrating and (of_awral or not is_usual):
+        options.pop("physics", None)  # it is scored beside AWRA-L, whose keys these are
     if "physics" in stored and "model" not in config.settings.calibration.model_fields_set:
         config = config.with_values("calibration", model=stored["physics"] if is_other else "awral")
     with blaming(config.settings.model.parameters, "has model options that are not valid"):
-        Model(**options)
+        Model(**options | {"physics": "v5"} if is_other else options)
     if stored.get("confined") and "confined" not in config.settings.groundwater.model_fields_set:
         config = config.with_values("groundwater", confined=True)
     return with_any_pretrained(config.with_values("model", **options), given)
 
 
-def _is_gridded(location: str) -> bool:
+def is_gridded(location: str) -> bool:
     return location.lower().endswith(".nc") or is_zarr(location)
 
 
@@ -305,10 +334,10 @@ def _bumps(knots: Mapping[str, Any], domain: Domain, location: str) -> np.ndarra
 def _entries_in_file(
     location: str, config: Config, land: Landscape, base: Parameters
 ) -> Iterable[tuple[Any, Any]]:
-    if _is_gridded(location):
+    if is_gridded(location):
         with open_gridded(location) as dataset:
             require_readable(location, dataset.attrs.get(FORMAT_KEY, 1), PARAMETERS_FORMAT)
-            return dataset.load().items()
+            return [(k, v if varies_in_time(v) else v.load()) for k, v in dataset.items()]
     content = read_json(path := _json_path(location))
     if fit := _as_fit(content, location):
         if (fitted := fit.get("physics", config.model)) != config.model:
@@ -325,7 +354,7 @@ def _entries_in_file(
         )
         entries = fit["parameters"] | dict(fields) | one_set
         if "mapping" in fit:
-            learned = Learned.from_json(fit["mapping"], location)
+            learned = Learned.from_json(fit["mapping"], location, config.objects.get(OWN_MAPPING))
             mapped = learned.fields(read_predictors(config, land), location)
             entries |= {name: _Rows(values[np.newaxis]) for name, values in mapped.items()}
         with blaming(location, "its shifts are damaged"):

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from awrax.settings.config import Config
-from awrax_kernels.awral.physics import physics_named
+from awrax_kernels.awral.physics import NEED_TEMPERATURE, physics_named
 from awrax_kernels.weather.derived import EXTREMES, has_temperature, lacking_forcing
 from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING
 
@@ -18,6 +18,8 @@ def chosen_forcing(config: Config, held: Collection[str]) -> list[str]:
     """
     settings, physics, held = config.settings, config.physics, {*held}
     asked = {"precip", *settings.model.observed, *settings.groundwater.fields}
+    if not config.is_awral:
+        asked |= {*config.land_model.FORCING} - {"pet", "tmean"}
     if "pet" in held and ("pet" in settings.inputs.variables or not {*BASIC_WEATHER} <= held):
         asked.add("pet")
     if "pet" in asked and config.land_model.takes_only_rain_and_pet:
@@ -43,6 +45,7 @@ def other_ways(config: Config, name: str) -> str:
     """To end the refusal of a lacking variable: what else would serve."""
     if name in EXTREMES and config.physics.needs_temperature and not config.pretrained:
         asking = "model.snow" if config.settings.model.snow else "The process seasons"
+        asking = asking if {*NEED_TEMPERATURE} & {*config.physics.options} else "This model"
         return f". {asking} needs a temperature, which may also be given as tmean"
     if name in EXTREMES:
         return ". A mean temperature (tmean) or potential evaporation (pet) would also serve"

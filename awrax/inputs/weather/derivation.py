@@ -33,8 +33,12 @@ def announce_derived(config: Config, forcing: Collection[str], fits: Mapping[str
         log.warning("weather that no file has is estimated: %s", text)
     elif found:
         log.info("derived weather: %s", text)
-    if "pet" in forcing and not (
-        config.calibrating or config.settings.model.parameters or config.pretrained or fits
+    if (
+        "pet" in forcing
+        and config.is_awral
+        and not (
+            config.calibrating or config.settings.model.parameters or config.pretrained or fits
+        )
     ):
         log.warning(
             "pet is used as it is. The published parameters suit Penman's rate, which is well "

@@ -31,6 +31,7 @@ from awrax_calibration.assimilation.water_balance import (
     sizes_of,
 )
 from awrax_kernels._tuning import CPU_BLOCK
+from awrax_kernels.core.model import LandModel
 from awrax_kernels.core.variables import Variable
 
 FILTER_MEMBERS, LEARNING_MEMBERS = 32, 12
@@ -51,12 +52,16 @@ INCREMENTS = {
 }
 SPREAD = "_spread"
 BALANCE = ("precip", "etot", "qtot", "storage")
-OPTIONAL_BALANCE = {
-    "precip_correction": "The model's correction to rain",
-    "deep_loss": "Deep loss",
-    "channel_loss": "Channel loss",
-}
+_LABELS = {"precip_correction": "The model's correction to rain"}
 _STORE_KEYS = dict(zip(StoreErrors._fields, ("s0", "ss", "sd", "lai", "sg", "swe"), strict=True))
+
+
+def other_fluxes(model: LandModel) -> dict[str, str]:
+    """Those that cross a cell's bounds beside rain, evaporation and flow, with their labels."""
+    crossing = (k for k, v in model.outputs.items() if v.balance and "exchanges" not in v.needs)
+    return {
+        k: _LABELS.get(k, k.replace("_", " ").capitalize()) for k in crossing if k not in BALANCE
+    }
 
 
 def is_whole_month(days: range) -> bool:
@@ -84,7 +89,7 @@ class Design:
         self._check_operators()
 
         chosen = job.config.settings.output.variables
-        others = [name for name in OPTIONAL_BALANCE if name in job.model.outputs]
+        others = other_fluxes(job.model)
         names = tuple(dict.fromkeys([*chosen, *BALANCE, *others]))
         self.outputs = {name: job.model.outputs[name] for name in names} | INCREMENTS
         for name in chosen * (self.members > 1):

@@ -106,7 +106,7 @@ def assimilate(
         network = None
         if routed:
             rivers = replace(with_rivers(whole, state), state=job.state, members=1, ensemble=False)
-            network = Network(rivers, loaded.settings.output.variables)
+            network = Network(rivers, loaded.outputs)
         schedule = spinup_schedule(job)  # refuses too little forcing, before observations are read
         scenarios = scenarios_of(job, landscape)
         sets = open_sets(job, observations or {}, operators or {}, network)

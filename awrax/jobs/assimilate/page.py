@@ -8,7 +8,7 @@ import xarray as xr
 
 from awrax.base.progress import counted
 from awrax.inputs.grids.domain import bounding_slices
-from awrax.jobs.assimilate.design import OPTIONAL_BALANCE, Design
+from awrax.jobs.assimilate.design import Design, other_fluxes
 from awrax.jobs.assimilate.forecasts.page import label_dates
 from awrax.jobs.assimilate.observations import ObservationSet
 from awrax.jobs.assimilate.statistics import BINS, Sums, scores
@@ -54,7 +54,7 @@ def assimilation_sections(
     return [
         Section("Outcome", text, None, table, summary["warnings"]),
         *each_set,
-        _increments(analysis.isel(land), len(dates)),
+        _increments(analysis.isel(land), len(dates), other_fluxes(design.job.model)),
     ]
 
 
@@ -106,8 +106,8 @@ def _observations(each: ObservationSet, sums: Sums, dates: np.ndarray) -> Sectio
     return Section(each.name + " (withheld)" * each.settings.withheld, text, figure)
 
 
-def _increments(analysis: xr.Dataset, days: int) -> Section:
-    others = [name for name in OPTIONAL_BALANCE if name in analysis]
+def _increments(analysis: xr.Dataset, days: int, labels: dict[str, str]) -> Section:
+    others = [name for name in labels if name in analysis]
     terms = analysis[["precip", "etot", "qtot", *_INCREMENTS, *others]]
     space = [dim for dim in terms.dims if dim != "time"]
     yearly, means = dask.compute(
@@ -138,7 +138,7 @@ def _increments(analysis: xr.Dataset, days: int) -> Section:
         "Added to the stores": mean["increment"],
         "Evapotranspiration": mean["etot"],
         "Streamflow": mean["qtot"],
-    } | {OPTIONAL_BALANCE[name]: mean[name] for name in others}
+    } | {labels[name]: mean[name] for name in others}
     text = "Assimilation adds and removes water. The table is the mean over cells, in mm a year."
     return Section(
         "Increments in the water balance",

@@ -1,5 +1,6 @@
 """Store a fit's parameters so that `run` and `evaluate` can use them."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from awrax.gauges.problems import cell_sets
 from awrax.gauges.study import Study
 from awrax.inputs.job import Job
 from awrax.inputs.parameters.learned import Learned
+from awrax.inputs.parameters.networks import NETWORKS_KEY
 from awrax.inputs.parameters.sets import FIELDS_FILE, FIELDS_TITLE, MODEL_OPTIONS
 from awrax.inputs.recipes import scale_in_pref
 from awrax.inputs.weather.derivation import derived_attrs
@@ -46,6 +48,8 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
         **scale_in_pref(job.config, job.domain),
         "parameters": uniform,
     }
+    if NETWORKS_KEY in fit.attrs:
+        content[NETWORKS_KEY] = json.loads(fit.attrs[NETWORKS_KEY])
     if learned:
         content["mapping"] = learned.to_json()
     elif "shift" in fit and settings.calibration.sets == "global":
@@ -65,7 +69,9 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
             fields[name][owner.index] = fitted[name].to_numpy()[owner]
     files: dict[str, Any] = {"parameters.json": content}
     if fields:
-        files[FIELDS_FILE] = _fields_dataset(job, fields)
+        files[FIELDS_FILE] = _fields_dataset(job, fields).assign_attrs(
+            {key: value for key, value in fit.attrs.items() if key == NETWORKS_KEY}
+        )
         content["has_fields"] = True
     if "samples" in fit:
         files["ensemble.json"] = content | {"members": fit["samples"].to_pandas().to_dict("list")}

@@ -12,14 +12,15 @@ from awrax.gauges.held_out import period_lines, period_medians, scored_periods, 
 from awrax.gauges.problems import open_problem
 from awrax.gauges.results import medians, poor_scores, scores_frame, scores_line
 from awrax.gauges.study import Given, Study, open_study
+from awrax.inputs.parameters.free import free_parameters
 from awrax.inputs.parameters.learned import Learned
+from awrax.inputs.parameters.networks import networks_attrs
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
 from awrax.inputs.weather.derivation import derived_attrs
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.calibrate.fit import (
     Checkpoints,
     describe_fit,
-    free_parameters,
     run_search,
     search_identity,
     with_uncertainty,
@@ -74,7 +75,8 @@ def calibrate(
     settings = loaded.settings.calibration
     model = loaded.land_model
     for option in (each for each in loaded.physics.options if each not in model.options):
-        raise loaded.error("calibration.model", f"{model.name} cannot use {option}")
+        key = "model.physics" if settings.model == "awral" else "calibration.model"
+        raise loaded.error(key, f"{model.name} cannot use {option}")
     possible = model.TARGETS if score or settings.score == "f" else ("streamflow",)
     targets = ["streamflow", *(settings.targets or possible)]
     observations = {"streamflow": streamflow, "et": et, "soil_moisture": soil_moisture}
@@ -84,6 +86,11 @@ def calibrate(
         free_parameters(loaded)  # refuses bad bounds before the inputs are read
         whole = open_study(loaded, given, set(targets) & set(possible))
         study, free = whole.fitted, free_parameters(whole.job.config)
+        if daily := [name for name in study.job.forcing if name in model.parameters]:
+            raise loaded.error(
+                "model.parameters",
+                f"{daily[0]} varies in time, which a fit cannot store; use awrax.open_model",
+            )
         study.warnings[:0] = folder.warnings
         if unmet := [name for name in settings.targets if name not in study.observed]:
             raise loaded.error(
@@ -93,7 +100,8 @@ def calibrate(
         groups = study.groups(settings.sets)
         trainer, learned = MappingTrainer(study, free) if settings.mapping != "none" else None, None
         kind = LocalTuner if settings.local_km else Tuner
-        tuner = kind(study, groups, free) if loaded.pretrained else None
+        is_tuned = loaded.pretrained or (model.networks and not trainer)
+        tuner = kind(study, groups, free) if is_tuned else None
         chosen, by_cell = settings.score, trainer or tuner
         if by_cell and len(study.observed) == 1 and "score" not in settings.model_fields_set:
             chosen = "nse"
@@ -113,8 +121,7 @@ def calibrate(
             with open_problem(study, *posed) as problem:
                 checkpoints.require_same_inputs(study)
                 if trainer:
-                    learned, fit = trainer.learn(problem, checkpoints, progress)
-                    position = trainer.positions(learned)
+                    learned, position, fit = trainer.learn(problem, checkpoints, progress)
                 elif tuner:
                     position, fit = tuner.learn(problem, checkpoints, progress)
                 else:
@@ -140,6 +147,9 @@ def calibrate(
         fit["parameters"].attrs |= derived_attrs(loaded, study.job.forcing)
         fit["parameters"].attrs |= pretrained_attrs(study.job)
         fit.attrs |= input_titles(study.job) | pretrained_attrs(study.job)
+        trained = networks_attrs(study.job.model.with_weights(position[0, len(free) :]))
+        for each in fit, fit["parameters"]:
+            each.attrs |= trained
         if folder.path:
             _store(folder, whole, fit, learned)
     for line in [

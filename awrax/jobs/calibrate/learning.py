@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
-from awrax.base.errors import AwraxError
+from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log, progress
 from awrax.gauges.problems import cell_sets, cell_weights
 from awrax.gauges.results import scored_series
@@ -17,13 +17,15 @@ from awrax.inputs.parameters.predictors import read_predictors
 from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints, with_parameters
 from awrax.settings.config import Config
 from awrax.settings.effects import pinned
+from awrax.settings.objects import OWN_MAPPING
 from awrax.store.identity import computed
 from awrax_calibration.mapping import Training, TrainingPlan, skill, train, untrained
-from awrax_calibration.networks import positions_of
+from awrax_calibration.networks import own_networks, positions_of
 from awrax_calibration.objectives import softened
 from awrax_calibration.pretrained import FIRST_PROCESSES
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
+from awrax_calibration.weights import with_weights
 from awrax_kernels.core.variables import unknown_name
 
 
@@ -69,21 +71,28 @@ class MappingTrainer:
         settings = self._settings
         self._fold = order[family] % settings.folds
         self._ranks = self._learned.ranks(predictors, config.label)
+        if make := config.objects.get(OWN_MAPPING):
+            with blaming(f"{config.label}: {OWN_MAPPING}", "cannot be used"):
+                own = own_networks(make, self._ranks.shape[1], len(free))[0]
+            self._learned = self._learned._replace(own=own)
         self._plan = TrainingPlan(
             self._ranks, len(free), self._fold, settings.penalties,
             settings.mapping == "neural", settings.mapping_steps, settings.seed,
+            study.job.model.weights, make,
         )  # fmt: skip
 
     @property
     def identity(self) -> dict[str, Any]:
         """What must not change for a training to be resumed."""
         settings = pinned(self._study.job.config.settings, "mapping")
+        if own := self._learned.own:
+            settings[OWN_MAPPING] = list(map(list, own.shapes))
         return settings | computed("the predictors", self._ranks)
 
     def learn(
         self, problem: Problem, checkpoints: Checkpoints, shown: bool
-    ) -> tuple[Learned, xr.Dataset]:
-        """Begin or continue the training. Return the mapping, and the fit."""
+    ) -> tuple[Learned, np.ndarray, xr.Dataset]:
+        """Begin or continue the training. Return the mapping, the cells' positions, and the fit."""
         plan, problem = self._plan, problem.by_cell()
         log.info(
             "Learning a %s mapping from %d predictors", self._settings.mapping, self._ranks.shape[1]
@@ -96,22 +105,22 @@ class MappingTrainer:
                 report(done, f"held-out median {np.median(training.held_out[training.choice]):.3f}")
                 checkpoints.offer_tree(training, done == plan.steps)
         learned = self._learned._replace(networks=jax.tree.map(np.float64, training.best))
-        fit = self._describe(problem, learned, training)
+        positions = positions_of(learned.networks, self._ranks, learned.own)
+        columns = with_weights(positions, training.weights and training.weights.best)
+        fit = self._describe(problem, learned, training, columns)
         if not np.isfinite(fit["objective"]):
             raise AwraxError(NEVER_FINITE)
-        return learned, fit
+        return learned, columns, fit
 
-    def positions(self, learned: Learned) -> np.ndarray:
-        """`(cells, free)`, for a problem that is `by_cell`."""
-        return positions_of(learned.networks, self._ranks)
-
-    def _describe(self, problem: Problem, learned: Learned, training: Training) -> xr.Dataset:
-        positions, free = self.positions(learned), learned.free
+    def _describe(
+        self, problem: Problem, learned: Learned, training: Training, columns: np.ndarray
+    ) -> xr.Dataset:
+        positions, free = columns[:, : len(learned.free)], learned.free
         step, penalty = training.choice
-        fit = scored_series(self._study, problem.series(positions))
+        fit = scored_series(self._study, problem.series(columns))
         fit = with_parameters(fit, free, "catchment", positions, problem.weights)
         fit = fit.assign_coords(predictor=list(learned.quantiles), penalty=self._settings.penalties)
-        fit["score"] = "catchment", problem.scores(positions[np.newaxis])[0]
+        fit["score"] = "catchment", problem.scores(columns[np.newaxis])[0]
         fit["fold"] = "catchment", self._fold
         fit["held_out_score"] = "catchment", training.held_out[step, penalty]
         fit["objective"] = softened(fit["score"].values).mean()
@@ -122,7 +131,7 @@ class MappingTrainer:
         def moved_without(column: int) -> np.ndarray:
             blind = np.where(np.arange(self._ranks.shape[1]) == column, 0, self._ranks)
             return np.asarray(
-                np.abs(positions_of(learned.networks, blind) - positions).mean(axis=0)
+                np.abs(positions_of(learned.networks, blind, learned.own) - positions).mean(axis=0)
             )
 
         fit["influence"] = (

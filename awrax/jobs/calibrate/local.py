@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from awrax.gauges.problems import cell_sets
@@ -13,6 +12,7 @@ from awrax_calibration.knots import MOST_KNOTS, Knots
 from awrax_calibration.local import LocalStart
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded
+from awrax_calibration.tuning import Tuning
 
 KEY = "calibration.local_km"
 
@@ -36,10 +36,10 @@ class LocalTuner(Tuner):
             raise job.config.error(KEY, f"gives the region over {MOST_KNOTS:,} knots; raise it")
         self._start = LocalStart.of(self._start, self._knots.bumps(latitude, longitude))
 
-    def _describe(self, problem: Problem, shifts: np.ndarray) -> xr.Dataset:
+    def _describe(self, problem: Problem, tuning: Tuning) -> xr.Dataset:
         knots = {f"knot_{axis}": ("knot", getattr(self._knots, axis)) for axis in GRID}
-        fit = super()._describe(problem, shifts).assign_coords(knots)
-        return fit.assign(local_shift=(("knot", "parameter"), shifts[1:].astype(float)))
+        fit = super()._describe(problem, tuning).assign_coords(knots)
+        return fit.assign(local_shift=(("knot", "parameter"), tuning.best[1:].astype(float)))
 
 
 def with_local_shifts(content: dict[str, Any], fit: xr.Dataset, km: float) -> None:

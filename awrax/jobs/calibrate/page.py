@@ -46,6 +46,8 @@ def _outcome(fit: xr.Dataset) -> list[Section]:
     over = f", as a mean over {fit.sizes['set']} sets" if fit["objective"].size > 1 else ""
     tuned = fit.attrs.get("pretrained")
     model = f"The set {tuned}, fine-tuned" if tuned else f"Physics {fit.attrs['physics']}, fitted"
+    if networks := json.loads(fit.attrs.get("networks", "{}")):
+        model += f" with networks for {', '.join(networks)},"
     text = (
         f"{model} to {counted(fit.sizes['catchment'], 'catchment')} "
         f"from {first} to {last}. The objective is {float(fit['objective'].mean()):.4f}{over}. "

@@ -1,4 +1,4 @@
-"""Fine-tune a pretrained set on a study's gauges, and gather what is known about the result."""
+"""Fine-tune a pretrained set or a hybrid on a study's gauges, and describe the result."""
 
 from typing import Any
 
@@ -17,7 +17,8 @@ from awrax.settings.effects import pinned
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded, logit_of
-from awrax_calibration.tuning import Start
+from awrax_calibration.tuning import Start, Tuning
+from awrax_calibration.weights import Weights, with_weights
 
 # The score that a shift of 1 must gain with ten years of flow at one gauge. More flow weakens it.
 USUAL_REGULARISATION, USUAL_DAYS = 0.004, 3652
@@ -26,7 +27,7 @@ USUAL_REGULARISATION, USUAL_DAYS = 0.004, 3652
 def starting_from_pretrained(config: Config) -> Config:
     """With `calibration.start_from` as the model's parameters. A table of values there stays."""
     model, start = config.settings.model, config.settings.calibration.start_from
-    if not start or not config.is_awral:
+    if not start or (not config.is_awral and config.model != model.physics):
         return config
     if isinstance(model.parameters, dict):
         return config.with_values(
@@ -49,6 +50,10 @@ def require_tunable(config: Config) -> None:
     for key in (key for key, value in asked.items() if value and config.pretrained):
         raise config.error(
             key, f"cannot be combined with fine-tuning {config.pretrained}; leave one out"
+        )
+    if settings.calibration.samples and settings.model.networks:
+        raise config.error(
+            "calibration.samples", "cannot be combined with model.networks; leave one out"
         )
 
 
@@ -86,7 +91,8 @@ class Tuner:
         """Begin or continue the tuning. Return the cells' positions, and the fit."""
         problem, steps = problem.by_cell(), self._settings.steps
         start, sets = self._start, len(set(self._groups))
-        tuning = checkpoints.resumed(start.untuned())
+        first = Weights.of(self._study.job.model.weights)
+        tuning = checkpoints.resumed(start.untuned()._replace(weights=first))
         with progress("Fine-tuning", steps, shown) as report, problem.compiling_gradient():
             report(len(tuning.history), "compiling")
             for tuning in start.tune(problem, tuning, steps):  # noqa: B020
@@ -95,18 +101,25 @@ class Tuner:
                 checkpoints.offer_tree(tuning, done == steps)
         if not np.isfinite(tuning.history[:, :sets].max(axis=0)).all():
             raise AwraxError(NEVER_FINITE)
-        fit = self._describe(problem, tuning.best)
+        fit = self._describe(problem, tuning)
         fit["shift"] = ("set", "parameter"), tuning.best[:sets].astype(float)
         fit["history"] = ("step", "set"), tuning.history[:, :sets]
-        return start.positions(tuning.best), fit
+        return with_weights(
+            start.positions(tuning.best), tuning.weights and tuning.weights.best
+        ), fit
 
-    def _describe(self, problem: Problem, shifts: np.ndarray) -> xr.Dataset:
-        free, (positions, before) = self._free, map(self._start.positions, (shifts, 0 * shifts))
-        fit = scored_series(self._study, problem.series(positions))
+    def _describe(self, problem: Problem, tuning: Tuning) -> xr.Dataset:
+        positions, before = map(self._start.positions, (tuning.best, 0 * tuning.best))
+        free, weights = self._free, tuning.weights
+        columns = {
+            "score": with_weights(positions, weights and weights.best),
+            "first_score": with_weights(before, weights and weights.first),
+        }
+        fit = scored_series(self._study, problem.series(columns["score"]))
         fit = with_parameters(fit, free, "catchment", positions, problem.weights)
         fit.coords["set"] = list(dict.fromkeys(self._groups))
         fit["first_position"] = ("catchment", "parameter"), problem.weights.T @ before
-        for name, each in ("score", positions), ("first_score", before):
+        for name, each in columns.items():
             fit[name] = "catchment", problem.scores(each[np.newaxis])[0]
         fit["parameter_set"] = "catchment", self._groups
         sets = self._start.catchment_set

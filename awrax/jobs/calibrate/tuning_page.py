@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from awrax.jobs.calibrate.values import start_label
 from awrax.pages.page import Section, literal, new_figure
 
 MOST_MOVED = 20
@@ -20,14 +21,19 @@ def tuning_section(fit: xr.Dataset) -> Section:
         xlabel="Step", ylabel=literal(f"Score ({fit.attrs['score']}), less the regularisation")
     )
     where.hlines(names, 0, 1, color="#c9ced3", linewidth=3)
-    for name, label, fill in ("first_position", "Pretrained", "white"), ("position", "Tuned", "C0"):
+    for name, label, fill in (
+        ("first_position", start_label(fit), "white"),
+        ("position", "Tuned", "C0"),
+    ):
         middle = shown[name].median("catchment").values
         where.plot(middle, names, "o", color="C0", markerfacecolor=fill, label=label)
     where.set_xticks([0, 1], ["Lower bound", "Upper bound"])
     where.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     before, after = (float(fit[name].median()) for name in ("first_score", "score"))
+    shipped = fit.attrs.get("pretrained")
+    start = f"with {shipped} as it is shipped" if shipped else "at first"
     text = (
-        f"The median score is {before:.3f} with {fit.attrs['pretrained']} as it is shipped, and "
+        f"The median score is {before:.3f} {start}, and "
         f"{after:.3f} after tuning. Left: a line for each set of shifts. Right: the parameters "
         "that moved most, as medians over the catchments."
     )

@@ -14,6 +14,11 @@ MOST_MOVED = 12  # of a fine-tuning's parameters, in the log
 NOTABLE_SCALE = 0.05
 
 
+def start_label(fit: xr.Dataset) -> str:
+    """For the values that a fine-tuning began from."""
+    return "Pretrained" if "pretrained" in fit.attrs else "Initial"
+
+
 def value_table(fit: xr.Dataset, model: LandModel) -> pd.DataFrame:
     """Text, with a row for each free parameter. In a fine-tuning, those that moved most lead."""
     if "first_position" in fit:
@@ -29,7 +34,7 @@ def value_table(fit: xr.Dataset, model: LandModel) -> pd.DataFrame:
             row["Range"] = f"{values.min():.4g} to {values.max():.4g}"
         if "first_position" in fit:
             first = Bounded(name, *bounds).within(own["first_position"].values)
-            row["Pretrained"] = f"{np.median(first):.4g}"
+            row[start_label(fit)] = f"{np.median(first):.4g}"
         row |= {"Bounds": "{:.4g} to {:.4g}".format(*bounds), "Meaning": declared.description}
         rows.append(row)
     return pd.DataFrame(rows)
@@ -37,12 +42,13 @@ def value_table(fit: xr.Dataset, model: LandModel) -> pd.DataFrame:
 
 def value_lines(fit: xr.Dataset, model: LandModel) -> list[str]:
     table = value_table(fit, model)
-    shown = table.head(MOST_MOVED) if "Pretrained" in table else table
+    start = start_label(fit)
+    shown = table.head(MOST_MOVED) if start in table else table
     heading = "Fitted values" + ", as medians" * ("Range" in table)
     heading += f" (the {len(shown)} of {len(table)} that moved most)" * (len(shown) < len(table))
     lines = [f"{heading}:"]
     for row in shown.to_dict("records"):
-        notes = [row.get("Range"), row.get("Pretrained") and f"pretrained {row['Pretrained']}"]
+        notes = [row.get("Range"), row.get(start) and f"{start.lower()} {row[start]}"]
         value = f"{row['Parameter']} = {row['Value']} {row['Unit']}".rstrip()
         lines.append(f"  {value}" + f" ({'; '.join(filter(None, notes))})" * any(notes))
     return lines
@@ -78,7 +84,7 @@ def water_of(fit: xr.Dataset, job: Job) -> Water:
             f"the fit removes water that no gauge sees: {deep:.0%} of baseflow as deep_loss, and "
             f"up to {channel:.2g} mm/d as channel_loss"
         )
-    if exchange := middle.get("x2"):
+    if "exchange" in job.model.outputs and (exchange := middle.get("x2")):
         water.notes.append(
             f"the fit {'adds' if exchange > 0 else 'removes'} water by groundwater exchange "
             f"(x2 = {exchange:.3g} mm/d)"

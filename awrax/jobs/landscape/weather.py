@@ -30,7 +30,7 @@ _KEPT_SECTIONS = ("model", "inputs", "period", "compute")
 
 def open_forcing(config: Config, given: GivenForcing | None) -> Found:
     """With its wind, even where the physics would not read that."""
-    if config.settings.model.physics == "v5":
+    if config.physics.name == "v5":
         config = config.with_values("model", physics="report")
     return find_forcing(config.with_values("groundwater", fields=[]), given)
 

@@ -13,7 +13,6 @@ from awrax.inputs.job import Job
 from awrax.inputs.weather.checks.looks import read_sample
 from awrax.inputs.weather.checks.samples import sample_cells
 from awrax.inputs.weather.forcing import Source, overlap
-from awrax_kernels.weather.variables import FORCING
 
 LEAST_APART = 28  # days between looks in a run, or a folder of daily files would be read twice
 
@@ -43,10 +42,11 @@ def check_first_days(
 
 def _check(job: Job, name: str, source: Source, days: range) -> None:
     domain = job.domain.keep(sample_cells(source, job.domain))
+    declared = job.declared_forcing[name]
     values = read_sample(name, source, domain, days).astype(job.dtype)
-    values = np.where(np.isnan(values), FORCING[name].low, values)  # a gap is not a wrong file
+    values = np.where(np.isnan(values), declared.low, values)  # a gap is not a wrong file
     piece = Piece(
         name, source.label, days, np.arange(domain.size), values,
         source.sampling, source.calendar, source.conversion,
     )  # fmt: skip
-    checked(name, values, days, [piece], domain, {}, Counter(), job.calendar)
+    checked(declared, values, days, [piece], domain, {}, Counter(), job.calendar)

@@ -12,7 +12,6 @@ from awrax.inputs.parameters.pretrained.fields import mapped
 from awrax.inputs.parameters.pretrained.survey import with_soil
 from awrax.inputs.parameters.sets import GivenParameters, read_parameters
 from awrax_calibration.pretrained import REFERENCE, TREES
-from awrax_kernels.routing.variables import RIVER_PARAMETERS
 
 STEP = 0.005  # of the value; the parameters are rounded to single precision
 STEP_AT_ZERO = 1e-3
@@ -38,7 +37,7 @@ def effects_of(job: Job, given: GivenParameters | None, name: str) -> dict[Input
         above, below = (_inputs(job, given, name, values + each) for each in (step, -step))
     for key in above:
         change = (above[key] - below[key]).ravel()
-        if change.any() and key[1] not in RIVER_PARAMETERS:
+        if change.any():
             effects[key] = change / (2 * step)
     if (unknown := np.isnan(values)).any():
         log.warning(

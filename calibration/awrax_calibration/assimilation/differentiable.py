@@ -1,7 +1,7 @@
 """The public assimilation cycle: arrays in, forecasts out, under `jit` and `grad`."""
 
-from collections.abc import Callable, Collection
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ from awrax_calibration.assimilation.water_balance import (
 from awrax_kernels.core.arguments import Values, as_arrays, require_shapes
 from awrax_kernels.core.model import LandModel
 from awrax_kernels.models import model_for
-from awrax_kernels.simulation import checked
+from awrax_kernels.simulation import checked, with_daily_parameters
 
 Stores = dict[str, Array]
 RELAXATION, LAYER_CORRELATION = 0.2, 0.5
@@ -56,6 +56,7 @@ def forecast_cycle(
     state: Values | None = None,
     physics: str | LandModel = "v5",
     options: Collection[str] = (),
+    networks: Mapping[str, Any] | None = None,
 ) -> Cycle:
     """Assimilate each cell's flow day by day, and issue a forecast from every analysis.
 
@@ -75,7 +76,8 @@ def forecast_cycle(
     """
     if horizon < 1 or members < 2:
         raise ValueError(f"{horizon=} and {members=}; expected at least 1 and 2")
-    model = model_for(physics, options, forcing, False)
+    model = model_for(physics, options, forcing, False).with_networks(networks or {})
+    model, parameters, forcing = with_daily_parameters(model, parameters, forcing)
     cells, stores, *today = checked(
         model, parameters, landscape, forcing, day_of_year, state, (), False
     )

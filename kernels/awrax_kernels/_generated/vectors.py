@@ -22,7 +22,7 @@ _ON_INTEGERS = {name: name for name in ("add", "sub", "and", "or")}
 _ON_INTEGERS |= {"shift_left": "shl", "shift_right_arithmetic": "ashr", "eq": "icmp eq"}
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "max": "maximum", "min": "minimum"}
 _CONVERSIONS = {"bf": "uitofp", "if": "sitofp", "ii": "trunc"}
-_UNCHANGED = {"copy", "stop_gradient", "optimization_barrier"}
+_UNCHANGED = {"copy", "stop_gradient", "optimization_barrier", "name"}
 
 
 class Vectors:
@@ -63,6 +63,13 @@ class Vectors:
             return args
         if name in ("jit", "custom_jvp_call"):
             return self.call(params.get("jaxpr") or params["call_jaxpr"], args)
+        if name == "scan" and _has_only_a_carry(equation):
+            fixed = len(args) - len(equation.outvars)
+            for _ in range(params["length"]):
+                args[fixed:] = self.call(params["jaxpr"], args)
+            return args[fixed:]
+        if not args:
+            raise NotImplementedError(name)
         given: Any = equation.invars[-1].aval
         made: Any = equation.outvars[0].aval
         if name in ("squeeze", "reshape"):
@@ -73,12 +80,29 @@ class Vectors:
         if name == "slice":
             limits = params["start_indices"], params["limit_indices"]
             return [args[0][tuple(map(slice, *limits, params["strides"] or [1] * made.ndim))]]
+        if name in ("concatenate", "stack"):
+            return [getattr(np, name)(args, params.get("dimension", params.get("axis")))]
+        if name == "split":
+            return np.split(args[0], np.cumsum(params["sizes"])[:-1], params["axis"])
+        if name == "transpose":
+            return [args[0].transpose(params["permutation"])]
+        if name == "dot_general" and not any(params["dimension_numbers"][1]):
+            return [self._product(args[0], args[1], params["dimension_numbers"][0], made.dtype)]
         if name == "reduce_sum":
             add = np.frompyfunc(self._operation("add", given.dtype, made.dtype), 2, 1)
             return [reduce(add.reduce, sorted(params["axes"], reverse=True), args[0])]
         if name == "integer_pow":
             return [np.frompyfunc(lambda x: self._power(x, params["y"], made.dtype), 1, 1)(*args)]
         return [np.frompyfunc(self._operation(name, given.dtype, made.dtype), len(args), 1)(*args)]
+
+    def _product(self, left: np.ndarray, right: np.ndarray, axes: Any, dtype: np.dtype) -> Any:
+        """`np.tensordot`."""
+        add, times = (np.frompyfunc(self._operation(k, dtype, dtype), 2, 1) for k in ("add", "mul"))
+        left, right = (
+            np.moveaxis(each, own, range(len(own))).reshape(-1, *np.delete(each.shape, own))
+            for each, own in zip((left, right), axes, strict=True)
+        )
+        return reduce(add, map(times.outer, left, right))
 
     def _power(self, base: str, exponent: int, dtype: np.dtype) -> str:
         if exponent < 1:
@@ -112,6 +136,13 @@ class Vectors:
             if conversion := (_CONVERSIONS | floats).get(given.kind + made.kind):
                 return lambda x: self.add(f"{conversion} {own} {x} to {new}")
         raise NotImplementedError(f"{name} of {given}")
+
+
+def _has_only_a_carry(scan: JaxprEqn) -> bool:
+    """Whether it neither takes nor gives a series, which would have one more axis than its body."""
+    outside, body = (*scan.invars, *scan.outvars), scan.params["jaxpr"]
+    pairs: Any = zip(outside, (*body.in_avals, *body.out_avals), strict=True)
+    return all(whole.aval.shape == part.shape for whole, part in pairs)
 
 
 @cache

@@ -1,5 +1,6 @@
 """One cell's aquifers and its hypsometric curve (equations 31-34, 36-38)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -100,10 +101,11 @@ def update_aquifer(
     evaporation: Array,
     transpiration: Array,
     physics: Physics,
+    revised: Callable[[Array, Array], Array] = lambda flux, _: flux,
 ) -> AquiferDay:
     """Add recharge, then take baseflow, evaporation and transpiration, in that order."""
     store = store + recharge
-    baseflow = greater(store, 0.0) * aquifer.baseflow_fraction
+    baseflow = revised((held := greater(store, 0.0)) * aquifer.baseflow_fraction, held)
     store = store - baseflow
     if not physics.groundwater_overdraft or "no_overdraft" in physics.options:
         available = greater(store, 0.0)

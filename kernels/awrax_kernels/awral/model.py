@@ -9,6 +9,7 @@ import jax.numpy as jnp
 
 from awrax_kernels.awral import bounds, soil, variables
 from awrax_kernels.awral.cell import Cell, make_cell
+from awrax_kernels.awral.hybrid import REVISABLE
 from awrax_kernels.awral.parameters import PARAMETERS, defaults_in_use
 from awrax_kernels.awral.physics import OPTIONS, Physics, physics_named
 from awrax_kernels.awral.state import cell_mean, tree_fraction_of
@@ -30,6 +31,7 @@ class Awral(LandModel):
     FORCING = tuple(FORCING)
     TARGETS = ("streamflow", "et", "soil_moisture")
     SOIL = {"s0": soil.TOP_DEPTH, "ss": soil.SHALLOW_DEPTH, "sd": soil.DEEP_DEPTH}  # noqa: RUF012
+    PROCESSES = REVISABLE
     MAIN_OUTPUTS = variables.MAIN_OUTPUTS
     OPTIONS = tuple(OPTIONS)
     VECTORS = ("height", "hypsometric_percentile")
@@ -46,7 +48,10 @@ class Awral(LandModel):
 
     @cached_property
     def meteorology(self) -> Physics:
-        return physics_named(self.version, self.options)
+        physics = physics_named(self.version, self.options)
+        return (
+            replace(physics, needs_temperature=True) if self.networks_need_temperature else physics
+        )
 
     def prepare(self, values: Named) -> Cell:
         return make_cell(values, values, self.meteorology)

@@ -1,6 +1,7 @@
 """`simulate`: AWRA-L's differentiable run, over many cells and days."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -31,6 +32,7 @@ def simulate(
     options: Collection[str] = (),
     grid: Grid | None = None,
     stages: int | None = None,
+    networks: Mapping[str, Any] | None = None,
 ) -> Simulation:
     """Run AWRA-L. Names and units are those of docs/reference/variables.md.
 
@@ -38,7 +40,8 @@ def simulate(
     stores a number of states that grows as the square root of the days.
 
     Args:
-        parameters: Scalars or `(cells,)` fields. Any left out take their defaults.
+        parameters: Scalars, `(cells,)` fields or `(days, cells)` series. Any left out take their
+            defaults.
         landscape: Scalars or `(cells,)` maps, `latitude` among them, and `height` of shape
             `(points, cells)` over `hypsometric_percentile`, which runs from 0 to 100.
             `slope` is a fraction for "v5" and "v6", and percent for "report".
@@ -56,8 +59,10 @@ def simulate(
             transmissivities and any `fixed_head`.
         stages: Of a day's lateral flow. By default as many as the aquifers need, which cannot be
             found where their properties are traced.
+        networks: By process, an equinox module that corrects it, or a table with the keys of
+            `model.networks`. The run is differentiable in their weights.
     """
-    model = awral_for(physics, options, forcing, grid is not None)
+    model = awral_for(physics, options, forcing, grid is not None).with_networks(networks or {})
     inputs = parameters, landscape, forcing, day_of_year
     return simulation.simulate(
         model, *inputs, state=state, outputs=outputs, grid=grid, stages=stages
@@ -98,4 +103,5 @@ def awral_for(
         "f_tree": "f_tree" in forcing,
         "exchanges": any(name in EXCHANGES for name in forcing),
     }
-    return Awral(physics_named(name, [*options, *filter(implied.get, implied)]).options, name)
+    on = physics_named(name, [*options, *filter(implied.get, implied)]).options
+    return Awral(on, name)

@@ -1,14 +1,16 @@
 """AWRA-L's day in one cell."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import jax
 from jax import Array
 
-from awrax_kernels._numerics import delay
+from awrax_kernels._numerics import delay, lesser
 from awrax_kernels.awral.cell import Cell, Ground, Vegetation
 from awrax_kernels.awral.groundwater import area_below, exchange, update_aquifer
+from awrax_kernels.awral.hybrid import SOIL, revised_drainage, revised_melt, revised_uptake
 from awrax_kernels.awral.interception import interception
 from awrax_kernels.awral.land_cover import SurfaceProperties, surface_properties, with_tree_fraction
 from awrax_kernels.awral.phenology import update_leaves
@@ -16,11 +18,11 @@ from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.runoff import infiltration, wet_share
 from awrax_kernels.awral.seasons import active_share, frozen_share, update_running_mean
 from awrax_kernels.awral.snow import update_bands
-from awrax_kernels.awral.soil import update_layer
+from awrax_kernels.awral.soil import Layer, LayerDay, update_layer
 from awrax_kernels.awral.state import HruState, cell_mean, tree_fraction_of
 from awrax_kernels.awral.stream import channel_loss, update_paths, update_stream
 from awrax_kernels.awral.uptake import potential_transpiration, root_uptake, supply_at
-from awrax_kernels.awral.variables import IN_TRANSIT
+from awrax_kernels.awral.variables import HRUS, IN_TRANSIT
 from awrax_kernels.core.day import Day
 from awrax_kernels.core.model import Named
 from awrax_kernels.weather.atmosphere import Air, describe_air, mean_temperature
@@ -54,6 +56,11 @@ class Conditions(NamedTuple):
     """The share of the ground that frost seals."""
 
 
+def _wetness(ground: Ground, state: HruState) -> list[Array]:
+    layers = (state.s0, ground.top), (state.ss, ground.shallow), (state.sd, ground.deep)
+    return [store * layer.wetness_per_mm for store, layer in layers]
+
+
 def step_hru(
     plants: Vegetation,
     ground: Ground,
@@ -65,45 +72,49 @@ def step_hru(
     saturated: Array,
     within_reach: Array,
     physics: Physics,
+    revised: Callable[..., Array],
 ) -> tuple[HruState, HruFluxes]:
     """Advance one HRU.
 
     `saturated` (fs) and `within_reach` (fEg) are the fractions of the cell where groundwater
-    stands at the surface, and where roots reach it.
+    stands at the surface, and where roots reach it. `revised` is `Day.revised` for this HRU.
     """
-    top_wetness = state.s0 * ground.top.wetness_per_mm
+    wetness = _wetness(ground, state)
+    revised = partial(revised, **dict(zip(SOIL, wetness, strict=True)), cover=surface.cover)
     potential = potential_evaporation(air, surface.albedo)
     if today.evaporation_scale is not None:
         potential *= today.evaporation_scale
     transpiring = surface.cover if today.active is None else surface.cover * today.active
 
     coupling = air.ventilation * plants.conductance_ratio
-    uptake = root_uptake(
-        demand=potential_transpiration(potential, transpiring, coupling),
-        shallow_supply=supply_at(plants.shallow_roots, state.ss * ground.shallow.wetness_per_mm),
-        deep_supply=supply_at(plants.deep_roots, state.sd * ground.deep.wetness_per_mm),
-        shallow_store=state.ss,
-        deep_store=state.sd,
-        physics=physics,
-    )
+    supplies = supply_at(plants.shallow_roots, wetness[1]), supply_at(plants.deep_roots, wetness[2])
+    demand = potential_transpiration(potential, transpiring, coupling)
+    uptake = root_uptake(demand, *supplies, state.ss, state.sd, physics)
+    most = lesser(potential, state.ss + state.sd)
+    uptake = revised_uptake(partial(revised, "uptake"), uptake, supplies, most)
     spare_energy = potential - uptake.shallow - uptake.deep
     wet_ground_rate = plants.soil_evaporation.unlimited * spare_energy
-    soil_demand = (1 - saturated) * supply_at(plants.soil_evaporation, top_wetness) * spare_energy
+    soil_demand = (1 - saturated) * supply_at(plants.soil_evaporation, wetness[0]) * spare_energy
+    soil_demand = revised("soil_evaporation", soil_demand, lesser(spare_energy, state.s0))
 
     intercepted = interception(plants.canopy, rain, surface.leaf_area, surface.cover)
+    intercepted = revised("interception", intercepted, rain)
     net_rain = rain - intercepted if today.melt is None else rain - intercepted + today.melt
     infiltrated = infiltration(net_rain, saturated, ground.reference_precipitation)
     if today.frozen is not None:
         infiltrated *= 1 - today.frozen
     if ground.wet_area:
-        shallow_wetness = state.ss * ground.shallow.wetness_per_mm
-        deep_wetness = state.sd * ground.deep.wetness_per_mm
-        infiltrated *= 1 - wet_share(ground.wet_area, shallow_wetness, deep_wetness)
+        infiltrated *= 1 - wet_share(ground.wet_area, *wetness[1:])
+    infiltrated = revised("infiltration", infiltrated, net_rain)
 
-    slope = ground.scaled_slope
-    top = update_layer(ground.top, state.s0, infiltrated, soil_demand, slope, physics)
-    shallow = update_layer(ground.shallow, state.ss, top.drainage, uptake.shallow, slope, physics)
-    deep = update_layer(ground.deep, state.sd, shallow.drainage, uptake.deep, slope, physics)
+    def drained(process: str, number: int, layer: Layer, inflow: Array, demand: Array) -> LayerDay:
+        slope = ground.scaled_slope
+        day = update_layer(layer, state[number], inflow, demand, slope, physics)
+        return revised_drainage(partial(revised, process), layer, day, slope, wetness[number])
+
+    top = drained("top_drainage", 0, ground.top, infiltrated, soil_demand)
+    shallow = drained("drainage", 1, ground.shallow, top.drainage, uptake.shallow)
+    deep = drained("deep_drainage", 2, ground.deep, shallow.drainage, uptake.deep)
     leaf_mass = update_leaves(plants.foliage, state.mleaf, potential, uptake.maximum, coupling)
 
     return HruState(top.store, shallow.store, deep.store, leaf_mass), HruFluxes(
@@ -132,6 +143,9 @@ def step(cell: Cell, state: Named, day: Day, physics: Physics) -> tuple[Named, N
     head = state["sg"] * cell.aquifer.head_per_mm
     saturated = area_below(cell.aquifer, head)
 
+    soil = jax.tree.map(mean, *(_wetness(cell.ground, HruState.of(state, k)) for k in HRUS))
+    revised = partial(day.revised, **dict(zip(SOIL, soil, strict=True)))
+
     given, today, extras = weather.precip, Conditions(), {}
     if "corrections" in physics.options:
         weather = weather._replace(precip=given * cell.added["precip_scale"])
@@ -147,15 +161,16 @@ def step(cell: Cell, state: Named, day: Day, physics: Physics) -> tuple[Named, N
     if cell.snowpack:
         outer = {name: state[name] for name in ("swe_low", "swe_high") if name in state}
         snow, bands = update_bands(cell.snowpack, state["swe"], tuple(outer.values()), weather)
+        snow, bands = revised_melt(partial(revised, "melt"), snow, bands)
         after.update(zip(outer, bands, strict=True), swe=snow.store)
         rain, today = rain - snow.snowfall, today._replace(melt=snow.melt)
         extras |= {"snowfall": snow.snowfall, "melt": snow.melt}
 
     def advance(hru: str, plants: Vegetation, surface: SurfaceProperties, taps: bool) -> HruFluxes:
         reach = area_below(cell.aquifer, head + plants.rooting_depth) if taps else saturated
-        before = HruState.of(state, hru)
+        before, own = HruState.of(state, hru), partial(day.revised, area=hru)
         stores, fluxes = step_hru(
-            plants, cell.ground, before, surface, air, rain, today, saturated, reach, physics
+            plants, cell.ground, before, surface, air, rain, today, saturated, reach, physics, own
         )
         after.update(stores.named(hru))
         return fluxes
@@ -171,6 +186,7 @@ def step(cell: Cell, state: Named, day: Day, physics: Physics) -> tuple[Named, N
         flux.groundwater_evaporation,
         flux.groundwater_transpiration,
         physics,
+        partial(revised, "baseflow"),
     )
     moved = exchange(cell.aquifer, aquifer.store, state.get("sgc"), weather)
     after["sg"] = moved.unconfined
@@ -180,13 +196,14 @@ def step(cell: Cell, state: Named, day: Day, physics: Physics) -> tuple[Named, N
     if "losses" in physics.options:
         extras["deep_loss"] = cell.added["deep_loss_share"] * baseflow
         baseflow -= extras["deep_loss"]
+    release = cell.stream_release, partial(revised, "release")
     if cell.paths:
         after["sr"], after["sl"], streamflow = update_paths(
-            cell.paths, state["sr"], state["sl"], runoff, cell.stream_release
+            cell.paths, state["sr"], state["sl"], runoff, *release
         )
         streamflow += baseflow
     else:
-        after["sr"], streamflow = update_stream(state["sr"], runoff + baseflow, cell.stream_release)
+        after["sr"], streamflow = update_stream(state["sr"], runoff + baseflow, *release)
     if "losses" in physics.options:
         extras["channel_loss"] = channel_loss(cell.added["channel_loss_max"], streamflow)
         streamflow -= extras["channel_loss"]

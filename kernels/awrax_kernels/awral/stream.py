@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_kernels._numerics import TINY, drained_fraction, greater
+from awrax_kernels.awral.hybrid import Revised
 from awrax_kernels.awral.variables import LONGEST_LAG
 
 
@@ -26,10 +27,12 @@ def release_fraction(intercept: Array, scale: Array, mean_potential_evaporation:
     return drained_fraction(intercept + scale * mean_potential_evaporation)
 
 
-def update_stream(store: Array, inflow: Array, release_fraction: Array) -> tuple[Array, Array]:
+def update_stream(
+    store: Array, inflow: Array, release_fraction: Array, revised: Revised = lambda flux, _: flux
+) -> tuple[Array, Array]:
     """The store at the end of the day, and the day's streamflow (mm)."""
     held = store + inflow
-    flow = release_fraction * held
+    flow = revised(release_fraction * held, held)
     return held - flow, flow
 
 
@@ -40,14 +43,19 @@ def hastened(release: Array, store: Array, depth: Array) -> Array:
 
 
 def update_paths(
-    paths: Paths, quick: Array, slow: Array, runoff: Array, release: Array
+    paths: Paths,
+    quick: Array,
+    slow: Array,
+    runoff: Array,
+    release: Array,
+    revised: Revised = lambda flux, _: flux,
 ) -> tuple[Array, Array, Array]:
     """The quick and slow stores at the end of the day, and their joint outflow (mm)."""
     diverted = paths.slow_share * runoff * paths.slow_intake / (paths.slow_intake + runoff)
     slow, slow_flow = update_stream(slow, diverted, paths.slow_release)
     rest = runoff - diverted
     quick, quick_flow = update_stream(
-        quick, rest, hastened(release, quick + rest, paths.flood_depth)
+        quick, rest, hastened(release, quick + rest, paths.flood_depth), revised
     )
     return quick, slow, quick_flow + slow_flow
 

@@ -30,7 +30,7 @@ def compiled_fused(program: Program, mesh: Mesh | None) -> Callable[..., Any]:
     """`advance`, compiled for a GPU, and fused where the device can run that."""
 
     def fused() -> Callable[..., Any] | None:
-        function = FUSED_KERNEL.get()
+        function = FUSED_KERNEL.get() if program.is_scalar else None
         return spread(partial(function, program), mesh) if function else None
 
     plain = spread(partial(advance, program), mesh)

@@ -42,6 +42,16 @@ class Program(NamedTuple):
         """The states, and then a running total for each output that is summed over a period."""
         return len(self.model.stores) + self.totals * len(self.outputs)
 
+    @property
+    def is_scalar(self) -> bool:
+        """Whether a day is sure to work on single numbers alone, as the fused GPU kernel needs."""
+        return self.is_ours and not (self.model.networks or self.model.varies)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether awrax's own source says all that it computes, so that its code can be kept."""
+        return type(self.model).__module__.startswith("awrax_kernels.")
+
     def values(self, shared: Array, fields: Array) -> Named:
         """The rows of both arrays, by name."""
         return {

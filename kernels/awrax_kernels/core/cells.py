@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from awrax_kernels.core.arguments import pick
 from awrax_kernels.core.day import Day
 from awrax_kernels.core.model import LandModel, Named
 from awrax_kernels.weather.atmosphere import Weather
@@ -20,11 +21,14 @@ class Prepared(NamedTuple):
     cell: Any
     latitude: Angle
     mean_wind: Array | None
+    values: Named | None
+    """The parameters and maps, where the cell is prepared again on each day."""
 
 
 def prepare_cell(model: LandModel, values: Named) -> Prepared:
     latitude = values.get("latitude", jnp.zeros_like(next(iter(values.values()))))
-    return Prepared(model.prepare(values), latitude_angle(latitude), values.get("windspeed"))
+    site = latitude_angle(latitude), values.get("windspeed")
+    return Prepared(model.prepare(values), *site, values if model.varies else None)
 
 
 def prepare_cells(model: LandModel, values: Mapping[str, Array], count: int) -> Prepared:
@@ -41,7 +45,7 @@ def prepare_cells(model: LandModel, values: Mapping[str, Array], count: int) -> 
 
 def started(model: LandModel, cells: Prepared, given: Mapping[str, Array]) -> Named:
     """Each store as it is given, or where that is NaN or absent, at its cold start."""
-    like, usual = cells.latitude.sin, model.initial_state(cells.cell)
+    like, usual = cells.latitude.sin, _memory(model, None) | model.initial_state(cells.cell)
     cold = {k: jnp.broadcast_to(usual[k], like.shape).astype(like.dtype) for k in model.stores}
     return {
         k: jnp.where(jnp.isnan(given[k]), v, given[k]) if k in given else v for k, v in cold.items()
@@ -51,9 +55,18 @@ def started(model: LandModel, cells: Prepared, given: Mapping[str, Array]) -> Na
 def step_cell(
     model: LandModel, prepared: Prepared, state: Named, forcing: Named, season: Season
 ) -> tuple[Named, Named]:
-    """Advance one cell by a day. Return its stores, and all of the model's outputs."""
-    cell, day = prepared.cell, Day(Weather(**forcing), season, *prepared[1:])
+    """Advance one cell by a day. Return its stores, and all of the model's outputs.
+
+    Whatever in `forcing` is not weather is the day's value of a parameter.
+    """
+    cell, weather = prepared.cell, {k: v for k, v in forcing.items() if k in Weather._fields}
+    if daily := {k: v for k, v in forcing.items() if k not in weather}:
+        assert prepared.values
+        cell = model.prepare(prepared.values | daily)
+    networks, site = {each.process: each for each in model.networks}, prepared[1:3]
+    day = Day(Weather(**weather), season, *site, networks, _memory(model, state))
     after, own = model.step(cell, state, day)
+    after = pick(f"the state from {model.title}.step", after | day.memory, model.stores)
     found = {"precip": day.precip} | own | described(model, cell, after)
     if "e0" not in found:
         found["e0"] = day.pet
@@ -86,6 +99,12 @@ def water_gained(model: LandModel, cell: Any, before: Named, after: Named) -> Ar
     old, new = model.areas(cell, before), model.areas(cell, after)
     gain = _water(model, {name: after[name] - before[name] for name in before}, new)
     return gain + _water(model, before, {k: new[k] - old[k] for k in new}, whole=False)
+
+
+def _memory(model: LandModel, state: Named | None) -> dict[str, Any]:
+    """The networks' stores, which start at zero."""
+    names = (store.name for each in model.networks for store in each.stores)
+    return {name: 0.0 if state is None else state[name] for name in names}
 
 
 def _water(model: LandModel, state: Named, areas: Named, whole: bool = True) -> Any:

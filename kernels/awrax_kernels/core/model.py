@@ -1,18 +1,30 @@
 """`LandModel`: all that runs, fits, assimilation and the BMI know of a model."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from awrax_kernels._tuning import is_traced
 from awrax_kernels.core.day import Day
-from awrax_kernels.core.variables import COMMON_OUTPUTS, Parameter, Store, Variable, in_use, table
+from awrax_kernels.core.networks import Network, networks_for, with_weights
+from awrax_kernels.core.variables import (
+    COMMON_OUTPUTS,
+    ROLES,
+    Parameter,
+    Process,
+    Store,
+    Variable,
+    in_use,
+    table,
+)
 from awrax_kernels.routing.variables import RIVER_PARAMETERS
 from awrax_kernels.weather.meteorology import Meteorology
-from awrax_kernels.weather.variables import SITE
+from awrax_kernels.weather.variables import FORCING, SITE
 
 Named = dict[str, Array]
 Bounds = dict[str, tuple[float, float]]
@@ -49,12 +61,17 @@ class LandModel:
     """The observations that it can be fitted to."""
     SOIL: ClassVar[Mapping[str, float]] = {}
     """From the surface down, the outputs that are layers of soil, and their thicknesses (mm)."""
+    PROCESSES: ClassVar[Mapping[str, Process]] = {}
+    """The fluxes that `step` passes through `Day.revised`."""
     MAIN_OUTPUTS: ClassVar[Sequence[str]] = ("qtot", "etot", "e0", "storage")
     OPTIONS: ClassVar[Sequence[str]] = ("routing", "river_losses")
     VECTORS: ClassVar[Sequence[str]] = ()
     """The maps that have several values in a cell."""
 
     options: tuple[str, ...] = ()
+    networks: tuple[Network, ...] = field(default=(), kw_only=True)
+    varies: bool = field(default=False, kw_only=True)
+    """Whether some parameters come with the forcing, so that `prepare` is called on each day."""
 
     def prepare(self, values: Named) -> Any:
         """From the parameters and maps by name to `cell`: any pytree that is constant in time."""
@@ -103,7 +120,9 @@ class LandModel:
 
     @cached_property
     def meteorology(self) -> Meteorology:
-        return Meteorology(needs_temperature="tmean" in self.FORCING)
+        return Meteorology(
+            needs_temperature="tmean" in self.FORCING or self.networks_need_temperature
+        )
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -112,7 +131,8 @@ class LandModel:
 
     @cached_property
     def stores(self) -> dict[str, Store]:
-        return in_use(table(*self.STORES), self)
+        memory = (store for each in self.networks for store in each.stores)
+        return in_use(table(*self.STORES, *memory), self)
 
     @cached_property
     def outputs(self) -> dict[str, Variable]:
@@ -121,11 +141,47 @@ class LandModel:
 
     @property
     def takes_only_rain_and_pet(self) -> bool:
-        return {*self.FORCING} <= {"precip", "pet"}
+        return {*self.FORCING} <= {"precip", "pet"} and not self.networks_need_temperature
+
+    @property
+    def networks_need_temperature(self) -> bool:
+        return any("temperature" in each.keys["inputs"] for each in self.networks)
+
+    def with_networks(self, given: Mapping[str, Any], seed: int = 0) -> Self:
+        """Each entry is a module, or a table with the keys of `model.networks`."""
+        return replace(self, networks=networks_for(self.PROCESSES, given, self.networks, seed))
+
+    def with_weights(self, weights: Any) -> Self:
+        """Those of all its networks in a row. Without any, it can be a static argument."""
+        return replace(self, networks=with_weights(self.networks, weights))
+
+    @property
+    def weights(self) -> Any:
+        arrays = [np.zeros(0, np.float32), *(each.weights for each in self.networks)]
+        return (jnp if is_traced(arrays) else np).concatenate(arrays)
 
     @property
     def defaults(self) -> dict[str, float]:
         return {name: each.default for name, each in self.parameters.items()}
+
+    def faults(self) -> list[str]:
+        """What is wrong in its declarations."""
+        declared, bounds = table(*self.PARAMETERS), self.search_space()[0]
+        names = [each.name for each in (*self.PARAMETERS, *self.STORES, *self.MAPS)]
+        checks = {
+            "has no default from low to high": [
+                k for k, v in declared.items() if not v.low <= self.defaults.get(k, v.low) <= v.high
+            ],
+            "needs finite bounds": [k for k, v in bounds.items() if not np.isfinite(v).all()],
+            "is also the name of something else": [
+                k for k in names if names.count(k) > 1 or (k in declared and k in FORCING)
+            ],
+            "is no kind of forcing": [k for k in self.FORCING if k not in FORCING],
+            f"has a role that is not one of {', '.join(ROLES)}": [
+                k for k, v in self.stores.items() if v.role and v.role not in ROLES
+            ],
+        }
+        return [f"{self.title}: {name} {fault}" for fault, own in checks.items() for name in own]
 
     def search_space(self, learned: bool = False, edition: int = 2) -> tuple[Bounds, list[str]]:
         """The bounds, and the parameters that are usually free. A mapping is `learned`."""

@@ -59,6 +59,15 @@ def rollout_into(
     return lax.fori_loop(jnp.zeros_like(count), count, run_day, (state, rows))
 
 
+def sharded_like(state: Tree, inputs: Tree) -> Tree:
+    """Within `shard_map`, a loop's state must vary over devices as all that feeds it does."""
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        return state
+    leaves = jax.tree.leaves((state, inputs))
+    never = sum(jnp.ravel(lax.stop_gradient(leaf))[:0].sum() for leaf in leaves) > 0
+    return jax.tree.map(lambda leaf: jnp.where(never, 0, leaf), state)
+
+
 def on_day(series: Tree, day: Array) -> Tree:
     return jax.tree.map(partial(lax.dynamic_index_in_dim, index=day, keepdims=False), series)
 

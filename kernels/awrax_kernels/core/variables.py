@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from math import inf, nan
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 POSITIVE = 1e-9  # the low end of a range that excludes zero
+ROLES = ("top", "shallow", "deep", "leaf_area", "groundwater", "snow", "stream", "slow", "fixed")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,16 @@ class Store(Variable):
     role: str = ""
     """Which of `ErrorSizes` assimilation perturbs it by: `top`, `shallow` or `deep` for soil,
     `leaf_area`, `groundwater`, `snow`, `stream` or `slow`. A `fixed` one is never corrected."""
+
+
+class Process(NamedTuple):
+    """A flux that a network may replace or correct, through `Day.revised`."""
+
+    description: str
+    inputs: tuple[str, ...] = ()
+    """What the step tells the network, beside the inputs that all processes have."""
+    areas: tuple[str, ...] = ("",)
+    """The parts of the cell that each have this flux, and so their own memory."""
 
 
 Declared = TypeVar("Declared", bound=Variable)

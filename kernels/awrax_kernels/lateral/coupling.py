@@ -21,6 +21,7 @@ from awrax_kernels.lateral.flow import (
 from awrax_kernels.lateral.grid import Grid
 
 TRANSMISSIVITIES = ("transmissivity", "transmissivity_confined")
+LATERAL_PARAMETERS = ("ne_scale", "storativity", "drawdown_limit")
 
 
 class Gridding(NamedTuple):

@@ -15,7 +15,7 @@ import xarray as xr
 import awrax
 from awrax.base.errors import AwraxError
 from awrax.inputs.job import open_config
-from awrax.jobs.calibrate.fit import free_parameters
+from awrax.inputs.parameters.free import free_parameters
 from awrax.settings.config import load_config
 from awrax.settings.idle import warn_of_idle_keys
 from tests.cases import TESTS

@@ -69,7 +69,7 @@ def surveyed_landscape(
     A cell takes each from the landscape's file, or else from `inputs.sites`, or else from
     `inputs.attributes`, or else from a constant.
     """
-    stated = config.settings.inputs.landscape
+    stated, reader = config.settings.inputs.landscape, config.pretrained or config.model
     constants = (
         {k: checked_constant(config, k, v, _DECLARED) for k, v in stated.items()}
         if isinstance(stated, dict) and given is None
@@ -88,7 +88,7 @@ def surveyed_landscape(
     if not domain.size:
         raise AwraxError(f"{config.label}: there are no land cells in the region of the run")
     if idle := [name for name in constants if name not in (*_READ, *GRID, "height")]:
-        log.warning("%s: %s has no effect on %s", _KEY, ", ".join(idle), config.pretrained)
+        log.warning("%s: %s has no effect on %s", _KEY, ", ".join(idle), reader)
     if "height" in constants and constants["height"][0]:
         constants.setdefault(
             "elevation", np.trapezoid(constants["height"]) / (len(constants["height"]) - 1)
@@ -104,11 +104,8 @@ def surveyed_landscape(
     told = [
         k + f" (at {n:,} of {domain.size:,})" * (n < domain.size) for k, n in counts.items() if n
     ]
-    log.info(
-        "%s finds the parameters from the climate%s",
-        config.pretrained,
-        "".join(f", {each}" for each in told),
-    )
+    if config.pretrained:
+        log.info("%s", ", ".join([f"{reader} finds the parameters from the climate", *told]))
 
     layers = {name: np.full(domain.size, value, np.float32) for name, value in REFERENCE.items()}
     layers |= {TREES: known[TREES], "latitude": domain.per_cell("latitude")}
@@ -237,7 +234,7 @@ def _from_attributes(config: Config, domain: Domain) -> Known:
         for name in _READ
         if name.lower() in held
     }
-    if source and not known:
+    if source and config.pretrained and not known:
         log.warning(
             "%s: inputs.attributes has no effect, because it has none of %s",
             config.label, ", ".join(USED),

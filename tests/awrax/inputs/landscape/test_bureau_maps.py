@@ -8,8 +8,8 @@ import xarray as xr
 
 import awrax
 from awrax.inputs.job import open_job
+from awrax.inputs.parameters.free import free_parameters
 from awrax.inputs.parameters.predictors import read_predictors
-from awrax.jobs.calibrate.fit import free_parameters
 from awrax.settings.config import load_config
 from tests.cases import SHARED, STATES
 from tests.projects import assert_same_bits
