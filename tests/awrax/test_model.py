@@ -5,6 +5,7 @@ import json
 import jax
 import numpy as np
 import pytest
+import xarray as xr
 
 import awrax
 from awrax_kernels.awral import simulate
@@ -49,9 +50,16 @@ def test_it_can_be_differentiated(project):
     assert jax.jvp(rain_in, (1.0,), (1.0,))[1] == pytest.approx(total)
 
 
-def test_an_ensemble_is_refused(project):
-    with pytest.raises(awrax.AwraxError, match="only run takes an ensemble"):
-        awrax.open_model(project.config, overrides={"model.parameters": [{}, {"ne_scale": 0.1}]})
+def test_one_member_of_an_ensemble_is_opened(project, caplog):
+    wetter = project.forcing["precip"] * xr.DataArray([1, 2], dims="member")
+    weather = project.forcing.assign(precip=wetter.assign_attrs(project.forcing["precip"].attrs))
+    given = {"forcing": weather, "overrides": {"model.parameters": [{}, {"ne_scale": 0.1}]}}
+    first, second = (awrax.open_model(project.config, member=k, **given) for k in (None, 1))
+    assert "has 2 members, and member=0 is opened" in caplog.text
+    assert second.parameters["ne_scale"] == np.float32(0.1) != first.parameters["ne_scale"]
+    np.testing.assert_allclose(second.forcing["precip"], 2 * first.forcing["precip"])
+    with pytest.raises(awrax.AwraxError, match="has members 0 to 1, and not 2"):
+        awrax.open_model(project.config, member=2, **given)
 
 
 @pytest.mark.slow

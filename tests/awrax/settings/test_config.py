@@ -11,7 +11,7 @@ from awrax.settings.config import load_config, parse_override
         ("ouput.path=x", "unknown key 'ouput'; did you mean 'output'"),
         ("model.frequency=daily", "did you mean 'output.frequency'"),
         ("region.box={sout=1}", "did you mean 'region.box.south'"),
-        ("model.physics=v7", "model.physics: .*'v5', 'v6' or 'report'"),
+        ("model.physics=v7", "model.physics: .*'v5', 'v6', 'report', 'gr4j' or 'sacramento'"),
         ("model.physics=v6", "no file has wind"),
         ("model.observed=vp", "no file has vp"),
         ("output.variables=[qtot,etto]", "unknown output 'etto'; did you mean 'etot'"),

@@ -179,8 +179,10 @@ def test_gr4j_is_calibrated_and_evaluated_beside_awral(config):
     validation = result.f.sel(catchment=["002", "005", "007"]).median("catchment")
     np.testing.assert_allclose(medians.f[:, "validation"], validation, atol=1e-5)
     assert validation[0] > 0.95 > validation[1] > 0
+    stored = {"model.parameters": "gr4j", "output.path": None}
+    assert awrax.run(config, overrides=stored).attrs["physics"] == "gr4j"
     with pytest.raises(AwraxError, match="was fitted for gr4j"):
-        awrax.run(config, overrides={"model.parameters": "gr4j", "output.path": None})
+        awrax.run(config, overrides=stored | {"model.physics": "v5"})
 
 
 @pytest.mark.parametrize(
