@@ -4,7 +4,7 @@ import csv
 import io
 from pathlib import Path
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
@@ -24,7 +24,7 @@ def sheet_text(path: Path, asked: str | None) -> str:
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        sheet = book.get_sheet_by_name(_chosen(path, book, asked))
+        sheet = _sheet(book, _chosen(path, book, asked))
         rows = sheet.to_python()
     except CalamineError as error:
         raise AwraxError(
@@ -37,11 +37,15 @@ def sheet_text(path: Path, asked: str | None) -> str:
     return text.getvalue()
 
 
+def _sheet(book: CalamineWorkbook, name: str) -> CalamineSheet:
+    return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
 def _chosen(path: Path, book: CalamineWorkbook, asked: str | None) -> str:
     names = book.sheet_names
     if found := [name for name in names if asked and name.lower().strip() == asked.lower().strip()]:
         return found[0]
-    filled = [name for name in names if book.get_sheet_by_name(name).height]
+    filled = [name for name in names if _sheet(book, name).height]
     if len(filled) == 1:
         if asked:
             log.warning("%s: has no sheet %r, so its only one is read", path, asked)
