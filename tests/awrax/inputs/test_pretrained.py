@@ -165,7 +165,7 @@ def test_each_site_takes_its_climate_from_its_own_whole_years():
 
 def test_rain_and_pet_alone_run_without_snow(caplog):
     weather = WEATHER[["precip"]].assign(pet=xr.full_like(WEATHER["precip"], 3))
-    assert not {"snow", "seasons"} & {*opened(weather).model.options}
+    assert not {"snow", "seasons"} & {*opened(weather).config.physics.options}
     assert not [
         each
         for each in caplog.records

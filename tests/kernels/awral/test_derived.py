@@ -100,6 +100,9 @@ def test_gr4j_takes_a_given_pet_and_no_map():
         gr4j.GR4J(), {}, {}, forcing, np.ones(40), outputs=["qtot", "e0"]
     ).outputs
     np.testing.assert_array_equal(found["e0"], pet)
+    others = {"latitude": -35.0, "windspeed": 9.0}, forcing | {"tmax": rain + 9, "tmin": rain}
+    beside = simulation.simulate(gr4j.GR4J(), {}, *others, np.ones(40), outputs=["qtot", "e0"])
+    np.testing.assert_array_equal(found["qtot"], beside.outputs["qtot"])
     stores, (x1, _, x3, _) = np.zeros(60), (x := list(gr4j.GR4J().defaults.values()))
     weather = (each[:, 0].astype(float) for each in (rain, pet))
     expected = independent_gr4j(
