@@ -1,6 +1,6 @@
 """A river network: as its source describes it, and cut into segments for the kernel."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +88,11 @@ class Rivers(NamedTuple):
         """Each day's measured inflows and demands."""
         measured = self.measured.reindex(days).to_numpy(float)
         return Boundary(measured, self.demands[month_index(days, calendar)])
+
+    def boundary_over(self, spans: Sequence[range], calendar: Calendar) -> Boundary:
+        """`boundary` for some spans, one after another."""
+        daily = zip(*(self.boundary(span, calendar) for span in spans), strict=True)
+        return Boundary(*map(np.concatenate, daily))
 
     def first_storage(self) -> np.ndarray:
         """The m3 in each segment at a cold start: reservoirs are full, and the rest is empty."""

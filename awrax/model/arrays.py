@@ -10,7 +10,7 @@ import xarray as xr
 
 from awrax.inputs.job import Job
 from awrax.inputs.parameters.free import free_parameters
-from awrax.model.rivers import Network, Step, joined
+from awrax.model.rivers import Network, Step, for_the_land, joined
 from awrax.rivers.state import SEEPAGE, WATER
 from awrax.store.schema import describe, input_titles, place_coords
 from awrax_calibration.space import ParameterSpace
@@ -190,10 +190,7 @@ class Model:
         land, state = simulation.make_step(**call.land) if self._job.states else (_stored, {})
         if call.river:
             return call.river.step(land, call.river_parameters, outputs), state | call.river_state
-        boundary = self._river.boundary if self._river else {}
-        return lambda now, today: land(
-            now, {k: today[k] for k in today if k not in boundary}
-        ), state
+        return lambda now, today: land(now, for_the_land(today)), state
 
 
 def _stored(state: Named, today: Mapping[str, Any]) -> tuple[Named, Named]:

@@ -32,8 +32,8 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, job: Job, spans: Sequence[range]) -> Self:
         basin, places, _, steps = river_inputs(job, np.arange(job.domain.size))
-        daily = zip(*(job.rivers.boundary(span, job.calendar) for span in spans), strict=True)
-        arrays = basin, places, dict(zip(BOUNDARY, map(np.concatenate, daily), strict=True))
+        daily = job.rivers.boundary_over(spans, job.calendar)
+        arrays = basin, places, dict(zip(BOUNDARY, daily, strict=True))
         typed = jax.tree.map(lambda v: v.astype(job.dtype) if v.dtype.kind == "f" else v, arrays)
         return cls._make([*typed, steps])
 
@@ -43,7 +43,7 @@ class Network(NamedTuple):
         river = river_of(basin, parameters, self.steps)
 
         def step(state: Named, today: Mapping[str, Any]) -> tuple[Named, Named]:
-            weather = {name: values for name, values in today.items() if name not in BOUNDARY}
+            weather = for_the_land(today)
             if SEEPAGE in state:
                 weather["river_loss"] = weather.get("river_loss", 0) + state[SEEPAGE][0]
             after, of_land = land(state, weather)
@@ -66,6 +66,11 @@ class Network(NamedTuple):
             raise ValueError(f"the river needs the model's {days} days; set [period] for others")
         boundary = Boundary(*(self.boundary[name] for name in BOUNDARY))
         return _route(names, self.steps, *self[:2], parameters, water, (runoff, boundary))
+
+
+def for_the_land(today: Mapping[str, Any]) -> dict[str, Any]:
+    """A day's inputs, without the river's."""
+    return {name: values for name, values in today.items() if name not in BOUNDARY}
 
 
 def joined(outputs: Sequence[str], of_land: Named, of_river: Named) -> Named:

@@ -34,13 +34,12 @@ def river_arrays(
     rivers, lane = job.rivers, np.zeros(job.domain.size, np.int32)
     lane[cells[::-1]] = np.arange(len(cells))[::-1]  # padding repeats a cell, and comes last
     drains = rivers.basin.drains._replace(cell=lane[rivers.basin.drains.cell])
-    daily = zip(*map(rivers.boundary, spans), strict=True)
     fixed = {k: v[0] for k, v in job.river_parameters.items() if k not in free}
     arrays = RiverArrays(
         rivers.basin._replace(drains=drains, home=lane[rivers.basin.home]),
         {name: values[cells] if len(values) > 1 else values for name, values in fixed.items()},
         job.river_state[WATER][0, rivers.basin.network.order],
-        Boundary(*(np.concatenate(each)[-days:] for each in daily)),
+        Boundary(*(each[-days:] for each in rivers.boundary_over(spans, job.calendar))),
         rivers.gauges.segment,
         DAY / (1000 * rivers.gauges.area),
     )
