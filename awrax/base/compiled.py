@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
-from awrax.base.kept import cache_folder, can_keep
+from awrax_kernels._kept import cache_folder, can_keep
 
 LEAST_SECONDS = 0.3  # of compiling, for a program that is worth keeping
 

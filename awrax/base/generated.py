@@ -7,9 +7,9 @@ from functools import cache
 
 import jax
 
-from awrax.base.kept import kept, source_of
 from awrax.base.progress import log
 from awrax_kernels._fast_path import FastPath
+from awrax_kernels._kept import kept, source_of
 from awrax_kernels._loop import Loop
 from awrax_kernels.backends.lane import Program
 

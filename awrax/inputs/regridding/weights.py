@@ -9,11 +9,11 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy  # its parts load on first use
 
-from awrax.base import kept
 from awrax.base.progress import log
 from awrax.inputs.regridding.overlaps import overlaps, runs
 from awrax.inputs.regridding.source import SourceGrid
 from awrax.inputs.regridding.target import Target
+from awrax_kernels._kept import cache_folder as kept_in
 
 VERSION = 1  # raise it with any change to the weights
 
@@ -51,7 +51,7 @@ class Weights(NamedTuple):
 
 
 def cache_folder() -> Path:
-    return kept.cache_folder("weights")
+    return kept_in("weights")
 
 
 def grid_key(source: SourceGrid) -> str:

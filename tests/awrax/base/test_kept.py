@@ -9,8 +9,8 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 import awrax
 from awrax.base import generated
 from awrax.base.compiled import keeping_programs
-from awrax.base.kept import cache_folder, kept
 from awrax_kernels._generated import cpu
+from awrax_kernels._kept import cache_folder, kept
 from tests.projects import Project
 
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from awrax.base.kept import kept, source_of
+from awrax_kernels._kept import kept, source_of
 from awrax_kernels.awral.physics import physics_named
 from awrax_kernels.weather.sun import daylight, latitude_angle, season, season_table
 

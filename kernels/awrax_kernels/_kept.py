@@ -1,6 +1,7 @@
 """Keep what is slow to make between runs, in the user's cache. Any fault there is only a miss."""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -10,8 +11,6 @@ from tempfile import TemporaryFile
 from uuid import uuid4
 
 import platformdirs
-
-from awrax.base.progress import log
 
 CHECKSUM_BYTES = 32
 
@@ -34,7 +33,7 @@ def can_keep(kind: str) -> bool:
 
 @cache  # so that it is said once
 def _tell_of_unwritable(folder: Path, cause: str | None) -> None:
-    log.info(
+    logging.getLogger("awrax").info(
         "%s: cannot be written (%s), so runs start slower; set XDG_CACHE_HOME to a folder that can",
         folder, cause,
     )  # fmt: skip
