@@ -8,6 +8,9 @@ PIP := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN
 QUICK_COMPILE ?= XLA_FLAGS=--xla_backend_optimization_level=1
 NEWEST_PYTHON ?= python3.13
 
+# XLA's CUDA compiler and ptxas, with which the tests compile the GPU's kernels on any Linux machine.
+CUDA := $(if $(filter Linux,$(shell uname)),.venv/cuda)
+
 .PHONY: demo docs test test-all test-lowest test-newest constraints lint
 
 demo: .venv/installed
@@ -19,7 +22,7 @@ docs: .venv/installed-dev
 test: .venv/installed-dev
 	$(QUICK_COMPILE) $(PYTEST) -m "not slow"
 
-test-all: .venv/installed-dev
+test-all: .venv/installed-dev $(CUDA)
 	$(QUICK_COMPILE) $(PYTEST)
 
 # Every direct dependency at its lower bound, on the oldest Python. It needs a network, so CI skips it.
@@ -47,6 +50,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+.venv/cuda: .venv/installed-dev
+	jax=$$($(BIN)/python -c 'import jaxlib; print(jaxlib.__version__)') && rm -rf $@ && \
+	$(BIN)/uv pip install --quiet --python .venv --target $@ --no-deps jax-cuda12-pjrt==$$jax \
+		jax-cuda12-plugin==$$jax nvidia-cuda-nvcc-cu12==12.9.86 nvidia-cuda-runtime-cu12==12.9.79
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

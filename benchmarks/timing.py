@@ -28,15 +28,14 @@ class Measured(NamedTuple):
 
 def measure_command(name: str, folder: Path, *arguments: str) -> Measured:
     """A command on a folder's config, from start-up to exit. It compiles into that folder."""
-    command = [
-        sys.executable,
-        "-m",
-        "awrax",
-        name,
-        str(folder / "config.toml"),
-        "--quiet",
-        *arguments,
-    ]
+    return measure_python(
+        folder, "-m", "awrax", name, str(folder / "config.toml"), "--quiet", *arguments
+    )
+
+
+def measure_python(folder: Path, *arguments: str) -> Measured:
+    """A Python process that compiles into a folder."""
+    command = [sys.executable, *arguments]
     environment = os.environ | {"XDG_CACHE_HOME": str(folder / "compiled")}
     for key in "JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE":  # as for a new user
         environment.pop(key, None)

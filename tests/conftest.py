@@ -8,10 +8,8 @@ import jax
 import pytest
 from hypothesis import settings
 
-from awrax.base.generated import MACHINE_CODE
 from awrax_kernels import _fast_path
-from awrax_kernels._tuning import TUNED_LOOPS
-from awrax_kernels.backends.fused import FUSED_KERNEL
+from awrax_kernels._kernels import CPU_GRADIENTS, FUSED_KERNEL, MACHINE_CODE
 from tests.cases import ROOT, SHARED
 
 gc.set_threshold(200_000)  # as the command does: tracing makes many lasting objects
@@ -56,7 +54,7 @@ def no_failed_fast_path():
 @pytest.fixture
 def unchecked_fast_paths(no_failed_fast_path, monkeypatch):
     """As in a new process, for a test that breaks one."""
-    for path in MACHINE_CODE, TUNED_LOOPS, FUSED_KERNEL:
+    for path in MACHINE_CODE, CPU_GRADIENTS, FUSED_KERNEL:
         monkeypatch.setattr(path, "_outcome", None)
     yield
     _fast_path.failures.clear()

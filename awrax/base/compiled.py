@@ -8,7 +8,7 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from awrax_kernels._kept import cache_folder, can_keep
 
-LEAST_SECONDS = 0.3  # of compiling, for a program that is worth keeping
+LEAST_SECONDS = 0.02  # of compiling, for a program that is worth keeping
 
 
 def programs_folder() -> str | None:

@@ -1,8 +1,8 @@
 """How probable observed flows are, given simulated ones."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
 
@@ -36,7 +36,7 @@ def flow_log_density(
         before: tuple[Array, Array], today: tuple[Array, Array]
     ) -> tuple[tuple[Array, Array], Array]:
         (last, kept), (error, seen) = before, today
-        density = norm.logpdf(error, kept * last, sigma * jnp.sqrt(1 - kept**2))
+        density = jax.scipy.stats.norm.logpdf(error, kept * last, sigma * jnp.sqrt(1 - kept**2))
         after = jnp.where(seen, error, last), jnp.where(seen, 1.0, kept) * persistence
         return after, density
 

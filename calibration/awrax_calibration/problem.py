@@ -5,7 +5,6 @@ catchments, and each group has an objective of its own.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
@@ -127,24 +126,6 @@ class Problem:
         order = np.argsort(np.concatenate(self.catchments))
         return {name: np.hstack([part[name] for part in parts])[:, order] for name in parts[0]}
 
-    @contextmanager
-    def compiling_gradient(self) -> Iterator[None]:
-        """Compile the backward program on a spare core, where this process runs the tasks."""
-        with ThreadPoolExecutor(1) as pool:
-            if isinstance(batch := self.batches[0], Batch) and not self.accelerators:
-                setup = self.context.setup
-                columns = len(setup.free) + setup.model.weights.size
-                shape = self.starts_per_call, batch.groups.shape[1], columns
-                arguments = (
-                    np.zeros(shape, self.context.dtype),
-                    batch.blocks[0](),
-                    self.context.day_of_year,
-                )
-                with _placed(self.context):
-                    series, pullback, _ = jax.eval_shape(compiled_forward(setup), *arguments)
-                pool.submit(_try_backward, self.context, pullback, series)
-            yield
-
     def _each(
         self,
         task: Callable[..., Any],
@@ -244,13 +225,6 @@ def _placed(context: Context, number: int = 0) -> Iterator[None]:
     device = devices[number % len(devices)] if len(devices) > 1 else None
     with jax.enable_x64(context.dtype == np.float64), jax.default_device(device):
         yield
-
-
-def _try_backward(context: Context, *shapes: Any) -> None:
-    with _placed(context):
-        backward(
-            *jax.tree.map(lambda leaf: jax.device_put(np.zeros(leaf.shape, leaf.dtype)), shapes)
-        )
 
 
 def _scores_task(call: Call, batch: Batch) -> np.ndarray:

@@ -13,7 +13,7 @@ from awrax_calibration.batches import Block
 from awrax_calibration.objectives import Series
 from awrax_calibration.problem import Call, Pass
 from awrax_calibration.programs import Setup, backward
-from awrax_kernels._tuning import map_cases, repeatable_jit
+from awrax_kernels._tuning import on_cpu, tuned_jit
 from awrax_kernels.core.rollout import rollout
 from awrax_kernels.routing.basin import Basin, Boundary, river_of, route_day
 from awrax_kernels.routing.variables import RIVER_PARAMETERS
@@ -89,7 +89,7 @@ def _compiled(setup: Setup, steps: int, gradient: bool) -> Callable[..., Any]:
         run = partial(_gauge_flow, setup, steps, arrays)
         return jax.vjp(run, positions, runoff, has_aux=True)[1](weights)
 
-    return repeatable_jit(gradients if gradient else partial(_gauge_flow, setup, steps))
+    return tuned_jit(gradients if gradient else partial(_gauge_flow, setup, steps))
 
 
 def _gauge_flow(
@@ -117,5 +117,7 @@ def _gauge_flow(
         return flow[setup.river_lead :] * arrays.depth, storage
 
     by_start = jnp.concatenate(runoff, axis=-1).swapaxes(0, 1)
-    flow, storage = map_cases(for_one_start, (positions, by_start))
+    # A CPU's cache is small, so it takes the starts in turn.
+    for_each = partial(jax.lax.map, for_one_start) if on_cpu() else jax.vmap(for_one_start)
+    flow, storage = for_each((positions, by_start))
     return flow.swapaxes(0, 1), storage

@@ -24,6 +24,12 @@ def switched_off() -> bool:
     return value in _OFF
 
 
+def untransformed(function: Callable[[], Loaded]) -> Loaded:
+    """Call it in another thread, which is outside the caller's `jit`, `grad` and `vmap`."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function).result()
+
+
 class FastPath(Generic[Loaded]):
     """A quicker way to a result that plain JAX also gives.
 
@@ -71,9 +77,7 @@ class FastPath(Generic[Loaded]):
         if not self.tested:
             return None, "off, because it is untested on this kind of machine"
         try:
-            # Another thread is outside the caller's `jit`, `grad` and `vmap`.
-            with ThreadPoolExecutor(1) as pool:
-                return pool.submit(self._load).result(), "on"
+            return untransformed(self._load), "on"
         except Exception as error:
             self.failed(error)
             return None, "failed"

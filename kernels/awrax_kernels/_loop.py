@@ -1,10 +1,12 @@
 """What a fast path generates a loop from: one lane's start, and its day."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+
+SEGMENT = 32  # days between the carries that a generated loop saves for its gradient
 
 
 class Loop(NamedTuple):
@@ -34,3 +36,23 @@ class Loop(NamedTuple):
             return begin, jax.make_jaxpr(self.day)(
                 *started, [one] * self.dates, [one] * self.inputs
             )
+
+
+class Recipe(NamedTuple):
+    """A `Loop` by name, so that its kernels are generated once."""
+
+    make: Callable[..., Loop]
+    args: tuple[Hashable, ...] = ()
+    is_ours: bool = True
+    """Whether awrax's source and the `repr` of the arguments say all that it computes."""
+    must_translate: bool = True
+    """Whether an operation that no code is generated for would be awrax's fault."""
+
+    def loop(self) -> Loop:
+        return self.make(*self.args)
+
+
+def merged(chosen: Sequence[bool], these: Iterable[Any], others: Sequence[Any]) -> list[Any]:
+    """`others`, with `these` in the chosen places."""
+    new = iter(these)
+    return [next(new) if is_chosen else old for is_chosen, old in zip(chosen, others, strict=True)]

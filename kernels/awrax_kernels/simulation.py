@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from awrax_kernels._tuning import tuned_jit
 from awrax_kernels.core.arguments import (
     Values,
     as_arrays,
@@ -19,9 +18,10 @@ from awrax_kernels.core.arguments import (
     refuse_unknown,
     require_shapes,
 )
-from awrax_kernels.core.cells import Prepared, prepare_cells, started, step_cells
+from awrax_kernels.core.cells import Prepared, per_cell, prepare_cells, started
+from awrax_kernels.core.lanes import run_cells, stepper
 from awrax_kernels.core.model import LandModel, Named
-from awrax_kernels.core.rollout import rollout_cells, sharded_like
+from awrax_kernels.core.rollout import rollout_in_segments, sharded_like
 from awrax_kernels.core.variables import Variable, table
 from awrax_kernels.lateral.coupling import (
     LATERAL_PARAMETERS,
@@ -32,7 +32,7 @@ from awrax_kernels.lateral.coupling import (
     with_lateral_flow,
 )
 from awrax_kernels.lateral.flow import MOST_STAGES, stages_for
-from awrax_kernels.lateral.grid import Grid
+from awrax_kernels.lateral.grid import LATERAL_OUTPUTS, Grid
 from awrax_kernels.routing.variables import RIVER_PARAMETERS
 from awrax_kernels.weather.derived import lacking_forcing
 from awrax_kernels.weather.sun import Season, season
@@ -49,12 +49,20 @@ class Simulation(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """Checked arrays of one dtype, as `rollout_cells` takes them."""
+    """Checked arrays of one dtype."""
 
-    cells: Prepared
+    parameters: Named
+    maps: Named
     state: Named
+    """The stores that are given, which are NaN for a cold start."""
     forcing: Named
     seasons: Season
+
+    def prepared(self, model: LandModel) -> tuple[Prepared, Named]:
+        """The cells and their first state, for a loop over days that is not generated whole."""
+        fixed, count = model.with_weights(None), self.forcing["precip"].shape[1]
+        cells = _prepare_cells(fixed, self.parameters | self.maps, count)
+        return cells, sharded_like(_started(fixed, cells, self.state), (self, model.weights))
 
 
 def simulate(
@@ -74,11 +82,16 @@ def simulate(
     inputs = checked(
         model, parameters, landscape, forcing, day_of_year, state, outputs, grid is None
     )
-    layers, counts = _aquifers(model, parameters, landscape, inputs, grid, stages)
-    run = _runner(model.with_weights(None), tuple(outputs), counts)
-    end, kept = run(
-        inputs, layers, grid, jnp.asarray(model.weights, inputs.forcing["precip"].dtype)
-    )
+    fixed, weights = model.with_weights(None), model.weights
+    if grid is None:
+        end, kept = _apart(fixed, tuple(outputs), weights, inputs)
+    else:
+        cells, start = inputs.prepared(model)
+        layers, counts = _aquifers(model, parameters, landscape, inputs, cells, grid, stages)
+        days = inputs.forcing, inputs.seasons
+        end, kept = _together(
+            fixed, tuple(outputs), counts, weights, cells, layers, grid, start, days
+        )
     return Simulation(kept, {name: end[name] for name in model.stores})
 
 
@@ -100,14 +113,9 @@ def make_step(
     model, parameters, forcing = with_daily_parameters(model, parameters, forcing)
     model, first = replace(model, varies=True), {k: jnp.asarray(v[:1]) for k, v in forcing.items()}  # type: ignore[index]
     inputs = checked(model, parameters, landscape, first, jnp.ones(1, int), state, outputs, False)
-    layers, counts = _aquifers(model, parameters, landscape, inputs, grid, stages)
-    day, like = _day(model, outputs, inputs.cells, layers, grid, counts), inputs.cells.latitude.sin
-
-    @tuned_jit
-    def run_day(cells: Prepared, state: Named, *today: Any) -> tuple[Named, Named]:
-        """As a loop of one day, since loops are what is tuned."""
-        state, found = jax.lax.scan(lambda now, _: day(cells, now, *today), state, length=1)
-        return state, {name: each[0] for name, each in found.items()}
+    cells, start = inputs.prepared(model)
+    layers, counts = _aquifers(model, parameters, landscape, inputs, cells, grid, stages)
+    run_day, like = jax.jit(_day(model, outputs, cells, layers, grid, counts)), cells.latitude.sin
 
     def step(state: Named, today: Values) -> tuple[Named, Named]:
         given = pick("today", today, [*first, "day_of_year"]) | dict(today)
@@ -116,9 +124,9 @@ def make_step(
         values = {
             k: jnp.broadcast_to(v, like.shape) for k, v in as_arrays(given, like.dtype).items()
         }
-        return run_day(inputs.cells, pick("state", state, model.stores), (values, None), date)
+        return run_day(pick("state", state, model.stores), (values, date))
 
-    return step, inputs.state
+    return step, start
 
 
 def with_daily_parameters(
@@ -166,21 +174,25 @@ def checked(
     require_shapes({"day_of_year": jnp.asarray(day_of_year)}, shape[:1], *[shape] * own_dates)
 
     maps = pick("landscape", landscape, model.maps_read(landscape, forcing, outputs))
-    cells, stores = cells_of(model, parameters, maps, shape[1], dtype), {}
+    values, stores = _values(model, parameters, maps, shape[1], dtype), {}
     if state is not None:
         optional = ["f_tree", *(store.name for each in model.networks for store in each.stores)]
         given = {**dict.fromkeys(optional, jnp.nan), **state}
         stores = as_arrays(pick("state", given, model.stores), dtype)
         require_shapes(stores, (), shape[1:])
-    seasons = season(day_of_year, model.meteorology, dtype)
-    start = _started(model.with_weights(None), cells, stores)
-    start = sharded_like(start, (cells, weather, seasons, model.weights))
-    return Inputs(cells, start, weather, seasons)
+    return Inputs(*values, stores, weather, season(day_of_year, model.meteorology, dtype))
 
 
 def cells_of(
     model: LandModel, parameters: Values, maps: Values, count: int, dtype: DTypeLike
 ) -> Prepared:
+    parameters, maps = _values(model, parameters, maps, count, dtype)
+    return _prepare_cells(model.with_weights(None), parameters | maps, count)
+
+
+def _values(
+    model: LandModel, parameters: Values, maps: Values, count: int, dtype: DTypeLike
+) -> tuple[Named, Named]:
     """Parameters that are left out take their defaults."""
     _require_in_use("parameter", parameters, model.PARAMETERS, model.parameters)
     values = as_arrays({**model.defaults, **parameters, **maps}, dtype)
@@ -188,7 +200,7 @@ def cells_of(
     if model.VECTORS:
         points = values[model.VECTORS[-1]].size
         require_shapes({k: values[k] for k in model.VECTORS}, (points,), (points, count))
-    return _prepare_cells(model.with_weights(None), values, count)
+    return {k: v for k, v in values.items() if k not in maps}, {k: values[k] for k in maps}
 
 
 _prepare_cells = jax.jit(prepare_cells, static_argnums=(0, 2))
@@ -209,6 +221,7 @@ def _aquifers(
     parameters: Values,
     landscape: Values,
     inputs: Inputs,
+    cells: Prepared,
     grid: Grid | None,
     stages: int | None,
 ) -> tuple[Named, tuple[int, ...]]:
@@ -216,7 +229,7 @@ def _aquifers(
     if grid is None:
         return {}, ()
     _require_daily(model, inputs.forcing, True)
-    rain, count = inputs.forcing["precip"], len(model.aquifers(inputs.cells.cell).head_per_mm)
+    rain, count = inputs.forcing["precip"], len(model.aquifers(cells.cell).head_per_mm)
     names = [*TRANSMISSIVITIES[:count], *{"fixed_head"} & set(landscape)]
     layers = as_arrays(pick("landscape", landscape, names), rain.dtype)
     require_shapes(layers, (), rain.shape[1:])
@@ -240,11 +253,12 @@ def _day(
     grid: Grid | None,
     stages: tuple[int, ...],
 ) -> Callable[..., tuple[Named, Named]]:
-    """The `day` of `rollout_cells`. Today is the forcing, with the cells' own dates if any."""
+    """`day(state, (forcing, season))` for all cells, with any lateral flow."""
     joined = grid and join(model, cells, layers, grid, whole_map(grid), stages)
+    step = stepper(model, cells, [name for name in outputs if name not in LATERAL_OUTPUTS])
 
-    def day(cells: Prepared, before: Named, today: Any, date: Season | None) -> Any:
-        after, found = step_cells(model, cells, before, today[0], date or today[1])
+    def day(before: Named, today: tuple[Named, Season]) -> tuple[Named, Named]:
+        after, found = step(before, *today)
         if grid and joined:
             after, found = with_lateral_flow(
                 model, joined, stages, whole_map(grid), before, after, found
@@ -254,14 +268,31 @@ def _day(
     return day
 
 
-@cache
-def _runner(
-    model: LandModel, outputs: tuple[str, ...], stages: tuple[int, ...]
-) -> Callable[..., Any]:
-    def run(inputs: Inputs, layers: Named, grid: Grid | None, weights: Array) -> Any:
-        cells, start, forcing, seasons = inputs
-        day = _day(model.with_weights(weights), outputs, cells, layers, grid, stages)
-        own, shared = (seasons, None) if seasons.intensity.ndim > 1 else (None, seasons)
-        return rollout_cells(day, cells, start, (forcing, own), shared, together=bool(grid))
+@partial(jax.jit, static_argnums=(0, 1))
+def _apart(
+    model: LandModel, outputs: tuple[str, ...], weights: Array, inputs: Inputs
+) -> tuple[Named, Named]:
+    """Each cell goes through all of its days alone."""
+    *values, state, forcing, seasons = inputs
+    parameters, maps = (per_cell(model, each, forcing["precip"].shape[1]) for each in values)
+    state = dict.fromkeys(model.stores, jnp.full((), jnp.nan, weights.dtype)) | state
+    return run_cells(
+        model.with_weights(weights), parameters, maps, state, forcing, seasons, outputs
+    )
 
-    return tuned_jit(run)
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _together(
+    model: LandModel,
+    outputs: tuple[str, ...],
+    stages: tuple[int, ...],
+    weights: Array,
+    cells: Prepared,
+    layers: Named,
+    grid: Grid,
+    start: Named,
+    days: tuple[Named, Season],
+) -> tuple[Named, Named]:
+    """All cells finish a day before any starts the next."""
+    day = _day(model.with_weights(weights), outputs, cells, layers, grid, stages)
+    return rollout_in_segments(day, start, days)

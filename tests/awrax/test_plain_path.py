@@ -10,10 +10,10 @@ import pytest
 import xarray as xr
 
 import awrax
-from awrax.base.generated import MACHINE_CODE
+from awrax_kernels._kernels import MACHINE_CODE
 from tests.projects import Project
 
-FAST = "llvmlite", "awrax_kernels._generated", "awrax_kernels._rewrite", "awrax_kernels._tuned_call"
+FAST = "llvmlite", "awrax_kernels._generated"
 BROKEN = f"import sys; sys.modules.update(dict.fromkeys({FAST}))"
 AS_WINDOWS = "import platform; platform.system = lambda: 'Windows'"
 WARNING = "warning: a fast path failed"
@@ -57,7 +57,7 @@ def test_windows_never_loads_machine_code():
 import jax; {AS_WINDOWS}
 import sys, warnings
 warnings.simplefilter("error")
-from awrax.base.generated import MACHINE_CODE, cpu_kernel
+from awrax_kernels._kernels import MACHINE_CODE, cpu_kernel
 print(cpu_kernel(print), "llvmlite" in sys.modules, MACHINE_CODE.status())
 """
     said = subprocess.check_output([sys.executable, "-c", script], text=True)

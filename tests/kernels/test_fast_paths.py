@@ -8,19 +8,29 @@ import jax
 import numpy as np
 import pytest
 
-from awrax_kernels import _fast_path, _rewrite, _tuned_call, _tuning, tuned_jit
+from awrax_kernels import _fast_path, _kernels
 from awrax_kernels._fast_path import SWITCH, FastPath
+from awrax_kernels._generated import fused, handler, linear, loops
+from awrax_kernels._kernels import CPU_GRADIENTS
 from awrax_kernels.hillslope import _compile
-from tests.kernels.test_tuning import RAIN, RATES, by_hand, reservoir, spill
+from tests.kernels.loops import RAIN, RATES, by_hand, reservoir
 
-pytestmark = pytest.mark.usefixtures("unchecked_fast_paths")
+
+@pytest.fixture(autouse=True)
+def as_at_first(unchecked_fast_paths, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    _kernels._fused.cache_clear()
+    yield
+    _kernels._fused.cache_clear()
 
 
 def assert_right_under_every_transformation():
-    run, rain = tuned_jit(reservoir), RAIN.astype(float)
-    np.testing.assert_allclose(run(0.3, RAIN), by_hand(0.3, RAIN), rtol=1e-5)
-    found = jax.jit(jax.vmap(jax.grad(lambda rate: spill(run, rate))))(RATES)
-    changes = [spill(by_hand, r + 1e-7, rain) - spill(by_hand, r - 1e-7, rain) for r in (0.1, 0.3)]
+    np.testing.assert_allclose(reservoir(0.3), by_hand(0.3), rtol=1e-5, atol=1e-6)
+    found, rain = (
+        jax.jit(jax.vmap(jax.grad(lambda r: reservoir(r).sum())))(RATES),
+        RAIN.astype(float),
+    )
+    changes = [(by_hand(r + 1e-7, rain) - by_hand(r - 1e-7, rain)).sum() for r in (0.1, 0.3)]
     np.testing.assert_allclose(found, np.divide(changes, 2e-7), rtol=1e-3)
 
 
@@ -29,44 +39,47 @@ def refuse(*_, **__):
 
 
 FAULTS = {
-    "import": lambda patch: patch.setitem(sys.modules, "awrax_kernels._tuned_call", None),
-    "a rule": lambda patch: patch.setitem(_tuned_call.pe.dce_rules, _tuned_call._call, refuse),
-    "the rewriting": lambda patch: patch.setattr(_rewrite, "_flattened", refuse),
-    "wrong numbers": lambda patch: patch.setattr(
-        _tuned_call, "rewrite_for_cpu", lambda f: lambda *a: [2 * each for each in f(*a)]
+    "import": lambda patch: patch.setitem(sys.modules, "awrax_kernels._generated.library", None),
+    "a rule": lambda patch: patch.setattr(linear.lax, "custom_linear_solve", refuse),
+    "a version that XLA refuses": lambda patch: patch.setattr(handler, "API_VERSION", (99, 0)),
+    "a wrong gradient": lambda patch: patch.setattr(
+        fused.Fused, "pull", lambda *a, pull=fused.Fused.pull: [2 * each for each in pull(*a)]
     ),
 }
 
 
+@pytest.mark.machine_code
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_in_the_tuning_gives_one_warning_and_the_right_numbers(monkeypatch, fault):
+def test_a_fault_in_the_generator_gives_one_warning_and_the_right_numbers(monkeypatch, fault):
     FAULTS[fault](monkeypatch)
-    with pytest.warns(UserWarning, match=f"tuned loops.*{SWITCH}=off") as caught:
+    with pytest.warns(UserWarning, match=f"generated CPU gradients.*{SWITCH}=off") as caught:
         assert_right_under_every_transformation()
     assert len(caught) == 1
     assert "\n" not in str(caught[0].message)
-    assert _tuning.TUNED_LOOPS.status().startswith("failed (")
+    assert CPU_GRADIENTS.status().startswith("failed (")
 
 
-def test_a_program_that_cannot_be_tuned_within_the_users_jit_is_left_plain(monkeypatch):
-    assert _tuning.TUNED_LOOPS.status() == "on"
-    monkeypatch.setattr(_rewrite, "_flattened", refuse)
+@pytest.mark.machine_code
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+def test_a_loop_that_cannot_be_generated_within_the_users_jit_is_left_plain(monkeypatch, direction):
+    assert CPU_GRADIENTS.status() == "on"
+    monkeypatch.setattr(loops, direction, refuse)
     with pytest.warns(UserWarning, match="JAX has changed"):
-        found = jax.jit(tuned_jit(reservoir))(0.3, RAIN)
-    np.testing.assert_allclose(found, by_hand(0.3, RAIN), rtol=1e-5)
+        assert_right_under_every_transformation()
 
 
+@pytest.mark.machine_code
 def test_the_first_use_may_be_deep_within_the_users_transformations():
-    gradient = jax.jit(jax.vmap(jax.grad(lambda rate: spill(tuned_jit(reservoir), rate))))
+    gradient = jax.jit(jax.vmap(jax.grad(lambda rate: reservoir(rate, RAIN.astype(float)).sum())))
     with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
-        assert "xla_cpu_small_call" in gradient.lower(RATES.astype(float)).as_text()
-    assert _tuning.TUNED_LOOPS.status() == "on"
+        assert "@awrax_" in gradient.lower(RATES.astype(float)).as_text()
+    assert CPU_GRADIENTS.status() == "on"
 
 
 @pytest.mark.filterwarnings("error")
 def test_the_switch_turns_them_off_with_no_warning(monkeypatch):
     monkeypatch.setenv(SWITCH, "off")
-    assert "small_call" not in jax.jit(tuned_jit(reservoir)).lower(0.3, RAIN).as_text()
+    assert "custom_call" not in jax.jit(lambda rate: reservoir(rate)).lower(0.3).as_text()
     assert_right_under_every_transformation()
     assert FastPath("any", pytest.fail).status() == f"off, by {SWITCH}"
     assert not _compile.cpu_options()
@@ -106,5 +119,5 @@ print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "awrax_kernels.awral.simulation" in loaded
-    for part in "llvmlite", "pallas.triton", "._generated.", "._rewrite", "kernels._tuned_call":
+    for part in "llvmlite", "._generated.":
         assert part not in loaded

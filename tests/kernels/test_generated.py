@@ -1,26 +1,17 @@
 """The generated loops, against NumPy's functions and against XLA's run of the same step."""
 
-import sys
-from functools import partial
-from importlib import import_module
-
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
-from jax.sharding import AbstractDevice, AbstractMesh, use_abstract_mesh
 
-from awrax_kernels._generated import cpu
 from awrax_kernels._loop import Loop
-from awrax_kernels.awral import default_parameters, simulate
+from awrax_kernels.awral import simulate
 from awrax_kernels.awral.model import Awral
 from awrax_kernels.awral.physics import PHYSICS, PROCESSES, physics_named
-from awrax_kernels.backends.fused import advance_fused, compiled_fused
 from awrax_kernels.backends.lane import advance_loop, dates_of, packed
-from awrax_kernels.backends.xla import Blocks, Common, advance
-from awrax_kernels.models import MODELS
-from tests.cases import random_case, reference_case
+from awrax_kernels.backends.xla import Blocks, Common
+from tests.cases import random_case
+from tests.kernels.loops import kernel_of, plain_path
 
 FUNCTIONS = {
     "exp": (lax.exp, np.exp, (-80, 80)),
@@ -42,7 +33,7 @@ def applied(function, values):
     loop = Loop(lambda _, own: ((), [function(own[0])]), lambda _, c, *__: (c, []), values.dtype,
                 0, (1,), 1, 0, 0, 0)  # fmt: skip
     found, nothing = np.empty((1, len(values)), values.dtype), np.empty(0, values.dtype)
-    cpu.Kernel(cpu.generate(loop))(nothing, nothing, nothing, [values[np.newaxis]], [found])
+    kernel_of(loop)(nothing, nothing, nothing, [values[np.newaxis]], [found])
     return found[0]
 
 
@@ -69,6 +60,16 @@ def test_the_ends_of_the_ranges():
 
 
 @pytest.mark.machine_code
+@pytest.mark.parametrize("power", [0, 1, 2, 3, -1, 0.5])
+def test_powers_of_zero_and_of_negative_numbers(power):
+    bases = np.float32([-2, -0.5, 2, *[0] * (power >= 0)])
+    with np.errstate(invalid="ignore"):
+        expected = bases ** np.float32(power)
+    found = applied(lambda base: lax.pow(base, np.float32(power)), bases)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+@pytest.mark.machine_code
 def test_a_primitive_with_no_translation_is_named():
     with pytest.raises(NotImplementedError, match="erf"):
         applied(lax.erf, np.ones(16, np.float32))
@@ -88,7 +89,7 @@ def streamed(case, physics, outputs, dtype):
 
 
 def on_the_cpu(program, common, blocks, carry, lanes=(slice(None),)):
-    kernel = cpu.Kernel(cpu.generate(advance_loop(program, carry.dtype)))
+    kernel = kernel_of(advance_loop(program, carry.dtype))
     for own in lanes:
         read = [each[:, own] for each in (blocks.fields, carry, *blocks.forcing)]
         found = np.empty((len(program.outputs), *read[-1].shape), carry.dtype)
@@ -107,7 +108,8 @@ def on_the_cpu(program, common, blocks, carry, lanes=(slice(None),)):
 def test_machine_code_agrees_with_xla_at_the_edges_of_every_input(name, options, x64):
     case, outputs = random_case(1, extreme=True, daily_wind=True), ("qtot", "etot", "storage")
     (found,) = on_the_cpu(*streamed(case, physics_named(name, options), outputs, "float64"))
-    expected = simulate(*case, physics=name, options=options, outputs=outputs).outputs
+    with plain_path():
+        expected = simulate(*case, physics=name, options=options, outputs=outputs).outputs
     np.testing.assert_allclose(found, [expected[each] for each in outputs], rtol=1e-8, atol=1e-8)
 
 
@@ -119,90 +121,3 @@ def test_a_lane_has_the_same_bits_wherever_it_lies():
     assert np.isfinite(whole).all()
     for own, part in zip(cuts[1:], parts, strict=True):
         np.testing.assert_array_equal(part, whole[..., own])
-
-
-@pytest.fixture
-def gpu():
-    pytest.importorskip("jax.experimental.pallas.triton", reason="JAX 0.12.2 removed Triton")
-    return import_module("awrax_kernels._generated.gpu")
-
-
-def test_the_gpus_own_check_passes_when_it_is_interpreted_and_sees_a_fault(gpu, monkeypatch):
-    gpu.check(interpret=True)
-    loop = gpu.sample.sample_loop()
-    wrong = loop._replace(begin=lambda rate, own: loop.begin(1.01 * rate, own))
-    monkeypatch.setattr(gpu.sample, "sample_loop", lambda: wrong)
-    with pytest.raises(ArithmeticError):
-        gpu.check(interpret=True)
-
-
-@pytest.fixture(scope="module")
-def gpu_call():
-    """Two blocks of threads, and 61 of a call's 64 days. With them, the Bureau's results."""
-    case, expected = reference_case("v5", "float32")
-    program, common, blocks, carry = streamed(case.days(slice(64)), PHYSICS["v5"], ("qtot",), "f4")
-    cells = np.arange(256) % carry.shape[-1]
-    fields, forcing, carry = jax.tree.map(lambda a: a[None, :, cells], (*blocks[1:], carry))
-    blocks = Blocks(np.array([61], np.int32), fields, forcing)
-    return program, (common, blocks, carry), expected["qtot"][:61, cells]
-
-
-@pytest.mark.slow
-def test_the_gpu_kernel_gives_the_bureaus_flow_when_it_is_interpreted(gpu, gpu_call):
-    program, arguments, expected = gpu_call
-    _, (flow,) = jax.jit(partial(advance_fused, program, interpret=True))(*arguments)
-    np.testing.assert_allclose(flow[0, :61], expected, rtol=1e-4, atol=1e-3)
-
-
-@pytest.mark.slow
-def test_the_gpu_kernel_adds_up_periods_as_xla_does(gpu, gpu_call):
-    program, (common, blocks, carry), _ = gpu_call
-    program, day = program._replace(totals=True, slots=3), np.arange(64, dtype=np.int32)
-    dates = np.column_stack([common.dates[:, :-1], (day + 5) % 30 > 0])
-    common = common._replace(slot=(day + 5) // 30, dates=dates)
-    arguments = common, blocks, jnp.concatenate([carry, jnp.ones_like(carry[:, :1])], axis=1)
-    found = jax.jit(partial(advance_fused, program, interpret=True))(*arguments)
-    expected = jax.jit(partial(advance, program))(*arguments)
-    jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-4, atol=1e-3), found, expected)
-
-
-def test_with_no_gpu_kernel_xla_gives_the_bureaus_flow(gpu_call, unchecked_fast_paths, monkeypatch):
-    program, arguments, expected = gpu_call
-    monkeypatch.setitem(sys.modules, "awrax_kernels._generated.gpu", None)
-    monkeypatch.delattr("awrax_kernels._generated.gpu", raising=False)
-    with pytest.warns(UserWarning, match="fused GPU kernel: .*Error") as warned:
-        _, (flow,) = compiled_fused.__wrapped__(program, None)(*arguments)
-    assert len(warned) == 1
-    np.testing.assert_allclose(flow[0, :61], expected, rtol=1e-4, atol=1e-3)
-
-
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
-@pytest.mark.parametrize("options", [(), EVERYTHING])
-def test_for_cuda_all_the_days_are_one_launch(gpu, options, dtype):
-    case = random_case(0, cells=128, days=4)._replace(parameters=default_parameters())
-    program, common, *own = streamed(case, physics_named("v5", options), ("qtot",), dtype)
-    card = AbstractMesh(
-        (), (), abstract_device=AbstractDevice("NVIDIA H100 80GB HBM3", None, "cuda")
-    )
-    with jax.enable_x64(dtype == "float64"), use_abstract_mesh(card):
-        arguments = common, *jax.tree.map(lambda each: each[np.newaxis], own)
-        traced = jax.jit(partial(advance_fused, program)).trace(*arguments)
-        text = traced.lower(lowering_platforms=("cuda",)).as_text()
-    assert text.count("custom_call @__gpu$xla.gpu.triton") == 1
-    assert "stablehlo.while" not in text
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["gr4j", "sacramento"])
-def test_the_gpu_kernel_of_another_model_is_right_when_it_is_interpreted(gpu, name):
-    model, random = MODELS[name], np.random.default_rng(0)
-    forcing = {k: random.exponential(5, (16, 128)).astype("f4") for k in ("precip", "pet")}
-    maps, days = {"latitude": np.zeros(128, "f4")}, np.arange(16, dtype=np.int32)
-    program, shared, fields = packed(model, model.defaults, maps, tuple(forcing), ("qtot",), 16)
-    common = Common(shared, dates_of(program, days + 1, days < 0).astype("f4"), days)
-    blocks = Blocks(np.int32([16]), fields[None], tuple(v[None] for v in forcing.values()))
-    arguments = common, blocks, np.full((1, program.carry_rows, 128), np.nan, "f4")
-    found = jax.jit(partial(advance_fused, program, interpret=True))(*arguments)
-    expected = jax.jit(partial(advance, program))(*arguments)
-    jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-4, atol=1e-4), found, expected)
-    jax.jit(partial(advance_fused, program)).trace(*arguments).lower(lowering_platforms=("cuda",))

@@ -10,12 +10,12 @@ import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from awrax.base.calendars import STANDARD, Calendar
-from awrax.base.generated import cpu_kernel
 from awrax.engine.kernel import accelerator
 from awrax.engine.machine import Machine
+from awrax_kernels._kernels import cpu_kernel
 from awrax_kernels._tuning import CPU_BLOCK, VECTOR_LANES, on_cpu
 from awrax_kernels.backends.fused import compiled_fused
-from awrax_kernels.backends.lane import Program, advance_loop, dates_of
+from awrax_kernels.backends.lane import Program, advance_recipe, dates_of
 from awrax_kernels.backends.xla import BLOCK_AXIS, Blocks, Common, compiled_advance
 
 CALL_DAYS = 128
@@ -92,7 +92,7 @@ def advance_lanes(
     new_carry = np.empty_like(lanes.carry)
     calls = list(calls_over(program, days, period, CALL_DAYS, calendar))
     work = _Work(program, shape, shared, lanes, calls, new_carry, totals)
-    if shape.one_cpu and (code := cpu_kernel(advance_loop, program, dtype)):
+    if shape.one_cpu and (code := cpu_kernel(advance_recipe(program, dtype))):
         _in_machine_code(work, code)
     else:
         with accelerator.turn(), jax.enable_x64(dtype == np.float64):

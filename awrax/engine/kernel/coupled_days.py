@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.system import CPU_COUNT
 
-from awrax.base.generated import cpu_kernel
 from awrax.engine.kernel.calls import aligned_empty
+from awrax_kernels._kernels import cpu_kernel
+from awrax_kernels._loop import Recipe
 from awrax_kernels.backends.coupled import compiled_joining
-from awrax_kernels.backends.lane import Program, advance_loop
+from awrax_kernels.backends.lane import Program, advance_recipe
 from awrax_kernels.backends.xla import Common
 from awrax_kernels.lateral.grid import LATERAL_OUTPUTS, Grid
 from awrax_kernels.lateral.passes import PASSES, MappedAquifer, pass_loop
@@ -28,9 +29,11 @@ class OwnStep(NamedTuple):
 
 def own_step(program: Program, dtype: np.dtype) -> OwnStep | None:
     # Finding a cell's constants anew each day is quicker than reading them from main memory.
-    if not (step := cpu_kernel(advance_loop, _uncoupled(program), dtype)):
+    if not (step := cpu_kernel(advance_recipe(_uncoupled(program), dtype))):
         return None
-    passes = {name: made for name in PASSES if (made := cpu_kernel(pass_loop, name, dtype))}
+    passes = {
+        name: made for name in PASSES if (made := cpu_kernel(Recipe(pass_loop, (name, dtype))))
+    }
     return OwnStep(step, passes) if len(passes) == len(PASSES) else None
 
 

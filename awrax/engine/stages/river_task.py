@@ -14,7 +14,7 @@ from awrax.engine.kernel.calls import aligned_empty
 from awrax.engine.tile_task import Epoch, write_tile
 from awrax.engine.tiles import Tile
 from awrax.inputs.job import Job
-from awrax_kernels._tuning import repeatable_jit
+from awrax_kernels._tuning import tuned_jit
 from awrax_kernels.core.rollout import on_day, rollout_into
 from awrax_kernels.routing.basin import (
     Basin,
@@ -104,7 +104,7 @@ def route_member(
 
 @cache
 def _compiled(names: tuple[str, ...], steps: int) -> Callable[..., Any]:
-    return repeatable_jit(partial(_route_days, names, steps), donate_argnums=(0,))
+    return tuned_jit(partial(_route_days, names, steps), donate_argnums=(0,))
 
 
 def _route_days(

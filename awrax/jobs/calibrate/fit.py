@@ -126,8 +126,7 @@ def run_search(study: Study, problem: Problem, checkpoints: Checkpoints, shown: 
                 each.position(study.job.parameters[each.name].mean())
                 for each in problem.context.setup.free
             ]
-            with problem.compiling_gradient():
-                search = begin(problem, np.array(given), settings.starts, settings.seed)
+            search = begin(problem, np.array(given), settings.starts, settings.seed)
         for _ in advance(problem, search, rounds):
             done, best = len(search.history), search.best_values.max(axis=0).mean()
             log.debug("step %d: objective %.6f", done, best)

@@ -93,7 +93,7 @@ class Tuner:
         start, sets = self._start, len(set(self._groups))
         first = Weights.of(self._study.job.model.weights)
         tuning = checkpoints.resumed(start.untuned()._replace(weights=first))
-        with progress("Fine-tuning", steps, shown) as report, problem.compiling_gradient():
+        with progress("Fine-tuning", steps, shown) as report:
             report(len(tuning.history), "compiling")
             for tuning in start.tune(problem, tuning, steps):  # noqa: B020
                 best = tuning.history[:, :sets].max(axis=0).mean()

@@ -9,15 +9,13 @@ import jax
 import numpy as np
 
 from awrax.base.errors import AwraxError
-from awrax.base.generated import MACHINE_CODE
 from awrax.engine.kernel.accelerator import explaining_a_full_device
 from awrax.engine.kernel.calls import CALL_DAYS, Lanes, advance_lanes, call_shape
 from awrax.engine.machine import Machine, this_machine
 from awrax.jobs.doctor import case
 from awrax_kernels._fast_path import SWITCH
-from awrax_kernels._tuning import TUNED_LOOPS
+from awrax_kernels._kernels import CPU_GRADIENTS, FUSED_KERNEL, MACHINE_CODE
 from awrax_kernels.awral import simulate
-from awrax_kernels.backends.fused import FUSED_KERNEL
 from awrax_kernels.backends.lane import packed
 from awrax_kernels.models import MODELS
 
@@ -54,7 +52,7 @@ def examine() -> Iterator[str]:
                 error = abs(float(_flow_per_rain(1.0)) / case.FLOW_PER_RAIN - 1)
             yield judged(f"Gradient on device {device.id}", error, GRADIENT_TOLERANCE)
         yield "Fast paths, without which plain JAX gives the same results more slowly:"
-        for path in (FUSED_KERNEL,) if machine.device_memory else (MACHINE_CODE, TUNED_LOOPS):
+        for path in (FUSED_KERNEL,) if machine.device_memory else (MACHINE_CODE, CPU_GRADIENTS):
             yield f"  {path.name[0].upper()}{path.name[1:]}: {path.status()}"
         if any(errors):
             raise AwraxError(

@@ -78,9 +78,8 @@ def forecast_cycle(
         raise ValueError(f"{horizon=} and {members=}; expected at least 1 and 2")
     model = model_for(physics, options, forcing, False).with_networks(networks or {})
     model, parameters, forcing = with_daily_parameters(model, parameters, forcing)
-    cells, stores, *today = checked(
-        model, parameters, landscape, forcing, day_of_year, state, (), False
-    )
+    inputs = checked(model, parameters, landscape, forcing, day_of_year, state, (), False)
+    (cells, stores), today = inputs.prepared(model), (inputs.forcing, inputs.seasons)
     (days, count), dtype = jnp.shape(forcing["precip"]), cells.latitude.sin.dtype
     require_shapes({"streamflow": (flow := jnp.asarray(streamflow, dtype))}, (days, count))
     sizes = ErrorSizes(**as_arrays((errors or ErrorSizes())._asdict(), dtype))

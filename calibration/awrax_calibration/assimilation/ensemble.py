@@ -28,7 +28,6 @@ from awrax_calibration.assimilation.system import (
     nothing_seen,
     plausible,
 )
-from awrax_kernels._tuning import map_cases
 from awrax_kernels.core.rollout import rollout
 
 LEAST_VARIANCE = 1e-12  # keeps the gradient finite where members agree, as on an empty store
@@ -99,10 +98,7 @@ def run_filter(
         ]
         shocks = at_cells(_after(jnp.zeros_like(shocks[0]), _centred(shocks)), window.knots)
         step = partial(system.step_near, _centre(before)) if system.step_near else system.step
-        step = jax.checkpoint(step, prevent_cse=False)
-        forecast, outputs, seen = map_cases(
-            lambda own: step(own[0], today, own[1]), (before, shocks)
-        )
+        forecast, outputs, seen = jax.vmap(step, (0, None, 0))(before, today, shocks)
         running = [
             accumulate(r, s, o.share, o.keep)
             for r, s, o in zip(running, seen, observed, strict=True)

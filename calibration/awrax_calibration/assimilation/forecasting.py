@@ -1,5 +1,6 @@
 """Forecasts from each day's analysis, and the misfit by which error settings are learned."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -7,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from awrax_calibration.assimilation.system import Outputs, System
-from awrax_kernels._tuning import map_cases
 from awrax_kernels.core.rollout import rollout
 
 VOLUME_WEIGHT = 5.0
@@ -27,9 +27,7 @@ def issue(system: System, centres: Any, later: Any, horizon: int) -> Outputs:
     def each_ahead(series: Array) -> Array:
         return jnp.stack([series[lead : lead + days] for lead in range(horizon)], axis=1)
 
-    return map_cases(
-        lambda start: rollout(run_day, *start)[1], (centres, jax.tree.map(each_ahead, later))
-    )
+    return jax.vmap(partial(rollout, run_day))(centres, jax.tree.map(each_ahead, later))[1]
 
 
 def misfit(flow: Array, observed: Array, weight: Array) -> Array:

@@ -2,14 +2,17 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from awrax_calibration.assimilation.operators import Operator
 from awrax_calibration.assimilation.system import Outputs, System
 from awrax_kernels._numerics import greater, lesser
-from awrax_kernels.core.cells import Prepared, described, step_cells, water_gained
+from awrax_kernels.core.cells import Prepared, described, water_gained
+from awrax_kernels.core.lanes import stepper
 from awrax_kernels.core.model import LandModel, Named
+from awrax_kernels.lateral.grid import LATERAL_OUTPUTS
 from awrax_kernels.weather.sun import Season
 
 RAIN_BIAS_DAYS = 365  # the time over which a bias in rain fades
@@ -119,6 +122,7 @@ def water_balance_system(
     """
     sizes = sizes_of(errors) if sizes is None else sizes
     daily = StoreErrors._make(getattr(sizes, name) for name in StoreErrors._fields)
+    step_cells = stepper(model, cells, [*outputs, *_outputs_read(model, cells, operators)])
 
     def disturb(before: Estimate, shocks: Array) -> tuple[Estimate, Array]:
         stores, added = before.stores, jnp.zeros_like(before.rain_bias)
@@ -148,9 +152,10 @@ def water_balance_system(
             bias += sizes.rain_bias * (1 - fading**2) ** 0.5 * shocks[-1]
         logarithm = bias + (sizes.rain * shocks[-1 - (errors.rain_bias > 0)] if errors.rain else 0)
         rain = weather["precip"] * jnp.exp(logarithm)
-        after, named = step_cells(model, cells, stores, weather | {"precip": rain}, season)
+        after, named = step_cells(stores, weather | {"precip": rain}, season)
         kept = {name: named[name] for name in outputs}
         kept |= {"increment": added, "rain_increment": rain - weather["precip"]}
+        named = dict.fromkeys(model.outputs, jnp.zeros_like(bias)) | named  # the rest are not read
         return Estimate(after, bias), kept, tuple(operator(named) for operator in operators)
 
     def settle(forecast: Estimate, proposal: Estimate) -> tuple[Estimate, Array, Outputs]:
@@ -164,6 +169,18 @@ def water_balance_system(
 def without_shocks(errors: Errors) -> Errors:
     """For a run that only carries an estimate forward."""
     return errors._replace(starting=0.0, daily=0.0, rain=0.0, rain_bias=0.0, channel=False)
+
+
+def _outputs_read(model: LandModel, cells: Prepared, operators: tuple[Operator, ...]) -> list[str]:
+    names = [name for name in model.outputs if name not in LATERAL_OUTPUTS]
+    traced = jax.make_jaxpr(
+        lambda *own: [each(dict(zip(names, own, strict=True))) for each in operators]
+    )
+    jaxpr = traced(*[cells.latitude.sin] * len(names)).jaxpr
+    used = {id(each) for equation in jaxpr.eqns for each in equation.invars} | {
+        *map(id, jaxpr.outvars)
+    }
+    return [name for name, each in zip(names, jaxpr.invars, strict=True) if id(each) in used]
 
 
 def _moved(

@@ -1,4 +1,4 @@
-"""One loop, generated from a traced step: machine code for a CPU, or a Pallas kernel for a GPU.
+"""Loops generated from a traced step: machine code for a CPU, or PTX for an NVIDIA GPU.
 
 XLA splits a day into some 80 small loops, which pass their results through memory.
 """

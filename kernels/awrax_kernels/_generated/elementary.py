@@ -106,6 +106,13 @@ def _acos(x: Array) -> Array:
     return jnp.where(steep, jnp.where(x > 0, 2 * angle, pi - 2 * angle), pi / 2 - angle)
 
 
+def _pow(base: Array, power: Array) -> Array:
+    size, half = _exp(power * _log(jnp.abs(base))), power / 2
+    of_negative = jnp.where(jnp.floor(half) == half, size, -size)
+    of_negative = jnp.where(jnp.floor(power) == power, of_negative, jnp.nan)
+    return jnp.where(power == 0, 1, jnp.where(base < 0, of_negative, size))
+
+
 ELEMENTARY: dict[str, Callable[..., Array]] = {
     "exp": _exp,
     "expm1": _expm1,
@@ -113,11 +120,14 @@ ELEMENTARY: dict[str, Callable[..., Array]] = {
     "logistic": lambda x: 1 / (1 + _exp(-x)),
     "log": _log,
     "log1p": _log1p,
-    "pow": lambda base, power: _exp(power * _log(base)),  # of a positive base
+    "pow": _pow,
     "sin": lambda x: _sine(x, 0),
     "cos": lambda x: _sine(x, 1),
     "tan": lambda x: _sine(x, 0) / _sine(x, 1),
     "acos": _acos,
     "square": lambda x: x * x,
+    "one_minus_square": lambda x: (1 - x) * (1 + x),
+    "rsqrt": lambda x: 1 / jnp.sqrt(x),
+    "sign": lambda x: jnp.where(x > 0, 1, jnp.where(x < 0, -1, x)),
 }
 """By the name of JAX's primitive."""

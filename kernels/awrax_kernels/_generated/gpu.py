@@ -1,79 +1,57 @@
-"""A loop over lanes and days, as one Pallas kernel: a thread takes its lane through every day."""
+"""A generated loop as one kernel for an NVIDIA GPU: a thread takes its lane through every day.
 
-from collections.abc import Sequence
+The kernel is PTX, which the card's driver compiles, and which XLA launches as a custom call.
+"""
+
+import re
+from collections.abc import Callable
+from math import ceil
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
-from jax.experimental import pallas
-from jax.experimental.pallas import triton
 
-from awrax_kernels._generated import sample
-from awrax_kernels._loop import Loop
+from awrax_kernels._generated import machine_code
+from awrax_kernels._generated.function import Function
+from awrax_kernels._generated.loops import ARGUMENTS, Written, from_buffers
 
-THREADS = 128  # in a block: four warps
-
-
-def run_loop(
-    loop: Loop,
-    uniform: Array,
-    own: Sequence[Array],
-    days: Array,
-    dates: Array,
-    slots: Array,
-    inputs: Sequence[Array],
-    rows: int,
-    interpret: bool = False,
-) -> tuple[Array, list[Array]]:
-    """The last carry, and outputs of so many `rows`, of which those in no slot are left unset.
-
-    Lanes are the last axis, and a multiple of `THREADS`. `interpret` runs it on any device.
-    """
-    constants, carry = jax.vmap(loop.begin, (None, *[-1] * len(own)))(uniform, *own)
-    leaves, structure = jax.tree.flatten(constants)
-    lanes, day = len(carry[0]), jax.vmap(loop.day, (0, 0, None, 0))
-
-    def kernel(days: Any, dates: Any, slots: Any, fixed: Any, first: Any, *series: Any) -> None:
-        read, (last, *written) = series[: loop.inputs], series[loop.inputs :]
-        constants = jax.tree.unflatten(structure, [fixed[row] for row in range(len(leaves))])
-
-        def run_day(number: Array, carry: list[Array]) -> list[Array]:
-            date = [dates[number, column] for column in range(loop.dates)]
-            carry, outputs = day(constants, carry, date, [each[number] for each in read])
-            for target, values in zip(written, outputs, strict=True):
-                target[slots[number]] = values
-            return list(carry)
-
-        start = [first[row] for row in range(loop.carried)]
-        for row, values in enumerate(lax.fori_loop(jnp.int32(0), days[0], run_day, start)):
-            last[row] = values
-
-    def by_lanes(array: Any) -> pallas.BlockSpec:
-        return pallas.BlockSpec((array.shape[0], THREADS), lambda block: (0 * block, block))
-
-    shared, split = (days.reshape(1), dates, slots), (jnp.stack(leaves), jnp.stack(carry), *inputs)
-    heights = loop.carried, *[rows] * loop.outputs
-    results = [jax.ShapeDtypeStruct((height, lanes), loop.dtype) for height in heights]
-    last, *outputs = pallas.pallas_call(
-        kernel,
-        results,
-        grid=(lanes // THREADS,),
-        in_specs=[*[pallas.BlockSpec()] * len(shared), *map(by_lanes, split)],
-        out_specs=list(map(by_lanes, results)),
-        compiler_params=triton.CompilerParams(num_warps=THREADS // 32, num_stages=1),
-        interpret=interpret,
-    )(*shared, *split)
-    return last, outputs
+PLATFORM = "cuda"
+WIDTH = 1
+ATTRIBUTES = "alwaysinline"
+THREADS = 64  # in a block. Small blocks spread a fit's few lanes over more of the card.
+CUSTOM_CALL = "__gpu$xla.gpu.ptx"
+target, compiled = machine_code.nvidia, machine_code.for_nvidia
 
 
-def check(interpret: bool = False) -> None:
-    """Raise unless a small loop on this device gives NumPy's numbers."""
+def module(written: Written) -> str:
+    """The loop, and the kernel `@lanes`, whose arguments are the buffers of `from_buffers`."""
+    run = Function(f"internal void @run({ARGUMENTS}) alwaysinline")
+    run.do(f"call void @loop({ARGUMENTS})")
+    names = [f"%buffer{number}" for number in range(4 + written.arrays)]
+    kernel = Function(f"ptx_kernel void @lanes({', '.join(f'ptr {name}' for name in names)})")
+    buffers = kernel.add(f"alloca [{len(names)} x ptr]")
+    for number, name in enumerate(names):
+        kernel.put("ptr", name, buffers, number)
+    block, thread = (
+        kernel.add(f"zext i32 {kernel.add(f'call i32 @llvm.nvvm.read.ptx.sreg.{name}.x()')} to i64")
+        for name in ("ctaid", "tid")
+    )
+    lane = kernel.whole("add", kernel.whole("mul", block, THREADS), thread)
+    kernel.do(f"call void @share(ptr {buffers}, i64 {lane}, i64 {kernel.whole('add', lane, 1)})")
+    return written.text + run.text() + from_buffers(written) + kernel.text()
 
-    @jax.jit
-    def run(uniform: Array, own: Array, dates: Array, slots: Array, rain: Array) -> Any:
-        given = uniform, [own], jnp.int32(len(rain)), dates, slots, [rain]
-        last, (output,) = run_loop(sample.sample_loop(), *given, len(rain), interpret)
-        return last, output
 
-    sample.check(run)
+def custom_call(code: bytes) -> Callable[..., Any]:
+    """`call(results, *buffers)`, for the buffers of `from_buffers`."""
+    source = re.sub(r"//.*", "", code.decode()).replace("\t", " ")
+    source = source.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+
+    def call(results: Any, *buffers: Any) -> Any:
+        launch = (
+            f'{{name = "lanes", kernel_type = "ptx", kernel_data = "{source}", '
+            f"grid_x = {ceil(results[0].shape[-1] / THREADS)}, grid_y = 1, grid_z = 1, "
+            f"block_x = {THREADS}, block_y = 1, block_z = 1, shared_mem_bytes = 0}}"
+        )
+        options: Any = {"custom_call_api_version": 1, "legacy_backend_config": launch}
+        return jax.ffi.ffi_call(CUSTOM_CALL, results, **options)(*buffers)
+
+    return call

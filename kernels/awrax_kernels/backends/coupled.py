@@ -12,10 +12,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from awrax_kernels._tuning import tuned_within
-from awrax_kernels.backends.lane import Program, season_of
+from awrax_kernels._tuning import tuned_jit
+from awrax_kernels.backends.lane import Program
 from awrax_kernels.backends.xla import BLOCK_AXIS, Common, begin_blocks
 from awrax_kernels.core.cells import Prepared, prepare_cell, step_cells
+from awrax_kernels.core.lanes import season_of
 from awrax_kernels.core.model import Named
 from awrax_kernels.core.rollout import on_day, rollout_into
 from awrax_kernels.lateral.coupling import (
@@ -48,7 +49,9 @@ def compiled_coupled(program: Program, mesh: Mesh | None) -> Callable[..., Any]:
             check_vma=False,
         )
 
-    return tuned_within(spread, partial(advance_coupled, program, mesh is not None), (5,))
+    return tuned_jit(
+        spread(partial(advance_coupled, program, mesh is not None)), donate_argnums=(5,)
+    )
 
 
 class Joining(NamedTuple):

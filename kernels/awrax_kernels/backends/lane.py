@@ -11,10 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from awrax_kernels._loop import Loop
+from awrax_kernels._loop import Loop, Recipe
 from awrax_kernels.core.cells import Prepared, prepare_cell, started, step_cell
+from awrax_kernels.core.lanes import recipe_for, season_of
 from awrax_kernels.core.model import LandModel, Named
-from awrax_kernels.weather.sun import Angle, Season, season_table
+from awrax_kernels.weather.sun import season_table
 
 DATES = 5
 """A day's `Season`, and whether it continues a total."""
@@ -41,16 +42,6 @@ class Program(NamedTuple):
     def carry_rows(self) -> int:
         """The states, and then a running total for each output that is summed over a period."""
         return len(self.model.stores) + self.totals * len(self.outputs)
-
-    @property
-    def is_scalar(self) -> bool:
-        """Whether a day is sure to work on single numbers alone, as the fused GPU kernel needs."""
-        return self.is_ours and not (self.model.networks or self.model.varies)
-
-    @property
-    def is_ours(self) -> bool:
-        """Whether awrax's own source says all that it computes, so that its code can be kept."""
-        return type(self.model).__module__.startswith("awrax_kernels.")
 
     def values(self, shared: Array, fields: Array) -> Named:
         """The rows of both arrays, by name."""
@@ -102,8 +93,8 @@ def dates_of(program: Program, day_of_year: np.ndarray, continues: np.ndarray) -
     return np.column_stack([seasons, continues])
 
 
-def season_of(date: Sequence[Array]) -> Season:
-    return Season(Angle(*date[:3]), date[3])
+def advance_recipe(program: Program, dtype: np.dtype) -> Recipe:
+    return recipe_for(program.model, advance_loop, program, dtype)
 
 
 def advance_loop(program: Program, dtype: np.dtype) -> Loop:

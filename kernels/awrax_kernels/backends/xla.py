@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from awrax_kernels._tuning import tuned_within
+from awrax_kernels._tuning import tuned_jit
 from awrax_kernels.backends.lane import Program, advance_loop
 from awrax_kernels.core.cells import Prepared
 from awrax_kernels.core.rollout import on_day, rollout_into
@@ -41,7 +41,7 @@ class Blocks(NamedTuple):
 @cache
 def compiled_advance(program: Program, mesh: Mesh | None = None) -> Callable[..., Any]:
     """`advance`, compiled, with its carry donated and its blocks spread over a mesh."""
-    return tuned_within(partial(spread, mesh=mesh), partial(advance, program), donate_argnums=(2,))
+    return tuned_jit(spread(partial(advance, program), mesh), donate_argnums=(2,))
 
 
 def spread(function: Callable[..., Any], mesh: Mesh | None) -> Callable[..., Any]:

@@ -31,16 +31,19 @@ def prepare_cell(model: LandModel, values: Named) -> Prepared:
     return Prepared(model.prepare(values), *site, values if model.varies else None)
 
 
-def prepare_cells(model: LandModel, values: Mapping[str, Array], count: int) -> Prepared:
+def per_cell(model: LandModel, values: Mapping[str, Array], count: int) -> Named:
     """Cells are the last axis, and a value without that axis is shared."""
 
-    def per_cell(name: str, value: Array) -> Array:
+    def spread(name: str, value: Array) -> Array:
         if name in model.VECTORS:
             return jnp.broadcast_to(value.reshape(len(value), -1), (len(value), count))
         return jnp.broadcast_to(value, (count,))
 
-    own = {name: per_cell(name, value) for name, value in values.items()}
-    return jax.vmap(partial(prepare_cell, model), -1, -1)(own)
+    return {name: spread(name, value) for name, value in values.items()}
+
+
+def prepare_cells(model: LandModel, values: Mapping[str, Array], count: int) -> Prepared:
+    return jax.vmap(partial(prepare_cell, model), -1, -1)(per_cell(model, values, count))
 
 
 def started(model: LandModel, cells: Prepared, given: Mapping[str, Array]) -> Named:

@@ -12,9 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.ad_checkpoint import checkpoint_name
 
-from awrax_kernels._dense import MARK
 from awrax_kernels._numerics import greater, lesser
 from awrax_kernels._tuning import is_traced
 from awrax_kernels.core.arguments import refuse_unknown
@@ -122,7 +120,7 @@ class Network:
     ) -> tuple[Array, list[Array]]:
         """The flux, from 0 to `limit` whatever the module says, and the new memory."""
         arguments = [jnp.stack(each).astype(flux.dtype) for each in (inputs, memory) if each]
-        found = self.layout(self.weights, checkpoint_name(arguments[0], MARK), *arguments[1:])
+        found = self.layout(self.weights, *arguments)
         output, state = found if memory else (found, ())
         output, limit = _within(jnp.reshape(output, ()), LARGEST_OUTPUT, flux), greater(limit, 0.0)
         if self.keys["mode"] == "replace":

@@ -9,9 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from awrax_kernels._tuning import CPU_BLOCK, VECTOR_LANES, on_cpu
-
-SHORTEST_SEGMENT = 32  # days; below this, the bookkeeping between segments shows
+from awrax_kernels._loop import SEGMENT, Loop
 
 Tree = Any
 _recomputed = partial(jax.checkpoint, prevent_cse=False)
@@ -72,96 +70,49 @@ def on_day(series: Tree, day: Array) -> Tree:
     return jax.tree.map(partial(lax.dynamic_index_in_dim, index=day, keepdims=False), series)
 
 
-def rollout_cells(
-    day: Callable[[Tree, Tree, Tree, Tree], tuple[Tree, Tree]],
-    constants: Tree,
-    state: Tree,
-    forcing: Tree,
-    calendar: Tree,
-    together: bool = False,
-) -> tuple[Tree, Tree]:
-    """`rollout` of `day(constants, state, forcing, calendar)`, in blocks that suit the cache.
+def rollout_lanes(loop: Loop, arrays: list[Array]) -> list[Array]:
+    """The last carry and the outputs, from the dates, uniform values, own arrays and inputs.
 
-    Leaves of `constants` and `state` are `(cells,)`, of `forcing` `(days, cells)`, and of
-    `calendar` `(days,)`. Reverse mode keeps the state between segments of about sqrt(days) days,
-    and recomputes one segment at a time. Cells that interact go `together`, in one block.
+    Dates are `(days, values)`. Lanes are the last axis of the own arrays, inputs and results.
     """
-    days, cells = jax.tree.leaves(forcing)[0].shape
-    series = forcing, calendar
-    if days == 1:  # XLA would unroll a loop of one day, and then round it differently
-        series = jax.tree.map(lambda leaf: jnp.concatenate([leaf, leaf]), series)
-    stored = max(days, 2)
-    segments = ceil(stored / max(sqrt(stored), SHORTEST_SEGMENT))
-    length = ceil(stored / segments)
+    (dates, uniform, *rest), count = arrays, len(loop.own)
+
+    def run_lane(own: list[Array], inputs: list[Array]) -> list[Array]:
+        constants, carry = loop.begin(uniform, *own)
+        carry, outputs = rollout_in_segments(
+            lambda carry, today: loop.day(constants, carry, *today),
+            sharded_like(carry, arrays),
+            (list(dates.T), inputs),
+        )
+        return [jnp.stack(carry), *outputs]
+
+    return list(jax.vmap(run_lane, -1, -1)(rest[:count], rest[count:]))
+
+
+def rollout_in_segments(
+    step: Callable[[Tree, Tree], tuple[Tree, Tree]], state: Tree, series: Tree
+) -> tuple[Tree, Tree]:
+    """`rollout`, whose gradient keeps the state only between segments of about sqrt(days) days."""
+    days = len(jax.tree.leaves(series)[0])
+    segments = ceil(days / max(sqrt(days), SEGMENT))
+    if segments == 1:
+        return rollout(step, state, series)
+    length = ceil(days / segments)
     # The last segment ends on the last day, so it may start with days that are already done.
     repeated = segments * length - days
-    width = cells if together else _block_width(cells)
-    blocks = ceil(cells / width)
-
-    def to_blocks(leaf: Array) -> Array:
-        filler = jnp.broadcast_to(leaf[..., -1:], (*leaf.shape[:-1], blocks * width - cells))
-        padded = jnp.concatenate([leaf, lax.stop_gradient(filler)], axis=-1)
-        return jnp.moveaxis(padded.reshape(*leaf.shape[:-1], blocks, width), -2, 0)
-
-    def from_blocks(leaf: Array) -> Array:
-        return jnp.moveaxis(leaf, 0, -2).reshape(*leaf.shape[1:-1], -1)[..., :cells]
 
     def to_segments(leaf: Array) -> Array:
-        joined = jnp.concatenate([leaf[: (segments - 1) * length], leaf[stored - length :]])
+        joined = jnp.concatenate([leaf[: (segments - 1) * length], leaf[days - length :]])
         return joined.reshape(segments, length, *leaf.shape[1:])
 
     def from_segments(leaf: Array) -> Array:
-        return jnp.concatenate([leaf[:-1].reshape(-1, cells), leaf[-1, repeated:]])
-
-    blocked_constants = jax.tree.map(to_blocks, constants)
+        return jnp.concatenate([leaf[:-1].reshape(-1, *leaf.shape[2:]), leaf[-1, repeated:]])
 
     def run_segment(state: Tree, segment: tuple[Array, Tree]) -> tuple[Tree, Tree]:
-        index, stacked = segment
-        first = jnp.minimum(index * length, stored - length)
-        live = jnp.arange(length) >= jnp.where(index == segments - 1, repeated, 0)
-
-        def window(whole: Array, stacked: Array) -> Array:
-            values = lax.dynamic_slice_in_dim(lax.stop_gradient(whole), first, length)
-            return _with_tangent_of(values, stacked)
-
-        forcing, calendar = jax.tree.map(window, series, stacked)
-
-        @_recomputed
-        def run_block(block: tuple[Tree, Tree, Tree]) -> tuple[Tree, Tree]:
-            constants, state, forcing = block
-            return rollout(
-                lambda s, today: day(constants, s, *today), state, (forcing, calendar), live
-            )
-
-        blocked = blocked_constants, state, jax.tree.map(to_blocks, forcing)
-        state, outputs = lax.map(run_block, blocked)
-        return state, jax.tree.map(from_blocks, outputs)
+        live = jnp.arange(length) >= jnp.where(segment[0] == segments - 1, repeated, 0)
+        return rollout(step, state, segment[1], live)
 
     state, outputs = lax.scan(
-        _recomputed(run_segment),
-        jax.tree.map(to_blocks, state),
-        (jnp.arange(segments), jax.tree.map(to_segments, series)),
+        _recomputed(run_segment), state, (jnp.arange(segments), jax.tree.map(to_segments, series))
     )
-    return jax.tree.map(from_blocks, state), jax.tree.map(from_segments, outputs)
-
-
-def _block_width(cells: int) -> int:
-    if not on_cpu():
-        return cells
-    blocks = max(1, round(cells / CPU_BLOCK))
-    return VECTOR_LANES * ceil(cells / blocks / VECTOR_LANES)
-
-
-@jax.custom_jvp
-def _with_tangent_of(value: Array, twin: Array) -> Array:
-    """`value`, differentiated as `twin`, which equals it.
-
-    Slicing the forcing in place needs no copy of it, but is slow to transpose. A stacked copy is
-    quick to transpose, and since only its tangent is used, the copy itself is never made.
-    """
-    return value
-
-
-@_with_tangent_of.defjvp
-def _tangent_of_twin(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
-    return _with_tangent_of(*primals), tangents[1]
+    return state, jax.tree.map(from_segments, outputs)

@@ -7,8 +7,8 @@ import pytest
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import awrax
-from awrax.base import generated
 from awrax.base.compiled import keeping_programs
+from awrax_kernels import _kernels
 from awrax_kernels._generated import cpu
 from awrax_kernels._kept import cache_folder, kept
 from tests.projects import Project
@@ -65,8 +65,9 @@ assert events
 @pytest.mark.slow
 @pytest.mark.machine_code
 def test_where_no_machine_code_can_be_made_xla_serves(tmp_path, monkeypatch, unchecked_fast_paths):
-    assert generated.MACHINE_CODE.status() == "on"
-    monkeypatch.setattr(cpu, "generate", lambda loop: 1 / 0)
+    assert _kernels.MACHINE_CODE.status() == "on"
+    monkeypatch.setattr(cpu, "compiled", lambda text: 1 / 0)
+    monkeypatch.setattr(_kernels, "_kernel", _kernels._kernel.__wrapped__)
     project = Project(tmp_path)
     with pytest.warns(UserWarning, match="generated CPU code: ZeroDivisionError"):
         project.assert_matches_the_bureau(project.run())

@@ -26,7 +26,7 @@ from awrax.synthetic.region import SyntheticRegion
 from awrax_calibration import batches, monthly_totals, programs
 from awrax_calibration.networks import Layer, logits
 from awrax_calibration.space import Bounded
-from awrax_kernels._tuning import map_cases, repeatable_jit, tuned_jit
+from awrax_kernels._tuning import tuned_jit
 from awrax_kernels.models import MODELS
 from tests.awrax import sites
 from tests.cases import STATES, random_case
@@ -92,7 +92,7 @@ def test_a_fit_fills_the_card(cells):
 
 
 @pytest.mark.slow
-def test_the_estimate_for_a_gradient_is_near_what_xla_allocates(as_gpu):
+def test_the_estimate_for_a_gradient_is_near_what_xla_allocates():
     days, cells, starts = 3650, 16, 8
     _, maps, forcing, dates = jax.tree.map(np.float32, random_case(0, cells, days))
     state = dict.fromkeys(STATES, np.ones(cells, "f4"))
@@ -151,12 +151,11 @@ def test_a_device_that_cannot_compile_the_fused_kernel_runs_the_plain_one(
         xr.testing.assert_allclose(run(), expected, rtol=1e-3, atol=1e-2)
 
 
-def test_members_step_together_and_sums_are_neither_scattered_nor_rounded(as_gpu):
+def test_sums_are_neither_scattered_nor_rounded(as_gpu):
     def text(function, *args):
         return jax.jit(function).trace(*args).lower(lowering_platforms=("cuda",)).as_text()
 
     flow, month = np.random.default_rng(0).random((90, 2), "f4"), np.arange(90) // 30
-    assert "while" not in text(partial(map_cases, jax.numpy.sin), flow)
     assert "scatter" not in text(monthly_totals, flow, flow, month)
     expected = flow.reshape(3, 30, 2).sum(axis=1)
     np.testing.assert_allclose(monthly_totals(flow, flow, month)[0][:3], expected, rtol=1e-5)
@@ -166,11 +165,10 @@ def test_members_step_together_and_sums_are_neither_scattered_nor_rounded(as_gpu
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("jit", [tuned_jit, repeatable_jit])
-def test_xla_accepts_the_option_that_orders_other_sums(as_gpu, monkeypatch, jit):
+def test_xla_accepts_the_option_that_orders_other_sums(as_gpu, monkeypatch):
     options, plain = [], jax.jit
     monkeypatch.setattr(jax, "jit", lambda *a, **k: options.append(k) or plain(*a, **k))
-    assert jit(lambda x: x.at[np.zeros(3, int)].add(1))(np.zeros(2))[0] == 3
+    assert tuned_jit(lambda x: x.at[np.zeros(3, int)].add(1))(np.zeros(2))[0] == 3
     assert options[-1]["compiler_options"] == {"xla_gpu_deterministic_ops": True}
 
 

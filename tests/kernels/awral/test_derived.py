@@ -7,7 +7,7 @@ import pytest
 from hydrogr._hydrogr import gr4j as independent_gr4j
 
 from awrax_kernels import gr4j, simulation
-from awrax_kernels._rewrite import _SIMPLE, _flattened
+from awrax_kernels._generated.vectors import Vectors
 from awrax_kernels.awral import simulate
 from awrax_kernels.awral.physics import PHYSICS, physics_named
 from awrax_kernels.weather.atmosphere import Weather, describe_air
@@ -67,7 +67,7 @@ def test_complete_weather_is_not_touched():
 
 
 @pytest.mark.parametrize("given", PARTIAL)
-def test_gradients_are_finite_in_polar_night_and_the_loop_stays_simple(given):
+def test_gradients_are_finite_in_polar_night_and_code_can_be_generated(given):
     def air(values, latitude):
         around = season(172, V5, np.float32), latitude_angle(latitude)
         weather = completed(Weather(jnp.float32(0), **values), *around, V5)
@@ -77,7 +77,8 @@ def test_gradients_are_finite_in_polar_night_and_the_loop_stays_simple(given):
     slopes = jax.jit(jax.vmap(jax.grad(air, (0, 1)), (None, 0)))(values, jnp.float32([-90, 0, 90]))
     assert np.isfinite(jax.tree.leaves(slopes)).all()
     traced = jax.make_jaxpr(lambda *each: completed(*each, V5))(Weather(0.0, **values), *sky(0, 1))
-    assert {each.primitive.name for each in _flattened(traced).eqns} <= _SIMPLE
+    graph = Vectors(16)
+    assert graph.call(traced, graph.arguments(len(traced.in_avals)))
 
 
 @pytest.mark.slow

@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from awrax_kernels import tuned_jit
-from awrax_kernels._generated.cpu import Kernel, generate
 from awrax_kernels.awral import initial_state, make_grid, simulate
 from awrax_kernels.lateral.flow import lateral_inflow, limited, make_network
 from awrax_kernels.lateral.grid import LINK_ENDS
 from awrax_kernels.lateral.passes import PASSES, MappedAquifer, pass_loop
 from tests.aquifers import idle_aquifer, mound_error, well_drawdown
 from tests.cases import random_case
+from tests.kernels.loops import kernel_of
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -103,7 +103,7 @@ def test_any_transmissivity_only_ever_levels_the_heads(seed, largest):
 
 @pytest.fixture(scope="module")
 def passes():
-    return {name: Kernel(generate(pass_loop(name, np.dtype(float)))) for name in PASSES}
+    return {name: kernel_of(pass_loop(name, np.dtype(float))) for name in PASSES}
 
 
 @pytest.mark.machine_code

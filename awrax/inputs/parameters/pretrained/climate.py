@@ -10,7 +10,6 @@ import xarray as xr
 
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError
-from awrax.base.generated import cpu_kernel
 from awrax.base.progress import log, progress
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
@@ -21,6 +20,8 @@ from awrax.inputs.weather.own_days import Spans, hull, inside, site_records, spa
 from awrax.settings.config import Config
 from awrax.settings.water_balance import Period
 from awrax_calibration.climate import CLIMATE, Sums, add_days, climate_of, dates_of, summing_loop
+from awrax_kernels._kernels import cpu_kernel
+from awrax_kernels._loop import Recipe
 from awrax_kernels._tuning import VECTOR_LANES
 from awrax_kernels.weather.variables import FORCING
 
@@ -129,7 +130,7 @@ def measured_climate(config: Config, forcing: Forcing, domain: Domain, fitted: s
 def _added(
     sums: Sums, weather: dict[str, np.ndarray], day_of_year: np.ndarray, latitude: np.ndarray
 ) -> Sums:
-    if not (kernel := cpu_kernel(summing_loop, tuple(weather))):
+    if not (kernel := cpu_kernel(Recipe(summing_loop, (tuple(weather),)))):
         return add_days(sums, weather, day_of_year, latitude)
     own, added = np.vstack([latitude, *sums]), np.empty((len(sums), len(latitude)), np.float32)
     slots = np.zeros(len(day_of_year), int)

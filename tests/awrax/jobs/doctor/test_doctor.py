@@ -15,7 +15,7 @@ def test_it_shows_the_device_passes_and_gives_a_rate(monkeypatch):
     assert done.exit_code == 0
     assert "Device 0: cpu" in done.output
     assert done.output.count(": ok,") == 3
-    assert "Tuned loops: on" in done.output
+    assert "Generated CPU gradients: on" in done.output
     assert "million cell-days a second" in done.output
 
 
