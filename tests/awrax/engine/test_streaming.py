@@ -29,6 +29,7 @@ from awrax_kernels.backends.lane import Program
 from awrax_kernels.backends.xla import BLOCK_AXIS, Blocks, Common, advance, spread
 from awrax_kernels.models import MODELS
 from tests.cases import reference_case
+from tests.kernels.loops import plain_path
 from tests.projects import assert_same_bits
 
 DAYS = pd.date_range("2001-11-20", periods=150)
@@ -232,9 +233,7 @@ def test_cells_sharded_over_several_devices_give_the_same_result(project, region
     xr.testing.assert_allclose(result, whole, rtol=1e-4, atol=1e-3)
 
 
-def test_forward_and_gradient_programs_lower_for_cuda(monkeypatch):
-    for module in "core.rollout", "_tuning":
-        monkeypatch.setattr(f"awrax_kernels.{module}.on_cpu", lambda: False)
+def test_plain_forward_and_gradient_programs_lower_for_cuda():
     case = reference_case("v5", "float32")[0].days(slice(99))
     fields = tuple(
         name for name in case.landscape if name not in ("height", "hypsometric_percentile")
@@ -253,7 +252,8 @@ def test_forward_and_gradient_programs_lower_for_cuda(monkeypatch):
     sharded = spread(partial(advance, program), mesh)
     gradient = jax.grad(lambda *case: simulate(*case).outputs["qtot"].sum(), (0, 1, 2))
     for function, arguments, devices in (sharded, streamed, 4), (gradient, case, 1):
-        exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
+        with plain_path():
+            exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
         assert (exported.platforms, exported.nr_devices) == (("cuda",), devices)
         assert "stablehlo.while" in exported.mlir_module()
         assert "callback" not in exported.mlir_module()
