@@ -15,8 +15,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
+from affine import Affine
 
+from awrax.synthetic.example import geotiff
 from awrax.synthetic.region import SyntheticRegion
+from awrax.synthetic.rivers import NO_DIRECTION, SyntheticRivers
 from benchmarks.kernel import PEER_BLOCKS, synthetic_case
 from benchmarks.peer import Peer
 from benchmarks.timing import CORES, Measured, best_seconds, describe_machine, measure_command
@@ -31,6 +34,18 @@ forcing = ["forcing.zarr"]
 path = "out.zarr"
 variables = ["qtot", "etot"]
 """
+WELLS = 2000
+ZARR = "One year from zarr"
+LATERAL = "groundwater.lateral=true", "groundwater.transmissivity=500"
+CONFINED = "confined=true", "transmissivity_confined=5000", "edges=fixed-head", "points=wells.csv"
+CASES = {  # each one's changes to the config
+    ZARR: (),
+    "From netCDF": ("inputs.forcing=netcdf",),
+    "Pretrained, with its spin-up": ("model.parameters=pretrained",),
+    "Routed": ("routing.flow_directions=d8.tif",),
+    "One aquifer": LATERAL,
+    "Two aquifers, wells and edges": (*LATERAL, *(f"groundwater.{each}" for each in CONFINED)),
+}
 
 
 def write_inputs(folder: Path, mask: xr.DataArray, days: int) -> None:
@@ -47,6 +62,17 @@ def write_inputs(folder: Path, mask: xr.DataArray, days: int) -> None:
         weather.to_zarr(folder / "forcing.zarr", consolidated=False, **how)
     print(file=sys.stderr)
     (folder / "config.toml").write_text(CONFIG)
+
+
+def write_rivers_and_wells(folder: Path, mask: xr.DataArray) -> None:
+    mask = mask.sortby("latitude", ascending=False)
+    north, west = float(mask["latitude"][0]), float(mask["longitude"][0])
+    side = round(float(mask["longitude"][-1] - west) / (mask.sizes["longitude"] - 1), 6)
+    rivers = SyntheticRivers.over(mask.values, 1e5 * side)
+    place = Affine(side, 0, round(west - side / 2, 4), 0, -side, round(north + side / 2, 4))
+    (folder / "d8.tif").write_bytes(geotiff(rivers.directions(), place, "EPSG:4326", NO_DIRECTION))
+    land = mask.to_series().loc[lambda is_land: is_land]
+    land.sample(WELLS, random_state=0).rename("pumping").mul(2000).to_csv(folder / "wells.csv")
 
 
 def lengthen(folder: Path, days: int) -> None:
@@ -73,11 +99,11 @@ def write_netcdf(folder: Path) -> None:
         values.load().to_netcdf(folder / "netcdf" / f"{name}_2001.nc", encoding={name: encoding})
 
 
-def run_awrax(folder: Path, days: int, *arguments: str) -> Measured:
+def run_awrax(folder: Path, days: int, *changes: str) -> Measured:
     """The `awrax run` command, from start-up to exit."""
     shutil.rmtree(folder / "out.zarr", ignore_errors=True)
     end = f"period.end={np.datetime64('2001-01-01') + np.timedelta64(days - 1, 'D')}"
-    return measure_command("run", folder, "--set", end, *arguments)
+    return measure_command("run", folder, *(f"--set={each}" for each in (end, *changes)))
 
 
 def input_output_floor(folder: Path, mask: xr.DataArray, days: int, native: bool) -> float:
@@ -132,6 +158,7 @@ def main() -> None:
     parser.add_argument(
         "--years", type=int, default=10, help="length of the long run, or 0 for none"
     )
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--folder", type=Path, help="keep the inputs here, and reuse them")
     options = parser.parse_args()
     mask = xr.load_dataarray(options.mask).squeeze(drop=True).notnull()
@@ -145,23 +172,21 @@ def main() -> None:
             write_inputs(folder, mask, 365)
         if not (folder / "netcdf").exists():
             write_netcdf(folder)
+        write_rivers_and_wells(folder, mask)
         shutil.rmtree(folder / "compiled", ignore_errors=True)
-        runs = {"One year, first run (compiles)": run_awrax(folder, 365)}
-        # They take turns, since the machine's speed drifts.
-        from_zarr, from_netcdf, rates = zip(*(
-            (
-                run_awrax(folder, 365),
-                run_awrax(folder, 365, "--set", "inputs.forcing=netcdf"),
-                options.shipped and peer_rate(options.shipped),
-            )
-            for _ in range(3)
-        ), strict=True)  # fmt: skip
-        runs |= {"One year from zarr": min(from_zarr), "One year from netCDF": min(from_netcdf)}
-        peer = cell_days / max(rates) if options.shipped else np.nan
+        runs, rates = {name: [] for name in CASES}, []
+        # They take turns, since the machine's speed drifts. The first turn compiles.
+        for _ in range(1 + options.turns):
+            for name, changes in CASES.items():
+                runs[name].append(run_awrax(folder, 365, *changes))
+            rates.append(peer_rate(options.shipped) if options.shipped else np.nan)
+        peer, usual = cell_days / max(rates), min(runs[ZARR][1:]).seconds
         print(f"{'Peer kernel alone, one year':32}{peer:7.1f} s")
-        for name, run in runs.items():
+        for name, (first, *later) in runs.items():
+            seconds, peak = min(later).seconds, max(each.peak_gib for each in runs[name])
             print(
-                f"{name:32}{run.seconds:7.1f} s{run.peak_gib:7.2f} GiB{peer / run.seconds:6.1f} x"
+                f"{name:32}{seconds:7.1f} s{peak:6.2f} GiB{peer / seconds:5.1f} x the peer's speed"
+                f"{seconds / usual:6.2f} x the first row's time; at first {first.seconds:.1f} s"
             )
         if days := 365 * options.years:
             lengthen(folder, days)
