@@ -28,6 +28,7 @@ LONGEST_EPOCH = 32 * CALL_DAYS
 CHUNK_VALUES = 2**20  # in a chunk of daily output
 READ_BYTES = 32 * MIB  # one read, where the file's chunks allow
 COMFORTABLE_BYTES = 1024 * MIB  # of weather and outputs in flight; more buys no speed
+MOST_KEPT_BYTES = 1600 * MIB  # of weather that a spin-up repeats: a year of the continent
 HOST_BYTES_PER_DEVICE_BYTE = 8  # a call is also held as read, in blocks, and as written
 LATERAL_MAPS = 60  # arrays of the whole grid that lateral flow holds
 SEGMENT_BYTES = 600  # for each segment of a river: its arrays, and those of one call

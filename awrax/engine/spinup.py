@@ -102,17 +102,18 @@ def spin_up(
     checkpoint: Checkpoint,
     save: Callable[[], None],
     shown: bool,
+    then: range = range(0),
 ) -> None:
     """Continue the checkpoint's spin-up to its end.
 
     Each cell stops when it has settled, so its result does not depend on the other cells. With
-    lateral flow it does, so they stop together.
+    lateral flow it does, so they stop together. `then` is the days that the stream will run next.
     """
     asked, passes = plan.job.config.settings.spinup, schedule.passes
     settled, states = checkpoint.settled, plan.job.states
     water = [row for row, state in enumerate(states.values()) if state.unit == "mm" or state.water]
     if len(set(passes)) < len(passes):
-        stream.keep_weather(set(passes))
+        stream.keep_weather(dict.fromkeys(passes))
     with progress("Spin-up", len(passes), shown) as report:
         while checkpoint.spinup_passes < len(passes) and not settled.all():
             before = checkpoint.carry.copy()
@@ -129,7 +130,7 @@ def spin_up(
                 settled |= calm.all(axis=-1, keepdims=True) if plan.job.lateral else calm
             checkpoint.spinup_passes += 1
             save()
-    stream.keep_weather([])
+    stream.drop_weather(but=then)
 
     years = checkpoint.spinup_passes * (asked.cycle_years if asked.equilibrium else 1)
     checkpoint.spinup = f"{years} year{'s' * (years != 1)}, on the weather of {schedule.weather}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from awrax.base.periods import Periods
 from awrax.base.progress import log
-from awrax.engine.plan import COMFORTABLE_BYTES, Plan
+from awrax.engine.plan import MOST_KEPT_BYTES, Plan
 from awrax.engine.reading import Reads, add_reads
 from awrax.engine.scheduler import Graph, Handle, Scheduler, send
 from awrax.engine.stages.aquifers import finish_tile, run_whole, tile_share, whole_of
@@ -122,6 +122,8 @@ class Stream:
         upcoming = None
         for epoch, following in zip_longest(epochs, epochs[1:]):
             current = upcoming or self._kept_reads.get(epoch)
+            if whole.writer:  # the spin-up is over
+                self._kept_reads.pop(epoch, None)
             upcoming = None
             reads = current() if current else None
             if plan.read_ahead and following and following not in self._kept_reads:
@@ -137,13 +139,19 @@ class Stream:
             yield epoch
 
     def keep_weather(self, spans: Collection[range]) -> None:
-        """Hold the weather of these spans in memory, if it is small, for repeated use."""
-        job = self._job
+        """Hold as much of these spans' weather as there is room for, so that it is read once."""
+        job, plan = self._job, self._plan
         weather = sum(sources[0].members for sources in job.forcing.values())
-        size = sum(map(len, spans)) * weather * job.domain.size * job.dtype.itemsize
-        room = min(COMFORTABLE_BYTES / 4, self._plan.machine.memory - self._plan.peak_bytes())
-        epochs = [epoch for span in spans for epoch in self._plan.epochs(span) if size <= room]
-        self._kept_reads = {epoch: self._start_reads(epoch, self._all_tiles) for epoch in epochs}
+        room = min(MOST_KEPT_BYTES, plan.machine.memory - plan.peak_bytes())
+        days = room / (weather * job.domain.size * job.dtype.itemsize)
+        for epoch in (each for span in spans for each in plan.epochs(span)):
+            if (days := days - len(epoch)) >= 0:
+                self._kept_reads[epoch] = self._start_reads(epoch, self._all_tiles)
+
+    def drop_weather(self, but: range) -> None:
+        """Let go of the held weather, but for what a run of some days will read once more."""
+        wanted = self._plan.epochs(but)
+        self._kept_reads = {k: v for k, v in self._kept_reads.items() if k in wanted}
 
     def _start_reads(self, days: range, tiles: Collection[int]) -> Callable[[], Reads]:
         graph = Graph()

@@ -38,7 +38,7 @@ PREDICTORS = (*CLIMATE, *LAND)
 _MAY_LACK = ("temperature", "daily_range", *LAND)
 _KINDS_OF_WEATHER = ("solar", "pet")
 FEATURES = len(PREDICTORS) + len(_MAY_LACK) + len(_KINDS_OF_WEATHER)
-_CELLS_AT_ONCE = 8192
+_CELLS_AT_ONCE = 128  # so that every member's layers stay in cache
 FIRST_PROCESSES = (
     "corrections", "wet_area", "flow_paths", "losses", "snow_bands", "seasons", "no_overdraft",
 )  # fmt: skip
@@ -99,13 +99,11 @@ class Pretrained(NamedTuple):
     ) -> dict[str, np.ndarray]:
         """Each of `free` as `(1, cells)` from the members' consensus, or a row each if `apart`."""
         seen = features(self.standardised(predictors), kind_of_weather(weather))
-        parts = []
+        found = np.empty((len(self.free), len(self.networks[0].bias) if apart else 1, len(seen)))
         for first in range(0, len(seen), _CELLS_AT_ONCE):
             each = logits(self.networks, seen[first : first + _CELLS_AT_ONCE], np)
-            parts.append(each if apart else each.mean(axis=0, keepdims=True))
-        positions = 0.5 + 0.5 * np.tanh(np.concatenate(parts, axis=1) / 2)
-        # Single precision hides the last bits of the products, which vary with the number of cells.
-        return {
-            each.name: each.within(positions[..., column].astype(np.float32).astype(float))
-            for column, each in enumerate(self.free)
-        }
+            each = each if apart else each.mean(axis=0, keepdims=True)
+            # Single precision hides the last bits of the products, which vary with the cells.
+            positions = (0.5 + 0.5 * np.tanh(each / 2)).astype(np.float32)
+            found[..., first : first + _CELLS_AT_ONCE] = np.moveaxis(positions, -1, 0)
+        return {k.name: k.within(row) for k, row in zip(self.free, found, strict=True)}

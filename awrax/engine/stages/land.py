@@ -99,7 +99,9 @@ def run_land(
         carry.reshape(len(carry), -1),
     )
     fixed = inputs.spans, epoch.program, epoch.call, inputs.shared
-    done = advance_own_days(*fixed, lanes, days, epoch.period, inputs.calendar)
+    # A spin-up's outputs are dropped, so all of its days share one row.
+    period = epoch.period * bool(work.epoch.writer or work.epoch.daily)
+    done = advance_own_days(*fixed, lanes, days, period, inputs.calendar)
     return finished(work._replace(inputs=inputs), Advanced(*done, found.repairs))
 
 

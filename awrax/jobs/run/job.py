@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
@@ -149,9 +150,8 @@ def _stream(
     stream = Stream(plan, workers, checkpoint, cold)
     try:
         if schedule.passes and not checkpoint.spinup:
-            spin_up(
-                plan, schedule, stream, checkpoint, lambda: destination.commit(checkpoint), shown
-            )
+            save = partial(destination.commit, checkpoint)
+            spin_up(plan, schedule, stream, checkpoint, save, shown, then=remaining)
         with progress_bar("Running", len(job.days), shown) as report:
             for epoch in stream.advance(remaining, writer):
                 checkpoint.next_day, checkpoint.reached_end = (

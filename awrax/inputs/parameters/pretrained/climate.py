@@ -1,12 +1,15 @@
 """Each cell's climate: from the forcing of a reference period, or as an earlier run stored it."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
-from typing import NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from dask.system import CPU_COUNT
 
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError
@@ -14,7 +17,7 @@ from awrax.base.progress import log, progress
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import infeasible
-from awrax.inputs.weather.checks.looks import read_sample
+from awrax.inputs.weather.checks.looks import chunk_boxes, read_sample
 from awrax.inputs.weather.forcing import Forcing, Source, overlap, record_of
 from awrax.inputs.weather.own_days import Spans, hull, inside, site_records, spans_of
 from awrax.settings.config import Config
@@ -27,7 +30,8 @@ from awrax_kernels.weather.variables import FORCING
 
 USUAL_YEARS = 20
 PREFIX, PERIOD_KEY = "climate_", "climate_period"
-VALUES_AT_ONCE = 2**23  # of each variable
+BLOCK_CELLS = 128 * 128
+VALUES_AT_ONCE, MOST_VALUES = 2**21, 2**23  # of each variable, on each thread
 LONGEST_STRETCH = 1024  # days
 _USED = ("precip", "solar", "tmax", "tmin", "tmean", "pet")
 _KEY = "model.climate"
@@ -91,32 +95,37 @@ def measured_climate(config: Config, forcing: Forcing, domain: Domain, fitted: s
     calendar, latitude = forcing["precip"][0].calendar, domain.per_cell("latitude")
     spans = _reference_spans(config, forcing, domain, site_records(config, forcing, domain), fitted)
     days, chunk = hull(spans), max(sources[0].time_chunk for sources in forcing.values())
-    length = min(
-        max(VALUES_AT_ONCE // domain.size // chunk, 1) * chunk, max(chunk, LONGEST_STRETCH)
-    )
-    blocks = np.array_split(np.arange(domain.size), -(-domain.size * length // VALUES_AT_ONCE))
-    parts, done = [], 0
-    with progress(
-        "Climate", len(blocks) * len(days), len(days) * domain.size > VALUES_AT_ONCE
-    ) as report:
-        for cells in filter(len, blocks):
-            # One width, in whole vectors, gives a cell the same bits whichever others are run.
-            lanes = np.resize(
-                np.arange(len(cells)), -(-len(blocks[0]) // VECTOR_LANES) * VECTOR_LANES
-            )
-            sums, north = Sums.empty(len(lanes)), latitude[cells][lanes].astype(np.float32)
-            for stretch in _stretches(forcing["precip"][0], days, length):
-                weather = {
-                    k: _read(k, v, domain.keep(cells), stretch, len(lanes))
-                    for k, v in forcing.items()
-                }
-                usable = np.all([~np.isnan(each) for each in weather.values()], axis=0)
-                usable &= inside(spans[:, cells], stretch)[:, lanes]
-                weather["precip"][~usable] = np.nan
-                sums = _added(sums, weather, calendar.solar_day(np.array(stretch)), north)
-                report(done := done + len(overlap(stretch, days)), calendar.span(days))
-            parts.append(np.array(sums)[:, : len(cells)])
-    whole = Sums(*np.hstack(parts))
+    blocks = _blocks(forcing["precip"][0], domain, chunk)
+    widest = max(map(len, blocks))
+    length = min(max(VALUES_AT_ONCE // widest // chunk, 1) * chunk, max(chunk, LONGEST_STRETCH))
+    stretches = list(_stretches(forcing["precip"][0], days, min(length, _whole(len(days), chunk))))
+
+    def added(cells: np.ndarray, stretch: range, sums: Sums | None) -> Sums:
+        # Whole vectors give a cell the same bits whichever others are run.
+        lanes = np.resize(np.arange(len(cells)), _whole(len(cells), VECTOR_LANES))
+        own = domain.keep(cells)
+        weather = {k: _read(k, v, own, stretch, len(lanes)) for k, v in forcing.items()}
+        unusable = ~inside(spans[:, cells[lanes]], stretch)
+        for each in weather.values():
+            unusable |= np.isnan(each)
+        weather["precip"][unusable] = np.nan
+        dates, north = calendar.solar_day(np.array(stretch)), latitude[cells[lanes]].astype("f4")
+        return _added(sums or Sums.empty(len(lanes)), weather, dates, north)
+
+    threads = config.settings.compute.threads or CPU_COUNT
+    totals: list[Any] = [None] * len(blocks)
+    done, is_long = 0, len(days) * domain.size > VALUES_AT_ONCE
+    with (
+        progress("Climate", len(days) * domain.size, is_long) as report,
+        ThreadPoolExecutor(threads) as pool,
+    ):
+        for stretch in stretches:
+            for number, sums in enumerate(pool.map(added, blocks, repeat(stretch), totals[:])):
+                totals[number] = sums
+                done += len(overlap(stretch, days)) * len(blocks[number])
+                report(done, calendar.span(days))
+    parts = [np.array(sums)[:, : len(cells)] for sums, cells in zip(totals, blocks, strict=True)]
+    whole = Sums(*np.hstack(parts)[:, np.argsort(np.concatenate(blocks))])
     if (empty := np.asarray(whole.days) == 0).any():
         raise config.error(
             "inputs.forcing",
@@ -125,6 +134,20 @@ def measured_climate(config: Config, forcing: Forcing, domain: Domain, fitted: s
         )
     log.info("The climate is that of %s", calendar.span(days))
     return Climate(climate_of(whole, latitude, forcing), calendar.span(days))
+
+
+def _blocks(rain: Source, domain: Domain, chunk: int) -> list[np.ndarray]:
+    """The cells of boxes of whole chunks, so that each is decoded once where memory allows."""
+    box = chunk_boxes(BLOCK_CELLS, rain, domain)
+    order = np.argsort(box, kind="stable")
+    boxes = np.split(order, np.flatnonzero(np.diff(box[order])) + 1)
+    parts = (np.array_split(each, -(-len(each) * chunk // MOST_VALUES)) for each in boxes)
+    return [cells for each in parts for cells in each if len(cells)]
+
+
+def _whole(count: int, unit: int) -> int:
+    """The least multiple of `unit` that holds the count."""
+    return -(-count // unit) * unit
 
 
 def _added(
@@ -200,5 +223,7 @@ def _read(name: str, sources: list[Source], cells: Domain, days: range, width: i
             rows = slice(part.start - days.start, part.stop - days.start)
             read = part if source.sampling == "daily" else part[:1]
             values[rows, : cells.size] = read_sample(name, source, cells, read)[:, 0]
-    values[infeasible(values, FORCING[name])] = np.nan
+    declared, found = FORCING[name], values[:, : cells.size]
+    if not (declared.low <= found.min() and found.max() <= declared.high):
+        values[infeasible(values, declared)] = np.nan
     return values

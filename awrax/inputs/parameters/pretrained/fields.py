@@ -1,9 +1,13 @@
 """A pretrained set's parameters on a run's cells, and warnings where it is out of its depth."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
 
 from awrax.base.progress import log
 from awrax.inputs.landscape.maps import Landscape
@@ -18,6 +22,7 @@ from awrax_kernels.weather.derived import has_temperature
 # The predictors that mark out the climates of training, and how far past those is still near.
 WATCHED = ("rain", "demand", "aridity", "temperature", "snow_share", "storm_depth")
 MARGIN = 0.25  # standard deviations
+CELLS_PER_TASK = 8192
 LARGE_AREA = 40_000  # km2
 SNOWY_LATITUDE, SNOWY_ELEVATION = 42, 1500  # degrees and m
 
@@ -34,13 +39,27 @@ def mapped(
 ) -> Mapped:
     mapping, predictors = shipped(config.pretrained), climate.values | with_soil(known)
     _warn_of_strange_places(config.pretrained, mapping, land, predictors, weather)
-    values = mapping.values(predictors, weather)
+    values = _on_every_core(config, partial(mapping.values, weather=weather), predictors)
     trees = np.where(np.isnan(known[TREES]), values[TREES][0], known[TREES])
     if config.settings.model.spread:
-        values = mapping.values(predictors, weather, apart=True)
+        values = _on_every_core(
+            config, partial(mapping.values, weather=weather, apart=True), predictors
+        )
     del values[TREES]
     fixed = {name: np.array([[value]]) for name, value in mapping.fixed.items()}
     return Mapped(land._replace(maps=land.maps | {TREES: trees}), fixed | values)
+
+
+def _on_every_core(config: Config, function: Callable[[Known], Known], given: Known) -> Known:
+    """A function of each cell's values alone."""
+    cells = len(given["rain"])
+    if cells <= CELLS_PER_TASK:
+        return function(given)
+    cuts = (slice(first, first + CELLS_PER_TASK) for first in range(0, cells, CELLS_PER_TASK))
+    threads = config.settings.compute.threads or CPU_COUNT
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        parts = list(pool.map(function, ({k: v[cut] for k, v in given.items()} for cut in cuts)))
+    return {name: np.hstack([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
 def _warn_of_strange_places(

@@ -5,7 +5,8 @@ from math import ceil, prod
 import numpy as np
 
 from awrax.base.errors import blaming
-from awrax.inputs.grids.domain import LUMPED, Domain, bounding_slices, cells_last
+from awrax.inputs.grids.chunks import NETCDF_LIBRARY
+from awrax.inputs.grids.domain import LUMPED, Domain, bounding_slices
 from awrax.inputs.grids.packing import decoded
 from awrax.inputs.weather.forcing import Source, overlap
 
@@ -20,11 +21,17 @@ def cells_within(values: int, source: Source, domain: Domain) -> np.ndarray:
     room = values / (source.time_chunk * source.members)
     if prod(int(np.ptp(at)) + 1 for at in in_file) <= room:
         return np.arange(domain.size)
-    side = int(room ** (1 / len(in_file)))
+    box = chunk_boxes(room, source, domain)
+    return np.flatnonzero(box == np.bincount(box).argmax())
+
+
+def chunk_boxes(places: float, source: Source, domain: Domain) -> np.ndarray:
+    """For each cell, the number of its box: whole chunks, with about so many places or else one."""
+    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
+    side = int(places ** (1 / len(in_file)))
     pairs = zip(in_file, source.layout.chunks, strict=True)
     boxes = tuple(at // (chunk * max(1, side // chunk)) for at, chunk in pairs)
-    box = np.ravel_multi_index(boxes, [each.max() + 1 for each in boxes])
-    return np.flatnonzero(box == np.bincount(box).argmax())
+    return np.asarray(np.ravel_multi_index(boxes, [each.max() + 1 for each in boxes]))
 
 
 def read_sample(name: str, source: Source, domain: Domain, days: range) -> np.ndarray:
@@ -38,9 +45,12 @@ def read_sample(name: str, source: Source, domain: Domain, days: range) -> np.nd
             stored = stored.compute(scheduler="synchronous")
         finally:
             if source.close:
-                source.close()
+                with NETCDF_LIBRARY:
+                    source.close()
         window = stored.set_dims(("time", "member", *domain.dims)).values
-        values = decoded(window[cells_last(tuple(at - at.min() for at in in_file))], stored.attrs)
+        places = np.ravel_multi_index([at - at.min() for at in in_file], window.shape[2:])
+        window = window.reshape(*window.shape[:2], -1).take(places, axis=-1, mode="clip")
+        values = decoded(window, stored.attrs)
     return source.conversion.apply(values)
 
 
