@@ -1,11 +1,11 @@
 """The kernel and its gradient, beside the Bureau's kernel or a plain NumPy loop."""
 
 import argparse
-import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import jax
 import numpy as np
@@ -16,11 +16,9 @@ from awrax.engine.machine import this_machine
 from awrax.inputs.weather.forcing import day_number
 from awrax.jobs.doctor import case as doctor
 from awrax.synthetic.region import SyntheticRegion
-from awrax_kernels import tuned_jit
+from awrax_kernels import _kernels
 from awrax_kernels.awral import default_parameters, simulate
-from awrax_kernels.backends.fused import advance_fused
-from awrax_kernels.backends.lane import Program, dates_of, packed
-from awrax_kernels.backends.xla import Blocks, Common, advance
+from awrax_kernels.backends.lane import Program, packed
 from awrax_kernels.models import MODELS
 from benchmarks import peer
 from benchmarks.timing import CORES, best_seconds, describe_machine, use_cores
@@ -28,6 +26,7 @@ from tests.cases import Case
 from tests.paper import run_paper
 
 MAIN = ("qtot", "etot")
+GRADIENT = "simulate, with gradient"
 PEER_BLOCKS = (64, 256, 1024)  # cells in a call; the peer keeps its best
 Contestant = tuple[int, Callable[[], object]]  # cell-days, and the call that runs them
 
@@ -65,42 +64,22 @@ def in_lanes(case: Case, outputs: Sequence[str]) -> tuple[Program, np.ndarray, L
     return program, shared, Lanes(fields, list(map(np.ascontiguousarray, forcing.values())), carry)
 
 
-def launches() -> str:
-    """In a day of XLA's loop, as compiled here, and of the fused kernel, as lowered for CUDA."""
-    program, shared, lanes = in_lanes(synthetic_case(1024, CALL_DAYS), MAIN)
-    days = np.arange(CALL_DAYS, dtype=np.int32)
-    own = Blocks(np.int32(CALL_DAYS), lanes.fields, tuple(lanes.forcing)), lanes.carry
-    arguments = (
-        Common(shared, dates_of(program, days + 1, days < 0).astype(shared.dtype), days),
-        *jax.tree.map(lambda each: each[np.newaxis], own),
-    )
-    text = jax.jit(partial(advance, program)).lower(*arguments).compile().as_text()
-    bodies = [
-        text.partition(f"\n{name} ")[2].partition("\n}")[0]
-        for name in re.findall(r"body=(%[\w.]+)", text)
-    ]
-    daily = max(len(re.findall(r" (?:fusion|copy)\(", body)) for body in bodies)
-    fused = jax.jit(partial(advance_fused, program)).trace(*arguments)
-    text = fused.lower(lowering_platforms=("cuda",)).as_text()
-    return (
-        f"XLA launches {daily} kernels a day. For CUDA, {CALL_DAYS} days are "
-        f"{text.count('xla.gpu.triton')} fused kernel and {text.count('stablehlo.while')} loops"
-    )
-
-
 def differentiable_kernel() -> dict[str, Contestant]:
-    """`simulate` for ten years, and the gradient of a sum of squares for all 49 parameters."""
+    """`simulate` for ten years, and the gradient of a sum of squares for all 49 parameters.
+
+    Each is under plain `jax.jit`, with generated kernels and without.
+    """
     case = jax.device_put(synthetic_case(576 if jax.default_backend() == "cpu" else 2**16, 3652))
 
     def loss(*case: object) -> jax.Array:
         return (simulate(*case, outputs=["qtot"]).outputs["qtot"] ** 2).sum()
 
-    programs = {
-        "simulate": tuned_jit(loss),
-        "simulate, with gradient": tuned_jit(jax.value_and_grad(loss)),
-        "simulate under plain jax.jit": jax.jit(loss),
-        "simulate under plain jax.jit, with gradient": jax.jit(jax.value_and_grad(loss)),
-    }
+    programs = {"simulate": jax.jit(loss), GRADIENT: jax.jit(jax.value_and_grad(loss))}
+    with patch.object(_kernels, "fused_loop", lambda _: None):
+        jax.clear_caches()
+        plain = {f"{k}, plain": v.lower(*case).compile() for k, v in programs.items()}
+    jax.clear_caches()
+    programs |= plain
     size = case.forcing["precip"].size
     return {name: (size, lambda run=run: run(*case)) for name, run in programs.items()}
 
@@ -128,17 +107,23 @@ def rates(contestants: dict[str, Contestant], seconds: float) -> dict[str, float
     return best
 
 
-def core_scaling(seconds: float) -> float:
-    """The rate on all cores over the rate on one."""
+def core_scaling(gradient: Callable[[], object], seconds: float) -> dict[str, float]:
+    """The rate on all cores over the rate on one. A run's tasks bring their own threads."""
     _, call = streaming_kernel(MAIN, "float32")
 
-    def on(cores: int) -> None:
-        use_cores(cores)
+    def run(cores: int) -> None:
         with ThreadPoolExecutor(cores) as pool:
             list(pool.map(lambda _: call(), range(16 * len(CORES))))
 
-    times = best_seconds({"one": lambda: on(1), "all": lambda: on(len(CORES))}, seconds)
-    return times["one"] / times["all"]
+    def on(cores: int, work: Callable[[int], object]) -> object:
+        use_cores(cores)
+        return work(cores)
+
+    found = {}
+    for name, work in {"run kernel": run, "gradient": lambda _: gradient()}.items():
+        times = best_seconds({n: partial(on, n, work) for n in (1, len(CORES))}, seconds / 2)
+        found[name] = times[1] / times[len(CORES)]
+    return found
 
 
 def main() -> None:
@@ -147,7 +132,7 @@ def main() -> None:
     parser.add_argument("--vectorised", type=Path, help="the peer library, vectorised for this CPU")
     parser.add_argument("--seconds", type=float, default=60, help="how long to keep timing")
     options = parser.parse_args()
-    print(describe_machine(), launches(), sep="\n")
+    print(describe_machine())
 
     baselines: dict[str, Contestant] = {}
     for label in "shipped", "vectorised":
@@ -172,8 +157,9 @@ def main() -> None:
     print(f"\n{'One core':46}{'M cell-days/s':>14}", *(f"  / {name}" for name in against))
     for name, rate in found.items():
         print(f"{name:46}{rate:14.1f}", *(f"{rate / found[b]:{len(b) + 4}.1f}" for b in against))
-    print(f"\nA gradient costs {found['simulate'] / found['simulate, with gradient']:.2f} runs")
-    print(f"{len(CORES)} cores give {core_scaling(options.seconds / 3):.2f} times one")
+    print(f"\nA gradient costs {found['simulate'] / found[GRADIENT]:.2f} runs")
+    for name, ratio in core_scaling(contestants[GRADIENT][1], options.seconds / 3).items():
+        print(f"{len(CORES)} cores give the {name} {ratio:.2f} times one's rate")
 
 
 if __name__ == "__main__":
