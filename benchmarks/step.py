@@ -7,7 +7,6 @@ import pandas as pd
 
 import awrax
 from awrax.synthetic.region import SyntheticRegion
-from awrax_kernels import tuned_jit
 from awrax_kernels._fast_path import SWITCH
 from benchmarks.timing import best_seconds, describe_machine, use_cores
 
@@ -29,16 +28,13 @@ def ratios(rows: int, columns: int) -> str:
         return jax.lax.scan(step, state, days)[1]["qtot"]
 
     arguments = jax.device_put((model.parameters, model.daily))
-    compiled = {
-        "simulate": jax.jit(whole),
-        "step": jax.jit(stepped),
-        "tuned simulate": tuned_jit(whole),
-        "tuned step": tuned_jit(stepped),
-    }
+    compiled = {"simulate": jax.jit(whole), "step": jax.jit(stepped)}
+    for name, run in list(compiled.items()):
+        compiled[f"gradient of {name}"] = jax.jit(jax.grad(lambda *own, run=run: run(*own).var()))
     best = best_seconds({k: lambda f=f: f(*arguments) for k, f in compiled.items()}, 4)
-    plain, tuned = (best[f"{k}step"] / best[f"{k}simulate"] for k in ("", "tuned "))
+    forward, back = (best[f"{k}step"] / best[f"{k}simulate"] for k in ("", "gradient of "))
     cells = model.forcing["precip"].shape[1]
-    return f"{cells:,} cells: {plain:.2f} under jax.jit, and {tuned:.2f} under tuned_jit"
+    return f"{cells:,} cells: {forward:.2f} for the run, and {back:.2f} for its gradient"
 
 
 def main() -> None:

@@ -83,8 +83,10 @@ class _Writer:
         with self.each_vector(counts) as (known, (own, inputs, (last,), outputs, (saved,))):
             ahead = VECTORS_AHEAD * self.width
             # A run of one day would otherwise mostly wait for the next vector.
-            for place, rows in zip([*own, *inputs], [*loop.own, *[1] * loop.inputs], strict=True):
-                self.prefetch([place], range(rows), False, ahead)
+            used = set(self.graph.needed([*self.start, *self.found]))
+            for place, names in zip(own, self.own, strict=True):
+                self.prefetch([place], (n for n, k in enumerate(names) if k in used), False, ahead)
+            self.prefetch(inputs, [0], False, ahead)
             self.prefetch([last], range(loop.carried), True, ahead)
             self.prefetch(outputs, [0], True, ahead)
             self.keep(self.emit(self.start, known), self.cells)
