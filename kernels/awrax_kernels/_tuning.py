@@ -8,6 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from awrax_kernels._fast_path import switched_off
+
 Function = Callable[..., Any]
 
 CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
@@ -51,7 +53,8 @@ def tuned_jit(function: Function, *, donate_argnums: Sequence[int] = ()) -> Func
 
     @cache
     def outermost() -> Function:
-        options = known_options(CPU_OPTIONS if on_cpu() else ACCELERATOR_OPTIONS)
+        for_cpu = {} if switched_off() else CPU_OPTIONS
+        options = known_options(for_cpu if on_cpu() else ACCELERATOR_OPTIONS)
         return jax.jit(function, donate_argnums=donate_argnums, compiler_options=options)
 
     @wraps(function)

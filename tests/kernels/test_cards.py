@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from awrax_kernels import _kept, _kernels, simulation
-from awrax_kernels._generated import checks, library, loops
+from awrax_kernels._generated import checks, gpu, library, loops
 from awrax_kernels._kernels import FUSED_KERNEL
 from awrax_kernels.awral import simulate
 from awrax_kernels.awral.physics import PHYSICS
@@ -30,7 +30,7 @@ CUDA = ROOT / ".venv/cuda"
 MOST_SPILLED = {
     "v5": (0, 0, 1500),
     "v5, every process": (0, 0, 2900),
-    "v5, float64": (600, 900, 4700),
+    "v5, float64": (300, 500, 4700),
 }
 
 
@@ -136,6 +136,15 @@ def test_a_kernel_that_disagrees_is_dropped_with_a_warning(on_card, monkeypatch,
     with pytest.warns(UserWarning, match="fused GPU kernel: .*wrong numbers"):
         found = jax.grad(lambda rate: reservoir(rate).sum())(0.3)
     np.testing.assert_allclose(found, jax.grad(lambda r: by_hand(r, xp=jnp).sum())(0.3), rtol=1e-4)
+
+
+def test_for_cuda_a_gradient_is_two_launches_and_no_loop(on_card, monkeypatch):
+    """With any version of JAX, and no CUDA compiler."""
+    monkeypatch.setattr(library, "_once", lambda *_: None)
+    monkeypatch.setattr(FUSED_KERNEL, "_outcome", ((library, gpu), "on"))
+    traced = jax.jit(jax.grad(lambda rate: reservoir(rate).var())).trace(0.3)
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert (text.count(gpu.CUSTOM_CALL), text.count("stablehlo.while")) == (2, 0)
 
 
 def test_beside_a_card_arrays_on_the_cpu_take_the_plain_loop(on_card):

@@ -42,6 +42,12 @@ for run in whole, small, stepped:
     if run is not whole:
         total = lambda f: jax.jit(jax.grad(lambda scale: f(scale, landscape, forcing).sum()))(0.1)
         np.testing.assert_allclose(total(sharded), total(run), rtol=1e-4)
+
+# Where XLA itself divides the cells, no device is made to gather them all.
+spread = jax.device_put(forcing, jax.NamedSharding(mesh, P(None, "cells")))
+assert "all-gather" not in jax.jit(small).lower(0.1, landscape, spread).compile().as_text()
+found, expected = (jax.jit(small)(0.1, landscape, each) for each in (spread, forcing))
+np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
 """
 
 

@@ -138,7 +138,7 @@ class Fused:
                 whole = jnp.broadcast_to(array, (size, *array.shape[-2:]))
                 return whole.swapaxes(0, 1).reshape(-1, size * lanes)
 
-            if batched[0] or batched[1] or is_wide:
+            if batched[0] or batched[1] or is_wide or not size:
                 found = lax.map(one, jnp.arange(size))
             else:
                 found = launch(*args[:2], list(map(folded, args[2])))

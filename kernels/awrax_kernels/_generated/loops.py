@@ -20,7 +20,7 @@ from awrax_kernels._loop import SEGMENT, Loop
 
 CACHE_LINE = 64  # bytes
 VECTORS_AHEAD = 4
-MOST_TAPED = 2**21  # bytes for a segment, on a thread's stack
+MOST_TAPED = 2**20  # bytes for a segment, on a thread's stack, which may have only twice that
 ARGUMENTS = (
     "i64 %first, i64 %stop, i64 %lanes, i64 %days, ptr %uniform, ptr %dates, ptr %slots, ptr %table"
 )
@@ -283,7 +283,8 @@ class _BackwardWriter(_Writer):
         daily = {name for name in daily if graph.types.get(name) == self.vector}
         read = set(results).union(*(graph.operands[k] for k in graph.needed(results, daily)))
         taped = [name for name in graph.instructions if name in read and name in daily]
-        return [*self.carry, *taped * (self.width > 1 and len(taped) * size < MOST_TAPED)]
+        fits = (len(self.carry) + len(taped)) * size < MOST_TAPED
+        return [*self.carry, *taped * (self.width > 1 and fits)]
 
 
 def _names(values: Iterable[Any]) -> list[str]:

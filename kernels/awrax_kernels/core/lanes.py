@@ -43,7 +43,8 @@ class Rows(NamedTuple):
         leaves, first = [], 0
         for shape, dtype in zip(self.shapes, self.dtypes, strict=True):
             own = rows[first : first + prod(shape)].reshape(shape) if shape else rows[first]
-            leaves.append(own.astype(dtype))
+            is_float = jnp.issubdtype(dtype, jnp.floating)
+            leaves.append(own if is_float else own.astype(jax.dtypes.canonicalize_dtype(dtype)))
             first += prod(shape)
         return jax.tree.unflatten(self.structure, leaves)
 

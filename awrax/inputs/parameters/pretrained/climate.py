@@ -23,7 +23,7 @@ from awrax.inputs.weather.own_days import Spans, hull, inside, site_records, spa
 from awrax.settings.config import Config
 from awrax.settings.water_balance import Period
 from awrax_calibration.climate import CLIMATE, Sums, add_days, climate_of, dates_of, summing_loop
-from awrax_kernels._kernels import cpu_kernel
+from awrax_kernels._kernels import Kernel, cpu_kernel
 from awrax_kernels._loop import Recipe
 from awrax_kernels._tuning import VECTOR_LANES
 from awrax_kernels.weather.variables import FORCING
@@ -99,10 +99,12 @@ def measured_climate(config: Config, forcing: Forcing, domain: Domain, fitted: s
     widest = max(map(len, blocks))
     length = min(max(VALUES_AT_ONCE // widest // chunk, 1) * chunk, max(chunk, LONGEST_STRETCH))
     stretches = list(_stretches(forcing["precip"][0], days, min(length, _whole(len(days), chunk))))
+    kernel = cpu_kernel(Recipe(summing_loop, (tuple(forcing),)))
+    # Whole vectors give a cell the same bits whichever others are run. XLA wants one width.
+    unit = VECTOR_LANES if kernel else _whole(widest, VECTOR_LANES)
 
     def added(cells: np.ndarray, stretch: range, sums: Sums | None) -> Sums:
-        # Whole vectors give a cell the same bits whichever others are run.
-        lanes = np.resize(np.arange(len(cells)), _whole(len(cells), VECTOR_LANES))
+        lanes = np.resize(np.arange(len(cells)), _whole(len(cells), unit))
         own = domain.keep(cells)
         weather = {k: _read(k, v, own, stretch, len(lanes)) for k, v in forcing.items()}
         unusable = ~inside(spans[:, cells[lanes]], stretch)
@@ -110,7 +112,7 @@ def measured_climate(config: Config, forcing: Forcing, domain: Domain, fitted: s
             unusable |= np.isnan(each)
         weather["precip"][unusable] = np.nan
         dates, north = calendar.solar_day(np.array(stretch)), latitude[cells[lanes]].astype("f4")
-        return _added(sums or Sums.empty(len(lanes)), weather, dates, north)
+        return _added(kernel, sums or Sums.empty(len(lanes)), weather, dates, north)
 
     threads = config.settings.compute.threads or CPU_COUNT
     totals: list[Any] = [None] * len(blocks)
@@ -151,9 +153,13 @@ def _whole(count: int, unit: int) -> int:
 
 
 def _added(
-    sums: Sums, weather: dict[str, np.ndarray], day_of_year: np.ndarray, latitude: np.ndarray
+    kernel: Kernel | None,
+    sums: Sums,
+    weather: dict[str, np.ndarray],
+    day_of_year: np.ndarray,
+    latitude: np.ndarray,
 ) -> Sums:
-    if not (kernel := cpu_kernel(Recipe(summing_loop, (tuple(weather),)))):
+    if not kernel:
         return add_days(sums, weather, day_of_year, latitude)
     own, added = np.vstack([latitude, *sums]), np.empty((len(sums), len(latitude)), np.float32)
     slots = np.zeros(len(day_of_year), int)
