@@ -57,7 +57,7 @@ def call_shape(machine: Machine, lanes: int, series: int, itemsize: int) -> Call
     """Cache-sized blocks for a CPU. For accelerators, one block each, as wide as memory allows."""
     devices = machine.devices
     if machine.device_memory is None:
-        joined = 4 if lanes >= CPU_BLOCKS_PER_CALL * CPU_BLOCK else 1  # XLA is quicker on wide ones
+        joined = 3 if lanes >= CPU_BLOCKS_PER_CALL * CPU_BLOCK else 1  # XLA is quicker on wide ones
         blocks = devices * ceil(CPU_BLOCKS_PER_CALL / joined / devices)
         return CallShape(blocks, joined * CPU_BLOCK, devices, devices == 1)
     # A task sends its next call before it fetches the last.
