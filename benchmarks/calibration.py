@@ -52,6 +52,7 @@ def by_gradients(config: Path, output: str, *settings: str) -> tuple[float, floa
     flags = [word for each in (f"output.path={output}", *settings) for word in ("--set", each)]
     command = [sys.executable, "-c", _TRACED, "calibrate", str(config), "--quiet", *flags]
     environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    environment["XDG_CACHE_HOME"] = str(config.parent / f"{output}-cache")
     start, reached = time.perf_counter(), np.inf
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
         for line in process.stdout:
