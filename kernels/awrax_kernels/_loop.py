@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-SEGMENT = 32  # days between the carries that a generated loop saves for its gradient
+SEGMENT = 32  # days that a gradient runs again at a time
+MOST_SEGMENTS = 8  # in a span: between the carries that a generated loop saves for its gradient
 
 
 class Loop(NamedTuple):

@@ -112,6 +112,8 @@ def test_each_models_kernels_pass_their_comparison_with_plain_jax(on_card, monke
     model, compared, agrees = CASES[name][0] if name in CASES else MODELS[name], [], checks._agrees
     monkeypatch.setattr(checks, "_agrees", lambda a, b: compared.append(b) or agrees(a, b))
     _, *inputs = inputs_of(model, 4, 3, "float32")
+    if name in MODELS:
+        inputs[1] = dict.fromkeys(["precip", "pet"], inputs[1]["solar"])
 
     def flow(parameters):
         return simulation.simulate(model, parameters, *inputs).outputs["qtot"].sum()

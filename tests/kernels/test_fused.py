@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from awrax_kernels import LandModel, Parameter, Store, tuned_jit
-from awrax_kernels._generated import handler
+from awrax_kernels._generated import fused, handler
 from awrax_kernels.awral.physics import PROCESSES
 from awrax_kernels.awral.simulation import awral_for
 from awrax_kernels.gr4j import GR4J
@@ -102,11 +102,11 @@ HIGHER = {
 )
 def test_a_transformed_loop_gives_what_plain_jax_does(name):
     runs = reservoir, partial(by_hand, xp=jnp)
-    fused, plain = (jax.jit(partial((FIRST | HIGHER)[name], run)) for run in runs)
-    text = fused.lower().as_text()
+    generated, plain = (jax.jit(partial((FIRST | HIGHER)[name], run)) for run in runs)
+    text = generated.lower().as_text()
     assert "custom_call @awrax_" in text
     assert name not in FIRST or not re.search(r"compare +GT", text)  # no day is left to XLA
-    jax.tree.map(partial(np.testing.assert_allclose, rtol=3e-4, atol=2e-6), fused(), plain())
+    jax.tree.map(partial(np.testing.assert_allclose, rtol=3e-4, atol=2e-6), generated(), plain())
 
 
 def test_a_gradient_needs_no_jit():
@@ -115,9 +115,12 @@ def test_a_gradient_needs_no_jit():
     assert jax.grad(of_rate(reservoir))(0.3) == pytest.approx(change / 2e-7, rel=1e-4)
 
 
-@pytest.mark.parametrize("days", [31, 32, 33, 64, 200])
-def test_the_gradient_in_each_days_rain_is_right_whatever_the_segments_and_threads(days, x64):
-    rain = np.random.default_rng(days).random((days, 203))
+@pytest.mark.parametrize("days", [31, 32, 33, 64, 200, 2400, 4100, 4224, 70_000])
+def test_the_gradient_in_each_days_rain_is_right_whatever_the_segments_and_threads(
+    days, x64, monkeypatch
+):
+    monkeypatch.setattr(fused, "FEW_SAVED", 0)  # so that a long record has several in a span
+    rain = np.random.default_rng(days).random((days, 203 if days < 5000 else 3))
     found, expected = (
         jax.jit(jax.value_and_grad(partial(spill, run, 0.2)))(rain)
         for run in (reservoir, partial(by_hand, xp=jnp))

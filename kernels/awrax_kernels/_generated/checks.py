@@ -14,9 +14,9 @@ from awrax_kernels._generated.linear import pulled, pushed
 from awrax_kernels._loop import SEGMENT, Loop
 
 LANES = 100  # over one block of threads, and no whole number of vectors
-WEATHER_SCALE = 30  # so that there is sun enough to evaporate, and rain enough to run off
 STEP = 1e-6  # of a finite difference
 TOLERANCE = 2e-3
+SMALL_ROW = 0.05  # of an array's usual size; a row that is smaller is mostly rounding
 LEAST_AGREEING = 0.95  # since rounding may put a few lanes on the other side of a threshold
 
 
@@ -55,11 +55,13 @@ def check_against_plain(fused: Fused, moving: Moving = (), kernels: Any = None) 
     That runs one operation at a time, since compiling it can take a minute.
     """
     with jax.enable_x64(fused.loop.dtype == np.float64):
-        arrays = jax.device_put(_small_case(fused.loop, 2, WEATHER_SCALE))
+        arrays = jax.device_put(_small_case(fused.loop, 2))
         *results, saved = jax.jit(partial(fused.run, saving=True))(arrays)
         pairs: list[tuple[Any, Call]] = [(results, partial(fused.plain, arrays))]
         if kernels:
-            changes, felt = list(compress(arrays[1:], moving)), list(map(jnp.ones_like, results))
+            # With equal weights, the water balance would cancel most of the gradient.
+            changes, draw = list(compress(arrays[1:], moving)), np.random.default_rng(1).random
+            felt = [jnp.asarray(draw(each.shape), each.dtype) for each in results]
             given = fused.plain, arrays, [False, *moving]
             push = jax.jit(partial(fused.push, kernels[0], moving))
             pull = jax.jit(partial(fused.pull, kernels[1], moving))
@@ -76,16 +78,17 @@ def _agrees(found: np.ndarray, expected: np.ndarray) -> bool:
     """Row by row, wherever the case has a result."""
     known = np.isfinite(expected)
     scale = np.abs(expected, where=known, out=np.zeros_like(expected)).mean(axis=-1, keepdims=True)
+    scale += SMALL_ROW * scale.mean() if scale.size else 0
     with np.errstate(invalid="ignore"):
         is_close = np.abs(found - expected) <= TOLERANCE * (np.abs(expected) + scale + TOLERANCE)
     return bool(((is_close | ~known).mean(axis=-1) >= LEAST_AGREEING).all())
 
 
-def _small_case(loop: Loop, days: int, scale: float = 1) -> list[np.ndarray]:
-    """From 0.05 to 0.95, or for inputs `scale` times that. Own arrays rise by row, as curves do."""
+def _small_case(loop: Loop, days: int) -> list[np.ndarray]:
+    """Values from 0.05 to 0.95. Own arrays rise by row, as curves do."""
     draw: Any = partial(np.random.default_rng(0).uniform, 0.05, 0.95)
     own = [np.sort(draw((rows, LANES)), axis=0) for rows in loop.own]
-    inputs = scale * draw((loop.inputs, days, LANES))
+    inputs = draw((loop.inputs, days, LANES))
     arrays = draw((days, loop.dates)), draw(loop.uniform), *own, *inputs
     return [each.astype(loop.dtype) for each in arrays]
 

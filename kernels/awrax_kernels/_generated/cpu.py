@@ -62,7 +62,7 @@ class Kernel:
 
     def __init__(self, code: bytes) -> None:
         address = _engine(code).get_function_address("run")
-        self._run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, *[ctypes.c_void_p] * 4)(address)
+        self._run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5, *[ctypes.c_void_p] * 4)(address)
 
     def __call__(
         self,
@@ -99,7 +99,7 @@ class Kernel:
         table.append((unwanted.ctypes.data, 0, 0))
         kinds = (uniform, dtype), (dates, dtype), (slots, np.int32), (table, np.uint64)
         held = [np.ascontiguousarray(np.array(each).astype(kind)) for each, kind in kinds]
-        self._run(0, lanes, lanes, len(dates), *(each.ctypes.data for each in held))
+        self._run(0, lanes, lanes, len(dates), len(dates), *(each.ctypes.data for each in held))
 
 
 def _is_dense(array: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import compress
-from math import ceil
+from math import ceil, sqrt
 from types import ModuleType
 from typing import Any
 
@@ -14,10 +14,11 @@ from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import zero_from_primal
 
 from awrax_kernels._generated.linear import Arrays, changes_in, is_moving, pulled, pushed
-from awrax_kernels._loop import SEGMENT, Loop
+from awrax_kernels._loop import MOST_SEGMENTS, SEGMENT, Loop
 from awrax_kernels.core.rollout import rollout_lanes, sharded_like
 
 MOST_FOLDED = 64  # lanes; on a CPU, a batch of wider calls goes in turn, which copies nothing
+FEW_SAVED = 2**24  # bytes of carries, up to which one is saved for every segment
 
 Moving = tuple[bool, ...]
 Call = Callable[..., Any]
@@ -49,12 +50,14 @@ class Fused:
         """For a traced count of days, each of which writes its slot of so many rows of output."""
         heights = self.loop.carried, *[rows] * self.loop.outputs, 1
         dates, uniform, *read = arrays
-        return self._launch(self._forward, heights, dates, uniform, read, days, slots)[:-1]
+        return self._launch(self._forward, heights, dates, uniform, read, (days, SEGMENT), slots)[
+            :-1
+        ]
 
     def run(self, arrays: Arrays, saving: bool = False) -> Arrays:
         """The results, and after them the saved carries."""
-        heights = self._heights(len(arrays[0]), saving)
-        return self._batched(self._forward, heights)(*arrays[:2], arrays[2:])
+        heights = self._heights(arrays, saving)
+        return self._batched(self._forward, heights, arrays)(*arrays[:2], arrays[2:])
 
     def push(self, tangent: Call, moving: Moving, arrays: Arrays, changes: Arrays) -> Arrays:
         """`pushed`, with the arrays in the order of `tangent_loop`."""
@@ -63,8 +66,8 @@ class Fused:
             uniform, changes = jnp.concatenate([uniform, changes[0]]), changes[1:]
         own = sum(moving[1 : 1 + count])
         read = [*rest[:count], *changes[:own], *rest[count:], *changes[own:]]
-        heights = 2 * loop.carried, *self._heights(len(dates), False)[1:]
-        last, *outputs, _ = self._batched(tangent, heights)(dates, uniform, read)
+        heights = 2 * loop.carried, *self._heights(arrays, False)[1:]
+        last, *outputs, _ = self._batched(tangent, heights, arrays)(dates, uniform, read)
         return [last[loop.carried :], *outputs]
 
     def pull(
@@ -72,7 +75,7 @@ class Fused:
     ) -> Arrays:
         """`pulled`."""
         heights = [len(each) for each in compress(arrays[1:], moving)]
-        found = self._batched(backward, heights)(*arrays[:2], [*arrays[2:], saved, *felt])
+        found = self._batched(backward, heights, arrays)(*arrays[:2], [*arrays[2:], saved, *felt])
         return [found[0].sum(axis=-1), *found[1:]] if moving[0] else found
 
     def _run(self, saving: bool, arrays: Arrays) -> Arrays:
@@ -84,7 +87,7 @@ class Fused:
     def _results(self, saving: bool, arrays: Arrays) -> Arrays:
         def plain(arrays: Arrays) -> Arrays:
             found = self.plain(arrays)
-            shape = self._heights(len(arrays[0]), saving)[-1], found[0].shape[-1]
+            shape = self._heights(arrays, saving)[-1], found[0].shape[-1]
             return [*found, sharded_like(jnp.zeros(shape, self.loop.dtype), arrays)]
 
         return self._where_it_runs(partial(self.run, saving=saving), plain)(arrays)
@@ -114,17 +117,26 @@ class Fused:
             return fused
         return partial(lax.platform_dependent, default=plain, **{self.device.PLATFORM: fused})
 
-    def _heights(self, days: int, saving: bool) -> tuple[int, ...]:
-        saved = ceil(days / SEGMENT) * self.loop.carried if saving else 1
+    def _span(self, arrays: Arrays) -> int:
+        """The days between saved carries. About sqrt(days) saves memory, and costs one more run."""
+        days, lanes = len(arrays[0]), arrays[2].shape[-1]
+        if days / SEGMENT * self.loop.carried * lanes * self.loop.dtype.itemsize <= FEW_SAVED:
+            return SEGMENT
+        return SEGMENT * min(max(round(sqrt(days) / SEGMENT), 1), MOST_SEGMENTS)
+
+    def _heights(self, arrays: Arrays, saving: bool) -> tuple[int, ...]:
+        days = len(arrays[0])
+        saved = ceil(days / self._span(arrays)) * self.loop.carried if saving else 1
         return self.loop.carried, *[days] * self.loop.outputs, saved
 
-    def _batched(self, kernel: Call, heights: Sequence[int]) -> Call:
+    def _batched(self, kernel: Call, heights: Sequence[int], arrays: Arrays) -> Call:
         """A launch for all days, whose batches under `vmap` become more lanes."""
+        counts = len(arrays[0]), self._span(arrays)
 
         @custom_vmap
         def launch(dates: Array, uniform: Array, read: Arrays) -> Arrays:
             slots = jnp.arange(len(dates), dtype="int32")
-            return self._launch(kernel, heights, dates, uniform, read, len(dates), slots)
+            return self._launch(kernel, heights, dates, uniform, read, counts, slots)
 
         @launch.def_vmap
         def for_each(size: int, batched: Any, *args: Any) -> Any:
@@ -154,7 +166,7 @@ class Fused:
         dates: Array,
         uniform: Array,
         read: Arrays,
-        days: Any,
+        counts: tuple[Any, int],
         slots: Array,
     ) -> Arrays:
         lanes, dtype = read[0].shape[-1], self.loop.dtype
@@ -163,7 +175,7 @@ class Fused:
             read = [jnp.concatenate(pair, axis=1) for pair in zip(read, filler, strict=True)]
         # With one row, an array takes whatever is written to any.
         strides = [width * (height > 1) for height in (*map(len, read), *heights)]
-        sizes = jnp.array([width, 0, *strides], "int32").at[1].set(days)
+        sizes = jnp.array([width, 0, counts[1], *strides], "int32").at[1].set(counts[0])
         shared = (each if each.size else jnp.zeros(1, dtype) for each in (uniform, dates))
         results = [jax.ShapeDtypeStruct((height, width), dtype) for height in heights]
         found = kernel(results, sizes, *shared, slots, *read)

@@ -1,8 +1,8 @@
 """A loop over lanes and days, forward or backward, as one LLVM function for any device.
 
 A vector of lanes goes through all its days alone, so its constants and state never leave the
-processor's first cache. The forward loop saves the carry at the start of each segment of days.
-The backward loop takes the segments last first: it runs one again, and then goes back through it.
+processor's first cache. The forward loop saves the carry at the start of each span of days.
+The backward loop takes a span's segments last first: it runs one again, and goes back through it.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,16 +16,18 @@ import numpy as np
 from awrax_kernels._generated.derivatives import floats, pullback, tangent_loop
 from awrax_kernels._generated.function import Function
 from awrax_kernels._generated.vectors import NAME, TYPES, Vectors
-from awrax_kernels._loop import SEGMENT, Loop
+from awrax_kernels._loop import MOST_SEGMENTS, SEGMENT, Loop
 
 CACHE_LINE = 64  # bytes
 VECTORS_AHEAD = 4
 MOST_TAPED = 2**20  # bytes for a segment, on a thread's stack, which may have only twice that
 ARGUMENTS = (
-    "i64 %first, i64 %stop, i64 %lanes, i64 %days, ptr %uniform, ptr %dates, ptr %slots, ptr %table"
+    "i64 %first, i64 %stop, i64 %lanes, i64 %days, i64 %span, "
+    "ptr %uniform, ptr %dates, ptr %slots, ptr %table"
 )
 """It runs the lanes from `first` to `stop`. For each array, read and then written, the table has
 its address, and the bytes between its rows and between its lanes."""
+_TABLE = "ptr", "i64", "i64"
 
 Place = tuple[str, str]
 """Where a vector starts in an array, and the bytes between its rows."""
@@ -41,9 +43,8 @@ class Written(NamedTuple):
 
 def forward(loop: Loop, width: int, attributes: str, skipping_zeros: bool = False) -> Written:
     """It reads the own arrays and the inputs. It writes the last carry, the outputs and the saved
-    carries, as `(segments * carried, lanes)`."""
-    writer = _Writer(loop, width, attributes, skipping_zeros)
-    return writer.forward()
+    carries, as `(spans * carried, lanes)`."""
+    return _Writer(loop, width, attributes, skipping_zeros).forward()
 
 
 def tangent(loop: Loop, width: int, attributes: str, moving: Sequence[bool]) -> Written:
@@ -76,10 +77,11 @@ class _Writer:
         self.today = [*self.constants, *self.carry, *self.date, *self.inputs]
         self.found = _names(self.graph.call(self.day, self.today))
         self.cells = self.variables(loop.carried)
+        self._steps: dict[Place, str] = {}  # the bytes between an array's lanes
 
     def forward(self) -> Written:
         loop, code = self.loop, self.code
-        counts = len(loop.own), loop.inputs, 1, loop.outputs, 1
+        counts, due = (len(loop.own), loop.inputs, 1, loop.outputs, 1), code.add("alloca i64")
         with self.each_vector(counts) as (known, (own, inputs, (last,), outputs, (saved,))):
             ahead = VECTORS_AHEAD * self.width
             # A run of one day would otherwise mostly wait for the next vector.
@@ -90,9 +92,11 @@ class _Writer:
             self.prefetch([last], range(loop.carried), True, ahead)
             self.prefetch(outputs, [0], True, ahead)
             self.keep(self.emit(self.start, known), self.cells)
+            code.put("i64", 0, due, 0)
             with code.counting(0, "%days") as day:
-                with code.only_if(code.whole("icmp eq", code.whole("srem", day, SEGMENT), 0)):
-                    first = code.whole("mul", code.whole("sdiv", day, SEGMENT), loop.carried)
+                with code.only_if(code.whole("icmp eq", day, code.element("i64", due, 0))):
+                    code.put("i64", code.whole("add", day, "%span"), due, 0)
+                    first = code.whole("mul", code.whole("sdiv", day, "%span"), loop.carried)
                     for row, value in enumerate(self.kept(self.cells)):
                         self.store(value, saved, code.whole("add", first, row))
                 slot = code.element("i32", "%slots", day)
@@ -192,9 +196,6 @@ class _Writer:
         return [self.code.add(f"load {self.vector}, ptr {cell}") for cell in cells]
 
 
-_TABLE = "ptr", "i64", "i64"
-
-
 class _BackwardWriter(_Writer):
     def backward(self, moving: Sequence[bool]) -> Written:
         loop, code, graph = self.loop, self.code, self.graph
@@ -228,19 +229,14 @@ class _BackwardWriter(_Writer):
             first = code.at(self.vector, tape, code.whole("mul", day, len(taped)))
             return [code.at(self.vector, first, row) for row in range(len(taped))]
 
+        starts = code.add(f"alloca {self.vector}, i64 {(MOST_SEGMENTS + 1) * loop.carried}")
         counts = len(loop.own), loop.inputs, 2, loop.outputs, len(ends), len(in_inputs)
         with self.each_vector(counts) as (known, places):
             _, inputs, (saved, last), outputs, to_start, to_inputs = places
             self.keep([self.load(last, row) for row in range(loop.carried)], gradient)
             self.keep(["zeroinitializer"] * len(sums), sums)
-            final = code.whole("sdiv", code.whole("sub", "%days", 1), SEGMENT)
-            with code.counting(0, code.whole("add", final, 1)) as done:
-                segment = code.whole("sub", final, done)
-                first, top = (code.whole("mul", segment, n) for n in (SEGMENT, loop.carried))
+            with self._each_visit(saved, starts) as (first, is_back):
                 length = code.whole("smin", SEGMENT, code.whole("sub", "%days", first))
-                rows = (code.whole("add", top, row) for row in range(loop.carried))
-                self.keep([self.load(saved, row) for row in rows], self.cells)
-
                 with code.counting(0, length) as number:
                     day = code.whole("add", first, number)
                     self.prefetch(inputs, [code.whole("sub", day, SEGMENT)], False)
@@ -251,10 +247,10 @@ class _BackwardWriter(_Writer):
                     found = self.emit([*after, *taped], today)
                     self.keep(found, [*self.cells, *on_tape(number)])
 
-                with code.counting(0, length) as undone:
+                with code.counting(0, code.whole("mul", length, is_back)) as undone:
                     number = code.whole("sub", code.whole("sub", length, 1), undone)
                     day = code.whole("add", first, number)
-                    values = [*self.kept([*on_tape(number), *gradient])]
+                    values = self.kept([*on_tape(number), *gradient])
                     values += [self.load(place, day) for place in outputs]
                     today = known | self.weather(inputs, day)
                     today |= zip([*taped, *later, *felt], values, strict=True)
@@ -273,6 +269,33 @@ class _BackwardWriter(_Writer):
                     self.store(value, place, row)
         return Written(code.text(), sum(counts), loop.dtype.itemsize)
 
+    @contextmanager
+    def _each_visit(self, saved: Place, starts: str) -> Iterator[tuple[str, str]]:
+        """Yield a segment's first day, with its carry in the cells, and 1 if it is to be undone.
+
+        Spans come last first. The visits go forward through one, to find where each of its
+        segments starts, and then back.
+        """
+        code, whole, carried = self.code, self.code.whole, self.loop.carried
+
+        def start_of(segment: Any) -> list[str]:
+            first = code.at(self.vector, starts, whole("mul", segment, carried))
+            return [code.at(self.vector, first, row) for row in range(carried)]
+
+        final = whole("sdiv", whole("sub", "%days", 1), "%span")
+        with code.counting(0, whole("add", final, 1)) as done:
+            span = whole("sub", final, done)
+            first, top = (whole("mul", span, each) for each in ("%span", carried))
+            self.keep([self.load(saved, whole("add", top, k)) for k in range(carried)], start_of(0))
+            days = whole("smin", "%span", whole("sub", "%days", first))
+            turn = whole("sdiv", whole("sub", days, 1), SEGMENT)
+            with code.counting(0, whole("add", last := whole("mul", turn, 2), 1)) as visit:
+                segment = whole("smin", visit, whole("sub", last, visit))
+                self.keep(self.kept(start_of(segment)), self.cells)
+                is_back = code.add(f"zext i1 {whole('icmp sge', visit, turn)} to i64")
+                yield whole("add", first, whole("mul", segment, SEGMENT)), is_back
+                self.keep(self.kept(self.cells), start_of(whole("add", segment, 1)))
+
     def _worth_taping(self, results: list[str], in_forward: set[str]) -> list[str]:
         """The carry, and on a CPU the numbers of a day that its gradient reads.
 
@@ -283,7 +306,7 @@ class _BackwardWriter(_Writer):
         daily = {name for name in daily if graph.types.get(name) == self.vector}
         read = set(results).union(*(graph.operands[k] for k in graph.needed(results, daily)))
         taped = [name for name in graph.instructions if name in read and name in daily]
-        fits = (len(self.carry) + len(taped)) * size < MOST_TAPED
+        fits = (2 * len(self.carry) + len(taped)) * size < MOST_TAPED
         return [*self.carry, *taped * (self.width > 1 and fits)]
 
 
@@ -295,18 +318,20 @@ def from_buffers(written: Written) -> str:
     """`@share(buffers, first, stop)`, which calls the loop on a custom call's arrays.
 
     They are its sizes, the uniform values, the dates, the slots, and then the loop's arrays. The
-    sizes are the lanes, the days, and the values between each array's rows.
+    sizes are the lanes, the days, the span, and the values between each array's rows.
     """
     code = Function("internal void @share(ptr %buffers, i64 %first, i64 %stop) alwaysinline")
     table = code.add(f"alloca [{3 * written.arrays} x i64]")
     sizes, *shared = (code.element("ptr", "%buffers", number) for number in range(4))
-    lanes, days = (code.element("i32", sizes, number) for number in range(2))
+    counts = [code.element("i32", sizes, number) for number in range(3)]
     for number in range(written.arrays):
-        stride = code.whole("mul", code.element("i32", sizes, 2 + number), written.itemsize)
+        stride = code.whole("mul", code.element("i32", sizes, 3 + number), written.itemsize)
         row = code.element("ptr", "%buffers", 4 + number), stride, written.itemsize
         for column, (kind, value) in enumerate(zip(_TABLE, row, strict=True)):
             code.put(kind, value, table, 3 * number + column)
     pointers = ", ".join(f"ptr {each}" for each in (*shared, table))
-    stop = code.whole("smin", "%stop", lanes)
-    code.do(f"call void @run(i64 %first, i64 {stop}, i64 {lanes}, i64 {days}, {pointers})")
+    whole = ", ".join(
+        f"i64 {k}" for k in ("%first", code.whole("smin", "%stop", counts[0]), *counts)
+    )
+    code.do(f"call void @run({whole}, {pointers})")
     return code.text()

@@ -238,7 +238,7 @@ def _without_zero(name: str, args: Sequence[str], zero: str) -> str | None:
 
 def _rearranged(name: str, params: Any, args: list[np.ndarray], shape: Any) -> Any:
     """The results of a primitive that only moves values, or else None."""
-    if name in ("squeeze", "reshape") and not params.get("dimensions" * (name == "reshape")):
+    if name == "squeeze" or (name == "reshape" and params["dimensions"] is None):
         return [args[0].reshape(shape)]
     if name == "broadcast_in_dim":
         new = set(range(len(shape))) - set(params["broadcast_dimensions"])

@@ -37,7 +37,7 @@ def simulate(
     """Run AWRA-L. Names and units are those of docs/reference/variables.md.
 
     It is differentiable in parameters, landscape, forcing and state, in both modes. Reverse mode
-    keeps the stores of every 32nd day or fewer, and finds the rest again.
+    stores a number of states that grows as the square root of the days, once they fill 16 MiB.
 
     Args:
         parameters: Scalars, `(cells,)` fields or `(days, cells)` series. Any left out take their
