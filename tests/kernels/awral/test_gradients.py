@@ -86,11 +86,12 @@ def test_float32_gradients_are_finite_at_the_edges(physics):
 @pytest.mark.slow
 def test_reverse_mode_memory_grows_as_the_root_of_the_days():
     def scratch_bytes(days):
-        case = random_case(0, cells=288, days=2)
-        series = jax.ShapeDtypeStruct((days, 288), "float32")
+        case = random_case(0, cells=8192, days=2)
+        series = jax.ShapeDtypeStruct((days, 8192), "float32")
 
         def loss(scale, forcing):
-            run = simulate({"Kdsat_scale": scale}, case.landscape, forcing, np.ones(days, int))
+            inputs = case.landscape, forcing, np.ones(days, int)
+            run = simulate({"Kdsat_scale": scale}, *inputs, outputs=[])
             return run.state["sg"].sum()
 
         lowered = jax.jit(jax.grad(loss)).lower(0.1, dict.fromkeys(case.forcing, series))
