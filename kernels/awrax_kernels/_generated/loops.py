@@ -235,7 +235,7 @@ class _BackwardWriter(_Writer):
             _, inputs, (saved, last), outputs, to_start, to_inputs = places
             self.keep([self.load(last, row) for row in range(loop.carried)], gradient)
             self.keep(["zeroinitializer"] * len(sums), sums)
-            with self._each_visit(saved, starts) as (first, is_back):
+            with self._each_visit(saved, starts) as (first, is_back, following):
                 length = code.whole("smin", SEGMENT, code.whole("sub", "%days", first))
                 with code.counting(0, length) as number:
                     day = code.whole("add", first, number)
@@ -246,6 +246,8 @@ class _BackwardWriter(_Writer):
                     after = self.found[: loop.carried]
                     found = self.emit([*after, *taped], today)
                     self.keep(found, [*self.cells, *on_tape(number)])
+
+                self.keep(self.kept(self.cells), following)
 
                 with code.counting(0, code.whole("mul", length, is_back)) as undone:
                     number = code.whole("sub", code.whole("sub", length, 1), undone)
@@ -270,11 +272,11 @@ class _BackwardWriter(_Writer):
         return Written(code.text(), sum(counts), loop.dtype.itemsize)
 
     @contextmanager
-    def _each_visit(self, saved: Place, starts: str) -> Iterator[tuple[str, str]]:
-        """Yield a segment's first day, with its carry in the cells, and 1 if it is to be undone.
+    def _each_visit(self, saved: Place, starts: str) -> Iterator[tuple[str, str, list[str]]]:
+        """Yield a segment's first day, 1 if it is to be undone, and where to keep its last carry.
 
-        Spans come last first. The visits go forward through one, to find where each of its
-        segments starts, and then back.
+        Its first carry is in the cells. Spans come last first. The visits go forward through one,
+        to find where each of its segments starts, and then back.
         """
         code, whole, carried = self.code, self.code.whole, self.loop.carried
 
@@ -293,8 +295,8 @@ class _BackwardWriter(_Writer):
                 segment = whole("smin", visit, whole("sub", last, visit))
                 self.keep(self.kept(start_of(segment)), self.cells)
                 is_back = code.add(f"zext i1 {whole('icmp sge', visit, turn)} to i64")
-                yield whole("add", first, whole("mul", segment, SEGMENT)), is_back
-                self.keep(self.kept(self.cells), start_of(whole("add", segment, 1)))
+                following = start_of(whole("add", segment, 1))
+                yield whole("add", first, whole("mul", segment, SEGMENT)), is_back, following
 
     def _worth_taping(self, results: list[str], in_forward: set[str]) -> list[str]:
         """The carry, and on a CPU the numbers of a day that its gradient reads.
