@@ -25,7 +25,7 @@ def as_at_first(unchecked_fast_paths, monkeypatch, tmp_path):
 
 
 def assert_right_under_every_transformation():
-    np.testing.assert_allclose(reservoir(0.3), by_hand(0.3), rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(reservoir(0.3), by_hand(0.3), rtol=1e-5)
     found, rain = (
         jax.jit(jax.vmap(jax.grad(lambda r: reservoir(r).sum())))(RATES),
         RAIN.astype(float),

@@ -106,7 +106,7 @@ def test_a_transformed_loop_gives_what_plain_jax_does(name):
     text = generated.lower().as_text()
     assert "custom_call @awrax_" in text
     assert name not in FIRST or not re.search(r"compare +GT", text)  # no day is left to XLA
-    jax.tree.map(partial(np.testing.assert_allclose, rtol=3e-4, atol=2e-6), generated(), plain())
+    jax.tree.map(partial(np.testing.assert_allclose, rtol=2e-4, atol=1e-8), generated(), plain())
 
 
 def test_a_gradient_needs_no_jit():
