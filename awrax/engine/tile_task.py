@@ -14,8 +14,7 @@ from awrax.engine.kernel.own_days import own_lengths, without_other_days
 from awrax.engine.reading import Piece, assemble
 from awrax.engine.tiles import Tile
 from awrax.engine.weather import NeedsClimatology, checked, count_model_repairs
-from awrax.inputs.grids.domain import Domain
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import PERCENTILE, Domain
 from awrax.inputs.job import Job
 from awrax.inputs.weather.own_days import Spans
 from awrax.store.fingerprints import Fingerprints, added, weighted_sums

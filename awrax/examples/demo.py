@@ -9,7 +9,7 @@ import xarray as xr
 
 import awrax
 from awrax.base.progress import log
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import PERCENTILE
 from awrax.jobs.calibrate.page import fit_sections
 from awrax.jobs.report.page import run_sections
 from awrax.pages.charts import Panel

@@ -8,13 +8,13 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError, optional_module
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import read_table
+from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain, nearest, spacing
 from awrax.inputs.grids.geometry import EARTH_RADIUS
 from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.grids.region import read_polygons
 from awrax.inputs.records.sites import FACTS
-from awrax.inputs.tables import read_table
-from awrax.inputs.tables.headers import ID_NAMES
 from awrax.settings.config import Config
 
 

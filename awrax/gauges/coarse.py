@@ -10,7 +10,7 @@ import xarray as xr
 
 from awrax.base.progress import log
 from awrax.gauges.observations import Gauge, Observations
-from awrax.inputs.tables.headers import split_unit
+from awrax.inputs.formats.tables.headers import split_unit
 from awrax.inputs.units import is_depth
 from awrax.inputs.weather.composites import composite_periods
 

@@ -5,12 +5,12 @@ from functools import cached_property
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.files import is_table
+from awrax.inputs.formats.locations import is_table
+from awrax.inputs.formats.tables import read_table
+from awrax.inputs.formats.tables.flow_units import flow_units_in
+from awrax.inputs.formats.tables.headers import ID_NAMES, everyday_unit
 from awrax.inputs.records.idle_keys import files_text
 from awrax.inputs.records.sites import facts_by_row, read_register
-from awrax.inputs.tables import read_table
-from awrax.inputs.tables.flow_units import flow_units_in
-from awrax.inputs.tables.headers import ID_NAMES, everyday_unit
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable

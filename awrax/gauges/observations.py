@@ -13,11 +13,19 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.gauges.flows import VOLUME, flow_unit, is_volume, same_unit, unit_in_notes, warn_of_units
+from awrax.inputs.formats.locations import expand, is_table
+from awrax.inputs.formats.netcdf import open_gridded
+from awrax.inputs.formats.tables import Table, read_table
+from awrax.inputs.formats.tables.codes import CODE_NAMES, codes_of, without_codes
+from awrax.inputs.formats.tables.headers import everyday_unit, plain, quantity_named
+from awrax.inputs.formats.tables.naming import listed, mending, named, naming_lines, quoted
+from awrax.inputs.formats.tables.numbers import is_gap_marker, is_likely_marker
+from awrax.inputs.formats.tables.vocabulary import loosely
 from awrax.inputs.grids.domain import arranged, axis_values
-from awrax.inputs.grids.files import days_of, expand, is_table, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import complaint, infeasible
-from awrax.inputs.grids.stations import as_one_site
-from awrax.inputs.grids.time_axis import starts_of_closed_periods
+from awrax.inputs.grids.time_axis import days_of, starts_of_closed_periods
+from awrax.inputs.normalise.axes import with_standard_axes
+from awrax.inputs.normalise.stations import as_one_site
 from awrax.inputs.records.idle_keys import (
     KeyUse,
     column_keys_in,
@@ -28,12 +36,6 @@ from awrax.inputs.records.idle_keys import (
 from awrax.inputs.records.joining import each_file, joined
 from awrax.inputs.records.sites import Register, read_register, site_columns, sites_in
 from awrax.inputs.records.steps import Timing, timings
-from awrax.inputs.tables import Table, read_table
-from awrax.inputs.tables.codes import CODE_NAMES, codes_of, without_codes
-from awrax.inputs.tables.headers import everyday_unit, plain, quantity_named
-from awrax.inputs.tables.naming import listed, mending, named, naming_lines, quoted
-from awrax.inputs.tables.numbers import is_gap_marker, is_likely_marker
-from awrax.inputs.tables.vocabulary import loosely
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax.settings.inputs.variables import Naming

@@ -5,9 +5,9 @@ from pathlib import Path
 from awrax.base.progress import log
 from awrax.gauges.catchments import POLYGON_SUFFIXES, polygon_cells
 from awrax.gauges.observations import Observations
+from awrax.inputs.formats.tables import read_table
+from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import LUMPED, Domain
-from awrax.inputs.tables import read_table
-from awrax.inputs.tables.headers import ID_NAMES
 from awrax.settings.config import Config
 
 

@@ -23,13 +23,13 @@ from awrax.gauges.routed.opening import with_rivers
 from awrax.gauges.scored_days import own_scored, scored_days, within_records
 from awrax.gauges.timelines import Timelines, timelines_of
 from awrax.gauges.unscored import coverage, left_out, some_of
+from awrax.inputs.formats.locations import expand
+from awrax.inputs.formats.tables import read_ids
+from awrax.inputs.formats.tables.naming import naming_lines
 from awrax.inputs.grids.domain import LUMPED, Domain
-from awrax.inputs.grids.files import expand
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.landscape.maps import Selection
 from awrax.inputs.parameters.sets import GivenParameters
-from awrax.inputs.tables import read_ids
-from awrax.inputs.tables.naming import naming_lines
 from awrax.inputs.weather.forcing import date_of
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.inputs.weather.own_days import inside

@@ -7,12 +7,13 @@ import scipy  # its parts load on first use
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.geometry import cell_metres
 from awrax.inputs.grids.ranges import read_layer, require_feasible
 from awrax.inputs.landscape.maps import Landscape, checkable
 from awrax.inputs.names import recognise
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.parameters.sets import Parameters
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import OPTIONAL_LANDSCAPE

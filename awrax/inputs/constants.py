@@ -11,8 +11,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import LUMPED, domain_of
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import LUMPED, PERCENTILE, domain_of
 from awrax.inputs.landscape.mean_pet import mean_pet
 from awrax.inputs.landscape.site_layers import (
     LayerColumns,

@@ -9,11 +9,13 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY, STATE_FORMAT, require_readable
 from awrax.base.progress import log
+from awrax.inputs.formats.locations import expand
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import LUMPED, Domain, read_cells
-from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers
 from awrax.inputs.names import recognise
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 

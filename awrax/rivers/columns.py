@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from awrax.inputs.formats.tables import Table
+from awrax.inputs.formats.tables.headers import plain, split_unit
+from awrax.inputs.formats.tables.numbers import MISSING
 from awrax.inputs.grids.ranges import infeasible, range_text
 from awrax.inputs.records.sites import FACTS
-from awrax.inputs.tables import Table
-from awrax.inputs.tables.headers import plain, split_unit
-from awrax.inputs.tables.numbers import MISSING
 from awrax.inputs.units import conversion_from
 from awrax_kernels.core.variables import Variable
 

@@ -8,8 +8,7 @@ import xarray as xr
 
 from awrax.base.progress import quietly
 from awrax.inputs.constants import constant_landscape
-from awrax.inputs.grids.domain import GRID, Domain, domain_of
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import GRID, PERCENTILE, Domain, domain_of
 from awrax.inputs.grids.geometry import cells_holding
 from awrax.inputs.landscape.mask import has_weather
 from awrax.inputs.landscape.mean_pet import mean_pet

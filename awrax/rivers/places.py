@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.tables import Table, read_table
+from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.geometry import EARTH_RADIUS
 from awrax.inputs.records.sites import FACTS, facts_by_row
-from awrax.inputs.tables import Table, read_table
-from awrax.inputs.tables.headers import ID_NAMES
 from awrax.rivers.columns import REACH_NAMES, header_of, unique_ids
 from awrax.settings.config import Config
 

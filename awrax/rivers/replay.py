@@ -3,13 +3,14 @@
 import numpy as np
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import domain_of
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.region import limit_to_region
 from awrax.inputs.job import Job, members_in, open_job, period_of
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.landscape.mask import in_mask, slabs
 from awrax.inputs.landscape.site_layers import with_listed_places
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.parameters.sets import GivenParameters, Parameters, read_parameters, stored_fit
 from awrax.inputs.weather.forcing import index_variable, require_days
 from awrax.inputs.weather.forcing_files import Opened, forcing_calendar

@@ -7,9 +7,11 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.locations import expand
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import read_cells
-from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
 from awrax.inputs.job import Job
+from awrax.inputs.normalise.axes import with_standard_axes
 
 WATER, SEEPAGE = "segment_water", "seepage"
 RiverState = dict[str, np.ndarray]

@@ -8,11 +8,11 @@ import scipy  # its parts load on first use
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import listed, log
+from awrax.inputs.formats.tables import Table, read_table
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
 from awrax.inputs.reaches import KM2, Reaches
 from awrax.inputs.records.sites import read_register
-from awrax.inputs.tables import Table, read_table
 from awrax.rivers.columns import REACH_NAMES, degrees, numbers_among, quantity, unique_ids
 from awrax.rivers.places import SNAP_DISTANCE, Places, distances, snapped
 from awrax.settings.config import Config

@@ -12,8 +12,10 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
 from awrax.base.text import read_json
+from awrax.inputs.formats.locations import is_zarr
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain, domain_of
-from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import is_url
 from awrax.stats.timeline import GivenPeriod, Span, Timeline, parse_span, timeline_of

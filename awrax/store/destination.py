@@ -16,7 +16,7 @@ from awrax.base.atomic import replacing
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT, require_readable
 from awrax.base.progress import progress
-from awrax.inputs.grids.files import open_gridded
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.job import Job
 from awrax.settings.config import is_url
 from awrax.store import netcdf

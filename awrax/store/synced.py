@@ -10,7 +10,7 @@ from zarr.abc.buffer import Buffer
 from zarr.storage import LocalStore
 
 from awrax.base.atomic import make_parents, put_in_place
-from awrax.inputs.grids.blosc import require_whole_in
+from awrax.inputs.formats.blosc import require_whole_in
 
 SYNCING_THREADS = 8  # they only wait, and a disk serves several at once
 

@@ -9,12 +9,12 @@ from scipy import stats
 
 from awrax.base.errors import AwraxError, optional_module
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import read_table
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.geometry import cells_holding
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.rasters.raster import Raster, open_raster, raster_of
 from awrax.inputs.rasters.terrain import slope
-from awrax.inputs.tables import read_table
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable

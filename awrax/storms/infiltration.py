@@ -12,9 +12,10 @@ from dask.system import CPU_COUNT
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.engine.batches import over_cases
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import infeasible, read_layer, require_feasible
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.settings.config import Config
 from awrax.storms.cases import catchment_of, storms_of
 from awrax.storms.gridded_rain import find_rain, index_rain, sum_rain

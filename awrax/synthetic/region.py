@@ -5,8 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy import ndimage, signal
 
-from awrax.inputs.grids.domain import GRID
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import GRID, PERCENTILE
 from awrax.store.schema import describe
 from awrax_kernels.awral.variables import LANDSCAPE
 from awrax_kernels.weather.variables import FORCING

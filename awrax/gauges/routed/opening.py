@@ -13,7 +13,7 @@ from awrax.base.progress import log
 from awrax.engine.spinup import spinup_schedule
 from awrax.gauges.flows import VOLUME, flow_unit, is_volume
 from awrax.gauges.observations import read_observations
-from awrax.inputs.grids.files import expand
+from awrax.inputs.formats.locations import expand
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.units import conversion_from

@@ -12,6 +12,7 @@ from awrax.base.errors import AwraxError, blaming
 
 GRID = ("latitude", "longitude")
 LUMPED = ("catchment",)
+PERCENTILE = "hypsometric_percentile"
 SAME_PLACE = 1e-4  # degrees: wider than float32 rounding, and finer than any grid
 _PROJECTED = {"rlat", "rlon", "x", "y", "south_north", "west_east"}
 _MERGE_VERSIONS = "; ERA5's final and preliminary days are apart, so merge them with max('expver')"

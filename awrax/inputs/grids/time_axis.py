@@ -88,3 +88,8 @@ def consecutive_days(
         raise AwraxError(f"{label}: {array.name} is not daily: its steps are {steps.min()} days")
     for first, stop in pairwise([0, *(np.flatnonzero(steps > 1) + 1), len(days)]):
         yield range(days[first], days[stop - 1] + 1), int(first)
+
+
+def days_of(array: xr.DataArray, label: str) -> np.ndarray:
+    """The dates of a time axis, whatever the hour of its stamps."""
+    return day_numbers(array, label).astype("datetime64[D]")

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
-from awrax.inputs.grids.domain import GRID
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import GRID, PERCENTILE
 from awrax.inputs.names import spellings
 
 NO_DATA = -999

@@ -10,8 +10,16 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import GRID, LUMPED, Domain, axis_values, domain_of, read_cells
-from awrax.inputs.grids.files import PERCENTILE, open_gridded, with_standard_axes
+from awrax.inputs.formats.netcdf import open_gridded
+from awrax.inputs.grids.domain import (
+    GRID,
+    LUMPED,
+    PERCENTILE,
+    Domain,
+    axis_values,
+    domain_of,
+    read_cells,
+)
 from awrax.inputs.grids.geometry import cells_holding
 from awrax.inputs.grids.ranges import infeasible, require_feasible
 from awrax.inputs.grids.region import cell_at, limit_to_region
@@ -19,6 +27,7 @@ from awrax.inputs.landscape.bureau_hdf5 import is_bureau_landscape, read_bureau_
 from awrax.inputs.landscape.mask import in_mask
 from awrax.inputs.landscape.slope import SlopeUnit, slope_unit
 from awrax.inputs.names import recognise
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import (

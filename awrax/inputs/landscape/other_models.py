@@ -4,8 +4,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.inputs.grids.domain import Domain, read_cells
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import PERCENTILE, Domain, read_cells
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.landscape.maps import at_weather, open_landscape
 from awrax.inputs.names import recognise

@@ -10,11 +10,11 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table, read_table
+from awrax.inputs.formats.tables.headers import ID_NAMES, plain, split_unit
 from awrax.inputs.grids.domain import GRID, LUMPED, axis_values
 from awrax.inputs.grids.ranges import complaint, infeasible, range_text
 from awrax.inputs.records.sites import FACTS, read_register
-from awrax.inputs.tables import Table, read_table
-from awrax.inputs.tables.headers import ID_NAMES, plain, split_unit
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS
 from awrax_kernels.core.variables import Variable, unknown_name

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.parameters.sets import GivenParameters, is_gridded, varies_in_time
 from awrax.inputs.weather.forcing import (
     Forcing,

@@ -7,12 +7,14 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.locations import is_table
+from awrax.inputs.formats.netcdf import open_gridded
+from awrax.inputs.formats.tables import read_table
+from awrax.inputs.formats.tables.headers import ID_NAMES
+from awrax.inputs.formats.tables.numbers import is_gap_marker
 from awrax.inputs.grids.domain import LUMPED, Domain, read_cells
-from awrax.inputs.grids.files import is_table, open_gridded, with_standard_axes
 from awrax.inputs.landscape.maps import Landscape
-from awrax.inputs.tables import read_table
-from awrax.inputs.tables.headers import ID_NAMES
-from awrax.inputs.tables.numbers import is_gap_marker
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import LANDSCAPE
 

@@ -13,10 +13,12 @@ from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY, PARAMETERS_FORMAT, require_readable
 from awrax.base.progress import log
 from awrax.base.text import read_json
+from awrax.inputs.formats.locations import is_zarr
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import GRID, Domain, read_cells
-from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.landscape.maps import Landscape
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.networks import NETWORKS_KEY, with_stored_networks
 from awrax.inputs.parameters.predictors import read_predictors

@@ -12,9 +12,11 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming, optional_module
+from awrax.inputs.formats.locations import is_zarr
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import GRID, axis_values
-from awrax.inputs.grids.files import is_zarr, open_gridded, with_standard_axes
 from awrax.inputs.names import recognise
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.units import conversion_for
 from awrax_kernels.core.variables import Variable, unknown_name
 

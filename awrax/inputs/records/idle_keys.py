@@ -8,11 +8,11 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table
+from awrax.inputs.formats.tables.clock import zones_of
+from awrax.inputs.formats.tables.codes import as_codes, holds_codes
+from awrax.inputs.formats.tables.stamps import has_zone
 from awrax.inputs.records.steps import is_subdaily
-from awrax.inputs.tables import Table
-from awrax.inputs.tables.clock import zones_of
-from awrax.inputs.tables.codes import as_codes, holds_codes
-from awrax.inputs.tables.stamps import has_zone
 from awrax.settings.inputs.section import Inputs
 
 COLUMN_KEYS = ("date", "quality", "id")

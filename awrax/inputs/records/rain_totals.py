@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.progress import log
-from awrax.inputs.tables import Table
-from awrax.inputs.tables.headers import plain, split_unit
+from awrax.inputs.formats.tables import Table
+from awrax.inputs.formats.tables.headers import plain, split_unit
 
 LONGEST_TOTAL = 366  # days
 _SURELY = re.compile(

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.tables import Table
+from awrax.inputs.formats.tables.headers import plain, split_unit, usual_names
+from awrax.inputs.formats.tables.naming import quoted
 from awrax.inputs.grids.ranges import infeasible, range_text
 from awrax.inputs.records.idle_keys import KeyUse, require_named_codes
 from awrax.inputs.records.rain_totals import periods_in, spread
-from awrax.inputs.tables import Table
-from awrax.inputs.tables.headers import plain, split_unit, usual_names
-from awrax.inputs.tables.naming import quoted
 from awrax_kernels.core.variables import Variable, unknown_name
 from awrax_kernels.weather.variables import FORCING
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table, read_table
+from awrax.inputs.formats.tables.headers import ID_NAMES, everyday_unit, plain, split_unit
 from awrax.inputs.grids.ranges import infeasible, range_text
-from awrax.inputs.tables import Table, read_table
-from awrax.inputs.tables.headers import ID_NAMES, everyday_unit, plain, split_unit
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import LANDSCAPE, OPTIONAL_LANDSCAPE
 from awrax_kernels.core.variables import POSITIVE, Variable

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table
+from awrax.inputs.formats.tables.clock import clock_of, moments_of
+from awrax.inputs.formats.tables.stamps import MINUTES_A_DAY
 from awrax.inputs.records.sites import require_each_day_once
-from awrax.inputs.tables import Table
-from awrax.inputs.tables.clock import clock_of, moments_of
-from awrax.inputs.tables.stamps import MINUTES_A_DAY
 
 _AMOUNTS = ("precip", "pet", "solar", "et", "streamflow")
 _EXTREMES = {"tmax": "max", "tmin": "min"}

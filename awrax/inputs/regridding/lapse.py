@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.geotiffs.stacks import raster_map
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.rasters.raster import choose_variable, is_netcdf
 from awrax.inputs.regridding.source import SourceGrid, source_grid
 from awrax.inputs.regridding.target import Target, target_of
 from awrax.inputs.regridding.weights import Weights, weights_for
 from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.geotiffs.stacks import raster_map
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import OPTIONAL_LANDSCAPE
 

@@ -5,10 +5,11 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain, read_cells
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import require_feasible
 from awrax.inputs.names import recognise
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import FORCING

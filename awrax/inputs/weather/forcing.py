@@ -9,8 +9,8 @@ import xarray as xr
 
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.netcdf import Closer
 from awrax.inputs.grids.domain import Domain, Index, arranged, positions_along
-from awrax.inputs.grids.files import Closer
 from awrax.inputs.grids.time_axis import consecutive_days, day_numbers, rising_days
 from awrax.inputs.units import Conversion, conversion_for, is_depth
 from awrax.inputs.weather.composites import composite_periods

@@ -9,7 +9,7 @@ import xarray as xr
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.files import Closer
+from awrax.inputs.formats.netcdf import Closer
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.names import spellings
 from awrax.inputs.weather.choice import chosen_forcing, other_ways, why_unused

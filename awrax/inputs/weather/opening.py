@@ -8,15 +8,11 @@ import xarray as xr
 from awrax.base.calendars import STANDARD
 from awrax.base.errors import blaming
 from awrax.base.progress import log
-from awrax.inputs.grids.files import (
-    Closer,
-    expand,
-    is_table,
-    open_with_closer,
-    with_grid_mapping,
-    with_standard_axes,
-)
+from awrax.inputs.formats.geotiffs.stacks import is_raster, raster_stacks
+from awrax.inputs.formats.locations import expand, is_table
+from awrax.inputs.formats.netcdf import Closer, open_with_closer
 from awrax.inputs.grids.time_axis import calendar_of, starts_of_closed_periods
+from awrax.inputs.normalise.axes import with_grid_mapping, with_standard_axes
 from awrax.inputs.records.idle_keys import KeyUse
 from awrax.inputs.weather.choice import chosen_forcing
 from awrax.inputs.weather.datasets.advice import holdings, mending
@@ -24,7 +20,6 @@ from awrax.inputs.weather.datasets.daily import daily_pieces
 from awrax.inputs.weather.datasets.matching import Choice, Matches, match_variables
 from awrax.inputs.weather.datasets.pieces import File, Piece
 from awrax.inputs.weather.datasets.points import with_points_as_sites
-from awrax.inputs.weather.geotiffs.stacks import is_raster, raster_stacks
 from awrax.inputs.weather.point_weather import has_observations, point_weather
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING, WEATHER

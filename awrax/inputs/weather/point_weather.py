@@ -8,11 +8,11 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.files import expand
+from awrax.inputs.formats.locations import expand
+from awrax.inputs.formats.tables.naming import listed, naming_lines
 from awrax.inputs.records.idle_keys import KeyUse, files_text
 from awrax.inputs.records.site_days import ROWS, Record, site_frames
 from awrax.inputs.records.sites import FACTS, Facts, Register, read_register
-from awrax.inputs.tables.naming import listed, naming_lines
 from awrax.inputs.weather.table_weather import Reading, read_records, unmatched_names
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING

@@ -10,6 +10,11 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table, read_table
+from awrax.inputs.formats.tables.headers import plain, usual_names
+from awrax.inputs.formats.tables.naming import listed
+from awrax.inputs.formats.tables.numbers import is_likely_marker
+from awrax.inputs.formats.tables.vocabulary import loosely
 from awrax.inputs.grids.ranges import infeasible
 from awrax.inputs.records.idle_keys import KeyUse
 from awrax.inputs.records.joining import each_file
@@ -18,11 +23,6 @@ from awrax.inputs.records.series import require_in_range
 from awrax.inputs.records.site_days import Record
 from awrax.inputs.records.sites import Register, Site, site_columns, sites_in
 from awrax.inputs.records.steps import Timing, is_subdaily, timings
-from awrax.inputs.tables import Table, read_table
-from awrax.inputs.tables.headers import plain, usual_names
-from awrax.inputs.tables.naming import listed
-from awrax.inputs.tables.numbers import is_likely_marker
-from awrax.inputs.tables.vocabulary import loosely
 from awrax.inputs.units import MOST_HECTOPASCALS
 from awrax.inputs.weather.choice import chosen_forcing
 from awrax.settings.config import Config

@@ -11,10 +11,10 @@ from xarray.core import indexing
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table, read_table
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
 from awrax.inputs.grids.ranges import infeasible
-from awrax.inputs.tables import Table, read_table
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable

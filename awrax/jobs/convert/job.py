@@ -14,7 +14,7 @@ import xarray as xr
 from awrax.base.dates import typed_day
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
-from awrax.inputs.grids.files import expand
+from awrax.inputs.formats.locations import expand
 from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.weather.forcing import record_of
 from awrax.jobs.convert.blocks import chunk_shape

@@ -15,8 +15,8 @@ from awrax.gauges.flows import Areas
 from awrax.gauges.observations import OBSERVED, in_model_units, read_observations
 from awrax.gauges.scored_days import scored_days, within_records
 from awrax.gauges.study import Given, Study, open_scored_job
+from awrax.inputs.formats.locations import expand
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain
-from awrax.inputs.grids.files import expand
 from awrax.inputs.grids.geometry import cells_holding
 from awrax.inputs.records.sites import read_register
 from awrax.settings.config import Config

@@ -10,7 +10,7 @@ from awrax.base.progress import log
 from awrax.gauges.held_out import scored_periods
 from awrax.gauges.observations import OBSERVED, Observations, in_model_units, read_observations
 from awrax.gauges.study import Study
-from awrax.inputs.grids.files import expand
+from awrax.inputs.formats.locations import expand
 from awrax.jobs.evaluate.results import Results
 from awrax.settings.config import Config
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table, read_table
 from awrax.inputs.records.series import find_header, read_series
-from awrax.inputs.tables import Table, read_table
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable
 

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.formats import FORMAT_KEY, RESULTS_FORMAT
-from awrax.inputs.grids.domain import Domain
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import PERCENTILE, Domain
 from awrax.settings.layers import LAYERS, MODEL_LAYERS
 from awrax.store.conventions import following_cf
 from awrax.store.schema import describe, place_coords

@@ -8,8 +8,7 @@ import xarray as xr
 from scipy import ndimage
 
 from awrax.base.errors import optional_module
-from awrax.inputs.grids.domain import GRID
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import GRID, PERCENTILE
 from awrax.synthetic.example import Example, Files, geotiff
 from awrax.synthetic.region import SyntheticRegion
 

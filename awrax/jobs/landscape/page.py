@@ -8,8 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from awrax.inputs.grids.domain import GRID, spacing
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import GRID, PERCENTILE, spacing
 from awrax.pages.page import Section, inputs_notice, new_figure, render_page
 from awrax.settings.layers import MODEL_LAYERS
 

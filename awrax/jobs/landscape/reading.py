@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.inputs.grids.domain import LUMPED, Domain, axis_values, read_cells
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.formats.tables import Table
+from awrax.inputs.grids.domain import LUMPED, PERCENTILE, Domain, axis_values, read_cells
 from awrax.inputs.landscape.maps import percentiles_of as percentiles_of
 from awrax.inputs.rasters.raster import Raster
-from awrax.inputs.tables import Table
 from awrax.jobs.landscape.assembly import Layer
 from awrax.jobs.landscape.cells import Cells
 from awrax.jobs.landscape.opening import Opened

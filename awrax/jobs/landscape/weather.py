@@ -9,9 +9,9 @@ import xarray as xr
 from awrax.base.progress import progress
 from awrax.engine.in_memory import outputs_of
 from awrax.inputs.grids.domain import Domain, read_cells
-from awrax.inputs.grids.files import days_of
 from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.grids.ranges import require_feasible
+from awrax.inputs.grids.time_axis import days_of
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.landscape.mask import slabs
 from awrax.inputs.regridding.weather import previewed

@@ -16,8 +16,9 @@ from awrax.engine.kernel.accelerator import explaining_a_full_device
 from awrax.engine.spinup import spinup_schedule
 from awrax.gauges.routed.opening import open_run
 from awrax.inputs.grids.domain import read_cells
-from awrax.inputs.grids.files import days_of, with_standard_axes
+from awrax.inputs.grids.time_axis import days_of
 from awrax.inputs.job import Job, open_config
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.parameters.sets import GivenParameters
 from awrax.inputs.weather.forcing import date_of
 from awrax.inputs.weather.opening import GivenForcing

@@ -7,12 +7,13 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log, progress
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain, domain_of
-from awrax.inputs.grids.files import open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import read_layer
 from awrax.inputs.grids.region import limit_to_region
 from awrax.inputs.landscape.maps import read_landscape
 from awrax.inputs.names import recognise
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.weather.forcing import date_of
 from awrax.inputs.weather.forcing_files import Opened
 from awrax.inputs.weather.opening import GivenForcing

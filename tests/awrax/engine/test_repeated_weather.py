@@ -9,7 +9,7 @@ import xarray as xr
 
 import awrax
 from awrax.engine import stream
-from awrax.inputs.grids.chunks import ZarrChunks
+from awrax.inputs.formats.chunks import ZarrChunks
 from awrax.inputs.parameters.pretrained import climate, fields
 from awrax.synthetic.region import SyntheticRegion
 

@@ -19,7 +19,7 @@ import awrax
 from awrax.engine import scheduler
 from awrax.engine.machine import Machine
 from awrax.engine.plan import make_plan
-from awrax.inputs.grids.chunks import ZarrChunks
+from awrax.inputs.formats.chunks import ZarrChunks
 from awrax.inputs.job import open_job
 from awrax.settings.config import load_config
 from awrax.store.writer import Writer

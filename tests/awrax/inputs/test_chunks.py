@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from zarr.codecs import BloscCodec, BytesCodec, GzipCodec, TransposeCodec
 
-from awrax.inputs.grids import chunks
-from awrax.inputs.grids.files import open_with_closer
+from awrax.inputs.formats import chunks
+from awrax.inputs.formats.netcdf import open_with_closer
 from awrax.store.synced import SyncedStore
 from awrax.store.writer import Writer
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import awrax
 from awrax import AwraxError
 from awrax.engine import revisions
-from awrax.inputs.grids.files import open_gridded
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.store.fingerprints import added, changed_days, weighted_sums
 from tests.cases import TESTS
 from tests.projects import assert_same_bits

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 from awrax import AwraxError
-from awrax.inputs.grids.files import expand
+from awrax.inputs.formats.locations import expand
 from awrax.settings.config import load_config
 from awrax.store import lock
 from tests.projects import assert_same_bits

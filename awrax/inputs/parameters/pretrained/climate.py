@@ -14,9 +14,11 @@ from dask.system import CPU_COUNT
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log, progress
+from awrax.inputs.formats.locations import expand
+from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain, read_cells
-from awrax.inputs.grids.files import expand, open_gridded, with_standard_axes
 from awrax.inputs.grids.ranges import infeasible
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.weather.checks.looks import chunk_boxes, read_sample
 from awrax.inputs.weather.forcing import Forcing, Source, overlap, record_of
 from awrax.inputs.weather.own_days import Spans, hull, inside, site_records, spans_of

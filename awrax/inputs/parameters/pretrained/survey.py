@@ -9,8 +9,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import GRID, LUMPED, Domain, domain_of, read_cells
-from awrax.inputs.grids.files import PERCENTILE
+from awrax.inputs.grids.domain import GRID, LUMPED, PERCENTILE, Domain, domain_of, read_cells
 from awrax.inputs.grids.geometry import cell_areas
 from awrax.inputs.grids.ranges import infeasible, require_feasible
 from awrax.inputs.grids.region import cell_at

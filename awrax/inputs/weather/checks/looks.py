@@ -5,7 +5,7 @@ from math import ceil, prod
 import numpy as np
 
 from awrax.base.errors import blaming
-from awrax.inputs.grids.chunks import NETCDF_LIBRARY
+from awrax.inputs.formats.chunks import NETCDF_LIBRARY
 from awrax.inputs.grids.domain import LUMPED, Domain, bounding_slices
 from awrax.inputs.grids.packing import decoded
 from awrax.inputs.weather.forcing import Source, overlap

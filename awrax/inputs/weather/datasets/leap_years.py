@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from awrax.inputs.grids.lazy import Field, formula
 from awrax.inputs.names import gridded_products
-from awrax.inputs.weather.datasets.lazy import Field, formula
 from awrax.inputs.weather.datasets.meaning import shifted
 from awrax.inputs.weather.datasets.pieces import Piece
 

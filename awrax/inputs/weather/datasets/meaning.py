@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.grids.lazy import Field, closing, formula
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.names import labelled, spellings
 from awrax.inputs.units import conversion_for, conversion_from
-from awrax.inputs.weather.datasets.lazy import Field, closing, formula
 from awrax.inputs.weather.datasets.matching import Match
 from awrax.inputs.weather.datasets.pieces import File, Piece
 from awrax.settings.inputs.variables import Naming

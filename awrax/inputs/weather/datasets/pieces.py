@@ -8,7 +8,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from awrax.catalog.entry import Grids, Quantity
-from awrax.inputs.grids.files import Closer
+from awrax.inputs.formats.netcdf import Closer
 from awrax.inputs.names import gridded_products
 from awrax.inputs.weather.point_weather import COLUMNS
 

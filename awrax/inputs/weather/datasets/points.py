@@ -10,12 +10,12 @@ import xarray as xr
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import GRID, arranged, axis_values
-from awrax.inputs.grids.stations import as_one_site
+from awrax.inputs.grids.lazy import Field
 from awrax.inputs.grids.time_axis import calendar_of, rising_days
+from awrax.inputs.normalise.stations import as_one_site
 from awrax.inputs.records.idle_keys import files_text
 from awrax.inputs.records.sites import read_register
 from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.datasets.lazy import Field
 from awrax.inputs.weather.datasets.pieces import File, Piece
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import FORCING

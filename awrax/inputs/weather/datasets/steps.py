@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from awrax.inputs.weather.datasets.lazy import Computed, Cut, Field
+from awrax.inputs.grids.lazy import Computed, Cut, Field
 
 READ_VALUES = 2**21  # at once, or one of the file's chunks along time where that is more
 

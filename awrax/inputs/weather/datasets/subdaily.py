@@ -8,6 +8,7 @@ import numpy as np
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
+from awrax.inputs.grids.lazy import Field, array_of, chunks_of, closing
 from awrax.inputs.grids.packing import MARKS
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.units import conversion_for, is_amount
@@ -21,7 +22,6 @@ from awrax.inputs.weather.datasets.clock import (
     stamp_place,
     step_of,
 )
-from awrax.inputs.weather.datasets.lazy import Field, array_of, chunks_of, closing
 from awrax.inputs.weather.datasets.pieces import Piece
 from awrax.inputs.weather.datasets.running_totals import running_kind
 from awrax.inputs.weather.datasets.steps import Days, Rule, Steps

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.tables import Table, read_table
 from awrax.inputs.records.series import find_header
-from awrax.inputs.tables import Table, read_table
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
 

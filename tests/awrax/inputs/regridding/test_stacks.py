@@ -5,7 +5,7 @@ import pytest
 import rasterio
 
 from awrax import AwraxError
-from awrax.inputs.weather.geotiffs.names import date_in
+from awrax.inputs.formats.geotiffs.names import date_in
 from awrax.inputs.weather.opening import daily_datasets
 from awrax.settings.config import load_config
 from tests.awrax.inputs.regridding.grids import DAYS, coarse, job_for, projected, read

@@ -7,9 +7,9 @@ import xarray as xr
 
 from awrax import AwraxError
 from awrax.gauges.study import Given, open_study
+from awrax.inputs.formats.tables import read_table
 from awrax.inputs.job import open_job
 from awrax.inputs.records.series import read_series
-from awrax.inputs.tables import read_table
 from awrax.jobs.assimilate.observations import open_sets
 from awrax.settings.config import load_config
 from awrax_kernels.core.variables import Variable

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 from awrax import AwraxError
+from awrax.inputs.formats.tables import read_table
 from awrax.inputs.records.series import read_series
 from awrax.inputs.records.sites import read_register
-from awrax.inputs.tables import read_table
 from awrax_kernels.core.variables import Variable
 from awrax_kernels.weather.variables import FORCING
 from tests.cases import SHARED

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from awrax.inputs.formats.tables import read_table
 from awrax.inputs.job import open_job
 from awrax.inputs.records.series import read_series
-from awrax.inputs.tables import read_table
 from awrax.settings.config import load_config
 from awrax_kernels.weather.variables import FORCING
 from tests.cases import TESTS

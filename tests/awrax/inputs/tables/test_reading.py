@@ -10,9 +10,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from awrax import AwraxError
-from awrax.inputs.tables import read_ids, read_table
-from awrax.inputs.tables.reading import LARGEST_TABLE
-from awrax.inputs.tables.sheets import layout
+from awrax.inputs.formats.tables import read_ids, read_table
+from awrax.inputs.formats.tables.reading import LARGEST_TABLE
+from awrax.inputs.formats.tables.sheets import layout
 from awrax.settings.config import load_config
 from tests.readers import config_with, read_flow
 

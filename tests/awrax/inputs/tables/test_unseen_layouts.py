@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 from awrax import AwraxError
-from awrax.inputs.tables import read_table
+from awrax.inputs.formats.tables import read_table
 from tests.readers import read_flow, read_weather
 
 SITE = {"area": 86.4}  # where one cumec is 1 mm a day

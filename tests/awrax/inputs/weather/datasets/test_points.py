@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from awrax import AwraxError
-from awrax.inputs.grids.files import with_standard_axes
 from awrax.inputs.job import open_job
+from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.settings.config import load_config
 from tests.awrax.inputs.weather.datasets.made import (
     assert_weather,

@@ -21,7 +21,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from awrax.base.chunks import Corner, chunks_within
-from awrax.inputs.grids.blosc import require_whole
+from awrax.inputs.formats.blosc import require_whole
 
 NETCDF_LIBRARY = threading.RLock()  # neither it nor HDF5 is thread-safe
 SMALLEST_CHUNK = 4096  # values; with fewer, a library's own loop is quicker

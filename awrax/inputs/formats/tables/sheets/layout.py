@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.tables.dates import is_date
-from awrax.inputs.tables.sheets import margins
-from awrax.inputs.tables.sheets.heading import Heading, Row, commented_units, find_heading
+from awrax.inputs.formats.tables.dates import is_date
+from awrax.inputs.formats.tables.sheets import margins
+from awrax.inputs.formats.tables.sheets.heading import Heading, Row, commented_units, find_heading
 
 MOST_COLUMNS = 1_000_000
 MOST_CELLS = 200_000_000

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from awrax.inputs.tables.dates import is_date
-from awrax.inputs.tables.headers import DATE_NAMES, everyday_unit, plain, split_unit
-from awrax.inputs.tables.numbers import MISSING
+from awrax.inputs.formats.tables.dates import is_date
+from awrax.inputs.formats.tables.headers import DATE_NAMES, everyday_unit, plain, split_unit
+from awrax.inputs.formats.tables.numbers import MISSING
 
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d")
 _DATE_FORMAT = re.compile(r"[-dmy/. ]{5,}|-", re.IGNORECASE)

@@ -15,8 +15,8 @@ from xarray.core import indexing
 
 from awrax.base.errors import AwraxError, blaming, optional_module
 from awrax.base.progress import log, progress
-from awrax.inputs.grids.files import Closer
-from awrax.inputs.weather.geotiffs.names import UNDECLARED_GAPS, Namer, date_in
+from awrax.inputs.formats.geotiffs.names import UNDECLARED_GAPS, Namer, date_in
+from awrax.inputs.formats.netcdf import Closer
 from awrax.settings.config import Config, is_url
 
 SUFFIXES = (".tif", ".tiff")

@@ -2,8 +2,8 @@
 
 import re
 
+from awrax.inputs.formats.tables.flow_units import flow_unit_named
 from awrax.inputs.names import spellings
-from awrax.inputs.tables.flow_units import flow_unit_named
 
 ID_NAMES = ("gauge", "gauge_id", "catchment", "station", "station_id", "stationid", "id", "name")
 DATE_NAMES = ("date", "yyyy_mm_dd", "datetime", "date_time", "timestamp", "time", "day")

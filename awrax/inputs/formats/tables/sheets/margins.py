@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from awrax.inputs.tables.codes import CODE_NAMES
-from awrax.inputs.tables.dates import is_date
-from awrax.inputs.tables.headers import everyday_unit, plain, split_unit
+from awrax.inputs.formats.tables.codes import CODE_NAMES
+from awrax.inputs.formats.tables.dates import is_date
+from awrax.inputs.formats.tables.headers import everyday_unit, plain, split_unit
 
 _YEAR = r"(?:1[789]|2[01])\d\d"
 _PACKED = re.compile(rf"{_YEAR}(?:0[1-9]|1[0-2])[0-3]\d(?:\d{{4}}|\d{{6}})?")

@@ -10,9 +10,9 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.tables import numbers
-from awrax.inputs.tables.headers import plain
-from awrax.inputs.tables.naming import listed, quoted
+from awrax.inputs.formats.tables import numbers
+from awrax.inputs.formats.tables.headers import plain
+from awrax.inputs.formats.tables.naming import listed, quoted
 from awrax.settings.inputs.section import Inputs
 
 _WORDS = re.compile(r"[^\W\d]{2}.*|[A-Za-z]|\d\d?:\d\d.*")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.progress import log
-from awrax.inputs.tables.headers import plain, split_unit, usual_names
+from awrax.inputs.formats.tables.headers import plain, split_unit, usual_names
 
 SURE_NAMES = ("quality", "quality_code", "qcode", "flag")
 # The surest first, for a table that has several.

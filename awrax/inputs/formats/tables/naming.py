@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 
 from awrax.base import progress
-from awrax.inputs.tables.headers import plain, split_unit
+from awrax.inputs.formats.tables.headers import plain, split_unit
 
 _MOST_LISTED = 40
 

@@ -9,7 +9,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from awrax.inputs.grids.files import Closer
+from awrax.inputs.formats.netcdf import Closer
 from awrax.inputs.grids.packing import decoded
 from awrax.inputs.units import Conversion
 

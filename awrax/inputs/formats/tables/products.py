@@ -7,9 +7,9 @@ from pathlib import Path
 from awrax.base.errors import AwraxError
 from awrax.catalog.entry import Layout, Quantity, Sign
 from awrax.catalog.products import products
-from awrax.inputs.tables.headers import everyday_unit, plain, split_unit
-from awrax.inputs.tables.sheets.layout import Sheet
-from awrax.inputs.tables.table import Table
+from awrax.inputs.formats.tables.headers import everyday_unit, plain, split_unit
+from awrax.inputs.formats.tables.sheets.layout import Sheet
+from awrax.inputs.formats.tables.table import Table
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _OPENING = 20_000  # characters

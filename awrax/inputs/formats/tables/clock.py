@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from awrax.inputs.tables.stamps import MINUTES_A_DAY, zone_of
-from awrax.inputs.tables.table import Table
-from awrax.inputs.tables.vocabulary import date_part
+from awrax.inputs.formats.tables.stamps import MINUTES_A_DAY, zone_of
+from awrax.inputs.formats.tables.table import Table
+from awrax.inputs.formats.tables.vocabulary import date_part
 
 _CLOCK = re.compile(
     r"(?:(?<![\d:+-])(?P<hour>\d\d?):|(?<=^\d{8})T?(?P<packed>\d\d))(?P<minute>\d\d)"

@@ -11,14 +11,14 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.base.text import read_text
 from awrax.catalog.entry import Layout
-from awrax.inputs.tables.codes import names_codes
-from awrax.inputs.tables.dates import is_date
-from awrax.inputs.tables.headers import ID_NAMES, plain
-from awrax.inputs.tables.products import as_product, headless_layout, layout_of
-from awrax.inputs.tables.sheets.layout import SPACES, Sheet, split_table
-from awrax.inputs.tables.sheets.margins import date_position
-from awrax.inputs.tables.sheets.workbook import is_workbook, sheet_text
-from awrax.inputs.tables.table import Table
+from awrax.inputs.formats.tables.codes import names_codes
+from awrax.inputs.formats.tables.dates import is_date
+from awrax.inputs.formats.tables.headers import ID_NAMES, plain
+from awrax.inputs.formats.tables.products import as_product, headless_layout, layout_of
+from awrax.inputs.formats.tables.sheets.layout import SPACES, Sheet, split_table
+from awrax.inputs.formats.tables.sheets.margins import date_position
+from awrax.inputs.formats.tables.sheets.workbook import is_workbook, sheet_text
+from awrax.inputs.formats.tables.table import Table
 from awrax.settings.config import Config
 
 LARGEST_TABLE = 2**30  # bytes

@@ -9,7 +9,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import log
 from awrax.base.text import WORKBOOK_OPENINGS
-from awrax.inputs.tables.numbers import is_ambiguous
+from awrax.inputs.formats.tables.numbers import is_ambiguous
 
 
 def is_workbook(path: Path) -> bool:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from awrax.inputs.tables.headers import everyday_unit, plain, split_unit
+from awrax.inputs.formats.tables.headers import everyday_unit, plain, split_unit
 
 
 def _by_word(words: dict[str, str]) -> dict[str, str]:

@@ -11,8 +11,7 @@ import pandas as pd
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.catalog.entry import Layout, Quantity, meanings
-from awrax.inputs.names import gives_way
-from awrax.inputs.tables.codes import (
+from awrax.inputs.formats.tables.codes import (
     CODE_NAMES,
     SURE_NAMES,
     are_codes,
@@ -20,9 +19,9 @@ from awrax.inputs.tables.codes import (
     names_codes,
     without_codes,
 )
-from awrax.inputs.tables.columns import Columns
-from awrax.inputs.tables.dates import Days, from_parts, is_date, read_days
-from awrax.inputs.tables.headers import (
+from awrax.inputs.formats.tables.columns import Columns
+from awrax.inputs.formats.tables.dates import Days, from_parts, is_date, read_days
+from awrax.inputs.formats.tables.headers import (
     DATE_NAMES,
     ID_NAMES,
     everyday_unit,
@@ -31,9 +30,10 @@ from awrax.inputs.tables.headers import (
     split_unit,
     usual_names,
 )
-from awrax.inputs.tables.naming import listed, mending, named, naming_lines, quoted
-from awrax.inputs.tables.stamps import days_carried
-from awrax.inputs.tables.vocabulary import date_part, loosely
+from awrax.inputs.formats.tables.naming import listed, mending, named, naming_lines, quoted
+from awrax.inputs.formats.tables.stamps import days_carried
+from awrax.inputs.formats.tables.vocabulary import date_part, loosely
+from awrax.inputs.names import gives_way
 from awrax.inputs.units import Conversion, conversion_from
 from awrax_kernels.core.variables import Variable
 

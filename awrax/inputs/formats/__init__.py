@@ -1,0 +1,1 @@
+"""Parsers. Each returns raw xarray, with the file's own names, units and stamps."""

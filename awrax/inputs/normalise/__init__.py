@@ -1,0 +1,1 @@
+"""One pipeline for every format: axes, names, units, gaps, the clock, accumulations and days."""
