@@ -102,7 +102,7 @@ BROKEN_LANDSCAPE = {
     "f_tree is 45 at": lambda m: with_value(m, "f_tree", 45),
     "kssat is 0 at": lambda m: with_value(m, "kssat", 0),
     "height falls": lambda m: with_value(m, "height", 0, hypsometric_percentile=50),
-    "slope has units 'degrees'": lambda m: with_units(m, "slope", "degrees"),
+    "slope has units 'radians'": lambda m: with_units(m, "slope", "radians"),
     "must rise from 0 to 100": lambda m: m.assign_coords(
         hypsometric_percentile=np.linspace(0, 1, 20)
     ),
