@@ -1,8 +1,20 @@
 """Read tables as the commands do, without running a model."""
 
+import re
+import tomllib
+from functools import partial
+
+import pandas as pd
+import xarray as xr
+
+from awrax.engine.weather_reader import whole_weather
 from awrax.gauges.flows import Areas
 from awrax.gauges.observations import OBSERVED, in_model_units, read_observations
-from awrax.inputs.weather.point_weather import point_weather
+from awrax.inputs.job import open_job
+from awrax.inputs.normalise.idle_keys import KeyUse
+from awrax.inputs.normalise.matching import match_variables
+from awrax.inputs.weather.choice import chosen_forcing
+from awrax.inputs.weather.opening import find_forcing, forcing_files
 from awrax.settings.config import load_config
 
 
@@ -20,4 +32,28 @@ def read_flow(*files, **settings):
 
 
 def read_weather(*files, **settings):
-    return point_weather(config_with(**settings), list(map(str, files)))[1]
+    """In the model's units. Weather that is too little for a run is read all the same."""
+    config = config_with(inputs__forcing=list(map(str, files)), **settings)
+    files = forcing_files(config, None, KeyUse(config.settings.inputs))
+    held = match_variables(files, config.settings.inputs.variables, partial(chosen_forcing, config))
+    chosen = chosen_forcing(config, held)
+    found = find_forcing(config, None, None if not held or {*chosen} <= {*held} else chosen)
+    return xr.Dataset({name: piece.array for name, (piece,) in found.items()})
+
+
+def weather_of(config, **overrides):
+    """The first cell's weather as a run takes it, by date as text."""
+    job = open_job(load_config(config, overrides))
+    weather = whole_weather(job, [job.days], 1, False)
+    days = map(job.calendar.text, job.days)
+    return pd.DataFrame({name: values[:, 0] for name, values in weather.items()}, list(days))
+
+
+def advised(text):
+    """The settings that a message offers in passing, as `precip.shift = -1`."""
+    found = re.search(r'([a-z]+\.(?:unit|missing|shift|convention) = (?:"[^"]*"|-?[\d.]*\d))', text)
+    ((first, entry),) = tomllib.loads(found[1]).items()
+    return {
+        f"{'' if first == 'routing' else 'inputs.variables.'}{first}.{k}": v
+        for k, v in entry.items()
+    }

@@ -3,11 +3,14 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 
 SECONDS_BETWEEN_LINES = 10
+LINES_OF_A_FORM = 8
 
 log = logging.getLogger("awrax")
 
@@ -70,3 +73,34 @@ def quietly() -> Iterator[None]:
 def listed(names: list[str], most: int = 5, between: str = ", ") -> str:
     """The first few, and how many more there are."""
     return between.join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def each_file(title: str, locations: Sequence[str]) -> Iterator[str]:
+    """The locations, with progress wherever information is logged."""
+    with progress(title, len(locations), log.isEnabledFor(logging.INFO)) as report:
+        for done, location in enumerate(locations, 1):
+            yield location
+            report(done, Path(location).name)
+
+
+def files_text(labels: Iterable[str]) -> str:
+    """The first of some files, and how many more there are."""
+    return listed(list(dict.fromkeys(labels)), 1)
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Drop this thread's repeated warnings, and all but the first few lines of each other form."""
+    own, said = threading.get_ident(), Counter[str]()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        text, form = record.getMessage(), f"as {record.msg}"
+        said.update([text, form])
+        is_brief = record.levelno > logging.INFO or said[form] <= LINES_OF_A_FORM
+        return record.thread != own or (said[text] == 1 and is_brief)
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)

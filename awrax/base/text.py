@@ -24,6 +24,7 @@ WORKBOOK_OPENINGS = {
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
 }
 _NOT_TEXT = WORKBOOK_OPENINGS | {
+    b"GRIB": "is GRIB, which serves only as forcing or runoff; convert it to netCDF",
     b"\x1f\x8b": "is compressed with gzip; unpack it",
     b"\x89HDF": "is netCDF or HDF5, where text is expected",
 }

@@ -42,7 +42,7 @@ class SteppedModel:
         self.declared = self.outputs | self.inputs
 
         _, self._checkpoint = spun_up(make_plan(job, workers.machine), workers, True)
-        self._reader = WeatherReader(job, workers, self._checkpoint)
+        self._reader = WeatherReader.of(job, workers, self._checkpoint)
         self._stretches = self._reader.stretches(job.days)
         self._stretch, self._block = range(0), np.empty(0)
         self._repairs: Counter[str] = Counter()

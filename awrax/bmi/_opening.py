@@ -17,8 +17,9 @@ from awrax.inputs.grids.domain import GRID, LUMPED
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.job import Job, open_config, open_job
 from awrax.inputs.landscape.maps import read_landscape
+from awrax.inputs.normalise.idle_keys import KeyUse
+from awrax.inputs.normalise.matching import match_variables
 from awrax.inputs.weather.choice import chosen_forcing
-from awrax.inputs.weather.datasets.matching import match_variables
 from awrax.inputs.weather.opening import forcing_files
 from awrax.settings.config import Config, ConfigSource
 from awrax.store.zarr_store import ZarrStore
@@ -55,7 +56,7 @@ def open_stepped_job(source: ConfigSource, stack: ExitStack) -> tuple[Job, list[
 def _not_in_files(config: Config) -> tuple[list[str], xr.DataArray | None]:
     """With any forcing that is in a file, to show the places and the calendar."""
     settings = config.settings
-    files = forcing_files(config, None) if settings.inputs.forcing else []
+    files = forcing_files(config, None, KeyUse(settings.inputs)) if settings.inputs.forcing else []
     held = match_variables(files, settings.inputs.variables, partial(chosen_forcing, config))
     asked = *required_forcing(config.physics), *settings.model.observed
     wanted = [name for name in FORCING if name in (*asked, *settings.groundwater.fields)]

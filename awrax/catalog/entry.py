@@ -13,7 +13,9 @@ SHIPPED = "shipped"
 """The context of our own entries. The tests check their `means`, since doing so loads JAX."""
 _OTHER_MEANINGS = (
     *("streamflow", "et", "soil_moisture", "stage", "head", "pressure", "specific_humidity"),
-    *("id", "longitude", "area"),
+    *("id", "longitude", "area", "unused"),
+    *("downstream", "length", "upstream_area", "divergence"),
+    *("sequence", "next_sequence", "from_node", "to_node"),
 )
 
 
@@ -44,13 +46,15 @@ class Quantity(Section):
     """What one of a product's variables is."""
 
     means: Annotated[str, AfterValidator(_known)]
-    """awrax's name for it."""
+    """awrax's name for it, or `unused` for a variable that must not be taken for another."""
     unit: str = ""
     """As UDUNITS spells it. By default awrax's own unit."""
     missing: Annotated[list[float], OneOrMore] = []
     """Values that mark a gap."""
     mean_over: str | None = None
     """The column or variable of the seconds in each day that this rate is a mean over."""
+    otherwise: str = ""
+    """In a table, the column that is read where this one has a gap."""
     header: Pattern | None = None
     """In a table, found in the column's header, where that differs between files."""
     unit_from: Capture | None = None

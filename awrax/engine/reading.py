@@ -17,7 +17,7 @@ from awrax.engine.plan import READ_BYTES, Plan
 from awrax.engine.scheduler import Graph, Handle
 from awrax.engine.tiles import Share, Window, shape_of
 from awrax.inputs.formats.chunks import NETCDF_LIBRARY
-from awrax.inputs.formats.netcdf import Closer
+from awrax.inputs.grids.lazy import Closer
 from awrax.inputs.grids.packing import decoded
 from awrax.inputs.units import Conversion
 from awrax.inputs.weather.composites import daily_values

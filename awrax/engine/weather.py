@@ -11,9 +11,9 @@ from awrax.base.errors import AwraxError
 from awrax.base.periods import month_index
 from awrax.base.progress import log
 from awrax.engine.reading import Piece
+from awrax.inputs.advice import likely_cause
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.grids.ranges import complaint, infeasible
-from awrax.inputs.weather.checks.mislabelled import likely_cause
 from awrax.inputs.weather.forcing import overlap
 from awrax_kernels.core.variables import Variable
 from awrax_kernels.weather.atmosphere import LEAST_SOLAR
@@ -56,7 +56,7 @@ def checked(
         day, value = days[row], float(values[row, member, cell])
         piece = next((piece for piece in pieces if day in piece.days), None)
         if piece and not np.isnan(value):
-            advice = likely_cause(declared, value, piece.conversion)
+            advice = likely_cause(declared, values[row:][: piece.days.stop - day], piece.conversion)
         elif name in climatology:
             advice = "that cell has no value in that calendar month to fill it with"
         else:

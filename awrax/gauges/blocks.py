@@ -69,7 +69,7 @@ def block_loaders(
 def _weather(study: Study, scheduler: Scheduler, shown: bool) -> Iterator[np.ndarray]:
     """`(days, variables, cells)`, checked and filled as for a run, a stretch at a time."""
     job = study.job
-    reader, rain, steps = WeatherReader(job, scheduler), np.zeros(job.domain.size), 0
+    reader, rain, steps = WeatherReader.of(job, scheduler), np.zeros(job.domain.size), 0
     for weather in _steps(study, reader, shown):
         yield weather
         rain += weather[:, list(job.forcing).index("precip")].sum(axis=0)

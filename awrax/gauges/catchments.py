@@ -1,6 +1,7 @@
 """Which cells make up each catchment: from a table of areas, from polygons, or lumped."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 from awrax.base.errors import AwraxError, optional_module
 from awrax.base.progress import log
 from awrax.inputs.formats.tables import read_table
-from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain, nearest, spacing
 from awrax.inputs.grids.geometry import EARTH_RADIUS
 from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.grids.region import read_polygons
-from awrax.inputs.records.sites import FACTS
+from awrax.inputs.normalise.columns import column
+from awrax.inputs.normalise.sites import FACTS
+from awrax.inputs.vocabulary import ID_NAMES
 from awrax.settings.config import Config
 
 
@@ -49,10 +51,8 @@ def catchment_cells(config: Config, domain: Domain, gauges: Collection[str]) -> 
 def read_regions(config: Config, location: str) -> dict[str, str]:
     """Each gauge's region."""
     table = read_table(config, location)
-    gauge = table.column(*ID_NAMES)
-    table.refuse(gauge, table.cells[gauge].duplicated(), "is listed twice")
     return dict(
-        zip(table.texts(gauge).tolist(), table.texts(table.column("region")).tolist(), strict=True)
+        zip(table.ids().tolist(), table.texts(table.column("region")).tolist(), strict=True)
     )
 
 
@@ -63,7 +63,7 @@ def _from_table(
     gauge, size = table.column(*ID_NAMES), table.find("area_km2") or table.holding("area")
     if not size:
         raise table.lacking("area_km2")
-    ids, area = table.texts(gauge), table.measured(size, FACTS["area"])
+    ids, area = table.texts(gauge), column(table, replace(FACTS["area"], low=0), size)
     table.refuse(size, ~(area >= 0), "is not an area")
     index = []
     for dim, short in zip(GRID, ("lat", "lon"), strict=True):

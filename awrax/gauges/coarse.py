@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from awrax.base.progress import log
 from awrax.gauges.observations import Gauge, Observations
-from awrax.inputs.formats.tables.headers import split_unit
-from awrax.inputs.units import is_depth
+from awrax.inputs.names import split_unit
+from awrax.inputs.units import is_amount
 from awrax.inputs.weather.composites import composite_periods
 
 FEWEST_STAMPS = 3
@@ -92,7 +91,7 @@ def _with_unit(id_: str, gauge: Gauge) -> tuple[str, Gauge]:
 def _depth_in(unit: str) -> str:
     """The `mm` of `mm` or `mm/month`, or nothing if the unit is not that of a period's total."""
     depth = found["depth"] if (found := _PER_PERIOD.fullmatch(unit)) else unit
-    return depth if depth and is_depth(xr.DataArray(0.0, attrs={"units": depth})) else ""
+    return depth if is_amount(depth, ["mm"]) else ""
 
 
 def _days_in_totals(unit: str, periods: Periods) -> np.ndarray | float:

@@ -4,13 +4,12 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import files_text, log
 from awrax.inputs.formats.locations import is_table
 from awrax.inputs.formats.tables import read_table
-from awrax.inputs.formats.tables.flow_units import flow_units_in
-from awrax.inputs.formats.tables.headers import ID_NAMES, everyday_unit
-from awrax.inputs.records.idle_keys import files_text
-from awrax.inputs.records.sites import facts_by_row, read_register
+from awrax.inputs.formats.tables.notes import flow_units_in
+from awrax.inputs.normalise.sites import facts_by_row, read_register
+from awrax.inputs.unit_words import everyday_unit
 from awrax.inputs.units import conversion_from
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable
@@ -23,7 +22,8 @@ AREAS_AGREE = 0.2
 def flow_unit(config: Config, written: str) -> str:
     """As UDUNITS spells it. A file's own unit comes before the config's."""
     unit = written or config.settings.calibration.streamflow_unit
-    return everyday_unit(unit) or unit
+    unit = everyday_unit(unit) or unit
+    return f"{unit} d-1" if unit in ("ML", "GL", "mm") else unit
 
 
 def unit_in_notes(config: Config, label: str, notes: str) -> str:
@@ -54,7 +54,7 @@ def warn_of_units(config: Config, stated: Collection[tuple[str, str]]) -> None:
             "%s: states that flow is in %s, which overrules calibration.streamflow_unit = %r; if "
             "the file is wrong, correct it",
             files_text(label for label, _ in other),
-            other[0][1],
+            flow_unit(config, other[0][1]),
             chosen,
         )
 
@@ -89,10 +89,10 @@ class Areas:
     def __init__(self, config: Config, modelled: Mapping[str, float]) -> None:
         """`modelled` holds the areas of the catchments' cells, or those that the weather states."""
         self._config, self._modelled = config, modelled
-        self._listed = read_register(config).facts
+        self._register = read_register(config)
 
     def __call__(self, gauge: str, stated: float | None) -> float:
-        listed = self._listed.get(gauge, self._listed.get("", {})).get("area")
+        listed = self._register.of(gauge).get("area")
         modelled = self._modelled.get(gauge)
         if not (area := listed or stated or modelled or self._from_attributes.get(gauge)):
             raise self._config.error(
@@ -115,5 +115,5 @@ class Areas:
         if not (source and is_table(location := self._config.locate(source))):
             return {}
         table = read_table(self._config, location)
-        ids = table.texts(table.column(*ID_NAMES)).tolist()
+        ids = table.ids().tolist()
         return {id_: facts.get("area") for id_, facts in zip(ids, facts_by_row(table), strict=True)}

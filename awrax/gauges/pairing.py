@@ -6,8 +6,8 @@ from awrax.base.progress import log
 from awrax.gauges.catchments import POLYGON_SUFFIXES, polygon_cells
 from awrax.gauges.observations import Observations
 from awrax.inputs.formats.tables import read_table
-from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.inputs.vocabulary import ID_NAMES
 from awrax.settings.config import Config
 
 

@@ -23,9 +23,9 @@ from awrax.gauges.routed.opening import with_rivers
 from awrax.gauges.scored_days import own_scored, scored_days, within_records
 from awrax.gauges.timelines import Timelines, timelines_of
 from awrax.gauges.unscored import coverage, left_out, some_of
+from awrax.inputs.advice import naming_lines
 from awrax.inputs.formats.locations import expand
 from awrax.inputs.formats.tables import read_ids
-from awrax.inputs.formats.tables.naming import naming_lines
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.landscape.maps import Selection
@@ -192,8 +192,7 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
             raise AwraxError(
                 f"{flow.label}: none of its gauges ({ids}, ...) is a known catchment; "
                 "ids must match to the letter, with any leading zeros, or be set by inputs.sites. "
-                "If those are columns of one gauge, name its flow:"
-                + naming_lines(["streamflow"], [])
+                "If those are columns of one gauge, name its flow:" + naming_lines(["streamflow"])
             )
         return domain.keep(np.isin(domain.places, found[0]["place"]))
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import LUMPED, PERCENTILE, domain_of
 from awrax.inputs.landscape.mean_pet import mean_pet
 from awrax.inputs.landscape.site_layers import (
@@ -23,7 +24,6 @@ from awrax.inputs.landscape.site_layers import (
 )
 from awrax.inputs.recipes import Recipe, recipes_for
 from awrax.inputs.regridding.weather import previewed
-from awrax.inputs.weather.forcing_files import Opened
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS, MODEL_LAYERS, defaults_of
 from awrax_kernels.awral.variables import required_landscape

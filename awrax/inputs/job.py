@@ -12,11 +12,12 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.aquifers import Lateral, with_aquifers
+from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.landscape.maps import Landscape, Selection
 from awrax.inputs.landscape.mask import has_state, has_weather
-from awrax.inputs.landscape.site_layers import with_listed_places
+from awrax.inputs.landscape.site_layers import account_for_sites, with_listed_places
 from awrax.inputs.parameters.daily import daily_sources
 from awrax.inputs.parameters.networks import warn_of_untrained
 from awrax.inputs.parameters.pretrained.climate import Climate
@@ -46,8 +47,7 @@ from awrax.inputs.weather.forcing import (
     record_of,
     require_days,
 )
-from awrax.inputs.weather.forcing_files import Opened, find_forcing, forcing_calendar
-from awrax.inputs.weather.opening import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing, find_forcing, forcing_calendar
 from awrax.inputs.weather.own_days import Spans, own_records, tell_of_records
 from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
@@ -171,6 +171,7 @@ def open_job(
     """
     config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
     found = find_forcing(config, forcing)
+    account_for_sites(config)
     source = source_of(config, parameters, state, begun)
     config = source.configured(config, found).with_land_outputs()
     physics, outputs = config.physics, config.settings.output.variables

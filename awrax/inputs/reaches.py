@@ -24,7 +24,7 @@ class Reaches(NamedTuple):
     length: np.ndarray
     """In m."""
     stated: Mapping[str, np.ndarray]
-    """Any of `slope`, `width`, `celerity`, `diffusivity` and `leakiness`, with NaN for unknown."""
+    """Any of `slope`, `width`, `celerity`, `diffusivity`, `leakiness` and `area`, or NaN."""
     latitude: np.ndarray
     longitude: np.ndarray
     """Of each foot, or NaN."""
@@ -37,6 +37,8 @@ class Reaches(NamedTuple):
     """`(cells,)`, in m2."""
     main: np.ndarray | None
     """For a raster, `(cells,)`: the reach by which each cell's largest river leaves it, or -1."""
+    named: tuple[str, ...] = ()
+    """The entries of `routing.variables` that its table took."""
 
     @property
     def inside(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import xarray as xr
 from awrax.base.calendars import Calendar
 from awrax.base.progress import log
 from awrax.inputs.constants import constant_landscape, warn_of_unused_columns
+from awrax.inputs.formats.raw import Found
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
 from awrax.inputs.landscape.other_models import has_every_layer, own_maps
@@ -19,7 +20,6 @@ from awrax.inputs.parameters.pretrained.fields import mapped
 from awrax.inputs.parameters.pretrained.survey import Known, surveyed_landscape
 from awrax.inputs.parameters.sets import GivenParameters, Parameters, fitted_climate
 from awrax.inputs.weather.forcing import Forcing
-from awrax.inputs.weather.forcing_files import Found
 from awrax.settings.config import Config
 from awrax_kernels.awral.physics import PHYSICS
 from awrax_kernels.weather.variables import has_daily_wind

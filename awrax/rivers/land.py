@@ -6,19 +6,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from awrax.base.progress import quietly
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log, quietly
 from awrax.inputs.constants import constant_landscape
+from awrax.inputs.formats.raw import Found
 from awrax.inputs.grids.domain import GRID, PERCENTILE, Domain, domain_of
-from awrax.inputs.grids.geometry import cells_holding
+from awrax.inputs.grids.geometry import EARTH_RADIUS, cells_holding
 from awrax.inputs.landscape.mask import has_weather
 from awrax.inputs.landscape.mean_pet import mean_pet
 from awrax.inputs.landscape.site_layers import checked_constant
 from awrax.inputs.parameters.sets import GivenParameters, with_any_pretrained, with_fitted_edition
 from awrax.inputs.rasters.terrain import slope
+from awrax.inputs.regridding.own_grid import cell_places
+from awrax.inputs.regridding.source import source_grid
 from awrax.inputs.regridding.weather import previewed
-from awrax.inputs.weather.forcing_files import Found, find_forcing
-from awrax.inputs.weather.opening import GivenForcing
-from awrax.rivers.pixels import has_direction, heights_of, network_raster
+from awrax.inputs.weather.opening import GivenForcing, find_forcing
+from awrax.rivers.directions import NO_DATA
+from awrax.rivers.rasters import heights_of, network_raster, read_directions, values_at
 from awrax.settings.config import Config
 from awrax.settings.layers import DEFAULTS, LAYERS
 from awrax_kernels.awral.physics import PHYSICS
@@ -36,21 +40,28 @@ def assumed_landscape(
     Layers that the DEM does not give are the constants of `inputs.landscape`, or stand-ins.
     """
     routing, stated = config.settings.routing, config.settings.inputs.landscape
-    if isinstance(stated, str) or not (source := routing.flow_directions or routing.dem):
+    if isinstance(stated, str) or not (routing.flow_directions or routing.dem):
         return None
     with quietly():  # opening the job says it all again
         config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
         found = find_forcing(config, forcing)
     if "catchment" in found["precip"][0].array.coords:
         return None
-    with network_raster(config, source) as raster:
-        valid = ~np.isnan(heights_of(raster)) if source == routing.dem else None
-        valid = has_direction(raster, routing.convention) if valid is None else valid
-        latitude, longitude = raster.to_degrees(*np.add(np.nonzero(valid), 0.5))
+    with (
+        quietly(),
+        network_raster(
+            config, key := "flow_directions" if routing.flow_directions else "dem"
+        ) as raster,
+    ):
+        valid = (
+            ~np.isnan(heights_of(raster)) if key == "dem" else read_directions(config)[1] != NO_DATA
+        )
+    latitude, longitude = raster.to_degrees(*np.add(np.nonzero(valid), 0.5))
     label, grid = f"{config.label}: routing", _grid(config, found, latitude, longitude)
-    domain = grid.keep(
-        np.isin(np.arange(grid.size), cells_holding(grid, latitude, longitude, label))
-    )
+    held = np.isin(np.arange(grid.size), cells_holding(grid, latitude, longitude, label))
+    if held.sum() > len(latitude) / 2:  # a pixel may cover several cells
+        held |= values_at(raster, valid, *map(grid.per_cell, GRID)) > 0
+    domain = grid.keep(held)
     if domain.size:
         domain = domain.keep(has_weather(previewed(config, found, domain), domain))
     if not domain.size:
@@ -96,14 +107,17 @@ def _surveyed(
 def _grid(config: Config, found: Found, latitude: np.ndarray, longitude: np.ndarray) -> Domain:
     """The weather's, or else one of `routing.cell_size` that holds some places."""
     rain, size = found["precip"][0], config.settings.routing.cell_size
-    if not size:
-        if not set(GRID) <= set(rain.array.dims):
-            raise config.error(
-                "routing.cell_size",
-                f"is required without inputs.landscape, because {rain.label} is not on a grid of "
-                "latitudes and longitudes; give it in degrees, such as 0.1",
-            )
+    if not size and set(GRID) <= set(rain.array.dims):
         return domain_of(rain.array.coords.to_dataset(), rain.label)
+    if not size:
+        if not (source := source_grid(rain.array, rain.label, config.settings.inputs)):
+            raise AwraxError(f"{rain.label}: {rain.array.name} is on no grid that has coordinates")
+        km = np.sqrt(np.nanmedian(cell_places(source)[2]))
+        size = float(f"{np.degrees(km / EARTH_RADIUS):.1g}")
+        log.info(
+            "The cells are of %g degrees, about the weather's size; routing.cell_size sets another",
+            size,
+        )
     longitude = longitude % 360 if np.ptp(longitude) > 180 else longitude
     # Two cells along an axis show their size.
     north, east = (
@@ -118,7 +132,7 @@ def _grid(config: Config, found: Found, latitude: np.ndarray, longitude: np.ndar
 
 def _terrain(config: Config, domain: Domain, label: str) -> dict[str, np.ndarray]:
     """A cell that the DEM does not reach takes the others' median."""
-    with network_raster(config, config.settings.routing.dem or "") as raster:
+    with network_raster(config, "dem") as raster:
         heights = heights_of(raster)
         window = [slice(0, size) for size in raster.shape]
         slopes = slope(np.pad(heights, 1, constant_values=np.nan), raster, *window)

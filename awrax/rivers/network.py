@@ -12,7 +12,9 @@ import pandas as pd
 from awrax.base.errors import AwraxError
 from awrax.base.progress import listed, log, warn_of
 from awrax.inputs.grids.domain import Domain
+from awrax.inputs.normalise.columns import account_for
 from awrax.inputs.reaches import KM2, Gauges, Reaches, Rivers
+from awrax.rivers.columns import COLUMNS
 from awrax.rivers.outside import NOTABLE, unmodelled
 from awrax.rivers.places import Places, area_doubts, read_places
 from awrax.rivers.table import on_reaches, table_reaches
@@ -43,14 +45,15 @@ def read_rivers(
             located[key], own = on_reaches(config, reaches, each)
             doubts += own
     else:
-        reaches, located, doubts = raster_reaches(config, domain, places)
+        reaches, located, doubts = raster_reaches(config, domain, areas, places)
+    _warn_of_idle_names(config, reaches, places)
     area, none = reaches.upstream_area(), np.zeros(0, int)
     for key, each in places.items():
         doubts += area_doubts(each, area[located[key]])
     gauged = located.get("gauges", none)
     inlet, replaces = _inlets(config, reaches, places.get("gauges"), gauged, measured)
     channels, width = _hydraulics(settings, reaches, area)
-    lakes = read_lakes(places, located, width)
+    lakes, demands = read_lakes(places, located, width), read_demands(places.get("withdrawals"))
 
     steps = settings.steps_per_day or usual_steps(len(area))
     cuts = channels.length / (channels.celerity * DAY / steps)
@@ -74,11 +77,14 @@ def read_rivers(
     )
     basin, number = scheduled(basin, np.ones(len(reach), bool))
 
-    missing, entering = unmodelled(reaches, inlet[replaces], inlet[~replaces])
     gauges = _gauges(places.get("gauges"), gauged, number[foot], reaches, area)
+    missing, entering = unmodelled(reaches, inlet[replaces], inlet[~replaces], gauges)
     if short := np.flatnonzero(missing[gauged] > NOTABLE * area[gauged]).tolist():
         shares = [f"{gauges.ids[n]} ({missing[gauged[n]] / area[gauged[n]]:.0%})" for n in short]
         doubts.append(f"part of the catchment is not modelled at gauge {listed(shares)}")
+    for each in places.values():
+        if each.table:
+            account_for(each.table, COLUMNS[each.kind])
     warn_of(warnings := [*entering, *doubts])
     log.info(
         "Routing through %s reaches, in %d steps a day; the largest drains %s km2",
@@ -93,9 +99,25 @@ def read_rivers(
         number[foot],
         gauges,
         measured,
-        read_demands(places.get("withdrawals")),
+        demands,
         warnings,
     )
+
+
+def _warn_of_idle_names(config: Config, reaches: Reaches, places: Mapping[str, Places]) -> None:
+    routing = config.settings.routing
+    used = {
+        "reach",
+        *reaches.named,
+        *(name for each in places.values() if each.table for name in each.table.names),
+    }
+    used |= {key for key in ("dem", "flow_directions") if getattr(routing, key)}
+    for name in (each for each in routing.variables if each not in used):
+        log.warning(
+            "%s: routing.variables.%s has no effect, since no table has its column",
+            config.label,
+            name,
+        )
 
 
 def usual_steps(reaches: int) -> int:

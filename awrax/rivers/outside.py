@@ -3,7 +3,7 @@
 import numpy as np
 
 from awrax.base.progress import listed
-from awrax.inputs.reaches import KM2, Reaches
+from awrax.inputs.reaches import KM2, Gauges, Reaches
 from awrax_kernels.routing.network import accumulate, inherit
 
 NOTABLE = 0.05  # of a river's area
@@ -11,7 +11,7 @@ _MEND = "widen the region, or give their measured flow in routing.inflows"
 
 
 def unmodelled(
-    reaches: Reaches, replaced: np.ndarray, added: np.ndarray
+    reaches: Reaches, replaced: np.ndarray, added: np.ndarray, gauges: Gauges
 ) -> tuple[np.ndarray, list[str]]:
     """The km2 above each reach whose water is missing, and a warning that names where they enter.
 
@@ -31,6 +31,7 @@ def unmodelled(
     fed = accumulate(below, measured) > 0
     foreign = ~wet & ~covered & (below >= 0) & wet[below]
     foreign &= np.where(fed, missing > NOTABLE * whole, missing >= least)
+    foreign &= (missing > 0) | np.isnan(reaches.stated.get("area", np.nan))  # or it has no land
     area = np.where(foreign, missing, lacking)
     entering = np.flatnonzero(foreign | (wet & (lacking > np.maximum(least, NOTABLE * whole))))
     if not len(entering):
@@ -41,7 +42,15 @@ def unmodelled(
         for each in entering[np.argsort(-area[entering], kind="stable")].tolist()
     ]
     rivers = "a river enters" if len(names) == 1 else f"{len(names):,} rivers enter"
+    open_below = np.where(np.isin(np.arange(count), replaced), -1, below)
+    reached = accumulate(open_below, np.bincount(entering, minlength=count))[gauges.reach] > 0
+    short = listed(np.array(gauges.ids)[reached].tolist(), 8)
+    effect = (
+        f"; flow falls short at gauge {short}"
+        if short
+        else "; no gauge lies below" * bool(gauges.ids)
+    )
     return missing, [
-        f"{rivers} from outside the modelled region, with no water, at {listed(names, 8, '; ')}; "
-        f"{_MEND}"
+        f"{rivers} from outside the modelled region, with no water, at {listed(names, 8, '; ')}"
+        f"{effect}; {_MEND}"
     ]

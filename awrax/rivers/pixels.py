@@ -1,34 +1,31 @@
 """The fine network of a D8 raster, or of a DEM, with a row for each pixel that has a direction."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-import psutil
+import scipy
 
-from awrax.base.errors import AwraxError, optional_module
-from awrax.inputs.grids.geometry import EARTH_RADIUS
-from awrax.inputs.rasters.raster import Raster, open_raster
-from awrax.inputs.reaches import place_text
-from awrax.inputs.units import conversion_from
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.grids.domain import GRID, Domain, bounding_slices
+from awrax.inputs.grids.geometry import EARTH_RADIUS, cell_degrees
+from awrax.inputs.rasters.raster import Raster
+from awrax.inputs.reaches import KM2, place_text
+from awrax.rivers.directions import MOVES, NO_DATA, refined
+from awrax.rivers.rasters import (
+    Heights,
+    find_voids,
+    moved,
+    read_directions,
+    require_room,
+    values_at,
+)
 from awrax.settings.config import Config
-from awrax.settings.layers import INGREDIENTS
-from awrax_kernels.routing.network import find_loop
+from awrax_kernels.routing.network import accumulate, find_loop, inherit
 
-BYTES_PER_PIXEL = 160
-_NO_DATA, _NO_HEIGHT = 247, -9999.0  # as pyflwdir takes them
-_AROUND = [1, 2, 4, 8, 16, 32, 64, 128]  # clockwise from east
-_MOVES = np.zeros((129, 2), np.int8)  # rows down and columns along, by code
-_MOVES[_AROUND] = (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)
-_CODES = {
-    "d8": dict(zip(_AROUND, _AROUND, strict=True))
-    | dict.fromkeys((0, -1, -2, 255), 0)
-    | dict.fromkeys((247, -9, -128, -9999, -32768), _NO_DATA),
-    "ldd": dict(zip((6, 3, 2, 1, 4, 7, 8, 9, 5), (*_AROUND, 0), strict=True))
-    | dict.fromkeys((0, 255, -9999), _NO_DATA),
-}
+COARSEST_PIXEL = 1.05  # of a cell's side
 
 
 class Pixels(NamedTuple):
@@ -46,71 +43,65 @@ class Pixels(NamedTuple):
     step: np.ndarray
     """The m to the pixel below, or across an outlet."""
     height: np.ndarray | None
+    parts: int = 1
+    """Along each side of one of the file's pixels."""
 
 
-@contextmanager
-def network_raster(config: Config, source: str) -> Iterator[Raster]:
-    """With north at the top and west on the left, as directions assume."""
-    with open_raster(config.locate(source), usual_crs=config.settings.inputs.crs) as raster:
-        rows, columns = raster.shape
-        needed = rows * columns * BYTES_PER_PIXEL
-        if needed > (config.settings.compute.memory or psutil.virtual_memory().available):
-            raise AwraxError(
-                f"{raster.label}: its {rows * columns:,} pixels need about {needed / 2**30:,.1f} "
-                "GiB, which is more than is free; clip it to the basin, or use a coarser one"
-            )
-        at = raster.transform
-        down, along = -1 if at.e > 0 else 1, -1 if at.a < 0 else 1
-        values = raster.read(slice(0, rows), slice(0, columns))[::down, ::along]
-        column, row = columns * (along < 0), rows * (down < 0)  # the new first corner
-        turned = type(at)(
-            at.a * along, at.b * down, at.c + at.a * column + at.b * row,
-            at.d * along, at.e * down, at.f + at.d * column + at.e * row,
+def read_pixels(config: Config, domain: Domain, cell_area: float) -> Pixels:
+    """Pixels that are larger than the cells, of `cell_area` m2, are cut into parts."""
+    raster, codes, dem = read_directions(config)
+    pixels = _pixels(raster, codes, dem)
+    _warn_of_voids(pixels, codes)
+    if (ratio := np.sqrt(np.median(pixels.area) / cell_area)) <= COARSEST_PIXEL:
+        return pixels
+    own = values_at(raster, pixels.number, *map(domain.per_cell, GRID))
+    needed = inherit(pixels.downstream, np.isin(np.arange(len(pixels.area)), own) - 1) == 0
+    if not needed.any():
+        return pixels
+    codes = np.where(np.append(needed, False)[pixels.number], codes, NO_DATA)
+    rows, columns = bounding_slices(np.nonzero(codes != NO_DATA))
+    at = raster.transform
+    if raster.crs.is_geographic and domain.dims == GRID:  # the same at any latitude
+        ratio = at.a / cell_degrees(domain, raster.label)[1]
+    # Parts that do not tile the cells are made finer, so that each cell has several.
+    parts = round(ratio) if abs(ratio - round(ratio)) < 0.01 else ceil(2 * ratio)
+    require_room(config, raster.label, codes[rows, columns].size * parts**2)
+    codes = refined(codes[rows, columns], parts)
+    at = moved(at, columns.start, rows.start, 1 / parts, 1 / parts)
+    log.info(
+        "%s: is coarser than the cells, so each pixel is cut into %d by %d",
+        raster.label,
+        parts,
+        parts,
+    )
+    return _pixels(replace(raster, shape=codes.shape, transform=at), codes, dem)._replace(
+        parts=parts
+    )
+
+
+def _warn_of_voids(pixels: Pixels, codes: np.ndarray) -> None:
+    if not (voids := find_voids(codes == NO_DATA) > 0).any():
+        return
+    ends = (pixels.downstream < 0) & scipy.ndimage.binary_dilation(voids, np.ones((3, 3)))[
+        codes != NO_DATA
+    ]
+    area = accumulate(pixels.downstream, pixels.area) * ends / KM2
+    if area.sum() > 0.01 * pixels.area.sum() / KM2:
+        at = area.argmax()
+        log.warning(
+            "%s: %s km2 drain into voids, which are taken as sinks, the most at %s; fill them if "
+            "the rivers go on", pixels.raster.label, f"{area.sum():,.0f}",
+            place_text(pixels.latitude[at], pixels.longitude[at]),
         )  # fmt: skip
-        yield replace(raster, transform=turned, _read=lambda _, *window: values[window])
 
 
-def whole(raster: Raster) -> np.ndarray:
-    return raster.read(slice(0, raster.shape[0]), slice(0, raster.shape[1]))
-
-
-def heights_of(raster: Raster) -> np.ndarray:
-    """In m, with NaN for no data."""
-    declared = INGREDIENTS["dem"]
-    heights = conversion_from(raster.units, declared, raster.label).apply(whole(raster))
-    heights = np.where(heights <= _NO_HEIGHT, np.nan, heights)
-    if np.isnan(heights).all():
-        raise AwraxError(f"{raster.label}: has no heights")
-    if (bad := (heights < declared.low) | (heights > declared.high)).any():
-        raise AwraxError(
-            f"{raster.label}: {heights[bad][0]:g} m is not a height of land; if it marks no data, "
-            "declare it in the file"
-        )
-    return heights
-
-
-def read_pixels(config: Config) -> Pixels:
-    settings = config.settings.routing
-    dem = heights = None
-    if settings.dem:
-        with network_raster(config, settings.dem) as dem:
-            heights = heights_of(dem)
-    if settings.flow_directions:
-        with network_raster(config, settings.flow_directions) as raster:
-            codes = _as_d8(raster, settings.convention)
-    else:
-        assert dem
-        assert heights is not None
-        pyflwdir = optional_module("pyflwdir", "geo")
-        filled = np.nan_to_num(heights, nan=_NO_HEIGHT)
-        raster, (heights, codes) = dem, pyflwdir.dem.fill_depressions(filled, nodata=_NO_HEIGHT)
-        heights = np.where(codes == _NO_DATA, np.nan, heights)
-    row, column = np.nonzero(codes != _NO_DATA)
+def _pixels(raster: Raster, codes: np.ndarray, dem: Heights | None) -> Pixels:
+    row, column = np.nonzero(codes != NO_DATA)
     if len(row) < 2 or not codes[row, column].any():
         raise AwraxError(f"{raster.label}: has no pixel that flows to another")
     number = np.full(raster.shape, -1, np.int64)
     number[row, column] = own = np.arange(len(row))
-    down, along = _MOVES[codes[row, column]].T
+    down, along = MOVES[codes[row, column]].T
     downstream = np.pad(number, 1, constant_values=-1)[row + 1 + down, column + 1 + along]
     downstream[downstream == own] = -1
     latitude, longitude = raster.to_degrees(row + 0.5, column + 0.5)
@@ -129,30 +120,8 @@ def read_pixels(config: Config) -> Pixels:
     )
     area = width * height * np.sqrt(1 - skew**2)
     step = np.where(downstream < 0, np.sqrt(area), step)
-    if dem and heights is not None:
-        heights = _sampled(dem, heights, latitude, longitude)
+    heights = dem and dem.at(latitude, longitude)
     return Pixels(raster, number, downstream, latitude, longitude, area, step, heights)
-
-
-def has_direction(raster: Raster, convention: str) -> np.ndarray:
-    return np.asarray(_as_d8(raster, convention) != _NO_DATA)
-
-
-def _as_d8(raster: Raster, convention: str) -> np.ndarray:
-    values, codes = whole(raster), np.full(raster.shape, _NO_DATA, np.uint8)
-    known = np.isnan(values)
-    for written, code in _CODES[convention].items():
-        codes[matches := values == written] = code
-        known |= matches
-    if not known.all():
-        row, column = np.argwhere(~known)[0]
-        raise AwraxError(
-            f"{raster.label}: {values[row, column]:g} at "
-            f"{place_text(*map(float, raster.to_degrees(row + 0.5, column + 0.5)))} is not a flow "
-            'direction; routing.convention = "d8" reads 1, 2, 4, ... 128 from east clockwise, '
-            '"ldd" reads a keypad\'s 1 to 9, and heights go in routing.dem'
-        )
-    return codes
 
 
 def _sizes(
@@ -166,14 +135,3 @@ def _sizes(
     wide, tall, radius = np.radians(at.a), np.radians(-at.e), 1000 * EARTH_RADIUS
     width = radius * wide * np.cos(np.radians(latitude)) * np.sinc(tall / (2 * np.pi))
     return [width, np.full(len(row), radius * tall), np.zeros(len(row))]
-
-
-def _sampled(
-    dem: Raster, heights: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
-) -> np.ndarray:
-    index = np.floor(np.nan_to_num(dem.to_pixels(latitude, longitude), posinf=-1, neginf=-1))
-    inside = ((index >= 0) & (index < np.array(dem.shape)[:, np.newaxis])).all(axis=0)
-    found = np.where(inside, heights[tuple(np.where(inside, index, 0).astype(int))], np.nan)
-    if np.isnan(found).all():
-        raise AwraxError(f"{dem.label}: has no height on the rivers of routing.flow_directions")
-    return found

@@ -4,19 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from awrax.base.errors import AwraxError
-from awrax.inputs.formats.tables import Table, read_table
-from awrax.inputs.formats.tables.headers import ID_NAMES
+from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table
 from awrax.inputs.grids.geometry import EARTH_RADIUS
-from awrax.inputs.records.sites import FACTS, facts_by_row
-from awrax.rivers.columns import REACH_NAMES, header_of, unique_ids
+from awrax.inputs.grids.projection import DEGREES
+from awrax.inputs.names import SURE
+from awrax.inputs.normalise.sites import FACTS, fact_columns
+from awrax.rivers.columns import link_header, river_table
+from awrax.rivers.rasters import network_raster
 from awrax.settings.config import Config
 
 KINDS = {"gauges": "gauge", "lakes": "lake", "reservoirs": "reservoir", "withdrawals": "withdrawal"}
 SNAP_DISTANCE = 5.0  # km
 AREAS_AGREE = 0.1
-_DRAINED = "area", "area_km2", "catchment_area", "drainage_area"
 _DISTANCE_WEIGHT = 0.05  # going the whole distance is as bad as this error in area
 
 
@@ -45,12 +48,12 @@ def read_places(config: Config) -> dict[str, Places]:
     found = {}
     for key, kind in KINDS.items():
         if isinstance(given := getattr(config.settings.routing, key), str):
-            table = read_table(config, label := config.locate(given))
-            rows = pd.DataFrame(facts_by_row(table), range(len(table.cells)))
-            if key != "gauges" and not header_of(table, *_DRAINED):  # a surface is no catchment
+            table, label = river_table(config, given), config.locate(given)
+            rows = fact_columns(table, _crs_of(config, table))
+            rows["id"] = table.ids("id", kind)
+            if key != "gauges" and not table.headers_of("area", SURE):  # it may be a surface
                 rows["area"] = np.nan
-            rows["id"] = unique_ids(table, "id", kind, *ID_NAMES)
-            if header := table.find(*REACH_NAMES):
+            if header := link_header(table, "reach"):
                 rows["reach"] = table.cells[header].to_numpy()
         elif given:
             table, label = None, f"{config.label}: routing.{key}"
@@ -64,6 +67,44 @@ def read_places(config: Config) -> dict[str, Places]:
         latitude, longitude, area = rows[["latitude", "longitude", "area"]].to_numpy(float).T
         found[key] = Places(kind, label, ids, reach, latitude, longitude, area, table)
     return found
+
+
+def _crs_of(config: Config, table: Table) -> str | None:
+    """That of a table's x and y: degrees if they can be, or `inputs.crs`, or the raster's."""
+    routing, header = config.settings.routing, table.holding("x")
+    if table.holding("latitude") or not header:
+        return None
+    if np.nanmax(np.abs(table.numbers(header)), initial=0) <= 360:
+        return DEGREES
+    if not config.settings.inputs.crs and not routing.reaches:
+        with network_raster(
+            config, "flow_directions" if routing.flow_directions else "dem"
+        ) as raster:
+            if raster.crs.is_projected:
+                log.info(
+                    "%s: its x and y are taken to be in the projection of %s",
+                    table.label,
+                    raster.label,
+                )
+                return str(raster.crs.to_wkt())
+    if not config.settings.inputs.crs and not link_header(table, "reach"):
+        raise AwraxError(
+            f'{table.label}: its x and y name no projection; set inputs.crs, such as "EPSG:3577"'
+        )
+    return config.settings.inputs.crs
+
+
+def nearest_places(
+    latitude: np.ndarray, longitude: np.ndarray, *others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the latitudes and longitudes of `others`, the km to the nearest place, and its number."""
+
+    def on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        north, east = np.radians(latitude), np.radians(longitude)
+        return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+
+    chord, nearest = scipy.spatial.KDTree(on_globe(latitude, longitude)).query(on_globe(*others))
+    return EARTH_RADIUS * chord, nearest
 
 
 def distances(latitude: np.ndarray, longitude: np.ndarray, to: tuple[float, float]) -> np.ndarray:

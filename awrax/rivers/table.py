@@ -1,20 +1,23 @@
 """A network from a table of reaches."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import scipy  # its parts load on first use
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import listed, log
+from awrax.base.progress import counted, listed, log
 from awrax.inputs.formats.tables import Table, read_table
-from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.inputs.grids.domain import GRID, LUMPED, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
+from awrax.inputs.normalise.columns import account_for, column
+from awrax.inputs.normalise.sites import FACTS, read_register
 from awrax.inputs.reaches import KM2, Reaches
-from awrax.inputs.records.sites import read_register
-from awrax.rivers.columns import REACH_NAMES, degrees, numbers_among, quantity, unique_ids
-from awrax.rivers.places import SNAP_DISTANCE, Places, distances, snapped
+from awrax.inputs.vocabulary import NAMES
+from awrax.rivers.columns import COLUMNS, link_header, numbers_among, river_table
+from awrax.rivers.outside import NOTABLE
+from awrax.rivers.places import SNAP_DISTANCE, Places, distances, nearest_places, snapped
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable
 from awrax_kernels.routing.basin import Drains
@@ -31,30 +34,30 @@ STATED = {
         Variable("leakiness", "1", "Scale on loss_rate", 0, 1e4),
     )
 }
-_DOWNSTREAM = ("downstream", "downstream_id", "to", "to_id", "next_down", "nextdownid", "tocomid")
+_AREAS = tuple(replace(FACTS["area"], name=k, low=0) for k in ("area", "upstream_area"))
 _NOWHERE = r"0|-1|-9+|-?0\.0+|-1\.0+|-9+\.0+"  # unless a reach has such an id
 SHORT_REACH = 100  # m
 
 
 def table_reaches(config: Config, domain: Domain, areas: Mapping[str, float]) -> Reaches:
     """`areas` has the km2 of those lumped units whose weather states them."""
-    table = read_table(config, config.locate(config.settings.routing.reaches or ""))
-    ids = unique_ids(table, "id", *REACH_NAMES)
-    downstream = _links(table, table.column(*_DOWNSTREAM), ids, table.label)
+    table = river_table(config, config.settings.routing.reaches or "")
+    ids = table.ids("id", "reach", *NAMES["reach"].usual.split())
+    downstream = _downstream(table, ids)
     if len(loop := find_loop(downstream)):
         path = listed([*ids[loop], ids[loop[0]]], 12, " -> ")
         raise AwraxError(
             f"{table.label}: reaches flow in a loop: {path}; correct their downstream, which is "
             "empty at an outlet"
         )
-    length = quantity(table, LENGTH, needed=True)
-    if 0 < np.median(length) < SHORT_REACH and table.find("length"):
+    length = column(table, LENGTH, needed=True)
+    if 0 < np.median(length) < SHORT_REACH and table.read.get(str(table.holding("length"))):
         log.warning(
             "%s: lengths are read in m, and half are under %d; for km, head the column "
             "'length (km)'", table.label, SHORT_REACH,
         )  # fmt: skip
-    stated = {name: quantity(table, declared) for name, declared in STATED.items()}
-    latitude, longitude = degrees(table, "latitude"), degrees(table, "longitude")
+    stated = {name: column(table, declared) for name, declared in STATED.items()}
+    latitude, longitude = (column(table, FACTS[axis]) for axis in GRID)
     if domain.dims == LUMPED:
         drains, outside, size = _from_units(config, domain, areas, ids, table.label)
         home, by_size = np.full(len(ids), -1), np.argsort(drains.area, kind="stable")
@@ -70,9 +73,19 @@ def table_reaches(config: Config, domain: Domain, areas: Mapping[str, float]) ->
         if (home < 0).all():
             raise AwraxError(f"{table.label}: no reach lies in a land cell; check their places")
         drains, outside = _from_cells(domain, home, size, latitude, longitude), np.zeros(len(ids))
+    modelled = np.bincount(drains.reach, drains.area, len(ids)) + outside
+    stated["area"] = np.where(np.isin(np.arange(len(ids)), drains.reach), modelled / KM2, np.nan)
+    if table.layout:  # a product's areas show where a part of it has lost what lies above
+        own, above = (column(table, each) for each in _AREAS)
+        stated["area"] = np.where(np.isnan(own), modelled / KM2, own)
+        joining = np.bincount(downstream + 1, np.nan_to_num(above), len(ids) + 1)[1:]
+        lost = above - joining - (stated["area"] if domain.dims == LUMPED else own)
+        outside = outside + KM2 * np.where(lost > NOTABLE * above, lost, 0)
+        outside += KM2 * stated["area"] * ((modelled == 0) & (domain.dims == LUMPED))
+    account_for(table, COLUMNS["reach"])
     return Reaches(
         table.label, ids, downstream, length, stated, latitude, longitude,
-        drains, outside, home, size, None,
+        drains, outside, home, size, None, tuple(table.names),
     )  # fmt: skip
 
 
@@ -95,6 +108,23 @@ def on_reaches(config: Config, reaches: Reaches, places: Places) -> tuple[np.nda
         found[row], doubt = snapped(places, row, distance, area, radius, 0)
         doubts += [f"{places.name(row)} {doubt}"] * bool(doubt)
     return found, doubts
+
+
+def _downstream(table: Table, ids: np.ndarray) -> np.ndarray:
+    """By the id of the reach below, or as products also give it: by sequence, or by nodes."""
+    header = link_header(table, "downstream")
+    if header and not table.layout:
+        return _links(table, header, ids, table.label)
+    for below, own in ("downstream", ""), ("next_sequence", "sequence"), ("to_node", "from_node"):
+        header, keys = link_header(table, below), own and link_header(table, own)
+        if header and (keys or not own):
+            # Where a river divides, its main channel takes the water.
+            order = np.argsort(column(table, Variable("divergence", "", "")), kind="stable")
+            known, first = np.unique((table.texts(keys) if keys else ids)[order], return_index=True)
+            found = numbers_among(table.cells[header].to_numpy(), known)[0]
+            log.info("%s: has %s", table.label, counted(int((found < 0).sum()), "outlet"))
+            return np.where(found < 0, -1, order[first][found])
+    raise table.lacking("downstream")
 
 
 def _links(table: Table, header: str, ids: np.ndarray, source: str) -> np.ndarray:
@@ -121,7 +151,8 @@ def _from_units(
             "inputs.sites", "is required with routing.reaches: a table of id, reach and area"
         )
     table, facts = read_table(config, config.locate(sites), "sites"), read_register(config).facts
-    reach = _links(table, table.column(*REACH_NAMES), ids, source)
+    table = river_table(config, sites) if "reach" in config.settings.routing.variables else table
+    reach = _links(table, link_header(table, "reach") or table.column("reach"), ids, source)
     area = KM2 * np.array([v.get("area", areas.get(k, np.nan)) for k, v in facts.items()])
     units = domain.per_cell("catchment")
     row = pd.Index(list(facts)).get_indexer(pd.Index(units))
@@ -141,7 +172,7 @@ def _from_units(
     idle = (reach >= 0) & ~np.isin(np.arange(len(reach)), row)
     outside = np.bincount(reach[idle], np.nan_to_num(area[idle]), len(ids))
     size = np.nan_to_num(area[row], nan=KM2)
-    return Drains(cells, reach[row][cells], size[cells]), outside, size
+    return Drains(cells, reach[row][cells], size[cells]), outside, size.clip(1)
 
 
 def _from_cells(
@@ -149,14 +180,9 @@ def _from_cells(
 ) -> Drains:
     """A cell feeds the reaches in it equally, or else the nearest."""
 
-    def on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-        north, east = np.radians(latitude), np.radians(longitude)
-        return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-
     inside = np.flatnonzero(home >= 0)
     count = np.bincount(home[inside], minlength=domain.size)
     bare = np.flatnonzero(count == 0)
-    centres = on_globe(domain.per_cell("latitude")[bare], domain.per_cell("longitude")[bare])
-    nearest = scipy.spatial.KDTree(on_globe(latitude, longitude)).query(centres)[1]
+    nearest = nearest_places(latitude, longitude, *(domain.per_cell(k)[bare] for k in GRID))[1]
     cell = np.r_[home[inside], bare]
     return Drains(cell, np.r_[inside, nearest], size[cell] / np.maximum(count, 1)[cell])

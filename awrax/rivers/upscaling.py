@@ -15,28 +15,33 @@ from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.geometry import cell_areas, cells_holding
 from awrax.inputs.reaches import KM2, Reaches
 from awrax.rivers.pixels import Pixels, read_pixels
-from awrax.rivers.places import SNAP_DISTANCE, Places, distances, snapped
+from awrax.rivers.places import SNAP_DISTANCE, Places, distances, nearest_places, snapped
 from awrax.settings.config import Config
 from awrax_kernels.routing.basin import Drains
 from awrax_kernels.routing.network import accumulate, inherit, path_sums
 
-COARSEST_PIXEL = 1.1  # of a cell's area
-
 
 def raster_reaches(
-    config: Config, domain: Domain, places: Mapping[str, Places]
+    config: Config, domain: Domain, areas: Mapping[str, float], places: Mapping[str, Places]
 ) -> tuple[Reaches, dict[str, np.ndarray], list[str]]:
     """The reaches, the reach of each place, and doubts about those."""
-    if domain.dims != GRID:
+    if domain.dims != GRID and not config.settings.inputs.own_grid:
         raise config.error(
             "routing",
             "rasters are for a grid, and the landscape is lumped; give routing.reaches, and each "
             "unit's reach in inputs.sites",
         )
     label = f"{config.label}: routing"
-    size, pixels = cell_areas(domain, label), read_pixels(config)
-    cell = cells_holding(domain, pixels.latitude, pixels.longitude, label)
-    _require_cover(pixels, cell, size, domain)
+    if domain.dims == GRID:
+        size = cell_areas(domain, label)
+        pixels = read_pixels(config, domain, float(np.median(size)))
+        cell = cells_holding(domain, pixels.latitude, pixels.longitude, label)
+    else:  # the weather's own cells
+        size = KM2 * np.array([areas[id_] for id_ in domain.per_cell("catchment")])
+        pixels = read_pixels(config, domain, float(np.median(size)))
+        away, cell = nearest_places(*map(domain.per_cell, GRID), pixels.latitude, pixels.longitude)
+        cell[1000 * away > np.sqrt(size[cell] / 2)] = -1
+    _require_cover(pixels, cell, domain)
     upstream = accumulate(pixels.downstream, pixels.area)
     located, doubts = {}, list[str]()
     for key, each in places.items():
@@ -74,7 +79,7 @@ def raster_reaches(
     return reaches, {key: number[each] for key, each in located.items()}, doubts
 
 
-def _require_cover(pixels: Pixels, cell: np.ndarray, size: np.ndarray, domain: Domain) -> None:
+def _require_cover(pixels: Pixels, cell: np.ndarray, domain: Domain) -> None:
     label, inside = pixels.raster.label, cell >= 0
     if not inside.any():
         raise AwraxError(
@@ -82,8 +87,6 @@ def _require_cover(pixels: Pixels, cell: np.ndarray, size: np.ndarray, domain: D
             f", longitude {pixels.longitude.min():.4g} to {pixels.longitude.max():.4g}, where "
             "there is no land cell; check its projection, or inputs.crs"
         )
-    if np.median(pixels.area[inside] / size[cell[inside]]) > COARSEST_PIXEL:
-        raise AwraxError(f"{label}: is coarser than the model's cells; give a finer raster")
     if (bare := np.bincount(cell[inside], minlength=domain.size) == 0).any():
         log.warning(
             "%s: has no pixel in %s of the %s land cells, whose runoff is not routed; the first is "
@@ -131,11 +134,15 @@ def _on_pixel(
     if np.isnan(place).any():
         raise places.error(row, "needs a latitude and a longitude, since a raster names no reaches")
     side = float(np.sqrt(pixels.area[len(pixels.area) // 2])) / 1000
-    radius = config.settings.routing.snap_distance or max(SNAP_DISTANCE, 3 * side)
+    radius = config.settings.routing.snap_distance or max(
+        SNAP_DISTANCE, 3 * side, side * pixels.parts
+    )
     centre = np.nan_to_num(pixels.raster.to_pixels(*place), nan=-1e9, posinf=-1e9, neginf=-1e9)
     span = int(3 * radius / side) + 2  # pixels need not be square
     window = tuple(slice(max(int(at) - span, 0), max(int(at) + span + 1, 0)) for at in centre)
     near = pixels.number[window][pixels.number[window] >= 0]
     distance = distances(pixels.latitude[near], pixels.longitude[near], place)
-    best, doubt = snapped(places, row, distance, upstream[near] / KM2, radius, side)
+    best, doubt = snapped(
+        places, row, distance, upstream[near] / KM2, radius, side * max(1, pixels.parts / 2)
+    )
     return int(near[best]), doubt

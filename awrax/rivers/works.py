@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from awrax.inputs.names import month_number, split_unit
+from awrax.inputs.normalise.columns import column
 from awrax.inputs.reaches import KM2
-from awrax.rivers.columns import header_of, quantity
+from awrax.rivers.columns import MONTHS
 from awrax.rivers.places import Places
 from awrax.rivers.table import STATED
 from awrax_kernels.core.variables import Variable
@@ -16,10 +18,6 @@ SURFACE = Variable("surface", "km2", "Surface of the lake", 1e-6, 1e6)
 CAPACITY = Variable("capacity", "m3", "Water at which the reservoir spills", 0, 1e13)
 RELEASE = Variable("release", "m3 s-1", "Release while the reservoir has water", 0, 1e6)
 RATE = Variable("rate", "m3 s-1", "Withdrawal", 0, 1e6)
-MONTHS = (
-    "january", "february", "march", "april", "may", "june",
-    "july", "august", "september", "october", "november", "december",
-)  # fmt: skip
 
 
 def read_lakes(
@@ -35,12 +33,12 @@ def read_lakes(
                 raise places[key].error(row, f"is at the same place as {taken[each]}; keep one")
         nothing = np.zeros(len(reach))
         if key == "lakes":
-            surface = quantity(table, SURFACE, "surface_area", needed=True)
-            stated = quantity(table, STATED["width"])
+            surface = column(table, SURFACE, needed=True)
+            stated = column(table, STATED["width"])
             outlet = sill(np.where(np.isnan(stated), width[reach], stated), KM2 * surface)
             parts.append(Lakes(reach, nothing, nothing, outlet))
         else:
-            sizes = [quantity(table, each, needed=True) for each in (CAPACITY, RELEASE)]
+            sizes = [column(table, each, needed=True) for each in (CAPACITY, RELEASE)]
             parts.append(Lakes(reach, sizes[0], sizes[1], nothing))
     return Lakes(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -49,9 +47,15 @@ def read_demands(places: Places | None) -> np.ndarray:
     """`(12, withdrawals)` in m3/s. A month that is left empty takes `rate`."""
     if places is None or (table := places.table) is None:
         return np.zeros((12, 0))
-    by_month = any(header_of(table, month[:3], month) for month in MONTHS)
-    rate = quantity(table, RATE, needed=not by_month)
-    months = np.array([quantity(table, replace(RATE, name=each[:3]), each) for each in MONTHS])
+    headers = {month_number(split_unit(k)[0]): k for k in reversed(table.others)}
+    rate = column(table, RATE, needed=not any(headers))
+    unit = table.unit(own) if (own := table.holding("rate")) else ""  # it serves the months too
+    months = np.full((12, len(rate)), np.nan)
+    for month, header in headers.items():
+        if month:
+            months[month - 1] = column(
+                table, replace(RATE, name=MONTHS[month - 1]), header, unit=unit
+            )
     months = np.where(np.isnan(months), rate, months)
     for month, row in np.argwhere(np.isnan(months)).tolist():
         raise places.error(row, f"has no rate for {MONTHS[month].title()}")

@@ -7,6 +7,8 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import File, Latitude, Longitude
 from awrax.settings.effects import ROUTED, Need, Pinned, by, needs, unless, when
+from awrax.settings.inputs.variables import Entry
+from awrax_kernels.core.arguments import refuse_unknown
 
 Id = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v), Field(min_length=1)]
 _NETWORK = needs("routing.flow_directions", "routing.dem", "routing.reaches")
@@ -15,6 +17,14 @@ _ASSUMED = Need(
     lambda s: not isinstance(s.settings.inputs.landscape, str) and not s("routing.runoff"),
     "while a file gives the cells",
 )
+
+
+Convention = Literal["d8", "ldd", "taudem", "grass", "whitebox", "saga", "smash"]
+_NAMEABLE = (
+    "id", "downstream", "length", "slope", "width", "celerity", "diffusivity", "leakiness",
+    "latitude", "longitude", "x", "y", "reach", "area", "surface", "capacity", "release", "rate",
+    "flow_directions", "dem", "runoff",
+)  # fmt: skip
 
 
 class Gauge(Section):
@@ -41,23 +51,26 @@ class Routing(Section):
     READERS = by(ROUTED, _NETWORK)
 
     flow_directions: Annotated[File | None, by(ROUTED)] = None
-    """A D8 raster that is as fine as the model's cells or finer, in any projection (`geo`
-    extra)."""
-    convention: Annotated[Literal["d8", "ldd"], by(ROUTED, needs("routing.flow_directions"))] = "d8"
+    """A raster of flow directions, in any projection (`geo` extra)."""
+    convention: Annotated[Convention, by(ROUTED, needs("routing.flow_directions"))] = "d8"
     """Its codes: `d8` has 1 for east, 2 for south-east and so on to 128, and `ldd` has the digits
-    of a keypad."""
+    of a keypad. `taudem`, `grass`, `whitebox`, `saga` and `smash` are those programs' codes."""
     dem: Annotated[File | None, by(ROUTED)] = None
     """A raster of heights, for slopes. Without `flow_directions`, it gives those too."""
     reaches: Annotated[File | None, by(ROUTED)] = None
     """In place of rasters, a table of `id`, `downstream` and `length`, with any of `slope`,
-    `width`, `celerity`, `diffusivity`, `leakiness`, `latitude` and `longitude`. `inputs.sites`
+    `width`, `celerity`, `diffusivity`, `leakiness`, `latitude` and `longitude`. It may be a GIS
+    file, or HydroRIVERS, MERIT-Basins, NHDPlus or the Geofabric as published. `inputs.sites`
     then gives each lumped unit's `reach` and `area`."""
+    variables: dict[str, Entry] = {}
+    """What the tables call each column, as `downstream = "DSLINKNO"`, or with its unit and gap
+    marks. `flow_directions`, `dem` and `runoff` name the variables of netCDF files."""
     cell_size: Annotated[Annotated[float, Field(ge=0.001, le=10)] | None, _ASSUMED] = None
     """With no landscape file, the size in degrees of cells that are laid over the rasters. By
-    default they are the weather's cells."""
+    default they are the weather's cells, or for projected weather about their size."""
     gauges: Gauges | None = None
-    """A table of `id`, with `reach` or `latitude` and `longitude`, and if known `area` in km2. For
-    a few, `[{id = "398", latitude = 49.47, longitude = 6.37, area = 11636}]`."""
+    """A table of `id`, with `reach` or `latitude` and `longitude` or `x` and `y`, and if known
+    `area` in km2. For a few, `[{id = "398", latitude = 49.47, longitude = 6.37, area = 11636}]`."""
     snap_distance: Annotated[Annotated[float, Field(gt=0, le=500)] | None, _PLACES] = None
     """How many km a place may move to reach a river of its stated area. By default 5, or three
     pixels where that is more."""
@@ -107,6 +120,9 @@ class Routing(Section):
     def _one_network(self) -> Self:
         if self.reaches and (self.flow_directions or self.dem):
             raise ValueError("give reaches, or flow_directions and dem, not both")
+        refuse_unknown("variable", self.variables, _NAMEABLE)
+        for name in (k for k, each in self.variables.items() if each.shift and k != "runoff"):
+            raise ValueError(f"variables.{name} has no dates to shift")
         if self.runoff and not self.is_on:
             raise ValueError("runoff needs a network: give flow_directions, dem or reaches")
         if self.runoff and self.losses == "recharge":

@@ -12,14 +12,14 @@ from awrax.engine.plan import TILE_CELLS
 from awrax.engine.reading import Request, read_window, requests_for
 from awrax.engine.tiles import make_tiles, make_windows
 from awrax.engine.weather import checked
+from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.job import period_of
-from awrax.inputs.names import spellings
+from awrax.inputs.normalise.matching import recognised_as
 from awrax.inputs.regridding.weather import regridded
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.forcing import Source, index_forcing, overlap, require_days
-from awrax.inputs.weather.forcing_files import Opened, variables_in
-from awrax.inputs.weather.opening import GivenForcing, daily_datasets
+from awrax.inputs.weather.opening import GivenForcing, find_forcing
 from awrax.settings.config import Config
 from awrax_kernels.watertable.rain import RainSums, rain_sums
 from awrax_kernels.weather.variables import FORCING
@@ -30,12 +30,10 @@ FEWEST_DAYS = 30
 
 def find_rain(config: Config, given: GivenForcing | None) -> list[Opened]:
     """The forcing's rain. No other variable is needed."""
-    datasets = daily_datasets(config, given, [_RAIN])
-    found = variables_in(datasets, [_RAIN])[_RAIN]
-    if not found:
-        known = ", ".join(spellings(_RAIN))
+    if not (found := find_forcing(config, given, [_RAIN])):
+        known = recognised_as(_RAIN)
         raise config.error("inputs.forcing", f"no file has {_RAIN}; it is recognised as {known}")
-    return found
+    return found[_RAIN]
 
 
 def index_rain(config: Config, found: list[Opened], domain: Domain) -> tuple[list[Source], range]:

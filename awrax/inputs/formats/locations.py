@@ -9,6 +9,7 @@ from awrax.settings.config import Config, is_url
 
 Place = Path | RemotePath
 _NETCDF = (".nc", ".nc4", ".cdf")
+_GRIDS = (*_NETCDF, ".grib", ".grib2", ".grb", ".grb2")
 _RASTERS = (".tif", ".tiff")
 _TABLES = (".csv", ".tsv", ".txt", ".met")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
@@ -22,11 +23,25 @@ def is_zarr(location: str) -> bool:
 
 def is_table(location: str) -> bool:
     """Whether a location is to be read as text, and not as netCDF or zarr."""
-    path = Path(location)
-    if is_zarr(location) or path.suffix.lower() in _NETCDF:
-        return False
-    with blaming(location, "cannot be read"), path.open("rb") as file:
-        return not file.read(4).startswith(_NETCDF_OPENINGS)
+    is_gridded = is_zarr(location) or Path(location).suffix.lower() in _NETCDF
+    return not (is_gridded or is_netcdf(location))
+
+
+def is_netcdf(location: str) -> bool:
+    """Whether a path is netCDF or zarr, by what it holds."""
+    return is_zarr(location) or opening_of(location) in _NETCDF_OPENINGS
+
+
+def is_raster(location: str) -> bool:
+    return not is_url(location) and Path(location).suffix.lower() in _RASTERS
+
+
+def opening_of(location: str) -> bytes:
+    """A local file's first bytes, which tell its format."""
+    if is_url(location) or Path(location).is_dir():
+        return b""
+    with blaming(location, "cannot be read"), Path(location).open("rb") as file:
+        return file.read(4)
 
 
 def expand(config: Config, key: str, patterns: str | Sequence[str]) -> list[str]:
@@ -91,4 +106,4 @@ def _is_store(path: Place) -> bool:
 
 
 def _is_gridded(path: Place) -> bool:
-    return path.suffix.lower() in _NETCDF or _is_store(path)
+    return path.suffix.lower() in _GRIDS or _is_store(path)

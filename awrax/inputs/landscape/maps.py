@@ -28,6 +28,7 @@ from awrax.inputs.landscape.mask import in_mask
 from awrax.inputs.landscape.slope import SlopeUnit, slope_unit
 from awrax.inputs.names import recognise
 from awrax.inputs.normalise.axes import with_standard_axes
+from awrax.inputs.normalise.columns import account_for_maps
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import (
@@ -90,6 +91,8 @@ def read_landscape(
         arrays = recognise(dataset, names + optional, label)
         if missing := [name for name in names if name not in arrays]:
             raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
+        if not in_bureau_file:  # its units are known
+            account_for_maps(label, dataset, arrays, {k: _DECLARED[k] for k in arrays})
         slope, areas = slope_unit(arrays["slope"], label, in_bureau_file), {}
         if weather is not None and "catchment" in weather.coords:
             dataset, areas = at_weather(config, dataset, weather, label), stated_areas(weather)

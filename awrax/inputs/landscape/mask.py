@@ -8,14 +8,15 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.formats.locations import expand, is_zarr
+from awrax.inputs.formats.locations import expand, is_netcdf, is_zarr
 from awrax.inputs.formats.netcdf import open_gridded
+from awrax.inputs.formats.raw import Found, Opened
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain, read_cells
+from awrax.inputs.grids.projection import DEGREES
 from awrax.inputs.landscape.bureau_hdf5 import is_bureau_landscape, read_bureau_landscape
 from awrax.inputs.names import recognise
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.rasters.raster import DEGREES, choose_variable, is_netcdf, open_raster
-from awrax.inputs.weather.forcing_files import Found, Opened
+from awrax.inputs.rasters.raster import choose_variable, open_raster
 from awrax.settings.config import Config
 
 SEA_TEST_DAYS = 10

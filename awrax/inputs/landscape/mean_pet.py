@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.mask import slabs
 from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.forcing_files import Opened
 from awrax.settings.layers import DEFAULTS
 from awrax_kernels.weather.variables import FORCING
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import log, quietly
 from awrax.inputs.formats.tables import Table, read_table
-from awrax.inputs.formats.tables.headers import ID_NAMES, plain, split_unit
 from awrax.inputs.grids.domain import GRID, LUMPED, axis_values
-from awrax.inputs.grids.ranges import complaint, infeasible, range_text
-from awrax.inputs.records.sites import FACTS, read_register
+from awrax.inputs.grids.ranges import complaint, infeasible
+from awrax.inputs.names import plain, split_unit
+from awrax.inputs.normalise.columns import account_for, column
+from awrax.inputs.normalise.sites import FACTS, fact_columns, read_register
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS
 from awrax_kernels.core.variables import Variable, unknown_name
@@ -48,30 +50,21 @@ class LayerColumns(NamedTuple):
     def read(self, ids: Collection[str]) -> SiteLayers:
         """For some sites. One that the table lacks is all blanks."""
         table = self.table
-        listed = pd.Index(table.texts(table.column(*ID_NAMES)))
+        listed = pd.Index(table.ids())
         rows = listed.get_indexer(pd.Index(list(ids)))
         if (absent := rows < 0).any():
             log.warning(
                 "%s: has no row for %d of the %d sites, such as %s; ids must match to the letter",
                 table.label, absent.sum(), len(rows), list(ids)[absent.argmax()],
             )  # fmt: skip
-        layers = {name: self._values(name, header) for name, header in self.headers.items()}
+        layers = {
+            name: column(table, LAYERS[name], header) for name, header in self.headers.items()
+        }
         percentiles = np.zeros(0)
         if self.heights:
             percentiles, layers["height"] = self._curves()
         own = {name: np.where(absent, np.nan, each[..., rows]) for name, each in layers.items()}
         return SiteLayers(table.label, own, percentiles)
-
-    def _values(self, name: str, header: str) -> np.ndarray:
-        declared = LAYERS[name]
-        values = self.table.measured(header, declared)
-        self.table.refuse(
-            header,
-            infeasible(values, declared) & ~np.isnan(values),
-            f"is outside the range of {name} ({range_text(declared)} {declared.unit}); give the "
-            "unit in the header's brackets, and leave gaps empty",
-        )
-        return values
 
     def _curves(self) -> tuple[np.ndarray, np.ndarray]:
         numbers, headers = zip(*sorted(self.heights.items()), strict=True)
@@ -81,7 +74,7 @@ class LayerColumns(NamedTuple):
                 f"{self.table.label}: {', '.join(headers)} must run from percentile 0 to 100, as "
                 "height_0, height_50 and height_100 do, or be counted from height_0 in even steps"
             )
-        curves = np.stack([self._values("height", header) for header in headers])
+        curves = np.stack([column(self.table, LAYERS["height"], header) for header in headers])
         blank, before = np.isnan(curves), curves[0]
         for header, heights in zip(headers, curves, strict=True):
             partly = np.isnan(heights) & ~blank.all(axis=0)
@@ -95,7 +88,7 @@ def layer_columns(config: Config) -> LayerColumns | None:
     """None unless `inputs.sites` is a table with a column for some layer."""
     if not isinstance(source := config.settings.inputs.sites, str):
         return None
-    table = read_table(config, config.locate(source))
+    table = read_table(config, config.locate(source), "sites")
     names = (name for name in LAYERS if name not in ("dem", "height"))
     headers, heights = {name: header for name in names if (header := table.holding(name))}, {}
     for header in map(str, table.cells):
@@ -104,14 +97,29 @@ def layer_columns(config: Config) -> LayerColumns | None:
     return LayerColumns(table, headers, heights) if headers or heights else None
 
 
+def account_for_sites(config: Config) -> None:
+    """Name the columns of `inputs.sites` that nothing reads."""
+    if isinstance(source := config.settings.inputs.sites, str):
+        # Whatever needs the table says what is wrong with it.
+        with ExitStack() as stack, suppress(AwraxError), quietly():
+            table = read_table(config, config.locate(source), "sites")
+            table.ids(), fact_columns(table, config.settings.inputs.crs, zero_area=True)
+            for name in LAYERS.keys() - {"dem", "height"}:
+                column(table, LAYERS[name])
+            others = [table.find("file"), *table.headers_of("reach")]
+            heights = (k for k in table.others if _HEIGHT.fullmatch(plain(split_unit(k)[0])))
+            table.read.update(dict.fromkeys(filter(None, [*others, *heights]), ""))
+            stack.callback(account_for, table, [*FACTS, *LAYERS])
+
+
 def with_listed_places(config: Config, weather: xr.DataArray) -> xr.DataArray:
     """Weather at sites, with any latitudes and longitudes that only `inputs.sites` gives."""
     lacking = [name for name in GRID if name not in weather.coords]
     if not lacking or "catchment" not in weather.indexes:
         return weather
-    listed, ids = read_register(config).facts, weather["catchment"].values.astype(str)
+    register, ids = read_register(config), weather["catchment"].values.astype(str)
     for name in lacking:
-        degrees = np.array([listed.get(id_, listed.get("", {})).get(name, np.nan) for id_ in ids])
+        degrees = np.array([register.of(id_).get(name, np.nan) for id_ in ids])
         if not np.isnan(degrees).any():
             weather = weather.assign_coords({name: (LUMPED, degrees)})
     return weather

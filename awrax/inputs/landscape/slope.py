@@ -29,7 +29,9 @@ class SlopeUnit(NamedTuple):
 
     def for_kernel(self, config: Config, written: np.ndarray) -> np.ndarray:
         """In one step, so that a number that is already in the right unit keeps its bits."""
-        return Conversion(self.to_percent.scale / self.divisor(config)).apply(written)
+        return self.to_percent._replace(scale=self.to_percent.scale / self.divisor(config)).apply(
+            written
+        )
 
 
 def slope_unit(slope: xr.DataArray, label: str, in_bureau_file: bool) -> SlopeUnit:

@@ -2,12 +2,19 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import replace
+from datetime import timedelta
 
+import numpy as np
 import xarray as xr
 
 from awrax.base.formats import FORMAT_KEY
+from awrax.inputs.formats.raw import ZONE, File
 from awrax.inputs.grids.domain import PERCENTILE
+from awrax.inputs.grids.lazy import flattened
+from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.stations import SITES, site_dimension, with_lone_site, with_site_ids
+from awrax.settings.inputs.variables import Naming
 
 _AXES = {
     "latitude": ("lat",),
@@ -17,16 +24,34 @@ _AXES = {
     "catchment": ("station", "gauge", "basin", "site"),
     PERCENTILE: (),
 }
+_ZONED = re.compile(r"since .*\d:\d\d[\d:.]* ?([-+]\d\d?):?(\d\d)?$")
 _DEGREES = {"latitude": r"degrees?_?(north|N)", "longitude": r"degrees?_?(east|E)"}
+
+
+def with_our_axes(file: File, use: KeyUse) -> File:
+    """By the config's `date` and `id`, and then as `with_standard_axes` does."""
+    dataset = file.dataset
+    for key, axis in ("date", "time"), ("id", "catchment"):
+        given = use.inputs.variables.get(key, Naming()).name
+        if file.held is None and given in dataset.variables and dataset[given].ndim == 1:
+            use.effects.add(key)
+            along = dataset[given].dims[0]
+            dataset = dataset.assign_coords({along: dataset[given].variable})
+            dataset = dataset.drop_vars({axis} - {along}, errors="ignore").rename({along: axis})
+    return (
+        replace(file, dataset=with_grid_mapping(with_standard_axes(dataset)))
+        if file.held is None
+        else file
+    )
 
 
 def with_standard_axes(dataset: xr.Dataset) -> xr.Dataset:
     """Rename dimensions and coordinates that are known by another name or by CF attributes."""
     if FORMAT_KEY in dataset.attrs and {"gauge_area", "reach_area"} & set(dataset.variables):
         return dataset  # a routed run's, whose gauges and reaches are not its sites
-    renames: dict[str, str] = {}
+    dataset, renames = _in_own_zone(_with_valid_times(dataset)), dict[str, str]()
     for name in map(str, dict.fromkeys([*dataset.dims, *dataset.variables])):
-        attributes = dataset[name].attrs if name in dataset.variables else {}
+        attributes = dataset.variables[name].attrs if name in dataset.variables else {}
         for axis, others in _AXES.items():
             known = name.lower() in (axis, *others) or attributes.get("standard_name") == axis
             if name in dataset.dims and axis in _DEGREES:
@@ -49,6 +74,41 @@ def with_standard_axes(dataset: xr.Dataset) -> xr.Dataset:
         by_axis = {renames.get(dim, dim): size for dim, size in chunks.items()}
         variable.encoding = variable.encoding | {"preferred_chunks": by_axis}
     return renamed.set_coords([axis for axis in _AXES if axis in renamed.data_vars])
+
+
+def _with_valid_times(dataset: xr.Dataset) -> xr.Dataset:
+    """One axis from WRF's `Times`, or from cfgrib's forecasts and their steps."""
+    if (written := dataset.variables.get("Times")) is not None and written.dtype.kind == "S":
+        stamps = np.char.replace(written.values.astype(str), "_", "T").astype("datetime64[s]")
+        return dataset.drop_vars(["Times", "XTIME"], errors="ignore").assign_coords(
+            {written.dims[0]: stamps}
+        )
+    if not {"step", "valid_time"} <= dataset.variables.keys() or "valid_time" in dataset.dims:
+        return dataset
+    valid = dataset.variables["valid_time"]
+    along = {str(dim): valid.sizes[dim] for dim in valid.dims}
+    series = {k: v.variable for k, v in dataset.items() if along.keys() <= {*v.dims} and v.ndim}
+    places = dataset.drop_dims(along).drop_vars(
+        [*series, "time", "step", "valid_time"], errors="ignore"
+    )
+    return places.assign({k: flattened(v, along, "time") for k, v in series.items()}).assign_coords(
+        time=np.ravel(valid.values)
+    )
+
+
+def _in_own_zone(dataset: xr.Dataset) -> xr.Dataset:
+    """xarray moves times whose units state a zone to UTC, which may be on another day."""
+    for name, variable in dataset.variables.items():
+        if found := _ZONED.search(str(variable.encoding.get("units"))):
+            hours = int(found[1]) + np.copysign(int(found[2] or 0) / 60, float(found[1]))
+            shift = timedelta(hours=hours)
+            moved = variable.values + (
+                np.timedelta64(shift) if variable.dtype.kind == "M" else shift
+            )
+            dataset = dataset.assign({name: (variable.dims, moved, variable.attrs)}).assign_coords(
+                {ZONE: hours}
+            )
+    return dataset
 
 
 def _grid_dimensions(dataset: xr.Dataset) -> dict[str, str]:

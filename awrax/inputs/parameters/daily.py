@@ -6,6 +6,7 @@ from dataclasses import replace
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError
 from awrax.inputs.formats.netcdf import open_gridded
+from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.parameters.sets import GivenParameters, is_gridded, varies_in_time
@@ -16,7 +17,6 @@ from awrax.inputs.weather.forcing import (
     is_composite,
     require_days,
 )
-from awrax.inputs.weather.forcing_files import Opened
 from awrax.settings.config import Config
 from awrax_kernels.simulation import steady_parameters
 

@@ -10,9 +10,8 @@ from awrax.base.progress import log
 from awrax.inputs.formats.locations import is_table
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.formats.tables import read_table
-from awrax.inputs.formats.tables.headers import ID_NAMES
-from awrax.inputs.formats.tables.numbers import is_gap_marker
 from awrax.inputs.grids.domain import LUMPED, Domain, read_cells
+from awrax.inputs.grids.packing import is_gap_marker
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.settings.config import Config
@@ -72,15 +71,13 @@ def _from_table(config: Config, location: str, domain: Domain) -> Predictors:
     if domain.dims != LUMPED:
         raise AwraxError(f"{location}: a grid needs its attributes as netCDF maps, not as a table")
     table = read_table(config, location)
-    header = table.column(*ID_NAMES)
-    table.refuse(header, table.cells[header].duplicated(), "is listed twice")
-    rows = pd.Index(table.texts(header)).get_indexer(pd.Index(domain.per_cell("catchment")))
+    rows = pd.Index(table.ids()).get_indexer(pd.Index(domain.per_cell("catchment")))
     if (rows < 0).any():
         raise AwraxError(
             f"{location}: has no row for {domain.describe(int(np.argmax(rows < 0)))}; ids must "
             "match to the letter, with any leading zeros"
         )
-    others = [str(name) for name in table.cells if name != header]
+    others = [str(name) for name in table.cells if name not in table.read]
     if words := [name for name in others if not table.is_numeric(name)]:
         log.info("%s: columns of text are not predictors: %s", location, ", ".join(words))
     return {name: table.numbers(name)[rows] for name in others if name not in words}

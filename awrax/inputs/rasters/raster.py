@@ -12,16 +12,15 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming, optional_module
-from awrax.inputs.formats.locations import is_zarr
+from awrax.inputs.formats.locations import is_netcdf
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import GRID, axis_values
-from awrax.inputs.names import recognise
+from awrax.inputs.grids.projection import DEGREES
+from awrax.inputs.names import LOOSE, recognise
 from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.units import conversion_for
 from awrax_kernels.core.variables import Variable, unknown_name
 
-DEGREES = "EPSG:4326"
-_NETCDF_STARTS = (b"CDF", b"\x89HDF")
 _GDAL_UNITS = {"us survey foot": "US_survey_foot"}
 _LATTICE = 17  # pixel sizes are exact at this many points along a window, and linear between
 
@@ -125,14 +124,6 @@ def interpolated(
     return down.T @ known @ along
 
 
-def is_netcdf(location: str) -> bool:
-    """Whether a path is for xarray (netCDF or zarr), not for GDAL."""
-    if Path(location).is_dir():
-        return is_zarr(location)
-    with blaming(location, "cannot be read"), Path(location).open("rb") as file:
-        return file.read(4).startswith(_NETCDF_STARTS)
-
-
 @contextmanager
 def open_raster(
     location: str,
@@ -193,6 +184,8 @@ def choose_variable(
         return found[wanted]
     bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
     maps = [name for name in names if dataset[name].ndim > 1 and name not in bounds]
+    if maps[1:] and (found := recognise(dataset, [wanted], label, LOOSE)):
+        return found[wanted]
     if len(maps) != 1:
         raise AwraxError(f"{label}: name the variable to read, from: {', '.join(names)}")
     return dataset[maps[0]]

@@ -7,10 +7,11 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.formats.geotiffs.stacks import raster_map
+from awrax.inputs.formats.locations import is_netcdf
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.rasters.raster import choose_variable, is_netcdf
+from awrax.inputs.rasters.raster import choose_variable
 from awrax.inputs.regridding.source import SourceGrid, source_grid
 from awrax.inputs.regridding.target import Target, target_of
 from awrax.inputs.regridding.weights import Weights, weights_for

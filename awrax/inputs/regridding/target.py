@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain
 from awrax.inputs.grids.outlines import Outlines, read_outlines
 from awrax.inputs.regridding.edges import degree_edges
+from awrax.inputs.vocabulary import ID_NAMES
 from awrax.settings.config import Config
 
 

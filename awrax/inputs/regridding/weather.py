@@ -10,6 +10,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.raw import ACCUMULATED, REGRIDDING, Found, Opened
 from awrax.inputs.grids.domain import (
     GRID,
     LUMPED,
@@ -21,6 +22,7 @@ from awrax.inputs.grids.domain import (
     positions_along,
     spacing,
 )
+from awrax.inputs.grids.lazy import chunks_of
 from awrax.inputs.regridding.lapse import TEMPERATURES, Terrain, rise_above_source
 from awrax.inputs.regridding.lazy import Lazy, Regridded
 from awrax.inputs.regridding.reading import Reader
@@ -28,15 +30,13 @@ from awrax.inputs.regridding.source import SourceGrid, source_grid
 from awrax.inputs.regridding.target import Target, target_of
 from awrax.inputs.regridding.weights import Weights, grid_key, weights_for
 from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.forcing import REGRIDDING, chunks_of
-from awrax.inputs.weather.forcing_files import Found, Opened
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import FORCING
 
 LEAST_COVER = {GRID: 0.1, LUMPED: 0.9}  # an offset grid covers a quarter of a corner cell
 WHOLE_COVER = 0.999
 MOST_SHARED_CELLS = 2**16  # of a source that is read once for all tiles
-_DESCRIPTIONS = "units", "long_name", "standard_name", "cell_methods"
+_DESCRIPTIONS = "units", "long_name", "standard_name", "cell_methods", ACCUMULATED
 _LAPSED = "with a lapse rate"
 
 
@@ -108,13 +108,14 @@ class _Regridder:
             settings.inputs.catchments,
             settings.region.polygon,
             settings.calibration.catchments,
+            settings.routing.gauges,
             *(settings.routing.dem, settings.routing.flow_directions, settings.subgrid.index.dem),
             *(settings.landscape.grid, settings.landscape.catchments, settings.landscape.mask),
             *(each.sites for each in settings.assimilation.observations.values()),
         )
         if not any(others) and not any(source for _, source in settings.landscape.layers):
             idle["crs"] = "no weather file needs it"
-        for key, reason in idle.items():
+        for key, reason in () if settings.inputs.own_grid else idle.items():
             asked = getattr(settings.inputs, key) and key not in self.used_keys
             if asked and (self.terrain or key != "lapse_rate"):
                 log.warning("%s: inputs.%s has no effect: %s", self.config.label, key, reason)

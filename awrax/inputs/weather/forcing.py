@@ -9,18 +9,15 @@ import xarray as xr
 
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
-from awrax.inputs.formats.netcdf import Closer
+from awrax.inputs.formats.raw import REGRIDDING, Found, Opened
 from awrax.inputs.grids.domain import Domain, Index, arranged, positions_along
+from awrax.inputs.grids.lazy import Closer, chunks_of
 from awrax.inputs.grids.time_axis import consecutive_days, day_numbers, rising_days
-from awrax.inputs.units import Conversion, conversion_for, is_depth
+from awrax.inputs.units import Conversion, conversion_for, is_amount, unit_of
 from awrax.inputs.weather.composites import composite_periods
-from awrax.inputs.weather.forcing_files import Found, Opened
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable
 from awrax_kernels.weather.variables import BASIC_WEATHER, EXCHANGES, FORCING, WEATHER
-
-REGRIDDING = "regridding"
-"""The attribute in which a variable says how it came to the model's cells."""
 
 Sampling = Literal["daily", "level", "interpolated"]
 """Whether a source has a value for each of its days, or one for them all."""
@@ -122,7 +119,9 @@ def index_variable(
         elif "time" not in array.dims or "time" not in array.coords:
             raise AwraxError(f"{label}: {array.name} has no time dimension")
         elif sampling == "daily":
-            spans = list(consecutive_days(array, label, calendar, declared.name in WEATHER))
+            spans = list(
+                consecutive_days(array, label, calendar, declared.name in (*WEATHER, "qtot"))
+            )
         else:
             _require_rate(array, declared, label)
             stamps = rising_days(array, label, calendar)
@@ -185,16 +184,6 @@ def regridding_of(forcing: Forcing) -> dict[str, str]:
     return {REGRIDDING: said} if said else {}
 
 
-def chunks_of(array: xr.DataArray) -> dict[str, int]:
-    """Its chunk along each dimension that has one."""
-    if array.chunks:
-        return {str(dim): max(sizes) for dim, sizes in array.chunksizes.items()}
-    if array.variable._in_memory:
-        return {}
-    chunks = array.encoding.get("preferred_chunks", {})
-    return {dim: min(size, array.sizes[dim]) for dim, size in chunks.items() if dim in array.dims}
-
-
 def _stamps(arrays: list[Opened], calendar: Calendar) -> np.ndarray:
     dated = (each for each in arrays if "time" in each.array.coords)
     days = [day_numbers(each.array, each.label, calendar) for each in dated]
@@ -209,7 +198,7 @@ def is_composite(name: str, arrays: list[Opened], calendar: Calendar) -> bool:
 
 def _require_rate(array: xr.DataArray, declared: Variable, label: str) -> None:
     """A daily file's millimetres are a rate too, but a month's are a total."""
-    if declared.unit == "mm d-1" and is_depth(array):
+    if declared.unit == "mm d-1" and is_amount(unit_of(array)):
         raise AwraxError(
             f"{label}: {array.name} is not daily, so it must be a rate such as mm/d, not a total "
             f"in {array.attrs['units']}"

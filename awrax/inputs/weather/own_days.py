@@ -7,7 +7,7 @@ import numpy as np
 
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import LUMPED, Domain
-from awrax.inputs.records.site_days import ROWS
+from awrax.inputs.normalise.joining import ROWS
 from awrax.inputs.states import StartingState
 from awrax.inputs.weather.checks.looks import read_sample
 from awrax.inputs.weather.forcing import Forcing, Source, overlap, record_of

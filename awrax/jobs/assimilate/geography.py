@@ -13,9 +13,9 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.gauges.catchments import POLYGON_SUFFIXES, catchment_cells, on_land
 from awrax.inputs.formats.tables import read_table
-from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import GRID, SAME_PLACE, Domain, axis_values, nearest, spacing
 from awrax.inputs.grids.geometry import EARTH_RADIUS, cell_areas, cell_degrees, cells_holding
+from awrax.inputs.vocabulary import ID_NAMES
 from awrax.settings.config import Config
 from awrax_calibration.assimilation.system import Weighted
 

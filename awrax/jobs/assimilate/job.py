@@ -21,6 +21,7 @@ from awrax.engine.scheduler import Scheduler, open_scheduler
 from awrax.engine.spinup import Schedule, spinup_schedule, spun_up
 from awrax.engine.stream import Stream
 from awrax.engine.weather import warn_of_repairs
+from awrax.engine.weather_reader import WeatherReader
 from awrax.gauges.routed.opening import with_rivers
 from awrax.inputs.job import Job, open_job
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
@@ -32,7 +33,6 @@ from awrax.jobs.assimilate.network import Network, require_assimilable
 from awrax.jobs.assimilate.observations import Given, open_sets
 from awrax.jobs.assimilate.passes.analysing import analyse_period
 from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
-from awrax.jobs.assimilate.passes.feed import Feed
 from awrax.jobs.assimilate.passes.preparing import Preparing, rescaling_spans
 from awrax.jobs.assimilate.passes.record import Record
 from awrax.jobs.assimilate.passes.resume import Progress, identity_of
@@ -135,7 +135,7 @@ def assimilate(
         taken = ", ".join(each.name for each in sets if not each.settings.withheld)
         log.info("Assimilating %s into %s", taken, counted(job.domain.size, "cell"))
         feed, writer = (
-            Feed(plan, Stream(plan, workers, found.run)),
+            WeatherReader(plan, Stream(plan, workers, found.run)),
             Writer(store.location, arrays, False),
         )
         _check_later_weather(design, feed)
@@ -177,7 +177,7 @@ def _begin(
     run.identity = run_identity(design.network.job if design.network else job)
     stores = design.first_rows(run.carry[: len(job.states), 0])
     run.carry = np.zeros((len(design.outputs), 1, job.domain.size), job.dtype)
-    preparing = Preparing(design, spans, cycling, Feed(plan, stream), workers, shown)
+    preparing = Preparing(design, spans, cycling, WeatherReader(plan, stream), workers, shown)
     if design.network and schedule.passes:
         stores = preparing.filled_rivers(stores, schedule.passes[-1])
     tuning = preparing.tuning(stores, folder.path if folder.path and folder.path.exists() else None)
@@ -195,12 +195,12 @@ def _begin(
     )  # fmt: skip
 
 
-def _check_later_weather(design: Design, feed: Feed) -> None:
+def _check_later_weather(design: Design, feed: WeatherReader) -> None:
     """Forecasts run on past the period only where its weather is sound."""
     stop = design.job.days.stop
     try:
         if days := range(stop, min(stop + design.method.horizon, design.weather_end)):
-            feed.read(days)
+            feed.read(days, counted=False)
     except AwraxError as error:
         design.weather_end = stop
         if design.settings.leads:

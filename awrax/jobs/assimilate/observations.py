@@ -15,15 +15,16 @@ from awrax.gauges.flows import Areas, is_volume
 from awrax.gauges.observations import in_model_units, read_observations
 from awrax.gauges.routed.catchments import GaugeAreas
 from awrax.inputs.formats.locations import expand, is_table
-from awrax.inputs.formats.netcdf import Closer, open_gridded, open_with_closer
+from awrax.inputs.formats.netcdf import open_gridded, open_with_closer
+from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import GRID, LUMPED, arranged
+from awrax.inputs.grids.lazy import Closer
 from awrax.inputs.grids.time_axis import days_of
 from awrax.inputs.job import Job
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.records.joining import joined
+from awrax.inputs.normalise.joining import joined
 from awrax.inputs.units import Conversion, conversion_for
 from awrax.inputs.weather.forcing import Forcing, index_variable, overlap, record_of
-from awrax.inputs.weather.forcing_files import Opened
 from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_weights
 from awrax.jobs.assimilate.network import Network, Stations
 from awrax.settings.assimilation import Observation

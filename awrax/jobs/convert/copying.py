@@ -15,9 +15,9 @@ from awrax.base.progress import log, progress
 from awrax.engine.reading import Piece, assemble, read_window, requests_for
 from awrax.engine.tiles import Share, Window, shape_of
 from awrax.engine.weather import ROUNDING
+from awrax.inputs.advice import likely_cause
 from awrax.inputs.grids.domain import bounding_slices
 from awrax.inputs.grids.ranges import complaint
-from awrax.inputs.weather.checks.mislabelled import likely_cause
 from awrax.inputs.weather.forcing import Chunking, overlap
 from awrax.jobs.convert.blocks import Box, Shape, block_shape, boxes, shape_of_store
 from awrax.jobs.convert.survey import Survey
@@ -122,5 +122,6 @@ def _impossible(found: Survey, pieces: list[Piece], tile: Box) -> str | None:
             cell = found.domain.describe(int(np.ravel_multi_index(index, found.domain.shape)))
             value, day = float(piece.values[row, member, column]), piece.days[row]
             fault = complaint(declared, value, f" on {found.calendar.text(day)} at {cell}")
-            return f"{piece.label}: {fault}; {likely_cause(declared, value, piece.conversion)}"
+            advice = likely_cause(declared, piece.values[row:], piece.conversion)
+            return f"{piece.label}: {fault}; {advice}"
     return None

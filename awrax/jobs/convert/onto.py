@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from awrax.inputs.formats.raw import Found
 from awrax.inputs.grids.domain import Domain, domain_of, read_cells
 from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.job import terrain_of
@@ -13,7 +14,6 @@ from awrax.inputs.names import recognise
 from awrax.inputs.regridding.lapse import Terrain
 from awrax.inputs.regridding.target import catchment_outlines
 from awrax.inputs.regridding.weather import regridded
-from awrax.inputs.weather.forcing_files import Found
 from awrax.settings.config import Config
 
 

@@ -15,8 +15,9 @@ from zarr.codecs import BloscCodec
 from awrax.base.atomic import replace_folder
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORCING_FORMAT, FORMAT_KEY
+from awrax.inputs.formats.raw import REGRIDDING
 from awrax.inputs.grids.domain import GRID, Domain
-from awrax.inputs.weather.forcing import REGRIDDING, Source, regridding_of
+from awrax.inputs.weather.forcing import Source, regridding_of
 from awrax.jobs.convert.blocks import Shape, shape_of_store
 from awrax.jobs.convert.survey import Survey
 from awrax.store.schema import Field, describe, place_fields, time_attrs

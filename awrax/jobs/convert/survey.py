@@ -9,6 +9,7 @@ import xarray as xr
 from awrax.base.calendars import Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.raw import Found, Opened
 from awrax.inputs.grids.domain import (
     GRID,
     LUMPED,
@@ -18,14 +19,13 @@ from awrax.inputs.grids.domain import (
     require_same_spacing,
 )
 from awrax.inputs.job import common_days, members_in
-from awrax.inputs.names import spellings
+from awrax.inputs.normalise.matching import recognised_as
 from awrax.inputs.weather.forcing import Forcing, Layouts, index_variable, is_composite
-from awrax.inputs.weather.forcing_files import Found, Opened, forcing_calendar, variables_in
-from awrax.inputs.weather.opening import daily_datasets
+from awrax.inputs.weather.opening import find_forcing, forcing_calendar
 from awrax.jobs.convert.onto import onto_cells
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import unknown_name
-from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING, WEATHER
+from awrax_kernels.weather.variables import BASIC_WEATHER, FORCING
 
 _REGRID = "regrid the files with --onto LANDSCAPE"
 
@@ -69,22 +69,13 @@ def survey(config: Config, variables: Sequence[str], onto: bool = False) -> Surv
 
 
 def _find(config: Config, variables: Sequence[str]) -> Found:
-    names = [name for name in FORCING if name in (variables or WEATHER)]
-    # Tables give these only on request.
-    extra = [name for name in variables if name in WEATHER and name not in BASIC_WEATHER]
-    datasets = daily_datasets(config.with_values("model", observed=extra), None, variables)
-    found = variables_in(datasets, names)
-    for name in variables or ([] if any(found.values()) else ["precip"]):
-        if not found[name]:
-            raise AwraxError(
-                f"{', '.join(config.settings.inputs.forcing[:3])}: no file has "
-                f"{name if variables else 'weather'}; {name} is recognised as "
-                f"{', '.join(spellings(name))}"
-            )
-    used = {each.label for arrays in found.values() for each in arrays}
-    for label in (label for label, *_ in datasets if label not in used and not variables):
-        log.warning("%s: holds no weather that is wanted, and is not converted", label)
-    return {name: arrays for name, arrays in found.items() if arrays}
+    found = find_forcing(config, None, [name for name in FORCING if name in variables])
+    for name in (each for each in variables or ["precip"] * (not found) if each not in found):
+        raise AwraxError(
+            f"{', '.join(config.settings.inputs.forcing[:3])}: no file has "
+            f"{name if variables else 'weather'}; {name} is recognised as {recognised_as(name)}"
+        )
+    return found
 
 
 def _is_sparse(name: str, arrays: list[Opened], calendar: Calendar) -> bool:

@@ -18,7 +18,7 @@ from awrax.gauges.study import Given, Study, open_scored_job
 from awrax.inputs.formats.locations import expand
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain
 from awrax.inputs.grids.geometry import cells_holding
-from awrax.inputs.records.sites import read_register
+from awrax.inputs.normalise.sites import read_register
 from awrax.settings.config import Config
 from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
 

@@ -12,7 +12,8 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.inputs.formats.tables import read_table
 from awrax.inputs.grids.ranges import complaint, infeasible
-from awrax.inputs.records.series import LONGEST_SERIES, find_header, read_series
+from awrax.inputs.normalise.joining import LONGEST_SERIES
+from awrax.inputs.series import find_header, read_series
 from awrax.inputs.units import conversion_for
 from awrax.jobs.floodplain.layout import parameters, river_level
 from awrax.settings.config import Config

@@ -10,7 +10,7 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.formats.tables import Table, read_table
-from awrax.inputs.records.series import find_header, read_series
+from awrax.inputs.series import find_header, read_series
 from awrax.settings.config import Config
 from awrax_kernels.core.variables import Variable
 
@@ -36,7 +36,7 @@ def read_record(config: Config, given: xr.Dataset | None) -> pd.DataFrame | None
     else:
         return None
     table, period = _dated(table), config.settings.period
-    days = table.days("date")
+    days = table.dates()
     months = days.astype("datetime64[M]")
     if len(np.unique(months)) < len(months):
         series = read_series(table, _DAILY, start=period.start, end=period.end).resample("MS")

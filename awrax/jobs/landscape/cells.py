@@ -11,15 +11,16 @@ import psutil
 import xarray as xr
 
 from awrax.base.errors import AwraxError, optional_module
+from awrax.inputs.formats.locations import is_netcdf
 from awrax.inputs.formats.netcdf import open_gridded
+from awrax.inputs.formats.raw import Found
 from awrax.inputs.formats.tables import read_table
-from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import GRID, LUMPED, SAME_PLACE, Domain, domain_of
 from awrax.inputs.grids.outlines import POLYGON_SUFFIXES, centres, read_outlines
 from awrax.inputs.grids.region import limit_to_region, read_polygons
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.rasters.raster import Raster, is_netcdf, open_raster
-from awrax.inputs.weather.forcing_files import Found
+from awrax.inputs.rasters.raster import Raster, open_raster
+from awrax.inputs.vocabulary import ID_NAMES
 from awrax.jobs.landscape.opening import open_source
 from awrax.jobs.landscape.sources.tables import id_column, place_column
 from awrax.settings.config import Config

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import xarray as xr
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.formats.locations import is_netcdf
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.formats.tables import Table, read_table
 from awrax.inputs.grids.domain import PERCENTILE
 from awrax.inputs.landscape.maps import percentiles_of as percentiles_of
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.rasters.raster import Raster, choose_variable, is_netcdf, open_raster, raster_of
+from awrax.inputs.rasters.raster import Raster, choose_variable, open_raster, raster_of
 from awrax.jobs.landscape.sources.tables import TABLE_SUFFIXES
 from awrax.settings.config import Config, is_url
 from awrax.settings.landscape import Source

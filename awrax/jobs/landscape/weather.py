@@ -8,6 +8,7 @@ import xarray as xr
 
 from awrax.base.progress import progress
 from awrax.engine.in_memory import outputs_of
+from awrax.inputs.formats.raw import Found
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.grids.outlines import POLYGON_SUFFIXES
 from awrax.inputs.grids.ranges import require_feasible
@@ -16,8 +17,7 @@ from awrax.inputs.job import Job, open_job
 from awrax.inputs.landscape.mask import slabs
 from awrax.inputs.regridding.weather import previewed
 from awrax.inputs.units import conversion_for
-from awrax.inputs.weather.forcing_files import Found, find_forcing
-from awrax.inputs.weather.opening import GivenForcing
+from awrax.inputs.weather.opening import GivenForcing, find_forcing
 from awrax.jobs.landscape.assembly import Layer
 from awrax.settings import Settings
 from awrax.settings.config import Config

@@ -8,6 +8,7 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log, progress
 from awrax.inputs.formats.netcdf import open_gridded
+from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import Domain, domain_of
 from awrax.inputs.grids.ranges import read_layer
 from awrax.inputs.grids.region import limit_to_region
@@ -15,7 +16,6 @@ from awrax.inputs.landscape.maps import read_landscape
 from awrax.inputs.names import recognise
 from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.weather.forcing import date_of
-from awrax.inputs.weather.forcing_files import Opened
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.watertable.batches import statistics_of_many
 from awrax.jobs.watertable.cases import (

@@ -10,7 +10,7 @@ from awrax.inputs.formats.tables import read_table
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.grids.time_axis import days_of
 from awrax.inputs.names import spellings
-from awrax.inputs.records.series import find_header, read_series
+from awrax.inputs.series import find_header, read_series
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax.storms.gridded_rain import FEWEST_DAYS

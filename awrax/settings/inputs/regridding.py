@@ -19,6 +19,9 @@ class RegriddingKeys(Section):
     `upper_right`, `lower_left` or `lower_right`. They then overrule the file's latitudes and
     longitudes, and `lat_lon` does the reverse. By default they are centres, and the two must
     agree."""
+    own_grid: Annotated[bool, by(BALANCE), PINNED_IF_SET] = False
+    """Whether to run projected weather on its own cells, with no regridding. Each cell is then a
+    site, named `row_column`."""
     catchments: Annotated[File | None, by(f"{BALANCE} landscape"), PINNED_IF_SET] = None
     """Polygons to average gridded weather over, as GeoJSON, a shapefile or a GeoPackage. The run is
     then lumped, with each polygon's latitude and area."""

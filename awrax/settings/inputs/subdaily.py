@@ -14,5 +14,5 @@ class SubdailyKeys(Section):
     stamped_at: Annotated[
         Literal["start", "middle", "end"] | None, by(GRIDS, needs("inputs.forcing")), PINNED_IF_SET
     ] = None
-    """`start`, `middle` or `end`: where in its step each value of sub-daily netCDF or zarr is
-    stamped. By default as its time bounds or its product say, and otherwise at the start."""
+    """`start`, `middle` or `end`: where in its step each sub-daily value is stamped, in any
+    format. By default as its time bounds or its product say, and otherwise at the start."""

@@ -38,6 +38,5 @@ def _known(variables: dict[str, Naming]) -> dict[str, Naming]:
     return variables
 
 
-Variables = Annotated[
-    dict[str, Annotated[Naming, BeforeValidator(_as_table)]], AfterValidator(_known)
-]
+Entry = Annotated[Naming, BeforeValidator(_as_table)]
+Variables = Annotated[dict[str, Entry], AfterValidator(_known)]

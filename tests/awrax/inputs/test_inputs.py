@@ -84,7 +84,7 @@ BROKEN_FORCING = {
     "does not cover .* latitude -12": lambda f: f.assign_coords(latitude=f.latitude - 15),
     "time does not hold dates": lambda f: f.assign_coords(time=np.arange(731)),
     "unexpected dimension 'level'": lambda f: f.expand_dims(level=[1, 2]),
-    "precip and rain_day are both precip": lambda f: f.assign(rain_day=f.precip),
+    "both 'precip' and 'rain_day' could be precip": lambda f: f.assign(rain_day=f.precip),
 }
 
 

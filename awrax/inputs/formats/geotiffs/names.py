@@ -8,6 +8,7 @@ import numpy as np
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.names import spellings
+from awrax.inputs.vocabulary import NAMES, Names
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import FORCING
 
@@ -15,6 +16,10 @@ PRODUCTS = {"chirps": "precip", "chirp": "precip"}  # whose files are named for 
 UNDECLARED_GAPS = {"chirp": -9999.0}
 _YEAR = r"(?<!\d)(1[89]\d\d|2[0-2]\d\d)"
 _DAY = re.compile(_YEAR + r"([-._]?)(\d\d)\2(\d\d)(?:\d\d){0,3}(?!\d)")
+_TIME = re.compile(
+    _YEAR + r"([-._]?)\d\d\2\d\d(?:[-._ ]?[TSH]?)([01]\d|2[0-4])(?:[-.:_h]?([0-5]\d))?",
+    re.IGNORECASE,
+)
 _DAY_OF_YEAR = re.compile(_YEAR + r"[-._]?(\d{3})(?!\d)")
 _MONTH = re.compile(r"(?<!\d[-._]\d\d[-._])" + _YEAR + r"[-._]?(\d\d)(?![-._]?\d)")
 
@@ -37,6 +42,12 @@ def date_in(text: str, label: str) -> np.datetime64 | None:
     return np.datetime64(found.pop()) if found else None
 
 
+def time_in(text: str) -> np.timedelta64:
+    """The hour and minute that follow a date, as in 2001013106 or 2001-01-31T06:30."""
+    found = _TIME.search(text)
+    return np.timedelta64(60 * int(found[3]) + int(found[4] or 0) if found else 0, "m")
+
+
 class Namer:
     """Seeks the config's names first, and then the usual ones."""
 
@@ -47,7 +58,8 @@ class Namer:
         self._usual = {
             _words(name): (ours, name) for ours in FORCING for name in spellings(ours) if name[1:]
         }
-        self._products = {_words(word): (ours, ours) for word, ours in PRODUCTS.items()}
+        usual = {word: ours for ours in FORCING for word in NAMES.get(ours, Names()).usual.split()}
+        self._products = {_words(word): (ours, ours) for word, ours in (usual | PRODUCTS).items()}
 
     def variable_of(self, description: str, path: Path) -> str | None:
         """From a band's description, or else the file's name, or else its folder's."""

@@ -1,6 +1,6 @@
 """Stacks of dated GeoTIFFs, as forcing: a file for each day, or a band for each."""
 
-import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from awrax.base.errors import AwraxError, blaming, optional_module
-from awrax.base.progress import log, progress
-from awrax.inputs.formats.geotiffs.names import UNDECLARED_GAPS, Namer, date_in
-from awrax.inputs.formats.netcdf import Closer
-from awrax.settings.config import Config, is_url
-
-SUFFIXES = (".tif", ".tiff")
+from awrax.base.progress import each_file, log
+from awrax.inputs.formats.geotiffs.names import UNDECLARED_GAPS, Namer, date_in, time_in
+from awrax.inputs.formats.raw import File
+from awrax.inputs.grids.domain import GRID
+from awrax.inputs.grids.lazy import Computed, Cut
+from awrax.settings.config import Config
 
 
 class _Form(NamedTuple):
@@ -28,34 +27,31 @@ class _Form(NamedTuple):
     shape: tuple[int, int]
     transform: tuple[float, ...]
     crs: str
-    in_degrees: bool
     units: str
     dtype: str
 
 
 class _Layer(NamedTuple):
-    day: np.datetime64
+    day: np.datetime64 | int
+    """Or its day of any year."""
     location: str
     band: int
 
 
-class _Stack(BackendArray):
+class _Stack(Computed):
     """`(time, y, x)` after each file's own scale and offset, with NaN for no data."""
 
-    def __init__(self, layers: list[_Layer], form: _Form) -> None:
+    def __init__(self, layers: list[_Layer], form: _Form, dims: tuple[str, ...]) -> None:
+        sizes = zip(("time", *dims), (len(layers), *form.shape), strict=True)
+        super().__init__(dict(sizes), np.result_type(form.dtype, "f4"))
         # As arrays, they are quick to send to workers.
         self._locations = np.array([each.location.encode() for each in layers])
         self._bands = np.array([each.band for each in layers])
-        self.shape, self.dtype = (len(layers), *form.shape), np.result_type(form.dtype, "f4")
 
-    def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, self._read
+    def read(self, cut: Cut) -> np.ndarray:
+        steps, rows, columns = (
+            np.arange(n)[k] for n, k in zip(self.shape, cut.values(), strict=True)
         )
-
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        wanted = [np.arange(size)[cut] for size, cut in zip(self.shape, key, strict=True)]
-        steps, rows, columns = map(np.ravel, wanted)
         values = np.empty((len(steps), len(rows), len(columns)), self.dtype)
         in_files = groupby(enumerate(steps), lambda each: self._locations[each[1]].decode())
         for location, group in in_files if values.size else ():
@@ -67,34 +63,21 @@ class _Stack(BackendArray):
                 scale, offset = np.array([file.scales, file.offsets])[:, bands, None, None]
             stored = stored[:, rows - rows[0]][:, :, columns - columns[0]]
             values[at] = stored.astype(float).filled(np.nan) * scale + offset
-        return values.reshape([len(each) for each in wanted if each.ndim])
+        return values
 
 
-def is_raster(location: str) -> bool:
-    return not is_url(location) and Path(location).suffix.lower() in SUFFIXES
-
-
-def raster_stacks(
-    config: Config, locations: list[str]
-) -> Iterator[tuple[str, xr.Dataset, Closer | None]]:
-    """A dataset for each variable on each grid."""
-    if not locations:
-        return
+def raster_stacks(config: Config, locations: list[str]) -> Iterator[File]:
+    """One for each variable on each grid."""
     stacks: dict[tuple[str, _Form], list[_Layer]] = defaultdict(list)
     namer, blocks, unknown = Namer(config), {}, []
-    with progress("Opening rasters", len(locations), log.isEnabledFor(logging.INFO)) as report:
-        for done, location in enumerate(locations):
-            with _opened(location) as file:
-                for band, form in enumerate(_forms(file, location)):
-                    described = file.descriptions[band] or ""
-                    if name := namer.variable_of(described, Path(location)):
-                        stacks[name, form].append(
-                            _Layer(_day(file, band, location), location, band)
-                        )
-                        blocks[name, form] = file.block_shapes[band]
-                    else:
-                        unknown.append(location)
-            report(done, Path(location).name)
+    for location in each_file("Opening rasters", locations):
+        with _opened(location) as file:
+            for band, form in enumerate(_forms(file, location)):
+                if name := namer.variable_of(file.descriptions[band] or "", Path(location)):
+                    stacks[name, form].append(_Layer(_day(file, band, location), location, band))
+                    blocks[name, form] = file.block_shapes[band]
+                else:
+                    unknown.append(location)
     if unknown:
         problem = (
             f"{unknown[0]}: neither its name nor its folder's says which variable it holds; put it "
@@ -104,8 +87,25 @@ def raster_stacks(
         if not stacks:
             raise AwraxError(problem)
         log.warning("%s. %s such files are not used", problem, f"{len(set(unknown)):,}")
+    period = config.settings.period
+    dated = [k.day for own in stacks.values() for k in own if not isinstance(k.day, int)]
+    dated += [np.datetime64(each) for each in (period.start, period.end) if each]
     for (name, form), layers in stacks.items():
-        yield *_dataset(name, form, sorted(layers), blocks[name, form]), None
+        yield File(*_dataset(name, form, sorted(_each_year(layers, dated)), blocks[name, form]))
+
+
+def _each_year(layers: list[_Layer], dated: list[Any]) -> list[_Layer]:
+    """Layers by the day of the year serve on all days between some others."""
+    if not (by_day := {each.day: each for each in layers if isinstance(each.day, int)}):
+        return layers
+    if not dated or len(by_day) < len(layers):
+        raise AwraxError(
+            f"{layers[0].location}: has a day of the year and no date; give each such day once, "
+            "and set period.start and period.end"
+        )
+    days = pd.date_range(min(dated), max(dated), normalize=True)
+    own = (by_day.get(n) or by_day.get(min(n, 365)) for n in days.day_of_year)
+    return [each._replace(day=day) for day, each in zip(days.to_numpy(), own, strict=True) if each]
 
 
 def raster_map(location: str) -> xr.DataArray:
@@ -135,18 +135,19 @@ def _forms(file: Any, location: str) -> Iterator[_Form]:
     if at.b or at.d:
         raise AwraxError(f"{location}: its rows are tilted; straighten them with gdalwarp")
     crs = file.crs.to_wkt() if file.crs else ""
-    in_degrees = crs.startswith("GEOGCS") and "ob_tran" not in crs
     for band, (unit, dtype) in enumerate(zip(file.units, file.dtypes, strict=True), 1):
         units = unit or file.tags(band).get("units") or file.tags().get("units", "")
-        yield _Form(file.shape, tuple(at[:6]), crs, in_degrees, units, dtype)
+        yield _Form(file.shape, tuple(at[:6]), crs, units, dtype)
 
 
-def _day(file: Any, band: int, location: str) -> np.datetime64:
+def _day(file: Any, band: int, location: str) -> np.datetime64 | int:
     tags = {key.lower(): value for key, value in file.tags(band + 1).items()}
     own = file.descriptions[band], tags.get("date"), tags.get("time")
     for text in filter(None, (*own, Path(location).stem)):
         if (day := date_in(text, location)) is not None:
-            return day
+            return day + time_in(text)
+    if found := re.search(r"(?<!\d)([0-3]\d\d)$", Path(location).stem):
+        return int(found[1])
     raise AwraxError(
         f"{location}: has no date; put one such as 2001-01-31 in its name, or in the description "
         "of each band"
@@ -179,13 +180,15 @@ def _array(name: str, form: _Form, layers: list[_Layer]) -> xr.DataArray:
         (start + step * np.arange(0.5, size)).round(10)
         for start, step, size in zip((top, left), (down, along), form.shape, strict=True)
     ]
-    dims = ("latitude", "longitude") if form.in_degrees else ("y", "x")
+    in_degrees = form.crs.startswith("GEOGCS") and "ob_tran" not in form.crs
+    dims = GRID if in_degrees else ("y", "x")
     coords: dict[str, Any] = {
         dim: (dim, axis, {"cell_position": "centre"}) for dim, axis in zip(dims, axes, strict=True)
     }
     coords["time"] = np.array([each.day for each in layers], "datetime64[s]")
-    if form.crs and not form.in_degrees:
+    if form.crs and not in_degrees:
         coords["crs"] = (), 0, {"crs_wkt": form.crs}
-    values = indexing.LazilyIndexedArray(_Stack(layers, form))
-    variable = xr.Variable(("time", *dims), values, {"units": form.units} if form.units else {})
+    variable = _Stack(layers, form, dims).as_variable(
+        {"units": form.units} if form.units else {}, {}
+    )
     return xr.DataArray(variable, coords, name=name)

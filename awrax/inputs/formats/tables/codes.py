@@ -1,13 +1,15 @@
 """Quality codes: what their columns are called, and which values they rule out."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from awrax.base.progress import log
-from awrax.inputs.formats.tables.headers import plain, split_unit, usual_names
+from awrax.base.errors import AwraxError
+from awrax.inputs.names import USUAL, plain, ranks_of, split_unit
+from awrax.inputs.vocabulary import NAMES, Names
+from awrax.settings.inputs.section import Inputs
 
 SURE_NAMES = ("quality", "quality_code", "qcode", "flag")
 # The surest first, for a table that has several.
@@ -22,14 +24,16 @@ _MOST_CODES = 60  # in one column
 _CODE = re.compile(r"-?\d{1,4}|\D.{0,19}|")
 
 
-def codes_of(name: str, named: Mapping[str, str], quantity: str = "") -> str | None:
+def codes_of(header: str, named: Mapping[str, str]) -> str | None:
     """The header of one series' own codes, such as `flow_qual`, from those by plain name."""
-    stems = [plain(name), plain(split_unit(name)[0]), *(usual_names(quantity) if quantity else ())]
-    for code in CODE_NAMES:
-        for stem in stems:
-            if found := named.get(f"{stem}_{code}") or named.get(f"{code}_{stem}"):
-                return found
-    return None
+    bare = split_unit(header)[0]
+    meant = [name for name, rank in ranks_of(bare).items() if rank <= USUAL]
+    usual = (each for name in meant for each in NAMES.get(name, Names()).usual.split())
+    stems = dict.fromkeys([plain(header), plain(bare), *meant, *usual])
+    names = (
+        k for code in CODE_NAMES for stem in stems for k in (f"{stem}_{code}", f"{code}_{stem}")
+    )
+    return next(filter(None, map(named.get, names)), None)
 
 
 def names_codes(name: str) -> bool:
@@ -46,25 +50,19 @@ def as_codes(cells: np.ndarray) -> np.ndarray:
     return codes[rows].reshape(cells.shape)
 
 
-def without_codes(
-    label: str, values: np.ndarray, written: np.ndarray, codes: Collection[str]
-) -> np.ndarray:
-    """NaN in place of each value that has one of some codes."""
-    written = as_codes(written)
-    excluded = np.isin(written, [code.upper() for code in codes]) & ~np.isnan(values)
-    if excluded.any():
-        found = " or ".join(np.unique(written[excluded]))
-        log.warning("%s: left out %d days of quality code %s", label, excluded.sum(), found)
-    return np.where(excluded, np.nan, values)
-
-
 def are_codes(cells: np.ndarray) -> bool:
     """Whether cells are a few whole numbers or short words."""
     distinct = pd.unique(cells.ravel())
     return len(distinct) <= _MOST_CODES and all(map(_CODE.fullmatch, as_codes(distinct)))
 
 
-def holds_codes(cells: np.ndarray, codes: Collection[str]) -> bool:
-    """Whether cells look like codes, of which some but not all are listed."""
-    listed = np.isin(as_codes(cells), [code.upper() for code in codes])
-    return bool(listed.any() and not listed.all()) and are_codes(cells)
+def refuse_unnamed_codes(label: str, unread: Mapping[str, np.ndarray], inputs: Inputs) -> None:
+    """Refuse series with no known codes where another holds some of those to be left out."""
+    for name, cells in unread.items():
+        found = np.isin(as_codes(cells), [code.upper() for code in inputs.exclude_codes or ()])
+        if found.any() and not found.all() and are_codes(cells):
+            raise AwraxError(
+                f"{label}: has no column of codes for inputs.exclude_codes, yet {name!r} holds "
+                "some of them; name it 'quality' if they are codes, and otherwise remove it or "
+                "the key"
+            )

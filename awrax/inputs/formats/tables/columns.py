@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import listed, log
+from awrax.inputs.advice import quoted
 from awrax.inputs.formats.tables import numbers
-from awrax.inputs.formats.tables.headers import plain
-from awrax.inputs.formats.tables.naming import listed, quoted
+from awrax.inputs.names import plain
 from awrax.settings.inputs.section import Inputs
 
-_WORDS = re.compile(r"[^\W\d]{2}.*|[A-Za-z]|\d\d?:\d\d.*")
 _NINES = re.compile(r"-9[.,]999")  # a gap under either mark
 _MARKS = {"point": ".", "comma": ","}
 
@@ -40,8 +39,11 @@ class Columns:
         raise self.lacking(names[0])
 
     def lacking(self, name: str) -> AwraxError:
-        found = listed(map(str, self.cells))
-        return AwraxError(f"{self.label}: has no column {name!r}; its columns are {found}")
+        return AwraxError(f"{self.label}: has no column {name!r}; its columns are {self.headers}")
+
+    @property
+    def headers(self) -> str:
+        return listed([*map(str, self.cells)], 40)
 
     def texts(self, header: str) -> np.ndarray:
         """A column with no empty cell."""
@@ -54,11 +56,11 @@ class Columns:
         return sum(bool(numbers.readings(numbers.tidy(cell))) for cell in filled) >= len(filled) / 2
 
     def is_words(self, header: str) -> bool:
-        """Whether a column has text or times of day, and no number at all."""
+        """Whether a column has text, and no number at all."""
         filled = [
             cell for cell in pd.unique(self.cells[header]) if cell.lower() not in numbers.MISSING
         ]
-        return bool(filled) and all(map(_WORDS.fullmatch, filled))
+        return bool(filled) and not any(numbers.readings(numbers.tidy(k)) for k in filled)
 
     def numbers(self, header: str, gaps: Collection[str] = (), remedy: str = "") -> np.ndarray:
         """A column as floats, with NaN where it is empty or has a word for a gap, as `gaps` are."""
@@ -73,7 +75,8 @@ class Columns:
         odd = np.flatnonzero(~np.isfinite(values))
         if words := [at for at in odd if cells[at].lower() not in numbers.MISSING]:
             if wrong := [at for at in words if not numbers.is_gap_word(cells[at])]:
-                advice = remedy.replace("MARK", quoted(cells[wrong[0]]))
+                # A column with no number in it would be all gaps.
+                advice = remedy.replace("MARK", quoted(cells[wrong[0]])) * (len(odd) < len(cells))
                 self.refuse(header, np.isin(rows, wrong), f"is not a number{advice}")
             count, found = np.isin(rows, words).sum(), ", ".join(cells[at] for at in words)
             log.warning("%s: took %d cells of %s as gaps: %s", self.label, count, header, found)

@@ -5,20 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MONTHS = (
-    "january february march april may june july august september october november december",
-    "januar februar marz april mai juni juli august september oktober november dezember",
-    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
-    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
-    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
-)
-_MONTH_NUMBER = {"mrz": 3} | {
-    spelled: number
-    for names in _MONTHS
-    for number, name in enumerate(names.split(), 1)
-    for spelled in (name, name[:3], name[:4])
-    if spelled != "jui"  # June or July
-}
+from awrax.inputs.vocabulary import MONTH_NUMBER
+
 _PLAIN_LETTERS = str.maketrans("äéûç\u00a0", "aeuc ")
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?"
 _AROUND_THE_DAY = re.compile(
@@ -60,7 +48,7 @@ def read_days(cells: list[str], order: str | None) -> Days:
 
     def column(name: str) -> np.ndarray:
         written = (each.get(name, "0") for each in parts)
-        return np.array([int(v) if v.isdigit() else _MONTH_NUMBER.get(v, 0) for v in written], int)
+        return np.array([int(v) if v.isdigit() else MONTH_NUMBER.get(v, 0) for v in written], int)
 
     def refusal(bad: np.ndarray, problem: str) -> Days:
         return Days(np.empty(0, "datetime64[D]"), bad, problem)

@@ -21,10 +21,6 @@ _VALID = {
 }
 _PLAIN = re.compile(r"[-+0-9.eE\n]*")
 _CLEARLY_A_POINT = re.compile(r"\.\d{0,2}$|\.\d{4}|^-?0?\.|\d{4}\.", re.MULTILINE)
-GAP_MARKERS = (-9999.0, -999.0, -99.99, -99.0)
-# These are gaps only where the variable cannot have such a value.
-_NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 7) for part in range(4)]
-_LIKELY_MARKERS = [*_NINES, *(-each for each in _NINES), -777, -888, -7777, -8888, -6999, -32768]
 
 
 def plain_numbers(cells: list[str]) -> np.ndarray | None:
@@ -66,13 +62,5 @@ def number(cell: str, mark: str) -> float:
     return float(cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", "."))
 
 
-def is_likely_marker(values: np.ndarray) -> np.ndarray:
-    return np.isin(values.astype(np.float32), np.array(_LIKELY_MARKERS, np.float32))
-
-
 def is_gap_word(cell: str) -> bool:
     return bool(_GAP_WORDS.fullmatch(cell))
-
-
-def is_gap_marker(values: np.ndarray) -> np.ndarray:
-    return np.isin(values.astype(np.float32), np.array(GAP_MARKERS, np.float32))

@@ -7,9 +7,9 @@ from pathlib import Path
 from awrax.base.errors import AwraxError
 from awrax.catalog.entry import Layout, Quantity, Sign
 from awrax.catalog.products import products
-from awrax.inputs.formats.tables.headers import everyday_unit, plain, split_unit
 from awrax.inputs.formats.tables.sheets.layout import Sheet
 from awrax.inputs.formats.tables.table import Table
+from awrax.inputs.names import plain, split_unit
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _OPENING = 20_000  # characters
@@ -83,7 +83,7 @@ def _quantities(table: Table, layout: Layout, facts: dict[str, str]) -> dict[str
     if layout.values:
         quantity, unit = declared.get(plain(facts.get("variable", ""))), facts.get("unit")
         if quantity and unit:
-            quantity = quantity.model_copy(update={"unit": everyday_unit(unit) or unit})
+            quantity = quantity.model_copy(update={"unit": unit})
         return {table.column(plain(layout.values)): quantity} if quantity else {}
     found = {header: _declared_for(header, declared) for header in map(str, table.cells)}
     return {header: _with_noted_unit(each, table.notes) for header, each in found.items() if each}

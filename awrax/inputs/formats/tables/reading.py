@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +10,34 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.base.text import read_text
+from awrax.base.text import WORKBOOK_OPENINGS, read_text
 from awrax.catalog.entry import Layout
+from awrax.inputs.formats.locations import opening_of
 from awrax.inputs.formats.tables.codes import names_codes
 from awrax.inputs.formats.tables.dates import is_date
-from awrax.inputs.formats.tables.headers import ID_NAMES, plain
+from awrax.inputs.formats.tables.gis import GIS_SUFFIXES, attribute_text
+from awrax.inputs.formats.tables.notes import defined_units
 from awrax.inputs.formats.tables.products import as_product, headless_layout, layout_of
 from awrax.inputs.formats.tables.sheets.layout import SPACES, Sheet, split_table
+from awrax.inputs.formats.tables.sheets.limits import LARGEST_TABLE, require_within_limits
 from awrax.inputs.formats.tables.sheets.margins import date_position
-from awrax.inputs.formats.tables.sheets.workbook import is_workbook, sheet_text
+from awrax.inputs.formats.tables.sheets.workbook import sheet_text
 from awrax.inputs.formats.tables.table import Table
+from awrax.inputs.names import named, plain, split_unit
+from awrax.inputs.vocabulary import ID_NAMES
 from awrax.settings.config import Config
+from awrax.settings.inputs.variables import Naming
 
-LARGEST_TABLE = 2**30  # bytes
 # How spreadsheet users keep leading zeros: ="007", which a CSV file writes with doubled quotes.
 _GUARDED_ID = re.compile(r'"=""(\w+)"""|(?<![^,;\t\n])="(\w+)"')
 
 
-def read_table(config: Config, location: str, use: str = "other") -> Table:
+def read_table(
+    config: Config, location: str, use: str = "other", names: Mapping[str, Naming] | None = None
+) -> Table:
     """Read a file in the config's dialect, as the product that it is, if any.
 
-    `use` picks a workbook's sheet.
+    `use` picks a workbook's sheet. `names` are those of `routing.variables`, for a river's table.
     """
     dialect = config.settings.inputs
     text, separator = _text(config, location, use)
@@ -49,8 +57,27 @@ def read_table(config: Config, location: str, use: str = "other") -> Table:
         raise AwraxError(f"{location}: two columns are named {repeated[0]!r}")
     _even_out(location, sheet, header, layout, is_ended=text.endswith("\n"))
     cells = pd.DataFrame(list(sheet.rows.values()), list(sheet.rows), header, dtype=object)
-    units = dict(zip(header, sheet.units, strict=False))
-    table = Table(location, cells, dialect, sheet.separator, sheet.notes, units, sheet.remarks)
+    units = {k: v for k, v in defined_units(sheet.notes).items() if not split_unit(k)[1]}
+    units |= {k: v for k, v in zip(header, sheet.units, strict=False) if v}
+    for name in header if "%" in text else ():  # as spreadsheets show a share
+        if (marked := cells[name].str.fullmatch(r"[-\d.,]+ ?%")).any():
+            cells[name], units[name] = cells[name].mask(marked, cells[name].str.rstrip(" %")), "%"
+    own = (
+        dialect.variables
+        if names is None
+        else {k: v for k, v in names.items() if named(v.name or k, header)}
+    )
+    table = Table(
+        location,
+        cells,
+        dialect,
+        sheet.separator,
+        sheet.notes,
+        units,
+        sheet.remarks,
+        own,
+        "" if names is None else "routing.variables",
+    )
     return as_product(table, layout) if layout else table
 
 
@@ -95,10 +122,16 @@ def read_ids(config: Config, location: str) -> list[str]:
 def _text(config: Config, location: str, use: str = "other") -> tuple[str, str]:
     """With its separator, where that is known."""
     path, inputs = Path(location), config.settings.inputs
-    if is_workbook(path) and path.stat().st_size <= LARGEST_TABLE:
-        sheets = inputs.sheet
-        asked = dict[Any, str](sheets).get(use) if isinstance(sheets, dict) else sheets
-        return sheet_text(path, asked), ","
+    asked = (
+        dict[Any, str](inputs.sheet).get(use) if isinstance(inputs.sheet, dict) else inputs.sheet
+    )
+    if path.suffix.lower() in GIS_SUFFIXES and path.exists():
+        return attribute_text(location, asked), ","
+    if path.is_file() and path.stat().st_size <= LARGEST_TABLE:  # a pipe can be read only once
+        if opening_of(location) in WORKBOOK_OPENINGS:
+            return sheet_text(path, asked), ","
+        with path.open("rb") as file:
+            require_within_limits(location, file)
     text = read_text(path, LARGEST_TABLE, inputs.encoding)
     if '="' in text:
         text = _GUARDED_ID.sub(lambda found: found[1] or found[2], text)

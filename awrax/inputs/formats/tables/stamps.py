@@ -1,64 +1,65 @@
-"""Stamps with a time zone, which may fall on another day where they were measured."""
+"""When a table's rows are: their times of day and their zones, as they are written."""
 
 import re
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from awrax.base.progress import log
+from awrax.inputs.formats.raw import LINE, ZONE
+from awrax.inputs.formats.tables.table import Table
 
-MINUTES_A_DAY = 1440
-_EVENING = 13 * 60, 23 * 60 + 30  # a later stamp marks the end of its own day
-_ZONED = re.compile(
-    r"(?:[T ](?P<hour>\d\d?):|(?<=^\d{8})T?(?P<packed>\d\d))(?P<minute>\d\d)[\d:.,]*"
+_CLOCK = re.compile(
+    r"(?:(?<![\d:+-])(?P<hour>\d\d?):|(?<=^\d{8})T?(?P<packed>\d\d))(?P<minute>\d\d)[\d:.,]*"
     r" ?(?P<half>[AP]M)? ?"
-    r"(?:Z|UTC|GMT|(?:UTC|GMT)?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)$",
+    r"(?P<zone>(?:Z|UTC|GMT|(?:UTC|GMT)?(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)$)?",
     re.IGNORECASE,
 )
+_DAY = 1440  # minutes
 
 
-def has_zone(stamp: str) -> bool:
-    return bool(_ZONED.search(stamp))
+def stamps_of(table: Table) -> xr.Dataset:
+    """The coordinates of its rows."""
+    days, (minutes, zones) = table.dates(), _clock_of(table)
+    if np.ptp(minutes) == 0 or pd.Index(days).is_unique:  # a day's own 24:00 is no next day
+        minutes = np.minimum(minutes, _DAY - 1)
+    elif table.layout and (written := table.facts.get("utc_offset")):
+        hours = table.number(written, "its time zone") * table.layout.facts["utc_offset"].scale
+        zones = np.where(np.isnan(zones), hours, zones)
+    elif re.search(r"utc|gmt", table.date_columns[0], re.IGNORECASE):
+        zones = np.nan_to_num(zones)
+    time = days.astype("datetime64[s]") + (60 * minutes).astype("timedelta64[s]")
+    coords: dict[str, Any] = {"time": time, LINE: ("time", table.cells.index.to_numpy())}
+    if not np.isnan(zones).all():
+        mornings = bool(table.layout and table.layout.morning_stamps)
+        coords[ZONE] = "time", zones, {"morning_stamps": mornings}
+    return xr.Dataset(coords=coords)
 
 
-def zone_of(stamp: str) -> float:
-    """In minutes ahead of UTC, or NaN."""
-    return _clock_and_zone(stamp)[1]
+def _clock_of(table: Table) -> np.ndarray:
+    """Each row's minutes after midnight, and its hours ahead of UTC or NaN."""
+    parts = {part: k for k, part in table.date_parts.items() if k not in table.date_columns}
+    clock = np.zeros((2, len(table.cells))) * [[1], [np.nan]]
+    for header in filter(None, [parts.get("hour"), parts.get("clock"), table.date_columns[0]]):
+        cells = table.cells[header]
+        if any(map(_CLOCK.search, [*cells.iloc[:3], *cells.iloc[-3:]])):
+            rows, distinct = pd.factorize(cells)
+            own = np.array(list(map(_minutes_and_zone, distinct)))[rows].T
+            clock = own if np.ptp(own[0]) or not np.ptp(clock[0]) else clock
+        elif header == parts.get("hour") and all(map(str.isdigit, pd.unique(cells))):
+            minutes = np.nan_to_num(table.numbers(parts["minute"])) if "minute" in parts else 0
+            minutes = minutes + 60 * table.numbers(header)
+            clock[0] = minutes if minutes.max() <= _DAY else 0
+    return clock
 
 
-def days_carried(
-    label: str, stamps: list[str], utc_offset: float | None, mornings: bool
-) -> np.ndarray:
-    """What to add to each stamp's date. `mornings` says that days are stamped before noon."""
-    clock, zone = np.array(list(map(_clock_and_zone, stamps))).reshape(-1, 2).T
-    carried = np.zeros(len(stamps))
-    regular = len(np.unique(clock[~np.isnan(clock)])) <= 3  # summer time moves it
-    if utc_offset is not None:
-        carried, clock = np.divmod(clock - zone + round(60 * utc_offset), MINUTES_A_DAY)
-        carried = np.nan_to_num(carried)
-    late = regular & (clock >= _EVENING[0]) & (clock <= _EVENING[1])
-    if late.any() and mornings:
-        carried += late
-        log.warning(
-            "%s: took %d evening stamps as the next day's, in another zone", label, late.sum()
-        )
-    elif late.any() and utc_offset is None:
-        log.warning(
-            "%s: %s may be the next day where it was measured, but is taken as dated; set "
-            "inputs.utc_offset to the site's hours ahead of UTC, such as 10",
-            label,
-            stamps[late.argmax()],
-        )
-    elif carried.any():
-        log.info("%s: inputs.utc_offset moved %d stamps to another day", label, sum(carried != 0))
-    return carried.astype(int).astype("timedelta64[D]")
-
-
-def _clock_and_zone(stamp: str) -> tuple[float, float]:
-    """In minutes, after midnight and ahead of UTC. NaN for a stamp with no zone."""
-    if not (found := _ZONED.search(stamp)):
-        return np.nan, np.nan
+def _minutes_and_zone(stamp: str) -> tuple[int, float]:
+    if not (found := _CLOCK.search(stamp)):
+        return 0, np.nan  # some programs write midnight as the bare date
     hour = int(found["hour"] or found["packed"])
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].upper() == "PM")
-    ahead = 60 * int(found["hours"] or 0) + int(found["minutes"] or 0)
-    return 60 * hour + int(found["minute"]), -ahead if found["sign"] == "-" else ahead
+    hours = float(found["hours"] or 0)
+    ahead = hours + np.copysign(int(found["minutes"] or 0) / 60, hours)
+    return 60 * hour + int(found["minute"]), ahead if found["zone"] else np.nan

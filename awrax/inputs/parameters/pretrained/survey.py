@@ -31,8 +31,9 @@ from awrax.inputs.landscape.site_layers import (
 )
 from awrax.inputs.landscape.slope import slope_unit
 from awrax.inputs.names import recognise
+from awrax.inputs.normalise.columns import account_for_maps
+from awrax.inputs.normalise.sites import FACTS, read_register
 from awrax.inputs.parameters.predictors import read_attributes
-from awrax.inputs.records.sites import FACTS, read_register
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax.settings.layers import LAYERS
@@ -138,6 +139,8 @@ def _from_maps(
             recognise(dataset, names, label),
             chosen_cells(config, dataset, select, label),
         )
+        if not in_bureau_file:
+            account_for_maps(label, dataset, arrays, {k: _DECLARED[k] for k in names})
         if domain.dims == GRID and TREES not in arrays:
             domain = domain.keep(has_inputs(domain))
         elif domain.dims == GRID:
@@ -199,8 +202,9 @@ def _from_weather(
     if not set(GRID) <= set(weather.dims):
         raise config.error(
             _KEY,
-            "is required, because the weather is not on a grid of latitudes and longitudes; build "
-            "the cells with awrax landscape, or name polygons in inputs.catchments",
+            "is required, because the weather is not on a grid of latitudes and longitudes; set "
+            "inputs.own_grid = true, build the cells with awrax landscape, or name polygons in "
+            "inputs.catchments",
         )
     axes = xr.Dataset(coords={dim: weather[dim].values for dim in GRID})
     domain = chosen_cells(config, axes, select, "inputs.forcing")
@@ -210,9 +214,10 @@ def _from_weather(
 def _from_sites(config: Config, domain: Domain) -> Known:
     if domain.dims != LUMPED:
         return {}
-    ids, facts = domain.per_cell("catchment").tolist(), read_register(config).facts
-    rows = [facts.get(id_, facts.get("", {})) for id_ in ids]
+    ids = domain.per_cell("catchment").tolist()
+    rows = list(map(read_register(config).of, ids))
     known = {k: np.array([row.get(k, np.nan) for row in rows]) for k in ("area", "elevation")}
+    known["area"][known["area"] == 0] = np.nan
     if columns := layer_columns(config):
         listed = columns.read(ids)
         if idle := [name for name in columns.names if name not in (*_READ, "height")]:

@@ -10,6 +10,7 @@ import numpy as np
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.inputs.normalise.joining import FILES
 from awrax.inputs.weather.checks.implausible import (
     Finding,
     Sample,
@@ -19,7 +20,6 @@ from awrax.inputs.weather.checks.implausible import (
 )
 from awrax.inputs.weather.checks.looks import few_cells, read_sample, stretch_at, values_decoded
 from awrax.inputs.weather.forcing import Forcing, Source, overlap
-from awrax.inputs.weather.point_weather import FILES
 
 MOST_LOOKS = 24  # at one variable
 MOST_VALUES = 2**23  # decoded for one variable: two weeks of a continent

@@ -7,8 +7,9 @@ import numpy as np
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.raw import ACCUMULATED
 from awrax.inputs.grids.domain import Domain
-from awrax.inputs.units import MOST_HECTOPASCALS
+from awrax.inputs.units import unit_of
 from awrax.inputs.weather.checks.doubts import warn_of_weather
 from awrax.inputs.weather.checks.looks import cells_within, read_sample
 from awrax.inputs.weather.forcing import Forcing, Source, overlap
@@ -22,42 +23,50 @@ SUNLIT = 55  # degrees of latitude, within which no month is dark
 class Floor(NamedTuple):
     """What the largest value of a year surely reaches, in files that may be in another unit."""
 
+    name: str
     least: float
     refused: tuple[float, float]
     """What is refused in a record of less than a year, and in a year. The rest is warned of."""
     doubts: Callable[[Source], bool]
     advice: str
+    of_means: bool = False
+    """Whether it is the largest mean over some weeks."""
 
 
 def _unlabelled(source: Source) -> bool:
-    return not str(source.variable.attrs.get("units", "")).strip()
+    return not unit_of(source.variable)
 
 
 def _in_joules(source: Source) -> bool:
     return source.conversion.scale == 1e-6
 
 
-_FLOORS = {
-    "precip": Floor(
-        0.7, (0.01, 0.01), _unlabelled,
-        "it has no units, and looks like 'kg m-2 s-1' or 'm'; give it a 'units' attribute",
+def _is_accumulated(source: Source) -> bool:
+    return ACCUMULATED in source.variable.attrs
+
+
+_UNLABELLED = "it has no units, and looks like {}; state its unit in the file or {}"
+_FLUX, _KEY = "'kg m-2 s-1' or 'm'", "[inputs.variables]"
+_FLOORS = (
+    Floor("precip", 0.7, (0.01, 0.01), _unlabelled, _UNLABELLED.format(_FLUX, _KEY)),
+    Floor("qtot", 0.1, (0, 0), _unlabelled, _UNLABELLED.format(_FLUX, "routing.variables.runoff")),
+    # 80 hPa of vapour, as pascals, is drier than any inhabited place.
+    Floor("vp", 80, (0, 80), _unlabelled, _UNLABELLED.format("'hPa' or 'kPa'", _KEY)),
+    Floor(
+        "precip", 1, (0, 0), _is_accumulated,
+        "it may be each day's mean of hourly amounts, which is 24 times too small; if so, say "
+        'precip.unit = "m/h" in [inputs.variables]', of_means=True,
     ),
-    "vp": Floor(
-        MOST_HECTOPASCALS, (0, MOST_HECTOPASCALS), _unlabelled,
-        "it has no units, and looks like 'hPa' or 'kPa'; give it a 'units' attribute",
-    ),
-    "solar": Floor(
-        2, (0, 2), _in_joules,
+    Floor(
+        "solar", 2, (0, 2), _in_joules,
         "it looks like the mean of hourly amounts; give each day's sum, and check the rain too",
     ),
-    "pet": Floor(
-        0.05, (0, 0.05), lambda _: True,
+    Floor(
+        "pet", 0.05, (0, 0.05), lambda _: True,
         "it looks like 'kg m-2 s-1' or 'm', or is negative as ERA5's is; mend its unit or sign",
     ),
-    "humidity": Floor(
-        1.5, (1.5, 1.5), lambda _: True, "it looks like a fraction; give its unit as '1'"
-    ),
-}  # fmt: skip
+    Floor("humidity", 1.5, (1.5, 1.5), lambda _: True, "it looks like a fraction, of unit '1'"),
+)  # fmt: skip
 
 
 def sample_cells(source: Source, domain: Domain) -> np.ndarray:
@@ -71,10 +80,19 @@ def require_plausible(forcing: Forcing, domain: Domain, days: range) -> None:
     Warn of weather that the sun and the seasons make unlikely.
     """
     warned = set()
-    for name, floor in _FLOORS.items():
+    for floor in _FLOORS:
+        name = floor.name
         sources = [s for s in forcing.get(name, []) if floor.doubts(s) and overlap(s.days, days)]
         if sources and (name != "solar" or np.abs(domain.per_cell("latitude")).max() < SUNLIT):
             warned |= {name} if _require_floor(name, floor, sources, domain) else set()
+    for source in list(filter(_is_accumulated, forcing.get("precip", [])))[
+        : "precip" not in warned
+    ]:
+        log.warning(
+            "%s: its daily precip is an accumulation. If it is ERA5-Land's total at 00:00, it is "
+            "that of the day before: say precip.shift = -1 in [inputs.variables], and otherwise "
+            "precip.shift = 0", source.label,
+        )  # fmt: skip
     unjudged = {name: sources for name, sources in forcing.items() if name not in warned}
     warn_of_weather(unjudged, domain, days)
 
@@ -86,7 +104,7 @@ def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domai
     for source in sources:
         if last_good is not None and source.days.stop < last_good + YEAR:
             continue  # or a folder of daily files would be read twice
-        for days, largest in _peaks(name, source, domain):
+        for days, largest in _peaks(name, source, domain, floor.of_means):
             if largest >= floor.least:
                 peak, low_days, last_good = 0.0, 0, days.start
                 break
@@ -98,10 +116,9 @@ def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domai
         if low_days >= YEAR:
             break
     if (peak > 0 or negative) and (low_days >= YEAR or last_good is None):
-        problem = (
-            f"{label}: {name} never exceeds {peak:.2g} {FORCING[name].unit} in {low_days} days: "
-            f"{floor.advice}"
-        )
+        what, unit = "the mean of " * floor.of_means + name, FORCING.get(name, FORCING["pet"]).unit
+        problem = f"{label}: {what} never exceeds {peak:.2g} {unit} in {low_days} days: "
+        problem += floor.advice
         if peak < floor.refused[low_days >= YEAR]:
             raise AwraxError(problem)
         log.warning("%s", problem)
@@ -109,11 +126,14 @@ def _require_floor(name: str, floor: Floor, sources: list[Source], domain: Domai
     return False
 
 
-def _peaks(name: str, source: Source, domain: Domain) -> Iterator[tuple[range, float]]:
+def _peaks(
+    name: str, source: Source, domain: Domain, of_means: bool
+) -> Iterator[tuple[range, float]]:
     """The largest value in each stretch of a source's sample."""
     cells = domain.keep(sample_cells(source, domain))
     length = source.time_chunk * max(1, 16 // source.time_chunk)
     for start in source.days[::length]:
         days = overlap(range(start, start + length), source.days)
         values = read_sample(name, source, cells, days if source.sampling == "daily" else days[:1])
-        yield days, float(np.where(np.isnan(values), 0, values).max())
+        values = np.append(values[~np.isnan(values)], 0 if np.isnan(values).all() else [])
+        yield days, float(values.mean() if of_means else values.max())

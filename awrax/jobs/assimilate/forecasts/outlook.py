@@ -12,16 +12,16 @@ from awrax.engine.plan import make_plan
 from awrax.engine.scheduler import Scheduler
 from awrax.engine.stream import Stream
 from awrax.engine.tile_task import program_for
+from awrax.engine.weather_reader import WeatherReader
 from awrax.inputs.job import Job, common_days, members_in, terrain_of
 from awrax.inputs.regridding.weather import regridded
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.forcing import Forcing, index_forcing, record_of, require_days
-from awrax.inputs.weather.forcing_files import find_forcing
+from awrax.inputs.weather.opening import find_forcing
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.forecasts.files import Forecasts, flow_dataset
 from awrax.jobs.assimilate.passes import part_task
 from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
-from awrax.jobs.assimilate.passes.feed import Feed
 from awrax.jobs.assimilate.passes.resume import Progress
 from awrax_calibration.assimilation import correction
 
@@ -110,7 +110,7 @@ def outlook_dataset(
     with progress("Outlook", len(scenarios), shown) as report:
         for member, (_, forcing, span) in enumerate(scenarios):
             plan = make_plan(replace(job, forcing=forcing, days=span), workers.machine)
-            feed = Feed(plan, Stream(plan, workers, state.run))
+            feed = WeatherReader(plan, Stream(plan, workers, state.run))
             run = Ensemble(state.ensemble.states[1:2].copy(), state.ensemble.fresh)
             for days, fed in feed.windows(design.windows(span)):
                 rows = slice(days.start - span.start, days.stop - span.start)

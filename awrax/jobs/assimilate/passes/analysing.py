@@ -10,12 +10,12 @@ from awrax.base.progress import progress
 from awrax.engine.plan import Plan
 from awrax.engine.tile_task import Epoch, write_tile
 from awrax.engine.tiles import Tile
+from awrax.engine.weather_reader import WeatherReader
 from awrax.inputs.weather.forcing import date_of
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.network import Network
 from awrax.jobs.assimilate.passes import part_task
 from awrax.jobs.assimilate.passes.cycling import Cycling
-from awrax.jobs.assimilate.passes.feed import Feed
 from awrax.jobs.assimilate.passes.resume import Progress
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.writer import Writer
@@ -28,7 +28,7 @@ def analyse_period(
     design: Design,
     plan: Plan,
     cycling: Cycling,
-    feed: Feed,
+    feed: WeatherReader,
     state: Progress,
     writer: Writer,
     save: Callable[[Progress], None],
@@ -44,7 +44,7 @@ def analyse_period(
     program = design.method.program._replace(
         outputs=tuple(design.outputs), totals=frequency != "daily"
     )
-    windows, feed.repairs = design.windows(job.days), state.repairs
+    windows, feed.by_stretch = design.windows(job.days), state.repairs
     last_final = max((each.stop for each in windows if design.is_final(each)), default=run.next_day)
     saved = time.monotonic()
     with progress("Assimilating", len(job.days) * job.domain.size, shown) as report:

@@ -9,9 +9,9 @@ import numpy as np
 from awrax.engine.scheduler import Graph, Scheduler, send
 from awrax.engine.tile_task import group_fields, tile_inputs
 from awrax.engine.tiles import make_tiles
+from awrax.inputs.job import Named
 from awrax.jobs.assimilate.design import BATCH_BYTES, Design
 from awrax.jobs.assimilate.parts import Part
-from awrax.jobs.assimilate.passes.feed import Named
 from awrax.jobs.assimilate.passes.part_task import Given, Setup, Turn
 from awrax_calibration.assimilation.cycle import Method
 from awrax_calibration.assimilation.rescaling import Rescaling

@@ -9,7 +9,7 @@ import numpy as np
 
 from awrax.base.periods import day_of_year
 from awrax.engine.kernel import accelerator
-from awrax.inputs.formats.tables.numbers import is_gap_marker
+from awrax.inputs.grids.packing import is_gap_marker
 from awrax.jobs.assimilate.design import SPREAD, is_whole_month
 from awrax.jobs.assimilate.parts import Part, Share
 from awrax.jobs.assimilate.statistics import Sums

@@ -17,12 +17,12 @@ from awrax.base.progress import log, progress
 from awrax.engine.plan import make_plan
 from awrax.engine.scheduler import Scheduler
 from awrax.engine.spinup import spun_up
+from awrax.engine.weather_reader import WeatherReader
 from awrax.inputs.weather.forcing import date_of, require_days
 from awrax.jobs.assimilate.design import LEARNING_MEMBERS, SHORTEST_PAST, Design
 from awrax.jobs.assimilate.parts import Part
 from awrax.jobs.assimilate.passes import part_task
 from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble, Tuning
-from awrax.jobs.assimilate.passes.feed import Feed
 from awrax.jobs.assimilate.passes.record import Record
 from awrax_calibration.assimilation import correction, streamflow
 from awrax_calibration.assimilation.cycle import LEARNED_HORIZON
@@ -70,7 +70,7 @@ class Preparing:
         design: Design,
         spans: dict[int, range],
         cycling: Cycling,
-        feed: Feed,
+        feed: WeatherReader,
         workers: Scheduler,
         shown: bool,
     ) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from awrax.base.periods import day_of_year
+from awrax.inputs.job import Named
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.parts import Part
-from awrax.jobs.assimilate.passes.feed import Named
 from awrax.jobs.assimilate.passes.part_task import Cycled
 from awrax_calibration.assimilation.correction import Correction, Issued, fitted
 

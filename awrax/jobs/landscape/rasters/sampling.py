@@ -13,7 +13,8 @@ import numpy as np
 
 from awrax.base.errors import optional_module
 from awrax.inputs.grids.domain import GRID, SAME_PLACE, bounding_slices
-from awrax.inputs.rasters.raster import DEGREES, Raster
+from awrax.inputs.grids.projection import DEGREES
+from awrax.inputs.rasters.raster import Raster
 from awrax.jobs.landscape.cells import Cells
 from awrax.jobs.landscape.rasters.lookup import Fields, look_up
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.formats.tables import Table, read_table
-from awrax.inputs.records.series import find_header
+from awrax.inputs.series import find_header
 from awrax.settings.config import Config
 from awrax.settings.landscape import Source
 

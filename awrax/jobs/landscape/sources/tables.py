@@ -7,8 +7,8 @@ import pandas as pd
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.formats.tables import Table
-from awrax.inputs.formats.tables.headers import ID_NAMES
 from awrax.inputs.grids.domain import GRID, LUMPED, Domain, nearest
+from awrax.inputs.vocabulary import ID_NAMES
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 

@@ -241,7 +241,7 @@ WRONG = {
         latitude="row"
     ),
     "'expver'.*merge them": lambda f: f.expand_dims(expver=[1, 5]),
-    "a and b are both precip": lambda f: f.drop_vars("precip").assign(
+    "both 'a' and 'b' could be precip": lambda f: f.drop_vars("precip").assign(
         dict.fromkeys("ab", f.precip.assign_attrs(standard_name="precipitation_amount"))
     ),
     "tmax is .* on 2003-07-01 .*looks like Kelvin": relabelled("tmax", "degC", offset=273.15),

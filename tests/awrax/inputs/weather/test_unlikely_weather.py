@@ -11,7 +11,7 @@ import xarray as xr
 from awrax.inputs.grids.domain import domain_of
 from awrax.inputs.job import open_job
 from awrax.inputs.weather.forcing import index_forcing, record_of
-from awrax.inputs.weather.forcing_files import find_forcing
+from awrax.inputs.weather.opening import find_forcing
 from awrax.settings.config import load_config
 from tests.cases import SHARED, TESTS
 

@@ -4,8 +4,10 @@ import re
 from typing import NamedTuple
 
 from awrax.inputs.formats.tables.dates import is_date
-from awrax.inputs.formats.tables.headers import DATE_NAMES, everyday_unit, plain, split_unit
 from awrax.inputs.formats.tables.numbers import MISSING
+from awrax.inputs.names import plain, split_unit
+from awrax.inputs.unit_words import everyday_unit
+from awrax.inputs.vocabulary import DATE_NAMES
 
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d")
 _DATE_FORMAT = re.compile(r"[-dmy/. ]{5,}|-", re.IGNORECASE)
@@ -20,7 +22,7 @@ class Row(NamedTuple):
 
     @property
     def width(self) -> int:
-        return max((number for number, cell in enumerate(self.cells, 1) if cell), default=0)
+        return next((n for n in range(len(self.cells), 0, -1) if self.cells[n - 1]), 0)
 
 
 class Heading(NamedTuple):
@@ -56,7 +58,7 @@ def find_heading(sample: list[Row], rows: list[Row], length: int) -> Heading:
     if (
         below
         and _is_units(below)
-        and any(below.cells[at] not in MISSING for at in valued if at < below.width)
+        and any(below.cells[at] not in MISSING for at in valued if at < len(below.cells))
     ):
         return Heading(header, [cell.strip("()[] ") for cell in below.cells], below.last + 1)
     return Heading(header, [], header.last + 1)
@@ -85,7 +87,7 @@ def _holds_value(cell: str) -> bool:
 
 
 def _is_data(row: Row, valued: list[int]) -> bool:
-    cells = (row.cells[at] for at in valued if at < row.width)
+    cells = (row.cells[at] for at in valued if at < len(row.cells))
     return _holds_value(row.cells[0]) and all(
         _holds_value(each) or each.lower() in MISSING for each in cells
     )
@@ -106,7 +108,7 @@ def _naming_dates(full: list[Row], valued: list[int]) -> Row | None:
 
 def _relabels(row: Row, valued: list[int]) -> bool:
     """Whether a row has words over every column of values, which makes those above it titles."""
-    cells = [row.cells[at] for at in valued if at < row.width]
+    cells = [row.cells[at] for at in valued if at < len(row.cells)]
     words = [each for each in cells if not _holds_value(each) and each.lower() not in MISSING]
     return len(words) == len(valued) > 1 and not _is_units(row)
 

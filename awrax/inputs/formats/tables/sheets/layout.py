@@ -13,14 +13,12 @@ from awrax.inputs.formats.tables.dates import is_date
 from awrax.inputs.formats.tables.sheets import margins
 from awrax.inputs.formats.tables.sheets.heading import Heading, Row, commented_units, find_heading
 
-MOST_COLUMNS = 1_000_000
-MOST_CELLS = 200_000_000
-MOST_LINES = 20_000_000
 SPACES = " "
+_HASH = "\x1f"  # hides a row's # from `_COMMENT`, and is stripped as a space is
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 500, 2**20
 _LONGEST_HEADER = 10  # lines
 _MOST_REMARKS = 500
-_COMMENT = re.compile(r'\s*"?#(?!N/A\b|[A-Z/0]+[!?]|#+[,;\t])')  # not a spreadsheet's error
+_COMMENT = re.compile(r'[ \t]*"?#(?!N/A\b|[A-Z/0]+[!?]|#+[,;\t])')  # not a spreadsheet's error
 
 
 class Sheet(NamedTuple):
@@ -40,29 +38,24 @@ def split_table(text: str, label: str, separator: str = "", headless: bool = Fal
 
     `headless` says that all above the first dated row is notes.
     """
-    if text.count("\n") > MOST_LINES:
-        raise AwraxError(f"{label}: has over {MOST_LINES:,} lines, too many for a table")
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
     opening = _opening(lines)
-    if max(line.count(mark) for line in opening for mark in ",;\t|") >= MOST_COLUMNS:
-        raise AwraxError(f"{label}: has over {MOST_COLUMNS:,} columns, too many for a table")
     separator = separator or (declared[1] if declared else _separator(opening))
     lines, footer = _without_footer(lines, separator, label)
     sample = list(_sampled(opening[: len(lines)], separator))
     plain_rows = [row for row in sample if not _COMMENT.match(lines[row.first - 1])]
     if not (shape := _usual_length(row.cells for row in plain_rows)[0]):
         raise AwraxError(f"{label}: needs a header and rows, with two or more columns")
-    if shape * len(lines) > MOST_CELLS:
-        raise AwraxError(f"{label}: has over {MOST_CELLS:,} cells, too many for a table")
-
     header, units, start = (
         _headless(plain_rows) if headless else _whole_heading(sample, plain_rows, shape)
     )
     above = (row for row in sample if row.last < (header.first if header else start))
     notes = "\n".join(_note(row, lines[row.first - 1], separator) for row in above)
+    if header:
+        _read_hashed_ids(lines, header, start, separator, label)
     rows = _body(lines, start, separator, label)
     if not rows:
         raise AwraxError(f"{label}: needs a header and rows, with two or more columns")
@@ -77,6 +70,25 @@ def split_table(text: str, label: str, separator: str = "", headless: bool = Fal
     remarks = "\n".join([*islice(below, _MOST_REMARKS), *footer])
     names = header and margins.with_own_codes(header.cells[: header.width])
     return Sheet(separator, notes, names, units, rows, remarks)
+
+
+def _read_hashed_ids(lines: list[str], header: Row, start: int, separator: str, label: str) -> None:
+    """Below the header, `#2 weir` is an id. Warn of other comments that are shaped like rows."""
+    for at in (at for at in range(start - 1, len(lines)) if lines[at].startswith("#")):
+        cells = next(_sampled([lines[at]], separator), Row(0, 0, [""])).cells
+        is_row = len(cells) >= header.width and cells[0][1:2].isalnum() and any(cells[1:])
+        if (
+            is_row
+            and separator != SPACES
+            and margins.date_position([cells[0][1:], *cells[1:]]) != 0
+        ):
+            if is_id := re.match(r"#\d{1,3}(?!\d)", cells[0]):
+                lines[at] = _HASH + lines[at]
+            log.warning(
+                "%s: line %d, %r, is taken as %s",
+                label, at + 1, cells[0],
+                "a row; a comment starts '# '" if is_id else "a comment; to read it, drop the #",
+            )  # fmt: skip
 
 
 def _without_footer(lines: list[str], separator: str, label: str) -> tuple[list[str], list[str]]:

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from awrax.inputs.formats.tables.codes import CODE_NAMES
 from awrax.inputs.formats.tables.dates import is_date
-from awrax.inputs.formats.tables.headers import everyday_unit, plain, split_unit
+from awrax.inputs.names import plain, split_unit
+from awrax.inputs.unit_words import everyday_unit
 
 _YEAR = r"(?:1[789]|2[01])\d\d"
 _PACKED = re.compile(rf"{_YEAR}(?:0[1-9]|1[0-2])[0-3]\d(?:\d{{4}}|\d{{6}})?")

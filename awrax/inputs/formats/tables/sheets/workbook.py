@@ -2,50 +2,85 @@
 
 import csv
 import io
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from awrax.base.errors import AwraxError, blaming
-from awrax.base.progress import log
-from awrax.base.text import WORKBOOK_OPENINGS
+from awrax.base.errors import AwraxError
+from awrax.base.progress import listed, log
 from awrax.inputs.formats.tables.numbers import is_ambiguous
-
-
-def is_workbook(path: Path) -> bool:
-    if not path.is_file():  # a pipe can be read only once
-        return False
-    with blaming(path, "cannot be read"), path.open("rb") as file:
-        return file.read(4) in WORKBOOK_OPENINGS
+from awrax.inputs.formats.tables.sheets.limits import LARGEST_TABLE
+from awrax.inputs.formats.tables.sheets.xlsx import percent_cells, require_filled
 
 
 def sheet_text(path: Path, asked: str | None) -> str:
     """Of the sheet that is asked for, or else the only one that holds anything."""
+    packed = []
+    with suppress(BadZipFile), ZipFile(path) as archive:
+        packed = archive.infolist()
+    if sum(each.file_size for each in packed) > LARGEST_TABLE:
+        raise AwraxError(
+            f"{path}: unpacks to over {LARGEST_TABLE // 2**20} MiB, which is too large"
+        )
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        sheet = _sheet(book, _chosen(path, book, asked))
-        rows = sheet.to_python()
+        sheet, percent = _sheet(path, book, _chosen(path, book, asked))
     except CalamineError as error:
+        held = [each.filename for each in packed]
+        if held and not {"[Content_Types].xml", "mimetype"} & {*held}:
+            raise AwraxError(f"{path}: is a zip archive of {listed(held, 3)}; unpack it") from None
         raise AwraxError(
-            f"{path}: is a workbook or a zip archive that cannot be read ({error}); save the "
-            "sheet as CSV, or unpack it"
+            f"{path}: is a workbook that cannot be read ({error}); save the sheet as CSV"
         ) from None
+    rows, (top, left) = sheet.to_python(), sheet.start or (0, 0)
+    for row, column in percent or ():
+        with suppress(IndexError):
+            if isinstance(cell := rows[row - top][column - left], float):
+                rows[row - top][column - left] = f"{_written(float(f'{100 * cell:.15g}'))}%"
+    for cells in zip(*rows, strict=True) if percent is None else ():
+        shares = [abs(each) for each in cells if isinstance(each, float)]
+        if (
+            shares
+            and max(shares) <= 1
+            and (header := next((k for k in cells if "%" in str(k)), ""))
+        ):
+            log.warning(
+                "%s: no value under %r exceeds 1; cells in a percent format are read as fractions, "
+                "so save such a sheet as .xlsx", path, header,
+            )  # fmt: skip
+    return "\n" * top + csv_text(rows)  # so that lines are the sheet's rows
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    text.write("\n" * (sheet.start or (0, 0))[0])  # so that lines are the sheet's rows
     csv.writer(text, lineterminator="\n").writerows(map(_written, row) for row in rows)
     return text.getvalue()
 
 
-def _sheet(book: CalamineWorkbook, name: str) -> CalamineSheet:
-    return book.get_sheet_by_name(name, load_merged_cells=False)
+def _sheet(
+    path: Path, book: CalamineWorkbook, name: str
+) -> tuple[CalamineSheet, set[tuple[int, int]] | None]:
+    percent = percent_cells(path, name)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+    if percent is None and sheet.height * sheet.width > 10**6 and sheet.end:
+        upper = islice(sheet.iter_rows(), 10**6 // sheet.width)
+        filled = (
+            sum(cell != "" for row in upper for cell in row) * sheet.height * sheet.width // 10**6
+        )
+        require_filled(path, sheet.height * sheet.width, filled, {sheet.end})
+    return sheet, percent
 
 
 def _chosen(path: Path, book: CalamineWorkbook, asked: str | None) -> str:
     names = book.sheet_names
     if found := [name for name in names if asked and name.lower().strip() == asked.lower().strip()]:
         return found[0]
-    filled = [name for name in names if _sheet(book, name).height]
+    filled = [name for name in names if len(names) == 1 or _sheet(path, book, name)[0].height]
     if len(filled) == 1:
         if asked:
             log.warning("%s: has no sheet %r, so its only one is read", path, asked)
@@ -64,4 +99,4 @@ def _written(cell: object) -> str:
         return str(cell)
     if cell.is_integer():
         return str(int(cell))
-    return repr(cell) + "0" * is_ambiguous(repr(cell))  # 1.2340 cannot be thousands
+    return str(cell) + "0" * is_ambiguous(str(cell))  # 1.2340 cannot be thousands

@@ -1,0 +1,74 @@
+"""What marks a gap: numbers that files use for one, and values beyond a file's own range."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from awrax.base.errors import AwraxError
+from awrax.base.progress import log
+from awrax.inputs.advice import likely_cause
+from awrax.inputs.formats.raw import LINE, TABLE
+from awrax.inputs.grids.lazy import Field, formula, loaded
+from awrax.inputs.grids.packing import VALID, is_likely_marker, valid_range
+from awrax.inputs.normalise.clock import are_subdaily
+from awrax.inputs.units import conversion_for
+from awrax.settings.inputs.variables import Naming
+from awrax_kernels._ranges import infeasible, range_text
+from awrax_kernels.core.variables import Variable
+from awrax_kernels.weather.variables import FORCING
+
+_EVERYDAY = {"mm d-1": 2, "MJ m-2 d-1": 15, "degC": 15}  # a value that no true range leaves out
+
+
+def marks_of(naming: Naming) -> tuple[float, ...]:
+    """Those of the config that are numbers. A word is for a table."""
+    numbers = pd.to_numeric(pd.Series(naming.missing, dtype=object), errors="coerce")
+    return tuple(numbers.dropna()) if naming.missing else ()
+
+
+def without_marks(
+    array: xr.DataArray, naming: Naming, declared: Variable, label: str
+) -> xr.DataArray:
+    """With gaps for the config's marks, and for values outside the file's `valid_range`."""
+    field = Field(array.variable, marks=marks_of(naming))
+    if VALID & array.attrs.keys():
+        low, high = valid_range(array)
+        ends = conversion_for(array, declared, label).apply(np.array([low, high]))
+        if declared.unit not in _EVERYDAY or ends[0] <= _EVERYDAY[declared.unit] <= ends[1]:
+            field = field._replace(valid=(low, high))
+            log.info("%s: values of %s outside its valid_range are gaps", label, array.name)
+        else:  # the values were converted, and the attribute was not
+            log.warning(
+                "%s: the valid_range of %s does not suit its unit, and is not used",
+                label,
+                array.name,
+            )
+    return formula(np.asarray, [field], array) if field.marks or field.valid else array
+
+
+def checked_rows(
+    array: xr.DataArray, declared: Variable, label: str, used: np.ndarray
+) -> xr.DataArray:
+    """Refuse a table's first impossible value in use. In forcing, likely marks are gaps."""
+    array, conversion = loaded(array), conversion_for(array, declared, label)
+    written, header = array.values, array.attrs[TABLE]
+    values = conversion.apply(written)
+    bad = infeasible(values, declared) & ~np.isnan(values)
+    if (
+        declared.unit.endswith("d-1") and are_subdaily([array])[0]
+    ):  # a rate may be far above a day's
+        bad &= (values < 0) | (written >= 9999)
+    if (marked := bad & is_likely_marker(written) & (declared in FORCING.values())).any():
+        count, mark = marked.sum(), written[marked][0]
+        log.warning("%s: took %d values of %s such as %g as gaps", label, count, array.name, mark)
+    values = np.where(marked, np.nan, values)
+    for row, site in np.argwhere(bad & ~marked & used[:, np.newaxis])[:1]:
+        raise AwraxError(
+            f"{label}: line {array[LINE].values[row]}, column {header[site]}: "
+            f"'{written[row, site]:.10g}' is outside the range of {declared.name} "
+            f"({range_text(declared)} {declared.unit}) on {str(array['time'].values[row])[:10]}; "
+            + likely_cause(declared, values[used, site], conversion).replace(
+                "_FillValue", "gap mark"
+            )
+        )
+    return array.copy(data=np.where(marked, np.nan, written))

@@ -1,1 +1,0 @@
-"""From netCDF and zarr as they come to daily weather under our names."""
