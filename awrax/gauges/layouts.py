@@ -9,14 +9,13 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import listed
 from awrax.gauges.flows import unit_in_notes
 from awrax.inputs.advice import naming_lines, only
-from awrax.inputs.formats.raw import CODES, File
+from awrax.inputs.formats.raw import BY_DAY, CODES, File
 from awrax.inputs.formats.tables.codes import CODE_NAMES, codes_of, refuse_unnamed_codes
 from awrax.inputs.formats.tables.dated import by_column
 from awrax.inputs.formats.tables.table import Table
 from awrax.inputs.grids.time_axis import starts_of_closed_periods
 from awrax.inputs.names import STATED, SURE, Held, named, plain, ranks_of, split_unit
 from awrax.inputs.normalise.idle_keys import KeyUse
-from awrax.inputs.normalise.joining import BY_DAY
 from awrax.inputs.normalise.sites import Register, by_site
 from awrax.inputs.normalise.stations import as_one_site
 from awrax.inputs.unit_words import everyday_unit

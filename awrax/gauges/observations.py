@@ -16,7 +16,7 @@ from awrax.gauges.flows import VOLUME, flow_unit, is_volume, same_unit, warn_of_
 from awrax.gauges.layouts import series_in, table_files
 from awrax.inputs.advice import mending
 from awrax.inputs.formats.opening import raw_files
-from awrax.inputs.formats.raw import File
+from awrax.inputs.formats.raw import BY_DAY, File
 from awrax.inputs.grids.domain import arranged
 from awrax.inputs.grids.lazy import loaded
 from awrax.inputs.grids.packing import is_gap_marker, is_likely_marker
@@ -26,7 +26,7 @@ from awrax.inputs.normalise.clock import are_subdaily
 from awrax.inputs.normalise.columns import account
 from awrax.inputs.normalise.days import as_daily
 from awrax.inputs.normalise.idle_keys import KeyUse
-from awrax.inputs.normalise.joining import BY_DAY, joined, site_series
+from awrax.inputs.normalise.joining import joined, site_series
 from awrax.inputs.normalise.meaning import piece_of
 from awrax.inputs.normalise.sites import read_register
 from awrax.inputs.units import conversion_from, unit_of

@@ -139,6 +139,7 @@ _MONTHS = (
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
     "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
 )
+MONTHS = tuple(_MONTHS[0].split())
 MONTH_NUMBER = {"mrz": 3} | {
     spelled: number
     for names in _MONTHS

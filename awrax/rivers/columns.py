@@ -7,13 +7,9 @@ from awrax.inputs.formats.tables import Table
 from awrax.inputs.formats.tables.numbers import MISSING
 from awrax.inputs.formats.tables.reading import read_table
 from awrax.inputs.names import DECLARED
-from awrax.inputs.vocabulary import NAMES, Names
+from awrax.inputs.vocabulary import MONTHS, NAMES, Names
 from awrax.settings.config import Config
 
-MONTHS = (
-    "january", "february", "march", "april", "may", "june",
-    "july", "august", "september", "october", "november", "december",
-)  # fmt: skip
 _PLACE = "reach", "latitude", "longitude", "area"
 COLUMNS = {
     "reach": ("downstream", "length", "slope", "width", "celerity", "diffusivity", "leakiness"),

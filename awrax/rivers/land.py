@@ -47,19 +47,16 @@ def assumed_landscape(
         found = find_forcing(config, forcing)
     if "catchment" in found["precip"][0].array.coords:
         return None
-    with (
-        quietly(),
-        network_raster(
-            config, key := "flow_directions" if routing.flow_directions else "dem"
-        ) as raster,
-    ):
+    key = "flow_directions" if routing.flow_directions else "dem"
+    with quietly(), network_raster(config, key) as raster:
         valid = (
             ~np.isnan(heights_of(raster)) if key == "dem" else read_directions(config)[1] != NO_DATA
         )
     latitude, longitude = raster.to_degrees(*np.add(np.nonzero(valid), 0.5))
     label, grid = f"{config.label}: routing", _grid(config, found, latitude, longitude)
-    held = np.isin(np.arange(grid.size), cells_holding(grid, latitude, longitude, label))
-    if held.sum() > len(latitude) / 2:  # a pixel may cover several cells
+    cells = cells_holding(grid, latitude, longitude, label)
+    held = np.isin(np.arange(grid.size), cells)
+    if 2 * held.sum() >= (cells >= 0).sum():  # a pixel may cover several cells
         held |= values_at(raster, valid, *map(grid.per_cell, GRID)) > 0
     domain = grid.keep(held)
     if domain.size:

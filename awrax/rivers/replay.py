@@ -83,7 +83,7 @@ def _runoff(config: Config, location: str) -> tuple[list[Opened], Mapping[str, A
         raise AwraxError(f"{location}: no such file")
     for file in raw_files(config, [location], partial(by_column, name="qtot"), "runoff"):
         file, attrs = with_our_axes(file, use), file.dataset.attrs
-        if not (held := held_in(file, {"qtot": naming} if file.held is None else {}).get("qtot")):
+        if not (held := held_in(file, {"qtot": naming} if not file.is_table else {}).get("qtot")):
             continue
         if FORMAT_KEY in attrs and attrs.get("frequency", "daily") != "daily":
             raise AwraxError(f'{location}: is not daily; write it with output.frequency = "daily"')

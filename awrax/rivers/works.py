@@ -8,7 +8,7 @@ import numpy as np
 from awrax.inputs.names import month_number, split_unit
 from awrax.inputs.normalise.columns import column
 from awrax.inputs.reaches import KM2
-from awrax.rivers.columns import MONTHS
+from awrax.inputs.vocabulary import MONTHS
 from awrax.rivers.places import Places
 from awrax.rivers.table import STATED
 from awrax_kernels.core.variables import Variable
@@ -47,7 +47,7 @@ def read_demands(places: Places | None) -> np.ndarray:
     """`(12, withdrawals)` in m3/s. A month that is left empty takes `rate`."""
     if places is None or (table := places.table) is None:
         return np.zeros((12, 0))
-    headers = {month_number(split_unit(k)[0]): k for k in reversed(table.others)}
+    headers = {month_number(split_unit(k)[0]): k for k in map(str, table.cells.columns[::-1])}
     rate = column(table, RATE, needed=not any(headers))
     unit = table.unit(own) if (own := table.holding("rate")) else ""  # it serves the months too
     months = np.full((12, len(rate)), np.nan)

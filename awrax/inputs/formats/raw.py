@@ -24,7 +24,8 @@ ACCUMULATED = "awrax_accumulated"
 """Whether it is a GRIB accumulation, of which the config says nothing."""
 REGRIDDING = "regridding"
 """The attribute in which a variable says how it came to the model's cells."""
-
+BY_DAY = "time", "catchment"
+"""The dimensions of series at sites."""
 STAMPED_AT = "awrax_stamped_at"
 """Where in its step a value is stamped, and what shows that."""
 
@@ -48,6 +49,10 @@ class File:
         """Those of each variable of numbers."""
         variables = ((str(key), self.dataset.variables[key]) for key in self.dataset.data_vars)
         return {key: each.attrs for key, each in variables if each.dtype.kind in "fiu"}
+
+    @property
+    def is_table(self) -> bool:
+        return self.held is not None
 
     @property
     def series(self) -> Sequence[str]:

@@ -42,7 +42,7 @@ class Field(NamedTuple):
 class Computed(BackendArray):
     """It pickles for dask's workers, as the variables that it holds do."""
 
-    def __init__(self, sizes: Mapping[Hashable, int], dtype: Any) -> None:
+    def __init__(self, sizes: Mapping[Any, int], dtype: Any) -> None:
         self.dims, self.shape = tuple(sizes), tuple(sizes.values())
         self.dtype = np.dtype(np.float64 if dtype == np.float64 else np.float32)
 

@@ -8,6 +8,9 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import blaming, optional_module
+from awrax.inputs.grids.domain import axis_values
+from awrax.inputs.units import conversion_for
+from awrax_kernels.core.variables import Variable
 
 DEGREES = "EPSG:4326"
 _MARKS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
@@ -47,3 +50,11 @@ def place_coordinate(array: xr.DataArray, axis: str) -> xr.DataArray | None:
         return array[axis]
     units = {f"degree{plural}_{_PLACE_UNITS[axis]}" for plural in ("", "s")}
     return next((each for each in array.coords.values() if each.attrs.get("units") in units), None)
+
+
+def in_units_of(crs: Any, axis: xr.DataArray, label: str) -> np.ndarray:
+    values = axis_values(axis, label)
+    if crs.is_projected and "units" in axis.attrs:  # such as km
+        metres = conversion_for(axis, Variable(str(axis.name), "m", ""), label).apply(values)
+        return np.asarray(metres / crs.axis_info[0].unit_conversion_factor)
+    return values

@@ -1,22 +1,20 @@
 """Which cells are land, where the landscape alone does not say."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.formats.locations import expand, is_netcdf, is_zarr
+from awrax.inputs.formats.locations import expand, is_netcdf
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.formats.raw import Found, Opened
-from awrax.inputs.grids.domain import GRID, LUMPED, Domain, read_cells
-from awrax.inputs.grids.projection import DEGREES
+from awrax.inputs.grids.domain import LUMPED, Domain, read_cells
 from awrax.inputs.landscape.bureau_hdf5 import is_bureau_landscape, read_bureau_landscape
 from awrax.inputs.names import recognise
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.rasters.raster import choose_variable, open_raster
+from awrax.inputs.rasters.raster import read_map
 from awrax.settings.config import Config
 
 SEA_TEST_DAYS = 10
@@ -46,16 +44,13 @@ def _read_mask(location: str) -> xr.DataArray:
         if "mask" not in layers:
             raise AwraxError(f"{location}: has no parameters/mask; name the Bureau's mask file")
         return layers["mask"]
-    if is_zarr(location) or not Path(location).exists() or is_netcdf(location):
-        with open_gridded(location) as dataset:
-            return choose_variable(with_standard_axes(dataset), None, "mask", location).load()
+    mask = read_map(location, "mask")
     # The Bureau's mask.flt names no projection. Any other than degrees matches no cell.
-    with open_raster(location, crs=DEGREES) as raster:
-        rows, columns = (np.arange(size) + 0.5 for size in raster.shape)
-        place = raster.transform
-        axes = place.f + place.e * rows, place.c + place.a * columns
-        values = raster.read(slice(0, len(rows)), slice(0, len(columns)))
-    return xr.DataArray(values, dict(zip(GRID, axes, strict=True)), GRID, "mask")
+    return (
+        mask
+        if is_netcdf(location) or "y" not in mask.dims
+        else mask.rename(y="latitude", x="longitude")
+    )
 
 
 def has_weather(found: Found, domain: Domain) -> np.ndarray:

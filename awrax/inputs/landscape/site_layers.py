@@ -107,7 +107,9 @@ def account_for_sites(config: Config) -> None:
             for name in LAYERS.keys() - {"dem", "height"}:
                 column(table, LAYERS[name])
             others = [table.find("file"), *table.headers_of("reach")]
-            heights = (k for k in table.others if _HEIGHT.fullmatch(plain(split_unit(k)[0])))
+            heights = (
+                k for k in map(str, table.cells) if _HEIGHT.fullmatch(plain(split_unit(k)[0]))
+            )
             table.read.update(dict.fromkeys(filter(None, [*others, *heights]), ""))
             stack.callback(account_for, table, [*FACTS, *LAYERS])
 

@@ -33,14 +33,14 @@ def with_our_axes(file: File, use: KeyUse) -> File:
     dataset = file.dataset
     for key, axis in ("date", "time"), ("id", "catchment"):
         given = use.inputs.variables.get(key, Naming()).name
-        if file.held is None and given in dataset.variables and dataset[given].ndim == 1:
+        if not file.is_table and given in dataset.variables and dataset[given].ndim == 1:
             use.effects.add(key)
             along = dataset[given].dims[0]
             dataset = dataset.assign_coords({along: dataset[given].variable})
             dataset = dataset.drop_vars({axis} - {along}, errors="ignore").rename({along: axis})
     return (
         replace(file, dataset=with_grid_mapping(with_standard_axes(dataset)))
-        if file.held is None
+        if not file.is_table
         else file
     )
 

@@ -32,7 +32,9 @@ def column(
     name, naming = declared.name, table.names.get(declared.name, Naming())
     if not (header := header or table.holding(name)):
         # A unit that only UDUNITS knows, as in `length_furlong`.
-        ends = {k: k[len(name) + 1 :] for k in table.others if k.lower().startswith(f"{name}_")}
+        ends = {
+            k: k[len(name) + 1 :] for k in map(str, table.cells) if k.lower().startswith(f"{name}_")
+        }
         header = next(
             (k for k, v in ends.items() if v[1:] and v[0].isalpha() and converts(v, declared)), None
         )
@@ -42,6 +44,7 @@ def column(
             return np.full(len(table.cells), np.nan)
         unit = ends[header]
     unit = (naming.unit or table.unit(header) or unit) if declared.unit else ""
+    unit = "" if unit == "-" and not converts(unit, declared) else unit
     written = table.numbers(header, [each for each in naming.missing if isinstance(each, str)])
     written = np.where(np.isin(written, marks_of(naming)), np.nan, written)
     conversion = conversion_from(unit, declared, f"{table.label}: {header!r}")

@@ -12,7 +12,7 @@ import xarray as xr
 from awrax.base.calendars import STANDARD
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import files_text, log
-from awrax.inputs.formats.raw import PERIOD, TABLE, Found, Opened
+from awrax.inputs.formats.raw import BY_DAY, PERIOD, TABLE, Found, Opened
 from awrax.inputs.grids.domain import arranged, axis_values
 from awrax.inputs.grids.lazy import Field, array_of
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers, rising_days
@@ -27,7 +27,7 @@ ROWS = "site_rows"
 FILES = "files"
 """Likewise: for each site, the first day of each of its tables, and the label."""
 LONGEST_SERIES = 400_000  # days
-BY_DAY = "time", "catchment"
+
 Spans = dict[str, tuple[int, int]]
 """Each site's first and last days."""
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)

@@ -71,7 +71,7 @@ def match_variables(files: list[File], stated: Mapping[str, Naming], choose: Cho
     means = offers["tmean"]
     for each in compress(means, are_subdaily([k.file.dataset for k in means])):
         for name in (k for k in _EXTREMES if not stated.get(k, Naming()).name):
-            is_alone = each.file.held is not None and not _EXTREMES.keys() & each.file.held.keys()
+            is_alone = each.file.is_table and not _EXTREMES.keys() & set(each.file.held or ())
             offers[name].append(each._replace(rank=each.rank + (0 if is_alone else 2 * LAST)))
     best = {name: min(each.rank for each in own) for name, own in offers.items() if own}
     sure = {name for name, rank in best.items() if rank <= SURE}
@@ -83,9 +83,7 @@ def match_variables(files: list[File], stated: Mapping[str, Naming], choose: Cho
     def counts(name: str, match: Match) -> bool:
         """Tables of other sites or years have their own headers."""
         is_own = match.rank <= SURE or best[name] > SURE or offered[match.file] == len(chosen)
-        return match.rank == best[name] or (
-            match.file.held is not None and match.rank <= LAST and is_own
-        )
+        return match.rank == best[name] or (match.file.is_table and match.rank <= LAST and is_own)
 
     return {name: [each for each in offers[name] if counts(name, each)] for name in best}
 

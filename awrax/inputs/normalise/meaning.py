@@ -35,7 +35,7 @@ def piece_of(
         array = formula(np.hypot, fields, array.assign_attrs(units=declared.unit))
         name = f"the speed of {key} and {theirs}"
         return piece._replace(array=array.rename(name), close=closing([file.close, other.close]))
-    for grids, quantity in entries_for(key) if file.held is None else ():
+    for grids, quantity in entries_for(key) if not file.is_table else ():
         said = " ".join([*map(str, file.dataset.attrs.values()), *map(file.words, file.attrs)])
         is_of = bool(grids.recognised_by and re.search(grids.recognised_by, said))
         array = (
@@ -57,7 +57,7 @@ def piece_of(
         )
         array = formula(np.multiply, [Field(array.variable), part], array)
         piece = piece._replace(close=closing([file.close, other.close]))
-    if file.held is None and (place := stamped_at(file, key)):
+    if not file.is_table and (place := stamped_at(file, key)):
         array = array.assign_attrs({STAMPED_AT: place})
     return piece._replace(array=use.without_codes(file, array))
 
@@ -66,7 +66,7 @@ def _as_stated(file: File, key: str, declared: Variable, naming: Naming) -> Open
     if fault := file.attrs[key].get(FAULT):
         raise AwraxError(fault)
     array = labelled(file.dataset[key])
-    if unit := naming.unit or unit_of(array) or (split_unit(key)[1] if file.held is None else ""):
+    if unit := naming.unit or unit_of(array) or (split_unit(key)[1] if not file.is_table else ""):
         array = array.assign_attrs(units=unit)
     assumed = (
         declared.unit.removesuffix(" d-1")

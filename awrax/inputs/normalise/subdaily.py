@@ -44,21 +44,11 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     name, inputs = declared.name, use.inputs
     pieces, seconds, zone = _in_order(pieces)
     step, (label, first, *_) = min(usual_step(seconds), DAY), pieces[0]
-    what, is_table, calendar = (
-        f"{label}: {first.name}",
-        TABLE in first.attrs,
-        calendar_of(first, label),
-    )
+    what, is_table = f"{label}: {first.name}", TABLE in first.attrs
+    calendar = calendar_of(first, label)
     changes = clock_changes(seconds, step) * (calendar == STANDARD and ZONE not in first.coords)
     _require_order(pieces, seconds, step, changes)
-    fields = [
-        Field(k.array.variable, conversion_for(k.array, declared, k.label), _HIDDEN_MARKS)
-        for k in pieces
-    ]
-    lengths = [each.array.sizes["time"] for each in pieces]
-    steps = Steps(
-        fields, np.cumsum([0, *lengths]), min(chunks_of(first).get("time", 1), lengths[0])
-    )
+    steps = _steps_of(declared, pieces)
     space = {dim: size for dim, size in first.sizes.items() if dim != "time"}
     summed, restarts = step == DAY or _are_amounts(declared, pieces), None
     if summed:
@@ -93,11 +83,8 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
         known &= ~np.isnan(steps.read(range(len(seconds)), {"catchment": slice(None)})).all(axis=1)
     whole = np.logical_and.reduceat(known, firsts) & (spacing <= max(step, HOUR * (not summed)))
     if not whole.any():
-        what = (
-            f"{repeating(label, first, seconds[: lengths[0]] // DAY)}, and"
-            if is_table and lengths[0] > 1
-            else what
-        )
+        if is_table and steps.edges[1] > 1:
+            what = f"{repeating(label, first, seconds[: steps.edges[1]] // DAY)}, and"
         raise AwraxError(
             f"{what} has no whole day of {step / HOUR:g} h steps from {clock_text(dawn)}"
         )
@@ -112,12 +99,8 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
         again = f"every {restarts.period / HOUR:g} h" if restarts.period else "wherever it falls"
         log.warning("%s: is taken as a running total that starts again %s", what, again)
     if (opens - dawn) % DAY and not is_table and step < DAY:
-        log.warning(
-            "%s: no step starts at %s, so its days start at %s",
-            what,
-            clock_text(dawn),
-            clock_text(opens),
-        )
+        times = map(clock_text, (dawn, opens))
+        log.warning("%s: no step starts at %s, so its days start at %s", what, *times)
     if changes.any():
         log.warning(
             "%s: its clock follows daylight saving, so some days have 23 or 25 hours", label
@@ -128,6 +111,15 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     fresh = np.flatnonzero(restarts.at(seconds)) if restarts else None
     rule = Rule(how, firsts[kept], counts[kept], divisors[kept], fresh, restarts == Restarts())
     return list(_by_file(declared, pieces, steps, rule, calendar.stamps(days[kept])))
+
+
+def _steps_of(declared: Variable, pieces: Sequence[Opened]) -> Steps:
+    fields = [
+        Field(k.array.variable, conversion_for(k.array, declared, k.label), _HIDDEN_MARKS)
+        for k in pieces
+    ]
+    edges = np.cumsum([0, *(each.array.sizes["time"] for each in pieces)])
+    return Steps(fields, edges, min(chunks_of(pieces[0].array).get("time", 1), int(edges[1])))
 
 
 def _in_order(pieces: Sequence[Opened]) -> tuple[list[Opened], np.ndarray, float]:
@@ -237,10 +229,8 @@ def _kept(
     if gaps := list(map(calendar.text, days[inside & ~whole])):
         log.warning(
             "%s: %d incomplete days that lack some of their steps are gaps: %s",
-            what,
-            len(gaps),
-            listed(gaps),
-        )
+            what, len(gaps), listed(gaps),
+        )  # fmt: skip
     if not inside.all():
         span = calendar.span(range(first, last + 1))
         log.warning("%s: incomplete days at its ends are left out, which leaves %s", what, span)

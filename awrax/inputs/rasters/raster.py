@@ -12,14 +12,14 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming, optional_module
+from awrax.inputs.formats.geotiffs.stacks import raster_map
 from awrax.inputs.formats.locations import is_netcdf
 from awrax.inputs.formats.netcdf import open_gridded
-from awrax.inputs.grids.domain import GRID, axis_values
-from awrax.inputs.grids.projection import DEGREES
+from awrax.inputs.grids.domain import GRID
+from awrax.inputs.grids.projection import DEGREES, in_units_of, named_projection, projection
 from awrax.inputs.names import LOOSE, recognise
-from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.units import conversion_for
-from awrax_kernels.core.variables import Variable, unknown_name
+from awrax.inputs.normalise.axes import with_grid_mapping, with_standard_axes
+from awrax_kernels.core.variables import unknown_name
 
 _GDAL_UNITS = {"us survey foot": "US_survey_foot"}
 _LATTICE = 17  # pixel sizes are exact at this many points along a window, and linear between
@@ -163,18 +163,25 @@ def open_raster(
     with file, rasterio.Env(GDAL_CACHEMAX=128 * 2**20):
         if file.transform.is_identity or file.transform.is_degenerate or not file.count:
             raise AwraxError(f"{location}: does not say where its pixels lie")
-        projection = _projection_of(crs or (file.crs and file.crs.to_wkt()) or usual_crs, location)
+        own = _projection_of(crs or (file.crs and file.crs.to_wkt()) or usual_crs, location)
         units = file.units[0] or file.tags(1).get("units") or file.tags().get("units", "")
         units = _GDAL_UNITS.get(units.lower(), units)
-        yield Raster(location, file.shape, file.count, file.transform, projection, units, read)
+        yield Raster(location, file.shape, file.count, file.transform, own, units, read)
+
+
+def read_map(location: str, wanted: str) -> xr.DataArray:
+    """A netCDF file's map or a raster's first band, whole and with its coordinates."""
+    if Path(location).exists() and not is_netcdf(location):
+        return raster_map(location)
+    with open_gridded(location) as dataset:
+        return choose_variable(with_standard_axes(dataset), None, wanted, location).load()
 
 
 def choose_variable(
     dataset: xr.Dataset, variable: str | None, wanted: str, label: str
 ) -> xr.DataArray:
     """The variable that is named, or else the one known as `wanted`, or else the only map."""
-    mappings = {each.attrs.get("grid_mapping") for each in dataset.values()}
-    dataset = dataset.set_coords([name for name in dataset.data_vars if name in mappings])
+    dataset = with_grid_mapping(dataset)
     names = list(map(str, dataset.data_vars))
     if variable:
         if variable not in names:
@@ -195,20 +202,13 @@ def raster_of(
     array: xr.DataArray, label: str, crs: str | None = None, usual_crs: str | None = None
 ) -> Raster:
     """An array over evenly spaced latitude and longitude, or y and x with a CF grid mapping."""
-    affine, pyproj = (optional_module(name, "geo") for name in ("affine", "pyproj"))
     if array.dtype.kind not in "fiub":
         raise AwraxError(f"{label}: {array.name} does not hold numbers")
     array = with_standard_axes(array.to_dataset(name="values"))["values"]
     y, x = _map_axes(array, label)
-    mappings = (each.attrs for each in array.coords.values())
-    mapping = next((m for m in mappings if {"grid_mapping_name", "crs_wkt"} & set(m)), None)
-    if not crs and (y, x) == GRID:
-        crs = DEGREES
-    elif not crs and mapping:
-        with blaming(label, "has a grid mapping that cannot be read"):
-            crs = pyproj.CRS.from_cf(mapping).to_wkt()
-    projection = _projection_of(crs or usual_crs, label)
-    (top, down), (left, along) = (_edge_and_step(array[dim], projection, label) for dim in (y, x))
+    crs = crs or (DEGREES if (y, x) == GRID else named_projection(array)) or usual_crs
+    own = _projection_of(crs, label)
+    (top, down), (left, along) = (_edge_and_step(array[dim], own, label) for dim in (y, x))
     array = array.isel({dim: 0 for dim in array.dims if array.sizes[dim] == 1})
     others = [dim for dim in array.dims if dim not in (y, x)]
     if len(others) > 1:
@@ -219,8 +219,8 @@ def raster_of(
         return window.compute().transpose(y, x).values
 
     shape, bands = (array.sizes[y], array.sizes[x]), array.sizes[others[0]] if others else 1
-    transform = affine.Affine(along, 0, left, 0, down, top)
-    return Raster(label, shape, bands, transform, projection, array.attrs.get("units", ""), read)
+    transform = optional_module("affine", "geo").Affine(along, 0, left, 0, down, top)
+    return Raster(label, shape, bands, transform, own, array.attrs.get("units", ""), read)
 
 
 def _map_axes(array: xr.DataArray, label: str) -> tuple[str, str]:
@@ -235,10 +235,7 @@ def _map_axes(array: xr.DataArray, label: str) -> tuple[str, str]:
 
 
 def _edge_and_step(axis: xr.DataArray, crs: Any, label: str) -> tuple[float, float]:
-    values = axis_values(axis, label)
-    if crs.is_projected and "units" in axis.attrs:  # such as km
-        metres = conversion_for(axis, Variable(str(axis.name), "m", ""), label).apply(values)
-        values = metres / crs.axis_info[0].unit_conversion_factor
+    values = in_units_of(crs, axis, label)
     step = (values[-1] - values[0]) / max(len(values) - 1, 1)
     if (
         not step
@@ -251,8 +248,7 @@ def _edge_and_step(axis: xr.DataArray, crs: Any, label: str) -> tuple[float, flo
 def _projection_of(crs: str | None, label: str) -> Any:
     if not crs:
         raise AwraxError(f'{label}: names no projection; set inputs.crs, such as "EPSG:3577"')
-    with blaming(label, "its projection is not understood"):
-        return optional_module("pyproj", "geo").CRS.from_user_input(crs)
+    return projection(crs, label)
 
 
 def _apply(transform: Any, u: Any, v: Any) -> tuple[Any, Any]:

@@ -3,15 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.inputs.formats.geotiffs.stacks import raster_map
-from awrax.inputs.formats.locations import is_netcdf
-from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain
-from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.rasters.raster import choose_variable
+from awrax.inputs.rasters.raster import read_map
 from awrax.inputs.regridding.source import SourceGrid, source_grid
 from awrax.inputs.regridding.target import Target, target_of
 from awrax.inputs.regridding.weights import Weights, weights_for
@@ -65,7 +60,7 @@ def _mean(weights: Weights, values: np.ndarray, target: Target) -> np.ndarray:
 
 
 def _given(config: Config, location: str, target: Target, weathers: Weights) -> np.ndarray:
-    array = _read_map(location)
+    array = read_map(location, "elevation")
     if not (grid := source_grid(array, location, config.settings.inputs)):
         raise AwraxError(f"{location}: {array.name} is not a map; it needs the weather's grid")
     array = array.isel({dim: 0 for dim in array.dims if dim not in grid.dims})
@@ -88,10 +83,3 @@ def _given(config: Config, location: str, target: Target, weathers: Weights) -> 
         place = target.domain.describe(int(lacking.argmax()))
         raise AwraxError(f"{location}: has no possible elevation at {place}; fill its gaps")
     return heights
-
-
-def _read_map(location: str) -> xr.DataArray:
-    if not is_netcdf(location):
-        return raster_map(location)
-    with open_gridded(location) as dataset:
-        return choose_variable(with_standard_axes(dataset), None, "elevation", location).load()

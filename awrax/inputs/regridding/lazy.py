@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 import scipy  # its parts load on first use
-from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from awrax.inputs.grids.lazy import Computed, Cut
 from awrax.inputs.regridding.reading import SHARED_BYTES, SLAB_VALUES, Reader, shared
 from awrax.inputs.regridding.weights import Weights
 
 _BLOCK = 512  # cells that are transposed at once, to stay in the processor's cache
 
 
-@dataclass(frozen=True, eq=False)
-class Regridded(BackendArray):
+@dataclass(eq=False)
+class Regridded(Computed):
     """`(time, member, *space)`, without those of the first two that the source lacks."""
 
     reader: Reader
     weights: Weights
-    space: tuple[int, ...]
+    space: dict[str, int]
     precision: np.dtype
     possible: tuple[float, float]
     """In the file's unit."""
@@ -33,36 +33,24 @@ class Regridded(BackendArray):
     def leading(self) -> list[str]:
         return [dim for dim in ("time", "member") if dim in self.reader.variable.dims]
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return *(self.reader.variable.sizes[dim] for dim in self.leading), *self.space
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.precision
-
-    def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, self._read
-        )
+    def __post_init__(self) -> None:
+        steps = {dim: self.reader.variable.sizes[dim] for dim in self.leading}
+        super().__init__({**steps, **self.space}, self.precision)
 
     def within(self, key: tuple[Any, ...]) -> "Regridded":
         """With only the weights that a window needs."""
-        sides = zip(self.space, key[-len(self.space) :], strict=True)
+        sides = zip(self.space.values(), key[-len(self.space) :], strict=True)
         index = np.ix_(*(np.ravel(np.arange(size)[cut]) for size, cut in sides))
-        kept = np.isin(self.weights.place, np.ravel_multi_index(index, self.space))
+        kept = np.isin(self.weights.place, np.ravel_multi_index(index, (*self.space.values(),)))
         offsets = None if self.offsets is None else self.offsets[kept]
         return replace(self, weights=self.weights.pick(kept), offsets=offsets)
 
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        wanted = [np.arange(size)[cut] for size, cut in zip(self.shape, key, strict=True)]
-        shape = [len(each) for each in wanted if each.ndim]
-        if not all(shape):
-            return np.empty(shape, self.dtype)
-        steps = dict(zip(self.leading, map(np.ravel, wanted), strict=False))
-        days, members = (steps.get(dim, np.zeros(1, int)) for dim in ("time", "member"))
-        index = np.ix_(*map(np.ravel, wanted[len(steps) :]))
-        places = np.ravel(np.ravel_multi_index(index, self.space))
+    def read(self, cut: Cut) -> np.ndarray:
+        wanted = {dim: np.arange(n)[cut[dim]] for dim, n in zip(self.dims, self.shape, strict=True)}
+        if not all(shape := list(map(len, wanted.values()))):
+            return np.empty(shape)
+        days, members = (wanted.pop(dim, np.zeros(1, int)) for dim in ("time", "member"))
+        places = np.ravel(np.ravel_multi_index(np.ix_(*wanted.values()), (*self.space.values(),)))
         values = self._means(places, *(range(at[0], at[-1] + 1) for at in (days, members)))
         if values.shape[:2] != (len(days), len(members)):
             values = values[np.ix_(days - days[0], members - members[0])]

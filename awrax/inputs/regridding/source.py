@@ -8,12 +8,15 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.inputs.grids.domain import GRID, axis_values
-from awrax.inputs.grids.projection import named_projection, place_coordinate, projection
+from awrax.inputs.grids.projection import (
+    in_units_of,
+    named_projection,
+    place_coordinate,
+    projection,
+)
 from awrax.inputs.regridding.agreement import SHIFTS, require_agreement, require_same_handedness
 from awrax.inputs.regridding.edges import axis_edges, degree_edges, edges_between
-from awrax.inputs.units import conversion_for
 from awrax.settings.inputs.regridding import RegriddingKeys
-from awrax_kernels.core.variables import Variable
 
 _NAMES = {
     "y": ("y", "yc", "rlat", "northing", "projection_y_coordinate", "grid_latitude"),
@@ -136,7 +139,7 @@ def _projected(
 ) -> SourceGrid:
     if crs.is_geographic and not crs.is_derived:
         return _regular(y, x, label, used)
-    edges = axis_edges(_in_units_of(crs, y, label), _in_units_of(crs, x, label), label)
+    edges = axis_edges(in_units_of(crs, y, label), in_units_of(crs, x, label), label)
     # A raster states its own extent.
     position = None if y.attrs.get("cell_position") else keys.cell_position
     if position in SHIFTS:
@@ -146,14 +149,6 @@ def _projected(
     dims = str(y.name), str(x.name)
     doubt = require_agreement(edges, dims, crs, *places, position, label) if places else ""
     return SourceGrid(dims, *edges, crs, keys=used, doubt=doubt)
-
-
-def _in_units_of(crs: Any, axis: xr.DataArray, label: str) -> np.ndarray:
-    values = axis_values(axis, label)
-    if crs.is_projected and "units" in axis.attrs:  # such as km
-        metres = conversion_for(axis, Variable(str(axis.name), "m", ""), label).apply(values)
-        return np.asarray(metres / crs.axis_info[0].unit_conversion_factor)
-    return values
 
 
 def _curvilinear(

@@ -198,7 +198,7 @@ class _Regridder:
         values = Regridded(
             Reader(array.variable, grid.dims, chunks),
             route.weights,
-            domain.shape,
+            dict(zip(domain.dims, domain.shape, strict=True)),
             np.dtype(self.config.settings.model.precision),
             possible,
             self._warming(route) / scale if lapse else None,
@@ -208,8 +208,7 @@ class _Regridder:
         if not coarse and chunks:
             preferred |= self._spread(route, [chunks.get(dim, 1) for dim in grid.dims])
         attrs = {key: array.attrs[key] for key in _DESCRIPTIONS if key in array.attrs}
-        dims = *values.leading, *domain.dims
-        variable = xr.Variable(dims, Lazy(values), attrs, {"preferred_chunks": preferred})
+        variable = xr.Variable(values.dims, Lazy(values), attrs, {"preferred_chunks": preferred})
         steps = {dim: array[dim].variable for dim in ("time", "member") if dim in array.coords}
         return xr.DataArray(variable, {**steps, **domain.coords.coords}, name=array.name)
 

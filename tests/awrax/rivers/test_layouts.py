@@ -1,6 +1,7 @@
 """Networks in other people's layouts give what ours do. All are synthetic, unless marked."""
 
 import numpy as np
+import pandas as pd
 import pyogrio.raw
 import pyproj
 import pytest
@@ -11,6 +12,7 @@ from affine import Affine
 
 from awrax import AwraxError
 from awrax.gauges.routed.opening import open_run
+from awrax.rivers.land import assumed_landscape
 from awrax.settings.config import load_config
 from tests.awrax.inputs.regridding import grids
 from tests.basins import DAYS, Folder, Gridded, lumped
@@ -92,6 +94,23 @@ def test_directions_that_are_coarser_than_the_cells(tmp_path, size):
     assert result.gauge_discharge[-1].item() == pytest.approx(area.item() / 86.4, rel=1e-3)
 
 
+def test_coarse_directions_that_reach_far_beyond_the_weather_keep_every_cell(tmp_path):
+    cells = {
+        "latitude": -30.025 - 0.05 * np.arange(10),
+        "longitude": 140.025 + 0.05 * np.arange(10),
+    }
+    coords = {"time": pd.date_range("2001", periods=3), **cells}
+    weather = {"precip": 2.0, "tmax": 25.0, "tmin": 10.0}
+    forcing = xr.Dataset({k: xr.DataArray(v, coords, [*coords]) for k, v in weather.items()})
+    basin = Gridded(tmp_path)
+    basin.raster(
+        "flow_directions", np.full((20, 20), 4, "u1"), place=Affine(0.25, 0, 138, 0, -0.25, -28)
+    )
+    routing = {"flow_directions": str(next(tmp_path.glob("*.tif")))}
+    config = load_config({"model": {"parameters": "pretrained"}, "routing": routing})
+    assert assumed_landscape(config, forcing).f_tree.count() == 100
+
+
 PRODUCTS = {
     "HydroRIVERS": "HYRIV_ID,NEXT_DOWN,LENGTH_KM,CATCH_SKM,UPLAND_SKM\n"
     "a,c,12,86.4,86.4\nb,c,90,172.8,172.8\nc,d,30,43.2,302.4\nd,99,5,8.64,311.04\n",
@@ -148,7 +167,7 @@ def test_a_gis_file_gives_lengths_and_the_key_names_its_columns(tmp_path, suffix
 def test_works_in_any_unit_and_with_near_misses(tmp_path, caplog):
     (basin := lumped(tmp_path)).write(
         reservoirs="id,reach,capacity (million m3),release_ML/d,dead_storage\ndam,b,2,86.4,1\n",
-        withdrawals="id,reach,rate (ML/d),jan,Sept\ntown,c,86.4,172.8,0\n",
+        withdrawals="Sept,id,reach,rate (ML/d),jan\n0,town,c,86.4,172.8\n",
     )
     rivers = rivers_of(basin, routing__variables={"surface": "Wet"})
     np.testing.assert_allclose(

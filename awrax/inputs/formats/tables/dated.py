@@ -12,6 +12,7 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import listed, log
 from awrax.inputs.advice import mending
 from awrax.inputs.formats.raw import (
+    BY_DAY,
     CODES,
     EXCLUDED,
     FAULT,
@@ -29,7 +30,6 @@ from awrax.inputs.units import converts
 from awrax.settings.inputs.variables import Naming
 from awrax_kernels.weather.variables import FORCING
 
-_BY_DAY = "time", "catchment"
 Sites = list[tuple[str, dict[str, float], np.ndarray]]
 """Each one's id, what its table says of it, and its rows."""
 LONGEST_TOTAL = 366  # days
@@ -103,7 +103,7 @@ def _variables(
         values = np.array([table.numbers(header, words, remedy) for header in headers]).T
         if quantity and quantity.mean_over:
             attrs[MEAN_OVER] = partner = table.column(plain(quantity.mean_over))
-            variables[partner] = xr.Variable(_BY_DAY, table.numbers(partner)[:, np.newaxis])
+            variables[partner] = xr.Variable(BY_DAY, table.numbers(partner)[:, np.newaxis])
     except AwraxError as error:
         values, attrs[FAULT] = np.full((len(table.cells), len(headers)), np.nan), str(error)
     if layout:
@@ -111,8 +111,8 @@ def _variables(
     if table.quality_of(headers[0]) and (table.dialect.exclude_codes or attrs.get(EXCLUDED)):
         codes = [table.cells[str(table.quality_of(each))].to_numpy() for each in headers]
         attrs[CODES] = f"codes of {key}"
-        variables[attrs[CODES]] = xr.Variable(_BY_DAY, np.array(codes).T)
-    return variables | {key: xr.Variable(_BY_DAY, values, attrs)}
+        variables[attrs[CODES]] = xr.Variable(BY_DAY, np.array(codes).T)
+    return variables | {key: xr.Variable(BY_DAY, values, attrs)}
 
 
 def _with_stamps(table: Table, variables: dict[str, xr.Variable], has_rain: bool) -> xr.Dataset:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.catalog.entry import Layout, Quantity, Sign
 from awrax.catalog.products import products
 from awrax.inputs.formats.tables.sheets.layout import Sheet
@@ -57,12 +58,14 @@ def as_product(table: Table, layout: Layout) -> Table:
             raise AwraxError(f"{table.label}: has no row with a date")
     for name, pattern in layout.only_rows.items():
         if header := table.find(plain(name)):
-            kept = table.cells[header].str.fullmatch(pattern).astype(bool)
+            kept = table.cells[header].str.fullmatch(pattern, case=False).astype(bool)
             if not kept.any():
                 held = ", ".join(table.cells[header].unique()[:8])
                 raise AwraxError(
                     f"{table.label}: its {header} is {held}, which awrax does not read"
                 )
+            if not kept.all():
+                log.info("%s: %d rows of another %s are not read", table.label, sum(~kept), header)
             table = replace(table, cells=table.cells[kept])
     found = {
         name: re.search(fact.pattern, table.notes, _FLAGS) for name, fact in layout.facts.items()

@@ -20,7 +20,7 @@ from awrax.inputs.formats.tables.notes import defined_units
 from awrax.inputs.formats.tables.products import as_product, headless_layout, layout_of
 from awrax.inputs.formats.tables.sheets.layout import SPACES, Sheet, split_table
 from awrax.inputs.formats.tables.sheets.limits import LARGEST_TABLE, require_within_limits
-from awrax.inputs.formats.tables.sheets.margins import date_position
+from awrax.inputs.formats.tables.sheets.margins import date_position, is_sum
 from awrax.inputs.formats.tables.sheets.workbook import sheet_text
 from awrax.inputs.formats.tables.table import Table
 from awrax.inputs.names import named, plain, split_unit
@@ -57,6 +57,11 @@ def read_table(
         raise AwraxError(f"{location}: two columns are named {repeated[0]!r}")
     _even_out(location, sheet, header, layout, is_ended=text.endswith("\n"))
     cells = pd.DataFrame(list(sheet.rows.values()), list(sheet.rows), header, dtype=object)
+    if is_sum(cells):
+        log.warning(
+            "%s: line %d is the total of those above, and is not read", location, cells.index[-1]
+        )
+        cells = cells[:-1].copy()
     units = {k: v for k, v in defined_units(sheet.notes).items() if not split_unit(k)[1]}
     units |= {k: v for k, v in zip(header, sheet.units, strict=False) if v}
     for name in header if "%" in text else ():  # as spreadsheets show a share

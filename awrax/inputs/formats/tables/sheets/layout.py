@@ -74,7 +74,7 @@ def split_table(text: str, label: str, separator: str = "", headless: bool = Fal
 
 def _read_hashed_ids(lines: list[str], header: Row, start: int, separator: str, label: str) -> None:
     """Below the header, `#2 weir` is an id. Warn of other comments that are shaped like rows."""
-    for at in (at for at in range(start - 1, len(lines)) if lines[at].startswith("#")):
+    for at in (at for at in range(start - 1, len(lines)) if lines[at].startswith(("#", '"#'))):
         cells = next(_sampled([lines[at]], separator), Row(0, 0, [""])).cells
         is_row = len(cells) >= header.width and cells[0][1:2].isalnum() and any(cells[1:])
         if (
@@ -83,7 +83,7 @@ def _read_hashed_ids(lines: list[str], header: Row, start: int, separator: str, 
             and margins.date_position([cells[0][1:], *cells[1:]]) != 0
         ):
             if is_id := re.match(r"#\d{1,3}(?!\d)", cells[0]):
-                lines[at] = _HASH + lines[at]
+                lines[at] = lines[at].replace("#", _HASH + "#", 1)
             log.warning(
                 "%s: line %d, %r, is taken as %s",
                 label, at + 1, cells[0],
@@ -158,7 +158,7 @@ def _opening(lines: list[str]) -> list[str]:
 
 
 def _is_blank(cells: list[str]) -> bool:
-    return not any(cell.strip("-=") for cell in cells)  # or a ruled line
+    return not any(cell.strip("-=`") for cell in cells)  # or a ruled line
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool) -> Iterator[list[str]]:

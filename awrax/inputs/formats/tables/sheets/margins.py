@@ -4,6 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
+import numpy as np
+import pandas as pd
+
 from awrax.inputs.formats.tables.codes import CODE_NAMES
 from awrax.inputs.formats.tables.dates import is_date
 from awrax.inputs.names import plain, split_unit
@@ -115,3 +118,11 @@ def is_statistics(cells: list[str]) -> bool:
     names = [plain(cell) for cell in cells[1:] if cell]
     known = (*_OWN_VALUE, "min", "max", *CODE_NAMES)
     return bool({*names} & {*_OWN_VALUE, "min", "max"}) and all(name in known for name in names)
+
+
+def is_sum(cells: pd.DataFrame) -> bool:
+    """Whether the last row of a table with no dates adds up a column."""
+    if len(cells) < 3 or not _SUMMARY.fullmatch(cells.iat[-1, 0]):
+        return False
+    values = cells.iloc[:, :50].apply(pd.to_numeric, errors="coerce")
+    return bool(np.isclose(values[:-1].sum(), values.iloc[-1], 1e-3).any())

@@ -138,6 +138,12 @@ def test_below_the_header_only_a_numbered_hash_is_an_id(write, plain_config, cap
     assert "line 4, '#old', is taken as a comment" in caplog.text
 
 
+def test_a_row_of_totals_is_no_site(write, plain_config):
+    text = 'id,area\nA,1.5\n"#2",2\nTotal,3.5\n'
+    assert read_table(plain_config, write(text)).ids().tolist() == ["A", "#2"]
+    assert len(read_table(plain_config, write(text.replace("3.5", "9"))).ids()) == 3
+
+
 def test_oversized_files_are_refused_unread(tmp_path, write, plain_config, monkeypatch):
     for name, size, read in (
         ("big.csv", LARGEST_TABLE, lambda path: read_table(plain_config, str(path))),
