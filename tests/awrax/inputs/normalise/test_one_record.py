@@ -195,7 +195,7 @@ def test_a_daily_total_since_the_first_of_the_month(tmp_path, caplog):
         days.day == 1, 0
     )
     csv(tmp_path / "precip", rain.groupby(days.month).cumsum(), "mm")
-    np.testing.assert_allclose(rain_of(tmp_path), rain[1:])
+    np.testing.assert_allclose(rain_of(tmp_path), rain)
     assert "running total that starts again wherever it falls" in caplog.text
 
 
