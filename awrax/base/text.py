@@ -23,9 +23,11 @@ WORKBOOK_OPENINGS = {
     b"PK\x03\x04": "is a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
 }
+ONLY_AS_FORCING = "is GRIB, which serves only as forcing or runoff; convert it to netCDF"
 _NOT_TEXT = WORKBOOK_OPENINGS | {
-    b"GRIB": "is GRIB, which serves only as forcing or runoff; convert it to netCDF",
+    b"GRIB": ONLY_AS_FORCING,
     b"\x1f\x8b": "is compressed with gzip; unpack it",
+    b"PAR1": "is Parquet; save it as CSV",
     b"\x89HDF": "is netCDF or HDF5, where text is expected",
 }
 _USUAL_CODE_PAGE = "cp1252"

@@ -44,6 +44,13 @@ def likely_cause(declared: Variable, values: np.ndarray, conversion: Conversion)
     return "correct it, or check the file's units and its _FillValue"
 
 
+def likely_rate(name: str, written: np.ndarray) -> str:
+    """Advice on steps that each hold more radiation than a day can."""
+    if 150 < np.nanmax(written) < 1500:
+        return f'it looks like W m-2; if so, say so in [inputs.variables] as {name}.unit = "W m-2"'
+    return "state its true unit in its header"
+
+
 def quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 

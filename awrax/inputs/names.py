@@ -28,7 +28,9 @@ SUBSTITUTES = ("pet", "tmean", "wind10", "dewpoint", "humidity")
 """Products' names for these count only for want of something better."""
 _BRACKETS = re.compile(r"[(\[\uff08]((?:[^()\[\]\uff08\uff09]|[(\[][^()\[\]]*[)\]])*)[)\]\uff09]")
 _BEFORE_UNIT = re.compile(
-    r",? (?:in|en|em) |[_ ,.]+(?!\d(?!\.|000))|(?=%)|(?<=^q)(?=(?:mm|ls|m3s)$)", re.IGNORECASE
+    r",? (?:in|en|em) |[_ ,.]+(?!\d(?!\.|000))|(?=[%‰])|(?<=^q)(?=(?:mm|ls|m3s)$)"
+    r"|(?-i:(?<=[a-z]{3})(?=[A-Z]))",
+    re.IGNORECASE,
 )
 
 

@@ -27,7 +27,8 @@ _PHRASES = by_word({
     "MJ m-2": "mj/mm mjm2", "km h-1": "kmh kph", "mile h-1": "mph mp/h", "knot": "kn knot knots",
     "Pa": "pa", "hPa": "hpa mb mbar", "kPa": "kpa", "percent": "% percent pct perc",
     "degC": "c celsius celcius centigrade gradc ℃", "degF": "f fahrenheit",
-    "K": "k kelvin kelvins", "degree": "° deg degree degrees",
+    "K": "k kelvin kelvins", "degree": "° deg degree degrees", "m km-1": "‰ permille permil",
+    "1000 ft3 s-1": "kcfs", "1e6 gallon d-1": "mgd", "1000 acre_foot": "taf", "km3": "bcm",
 })  # fmt: skip
 _PLAIN = str.maketrans("²³¹\N{MINUS SIGN}\N{SUPERSCRIPT MINUS}_·\u00a0()[]", "231--       ", "^*")
 _REWRITES = (
@@ -42,9 +43,12 @@ _REWRITES = (
     (r"\b(mm|ml|m|km|kg|[mk]?j|w)(?=(?:m|s|h|d|day)-\d)|(?<=\d)\.?(?=[a-z]+-\d)", r"\1 "),
 )
 _TOKEN = re.compile(r"(\d*)([^\d-]+)(-?\d)?")
-_FACTORS = {"tenth": 0.1, "hundredth": 0.01, "thousand": 1e3, "million": 1e6}
+_FACTORS = {"tenth": 0.1, "hundredth": 0.01, "thousand": 1e3, "million": 1e6, "mio": 1e6}
+# Rain and temperature that are kept as whole numbers. UDUNITS would take mm*10 for centimetres.
+_IN_PARTS = re.compile(r"1/(100?) ?(\D.*)|(mm|(?:deg\w*\.?|[°º])? ?[cfk]) ?[*x\u00d7/] ?(100?)")
 _FACTOR = re.compile(
-    rf"[(\[ ]*(?:in )?(?:({'|'.join(_FACTORS)})s?|10(?:\^|\*\*)(-?\d)|(\d*\.\d+|10+|1e-?\d+))"
+    rf"[(\[ x\u00d7]*(?:in )?"
+    rf"(?:({'|'.join(_FACTORS)})s?|10(?:\^|\*\*)(-?\d)|(\d*\.\d+|10+|1e-?\d+))"
     r"(?: of(?: an?)?)?[ _*]*(?=[^\d.])"
 )
 _TOO_COMMON = {"s", "min", "h", "d", "L", "J", "W"}  # alone, these are words or initials
@@ -54,7 +58,9 @@ _TOO_COMMON = {"s", "min", "h", "d", "L", "J", "W"}  # alone, these are words or
 def everyday_unit(written: str) -> str | None:
     """As UDUNITS spells it, if it is one that hydrologists' files often have."""
     text, factor = written.lower()[:100], ""
-    if found := _FACTOR.match(text):
+    if found := _IN_PARTS.fullmatch(text):
+        text, factor = found[2] or found[3], f"{1 / int(found[1] or found[4])} "
+    elif found := _FACTOR.match(text):
         value = _FACTORS.get(found[1]) or float(found[3] or f"1e{found[2]}")
         text, factor = text[found.end() :], f"{value:g} "
     text = " ".join(text.translate(_PLAIN).split())

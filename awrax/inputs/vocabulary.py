@@ -102,7 +102,8 @@ NAMES = {
     "rate": Names(hint="demand"),
     "dem": Names("elevation elevtn wflow_dem", "elv z height"),
     "flow_directions": Names(
-        "flow_direction wflow_ldd local_drain_direction", "ldd d8 dir fdir flwdir flowdir"
+        "flow_direction wflow_ldd local_drain_direction",
+        "ldd d8 dir fdir fdr flwdir flowdir dir+flow",
     ),
 }  # fmt: skip
 ID_NAMES = ("gauge", "gauge_id", "catchment", "station", "station_id", "stationid", "id", "name")

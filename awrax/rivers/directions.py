@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from awrax.base.errors import AwraxError
-from awrax.base.progress import log
+from awrax.base.progress import counted, log
 from awrax.inputs.rasters.raster import Raster
 from awrax.inputs.reaches import place_text
 from awrax.settings.config import Config
@@ -40,8 +41,8 @@ def read_codes(
 ) -> np.ndarray:
     """As `AROUND`, with 0 at an outlet. `heights` are those of the same pixels."""
     routing = config.settings.routing
-    if not (values == 128).any():  # a signed byte holds it as -128
-        values = np.where(values == -128, 128, values)
+    if not (values == 128).any():
+        values = _unsigned(values, raster.label)
     written = set(pd.unique(values[~np.isnan(values)]).tolist())
     chosen, window = routing.convention, _busiest(values)
     faults = {
@@ -72,15 +73,20 @@ def read_codes(
         if is_wrong and "convention" not in routing.model_fields_set:
             raise AwraxError(f'{problem}, or to keep to it, "{chosen}"')
         log.warning("%s", problem)
-    codes = _as_d8(values, CONVENTIONS[chosen])
-    if {*AROUND} - {*np.unique(codes).tolist()} == {CONVENTIONS[chosen].get(128)} and np.isnan(
-        values
-    ).any():
+    return _as_d8(values, CONVENTIONS[chosen])
+
+
+def _unsigned(values: np.ndarray, label: str) -> np.ndarray:
+    """A signed byte holds 128 as -128, which is also its usual value for no data."""
+    is_lost = values == -128
+    if not is_lost.any() and np.isin(AROUND[:-1], values).all() and np.isnan(values).any():
+        is_lost = scipy.ndimage.binary_fill_holes(~np.isnan(values)) & np.isnan(values)
         log.warning(
-            "%s: has every code but 128; if that is its value for no data, as -128 may be in a "
-            "signed byte, those links are lost", raster.label,
+            "%s: has every code but 128, which a signed byte may hold as no data; %s that land "
+            "surrounds are taken as 128, and any at its edge are lost",
+            label, counted(int(is_lost.sum()), "empty pixel"),
         )  # fmt: skip
-    return codes
+    return np.where(is_lost, 128, values)
 
 
 def refined(codes: np.ndarray, parts: int) -> np.ndarray:

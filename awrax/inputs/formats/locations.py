@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from awrax.base.errors import blaming
+from awrax.base.errors import AwraxError, blaming
 from awrax.inputs.formats.remote import RemotePath, remote_matches
 from awrax.settings.config import Config, is_url
 
@@ -42,6 +42,11 @@ def opening_of(location: str) -> bytes:
         return b""
     with blaming(location, "cannot be read"), Path(location).open("rb") as file:
         return file.read(4)
+
+
+def refuse_archive(location: str) -> None:
+    if opening_of(location) == b"PK\x03\x04":
+        raise AwraxError(f"{location}: is a zip archive, whatever its name says; unpack it")
 
 
 def expand(config: Config, key: str, patterns: str | Sequence[str]) -> list[str]:

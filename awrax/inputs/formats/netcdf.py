@@ -9,9 +9,11 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORMAT_KEY
+from awrax.base.text import ONLY_AS_FORCING
 from awrax.inputs.formats.blosc import checked_store
 from awrax.inputs.formats.chunks import read_in_parallel
-from awrax.inputs.formats.locations import is_zarr, opening_of
+from awrax.inputs.formats.grib import is_grib
+from awrax.inputs.formats.locations import is_zarr, refuse_archive
 from awrax.inputs.grids.lazy import Closer, Field, formula
 from awrax.inputs.grids.packing import VALID, valid_range
 from awrax.settings.config import is_url
@@ -34,8 +36,9 @@ def open_with_closer(location: str, unpack: bool) -> tuple[xr.Dataset, Closer | 
     with blaming(location, "cannot be read as netCDF or zarr"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
         warnings.filterwarnings("ignore", "Unable to decode time axis into full numpy")
-        if not is_zarr(location) and opening_of(location) == b"PK\x03\x04":
-            raise AwraxError(f"{location}: is a zip archive, whatever its name says; unpack it")
+        refuse_archive(location)
+        if is_grib(location):
+            raise AwraxError(f"{location}: {ONLY_AS_FORCING}")
         netcdf = None if is_zarr(location) else xr.backends.NetCDF4DataStore.open(location)
         source, engine = netcdf or checked_store(location), None if netcdf else "zarr"
         stored = xr.open_dataset(source, engine=engine, decode_cf=False, cache=False)

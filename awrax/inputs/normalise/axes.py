@@ -24,7 +24,7 @@ _AXES = {
     "catchment": ("station", "gauge", "basin", "site"),
     PERCENTILE: (),
 }
-_ZONED = re.compile(r"since .*\d:\d\d[\d:.]* ?([-+]\d\d?):?(\d\d)?$")
+_ZONED = re.compile(r"since .*(?:\d:\d\d[\d:.]* ?|\d )([-+]\d\d?):?(\d\d)?$")
 _DEGREES = {"latitude": r"degrees?_?(north|N)", "longitude": r"degrees?_?(east|E)"}
 
 

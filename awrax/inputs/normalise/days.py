@@ -23,8 +23,6 @@ from awrax.inputs.units import unit_of
 from awrax.settings.inputs.variables import Naming
 from awrax_kernels.core.variables import Variable
 
-MOST_SEARCHED = 2**22  # values of daily rain, which are looked at for a running total
-
 
 def as_daily(declared: Variable, pieces: list[Opened], naming: Naming, use: KeyUse) -> list[Opened]:
     name, done, added = declared.name, list[Opened](), list[Opened]()
@@ -37,7 +35,7 @@ def as_daily(declared: Variable, pieces: list[Opened], naming: Naming, use: KeyU
             for k in daily
         ]
         if name == "precip":
-            daily = [day for each in daily for day in _differenced(declared, each, use)]
+            daily = _differenced(declared, daily, use)
         for same in _alike(compress(group, flags), _places_and_steps):
             daily += made_daily(declared, same, use) or ()
         dropped = list(_dropped_days(name, daily, name in use.inputs.fill))
@@ -52,17 +50,14 @@ def as_daily(declared: Variable, pieces: list[Opened], naming: Naming, use: KeyU
     return [_shifted(each, naming.shift + of_dates * (TABLE in each.array.attrs)) for each in done]
 
 
-def _differenced(declared: Variable, piece: Opened, use: KeyUse) -> list[Opened]:
+def _differenced(declared: Variable, pieces: list[Opened], use: KeyUse) -> list[Opened]:
     """Daily rain may be a running total too."""
-    array = piece.array
-    if (
-        "catchment" in array.dims
-        and array.sizes.get("time", 0) > ENOUGH
-        and array.size < MOST_SEARCHED
-    ):
+    days = [len(each.array.indexes.get("time", ())) for each in pieces]
+    shapes = {each.array.size / max(n, 1) for each, n in zip(pieces, days, strict=True)}
+    if sum(days) > ENOUGH and all(days) and len(shapes) == 1:
         with suppress(AwraxError):  # its faults are named when it is indexed or read
-            return made_daily(declared, [piece], use) or [piece]
-    return [piece]
+            return made_daily(declared, pieces, use) or pieces
+    return pieces
 
 
 def _alike(pieces: Iterable[Opened], key: Callable[[xr.DataArray], Hashable]) -> list[list[Opened]]:

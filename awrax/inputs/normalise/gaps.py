@@ -6,12 +6,12 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.advice import likely_cause
+from awrax.inputs.advice import likely_cause, likely_rate
 from awrax.inputs.formats.raw import LINE, TABLE
 from awrax.inputs.grids.lazy import Field, formula, loaded
 from awrax.inputs.grids.packing import VALID, is_likely_marker, valid_range
 from awrax.inputs.normalise.clock import are_subdaily
-from awrax.inputs.units import conversion_for
+from awrax.inputs.units import conversion_for, unit_of
 from awrax.settings.inputs.variables import Naming
 from awrax_kernels._ranges import infeasible, range_text
 from awrax_kernels.core.variables import Variable
@@ -54,21 +54,23 @@ def checked_rows(
     written, header = array.values, array.attrs[TABLE]
     values = conversion.apply(written)
     bad = infeasible(values, declared) & ~np.isnan(values)
-    if (
-        declared.unit.endswith("d-1") and are_subdaily([array])[0]
-    ):  # a rate may be far above a day's
+    is_frequent = declared.unit.endswith("d-1") and are_subdaily([array])[0]
+    is_unlabelled_sun = is_frequent and declared.name == "solar" and not unit_of(array)
+    if is_frequent and not is_unlabelled_sun:  # a rate may be far above a day's
         bad &= (values < 0) | (written >= 9999)
-    if (marked := bad & is_likely_marker(written) & (declared in FORCING.values())).any():
-        count, mark = marked.sum(), written[marked][0]
-        log.warning("%s: took %d values of %s such as %g as gaps", label, count, array.name, mark)
-    values = np.where(marked, np.nan, values)
+    marked = bad & is_likely_marker(written) & (declared in FORCING.values())
+    values, unmarked = np.where(marked, np.nan, [values, written])
     for row, site in np.argwhere(bad & ~marked & used[:, np.newaxis])[:1]:
+        advice = likely_cause(declared, values[used, site], conversion)
+        if is_unlabelled_sun and written[row, site] > 0:
+            advice = likely_rate(declared.name, unmarked[used, site])
         raise AwraxError(
             f"{label}: line {array[LINE].values[row]}, column {header[site]}: "
             f"'{written[row, site]:.10g}' is outside the range of {declared.name} "
             f"({range_text(declared)} {declared.unit}) on {str(array['time'].values[row])[:10]}; "
-            + likely_cause(declared, values[used, site], conversion).replace(
-                "_FillValue", "gap mark"
-            )
+            + advice.replace("_FillValue", "gap mark")
         )
-    return array.copy(data=np.where(marked, np.nan, written))
+    if marked.any():
+        count, mark = marked.sum(), written[marked][0]
+        log.warning("%s: took %d values of %s such as %g as gaps", label, count, array.name, mark)
+    return array.copy(data=unmarked)

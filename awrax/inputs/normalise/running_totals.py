@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from awrax.inputs.normalise.clock import DAY
+from awrax.inputs.normalise.clock import DAY, HOUR
 from awrax.inputs.normalise.steps import Steps
 
 NOISE = 0.01  # mm or MJ m-2: what packing may leave between equal totals
 ENOUGH = 24  # steps that follow a total above zero
+LEAST_GAIN = 20  # mm: daily values that rise by less are taken as they stand
 SAMPLE_SIDE = 48
 LOOK_VALUES = 2**22  # decoded for one look, or three days where that is more
+LONGEST_LOOK, LONGEST_SEARCH = 60, 400  # days; a search is limited only for daily values
 
 
 class Restarts(NamedTuple):
@@ -24,10 +26,33 @@ class Restarts(NamedTuple):
 
     period: int = 0
     phase: int = 0
+    from_zero: bool = False
+    """Whether the record opens with nothing gathered."""
 
     def at(self, seconds: np.ndarray) -> np.ndarray:
-        """Whether each stamp is the first of a new total."""
-        return (seconds - self.phase) % max(self.period, 1) + (not self.period) == 0
+        """Whether each of a record's stamps is known to be the first of a new total."""
+        fresh = (seconds - self.phase) % max(self.period, 1) + (not self.period) == 0
+        fresh[0] |= self.from_zero
+        return np.asarray(fresh)
+
+    def place(self, step: int) -> str | None:
+        """Where in its step a value is stamped, if the restarts show that."""
+        if step == DAY or (self.period and step <= HOUR and not self.phase % self.period):
+            return "start"  # nobody restarts a total just before midnight
+        return "end" if self.period and self.phase % self.period == step else None
+
+
+class _Changes(NamedTuple):
+    """How each value differs from the one before, summed for each time of day."""
+
+    wet: np.ndarray
+    """Values that follow one above zero."""
+    falls: np.ndarray
+    rises: np.ndarray
+    holds: np.ndarray
+    gained: np.ndarray
+    slipped: np.ndarray
+    """The sums, at a mean place, of the rises and of the falls too small to be restarts."""
 
 
 def find_restarts(
@@ -35,44 +60,61 @@ def find_restarts(
 ) -> Restarts | None:
     """None for amounts. Flow `is_smooth`: its own amounts may rise or stay level for days."""
     sample = {dim: slice(0, n, ceil(n / SAMPLE_SIDE)) for dim, n in space.items()}
-    length = int(np.clip(LOOK_VALUES // prod(space.values()), 3 * DAY // step, 60 * DAY // step))
-    counts, seen = np.zeros((4, DAY // step)), 0  # by the time of day
+    if step == DAY:  # every run pays for this look, so it is kept to a few chunks and days
+        corner = {dim: max(0, n - SAMPLE_SIDE) // 2 for dim, n in space.items()}
+        sample = {dim: slice(at, at + SAMPLE_SIDE) for dim, at in corner.items()}
+        seconds = seconds[:LONGEST_SEARCH]
+    days = np.clip(LOOK_VALUES // prod(space.values()) * step / DAY, 3, LONGEST_LOOK)
+    length, seen, from_zero = int(days * DAY // step), 0, False
+    totals = _Changes(*np.zeros((len(_Changes._fields), DAY // step)))
     for start in range(0, len(seconds) - 1, length):
         rows = range(start, min(start + length + 1, len(seconds)))
         values, times = steps.read(rows, sample).reshape(len(rows), -1), seconds[start : rows.stop]
-        change = np.where(np.diff(times)[:, np.newaxis] == step, np.diff(values, axis=0), np.nan)
-        noise = 1e-5 * np.fmax.reduce(values, None) if is_smooth else NOISE
-        wet = (values[:-1] > noise) & ~np.isnan(change)
-        kinds = wet, change < -noise, change > noise, wet & (np.abs(change) <= noise)
-        for row, kind in zip(counts, kinds, strict=True):
-            np.add.at(row, times[1:] % DAY // step, kind.sum(axis=1))
-        if (seen := seen + int(wet.any(axis=1).sum())) >= 3 * ENOUGH:
+        from_zero |= not start and np.fmax.reduce(values[0]) == 0
+        own = _changes(values, np.diff(times) == step, is_smooth)
+        for total, each in zip(totals, own, strict=True):
+            np.add.at(total, times[1:] % DAY // step, each)
+        seen += int(np.count_nonzero(own.wet))
+        is_plain = np.isnan(values).all() or 3 * np.count_nonzero(own.falls) > len(rows)
+        if is_plain if step == DAY else seen >= 3 * ENOUGH:
             break
-    restarts = _judged(counts, step, int(seconds[0] % step), seen >= ENOUGH)
+    restarts = _judged(totals, step, int(seconds[0] % step), seen >= ENOUGH)
     is_brief = seconds[rows.stop - 1] - seconds[0] < 14 * DAY if len(seconds) > 1 else True
-    return None if is_smooth and restarts and not restarts.period and is_brief else restarts
+    if not restarts or (is_smooth and is_brief and not restarts.period):
+        return None
+    return restarts._replace(from_zero=bool(from_zero))
 
 
-def _judged(counts: np.ndarray, step: int, offset: int, is_enough: bool) -> Restarts | None:
-    wet, falls, rises, holds = counts
+def _changes(values: np.ndarray, is_next: np.ndarray, is_smooth: bool) -> _Changes:
+    """For each step of `(steps, places)` but the first."""
+    change = np.where(is_next[:, np.newaxis], np.diff(values, axis=0), np.nan)
+    noise = 1e-5 * np.fmax.reduce(values, None) if is_smooth else NOISE
+    wet, falls, rises = (values[:-1] > noise) & ~np.isnan(change), change < -noise, change > noise
+    size = np.nan_to_num(np.abs(change)) / max(1, np.isfinite(values).any(axis=0).sum())
+    slips = falls & (values[1:] >= values[:-1] / 2)
+    kinds = wet, falls, rises, wet & ~falls & ~rises, size * rises, size * slips
+    return _Changes(*(each.sum(axis=1) for each in kinds))
+
+
+def _judged(changes: _Changes, step: int, offset: int, is_enough: bool) -> Restarts | None:
+    wet, falls, rises, holds, gained, slipped = changes
     slots = np.arange(len(wet))
     first = slots[falls > 0][0] if falls.any() else 1 % len(wet)
     period = np.gcd.reduce([len(wet), *(slots[falls > 0] - first)])
-    fresh = (slots - first) % period == 0
+    fresh = ((slots - first) % period == 0) & (period > 1)
     # Amounts that are level through each day change only around its midnight.
     rises_within = rises[~fresh & (slots > 0)].sum() if step < DAY else rises.sum()
     # In a few long steps, sunshine's own amounts may only rise, but they never stay level.
-    is_held = holds[~fresh].any() if period > 1 else holds.any()
+    is_held = holds[~fresh].any()
     if not rises_within or (step >= DAY // 4 and not is_held):
         return None
-    is_from_midnight = (period, first) == (len(wet), 1)
-    if (
-        period > 1
-        and 2 * falls.sum() >= wet[fresh].sum()
-        and (is_from_midnight or (is_enough and is_held))
-    ):
+    is_from_midnight, is_sure = (period, first) == (len(wet), 1), is_enough and is_held
+    if period > 1 and 2 * falls.sum() >= wet[fresh].sum() and (is_from_midnight or is_sure):
         return Restarts(int(period * step), int(first * step + offset))
-    is_rare = (
-        is_enough and is_held and 5 * falls.sum() < wet.sum() and 2 * falls.sum() < rises_within
-    )
-    return Restarts() if is_rare or (step < DAY and not falls.any()) else None
+    is_rare = is_sure and 5 * falls.sum() < wet.sum() and 2 * falls.sum() < rises_within
+    # Means that are held for a month, or that follow the seasons, slip about as far as they gain.
+    is_rare = is_rare and 10 * slipped.sum() < gained.sum()
+    if step == DAY:
+        least = LEAST_GAIN if 20 * rises_within > wet.sum() else 5 * LEAST_GAIN  # as if monthly
+        return Restarts() if is_rare and rises_within >= 5 and gained.sum() >= least else None
+    return Restarts() if is_rare or not falls.any() else None

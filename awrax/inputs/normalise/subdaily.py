@@ -26,7 +26,7 @@ from awrax.inputs.normalise.clock import (
     usual_step,
 )
 from awrax.inputs.normalise.idle_keys import KeyUse
-from awrax.inputs.normalise.running_totals import Restarts, find_restarts
+from awrax.inputs.normalise.running_totals import find_restarts
 from awrax.inputs.normalise.steps import Days, Rule, Steps
 from awrax.inputs.units import conversion_for, is_amount, unit_of
 from awrax.settings.inputs.section import Inputs
@@ -51,11 +51,17 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     steps = _steps_of(declared, pieces)
     space = {dim: size for dim, size in first.sizes.items() if dim != "time"}
     summed, restarts = step == DAY or _are_amounts(declared, pieces), None
-    if summed:
+    if summed or name == "precip":
         with blaming(label, f"{first.name} cannot be read"):
             restarts = find_restarts(steps, seconds, step, space, name in _FLOWS)
         if close := closing(each.close for each in pieces):
             close()
+    if restarts and not summed:
+        log.warning(
+            "%s: is read as a rate, by its unit, yet grows as a running total does; if it is one, "
+            'say precip.unit = "mm" in [inputs.variables], or its own unit of depth', what,
+        )  # fmt: skip
+        restarts = None
     if step == DAY and not restarts:
         return None
     if summed and not restarts and step > HOUR and is_hour_ending(first.name) and not is_table:
@@ -65,7 +71,8 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     if step < DAY:
         use.effects |= {"day_start", "stamped_at"} | (set() if np.isnan(zone) else {"utc_offset"})
     if restarts:
-        place, why = "end" if step < DAY else "start", "as running totals are"
+        asked = is_table and inputs.stamped_at
+        place, why = restarts.place(step) or asked or "end", "as such totals are"
     elif inputs.stamped_at and (summed or name in FORCING):
         place, why = inputs.stamped_at, "by inputs.stamped_at"
     else:
@@ -78,7 +85,7 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     apart = np.diff(seconds, prepend=seconds[0]) - changes
     spacing = DAY / np.maximum(counts + np.add.reduceat(changes, firsts) / step, 1)
     known = apart == np.repeat(spacing, counts)
-    known[firsts] = (apart == step)[firsts] | restarts.at(seconds[firsts]) if restarts else True
+    known[firsts] = ((apart == step) | restarts.at(seconds))[firsts] if restarts else True
     if is_table:
         known &= ~np.isnan(steps.read(range(len(seconds)), {"catchment": slice(None)})).all(axis=1)
     whole = np.logical_and.reduceat(known, firsts) & (spacing <= max(step, HOUR * (not summed)))
@@ -109,7 +116,8 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     means = DAY / spacing if name in ("precip", "solar", "pet") else counts
     divisors = np.where(whole, 1 if summed or name in _EXTREMES else means, np.nan)
     fresh = np.flatnonzero(restarts.at(seconds)) if restarts else None
-    rule = Rule(how, firsts[kept], counts[kept], divisors[kept], fresh, restarts == Restarts())
+    by_falls = bool(restarts and not restarts.period)
+    rule = Rule(how, firsts[kept], counts[kept], divisors[kept], fresh, by_falls)
     return list(_by_file(declared, pieces, steps, rule, calendar.stamps(days[kept])))
 
 
@@ -201,6 +209,8 @@ def _are_amounts(declared: Variable, pieces: Sequence[Opened]) -> bool:
             raise AwraxError(
                 f"{label}: {array.name} is sub-daily and has no unit, so it may be amounts or "
                 "rates; give it a 'units' attribute, such as 'mm' or 'kg m-2 s-1'"
+                + f", or state it in [inputs.variables], as {name}.unit"
+                * (name in FORCING)
             )
         kinds[is_amount(unit_of(array)) if unit_of(array) else name != "streamflow"] = label
     if len(kinds) > 1:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError, blaming, optional_module
 from awrax.inputs.formats.geotiffs.stacks import raster_map
-from awrax.inputs.formats.locations import is_netcdf
+from awrax.inputs.formats.locations import is_netcdf, refuse_archive
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import GRID
 from awrax.inputs.grids.projection import DEGREES, in_units_of, named_projection, projection
@@ -147,6 +147,7 @@ def open_raster(
                 choose_variable(dataset, variable, wanted, location), location, crs, usual_crs
             )
         return
+    refuse_archive(location)
     if variable:
         raise AwraxError(f"{location}: is not netCDF, so it has no variable {variable!r}")
     rasterio = optional_module("rasterio", "geo")

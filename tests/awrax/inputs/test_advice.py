@@ -71,6 +71,15 @@ def test_a_repeated_impossible_value_is_a_mark_and_a_lone_one_gets_no_remedy(tmp
     assert mended["tmax"].max() == pytest.approx(SITE.tmax.drop_isel(time=[5, 9]).max())
 
 
+def test_hours_of_radiation_with_no_unit_are_told_the_unit_of_a_rate(tmp_path):
+    hours = by_hour(SITE)
+    config = config_for(tmp_path, "csv", hours.assign(solar=in_unit(hours.solar, "", 1e6 / 3600)))
+    with pytest.raises(AwraxError) as refusal:
+        weather_of(config | {"model": {}})
+    mended = weather_of(config | {"model": {}}, **advised(str(refusal.value)))
+    np.testing.assert_allclose(mended["solar"], SITE.solar, 1e-5)
+
+
 def test_a_unit_that_is_unknown_gets_no_guess(tmp_path):
     with pytest.raises(AwraxError, match=r"has units 'buckets'.* precip.unit$"):
         weather_of(config_for(tmp_path, "nc", SITE.assign(precip=in_unit(SITE.precip, "buckets"))))
@@ -117,11 +126,14 @@ def test_a_near_miss_among_the_sites_draws_a_warning(tmp_path, caplog):
     ("units", "wanted", "one"),
     [
         (["[m/day]", "(m/d)", "metres per day", "m d**-1"], "mm d-1", 1000),
-        (["0.1 mm", "tenths of mm", "in 0.1 mm"], "mm d-1", 0.1),
+        (["0.1 mm", "tenths of mm", "in 0.1 mm", "mm*10", "mm x 10", "1/10 mm"], "mm d-1", 0.1),
         (["kg/m2/s", "kg m^-2 s^-1", "kgm-2s-1", "kg.m-2.s-1"], "mm d-1", 86400),
-        (["0.1 degC", "0.1°C", "tenths of degrees C"], "degC", 0.1),
+        (["0.1 degC", "0.1°C", "tenths of degrees C", "degC*10", "1/10 °C", "C/10"], "degC", 0.1),
         (["million m3", "10^6 m3", "MCM", "hm³", "GL", "Mm3", "1e6 m3"], "m3", 1e6),
+        (["Mio m3", "x10^6 m3"], "m3", 1e6),
         (["acre-feet", "ac-ft"], "m3", 1233.48),
+        (["MGD"], "m3 s-1", 0.043813),
+        (["‰", "permille", "m/km"], "1", 0.001),
         (["ML/d", "megalitres per day", "ML", "thousand m3/day"], "m3 s-1", 1 / 86.4),
         (["%", "percent", "cm/m"], "1", 0.01),
         (["degrees", "°"], "percent", 100 * np.tan(np.pi / 180)),

@@ -13,6 +13,7 @@ from affine import Affine
 from awrax import AwraxError
 from awrax.gauges.routed.opening import open_run
 from awrax.rivers.land import assumed_landscape
+from awrax.rivers.rasters import read_directions
 from awrax.settings.config import load_config
 from tests.awrax.inputs.regridding import grids
 from tests.basins import DAYS, Folder, Gridded, lumped
@@ -162,6 +163,38 @@ def test_a_gis_file_gives_lengths_and_the_key_names_its_columns(tmp_path, suffix
     with pytest.raises(AwraxError, match=r"are LINKNO, DSLINKNO.*\n\[routing.variables\]\nid = "):
         rivers_of(basin)
     assert_ours(rivers_of(basin, routing__variables={"id": "LINKNO", "downstream": "DSLINKNO"}))
+
+
+def test_a_unit_may_run_on_from_its_name(tmp_path):
+    rows = "".join(f"{link},12,2\n" for link in ("a,c", "b,c", "c,d", "d,"))
+    (basin := lumped(tmp_path)).write(reaches=f"id,downstream,LengthKM,slope ‰\n{rows}")
+    reaches = rivers_of(basin).reaches
+    np.testing.assert_allclose([reaches.length, reaches.stated["slope"]], [[12e3] * 4, [2e-3] * 4])
+
+
+def test_links_that_a_signed_byte_holds_as_no_data_are_restored_inland(tmp_path, caplog):
+    codes = np.full((6, 8), 1, "i1")
+    codes[0, :7], codes[3, 3], codes[:, 7] = 4, -128, 4
+    codes[5, 1:7], codes[1, 1:3] = [64, 32, 1, 1, 16, 16], [2, 8]
+    codes[5, 4] = 4
+    basin = Gridded(tmp_path)
+    basin.raster("flow_directions", codes, -128)
+    found = read_directions(load_config(basin.config, {"routing.convention": "d8"}))[1]
+    np.testing.assert_array_equal(found, codes.astype("u1"))
+    assert "1 empty pixel that land surrounds" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("section", "key", "opening", "said"),
+    [
+        ("routing", "flow_directions", b"PK\x03\x04", "is a zip archive"),
+        ("inputs", "landscape", b"GRIB", "is GRIB"),
+    ],
+)
+def test_a_container_is_named_for_what_it_is(tmp_path, section, key, opening, said):
+    (basin := Gridded(tmp_path)).config[section][key].write_bytes(opening + bytes(99))
+    with pytest.raises(AwraxError, match=said):
+        rivers_of(basin)
 
 
 def test_works_in_any_unit_and_with_near_misses(tmp_path, caplog):

@@ -17,7 +17,8 @@ UNDECLARED_GAPS = {"chirp": -9999.0}
 _YEAR = r"(?<!\d)(1[89]\d\d|2[0-2]\d\d)"
 _DAY = re.compile(_YEAR + r"([-._]?)(\d\d)\2(\d\d)(?:\d\d){0,3}(?!\d)")
 _TIME = re.compile(
-    _YEAR + r"([-._]?)\d\d\2\d\d(?:[-._ ]?[TSH]?)([01]\d|2[0-4])(?:[-.:_h]?([0-5]\d))?",
+    _YEAR
+    + r"([-._]?)(?:\d\d\2\d\d[-._ ]?[TSH]?|\d{3}[-._ T])([01]\d|2[0-4])(?:[-.:_h]?([0-5]\d))?",
     re.IGNORECASE,
 )
 _DAY_OF_YEAR = re.compile(_YEAR + r"[-._]?(\d{3})(?!\d)")

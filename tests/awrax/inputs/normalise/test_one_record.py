@@ -13,7 +13,6 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from awrax.inputs.weather.opening import find_forcing
 from awrax.settings.config import load_config
 from tests.awrax.inputs.normalise.made import assert_weather, read_back
 from tests.readers import read_flow
@@ -26,7 +25,8 @@ RATES = {"mm/hr": 60, "kg m-2 s-1": 1 / 60, "[m/day]": 1.44, "in/h": 60 / 25.4}
 TEMPERATURES = {"degC": (1, 0), "K": (1, 273.15), "°F": (1.8, 32), "0.1 degC": (10, 0)}
 # Minutes between restarts, and those after midnight at which they fall.
 RESTARTS = {"daily": (1440, 0), "at 09:00": (1440, 540), "6-hourly": (360, 0), "never": (10**9, 0)}
-WAYS = "from the start", "to the end", "rate", "monthly", *RESTARTS
+UNEVEN = "monthly", "emptied"
+WAYS = "from the start", "to the end", "rate", *UNEVEN, *RESTARTS
 
 
 def record(seed):
@@ -34,6 +34,7 @@ def record(seed):
     random = np.random.default_rng(seed)
     times = pd.date_range(DAYS[0], periods=96 * len(DAYS), freq="15min")
     is_wet = np.repeat(random.random(len(times) // 12) < 0.45, 12) & ~times.day.isin([31, 1])
+    is_wet &= (times.day != 8) | (times.hour < 18)
     rain = is_wet * random.integers(1, 9, len(times)) / 10
     return pd.DataFrame({"rain": rain, "temp": random.integers(-50, 300, len(times)) / 10}, times)
 
@@ -44,13 +45,16 @@ def written(frame, minutes, way, rain_unit, temperature_unit):
     rain, since = steps["rain"].sum(), np.arange(0, 1440 * len(DAYS), minutes)
     if way == "monthly":
         rain = rain.groupby(rain.index.month).cumsum()
+    elif way == "emptied":  # at several times of day, in dry weather
+        visits = pd.to_datetime(["2001-01-31 06:00", "2001-02-01 12:00", "2001-02-08 18:00"])
+        rain = rain.groupby(visits.searchsorted(rain.index, "right")).cumsum()
     elif way in RESTARTS:
         period, phase = RESTARTS[way]
         rain = rain.groupby((since - phase) // period).cumsum()
     rain *= RATES[rain_unit] / minutes if way == "rate" else AMOUNTS[rain_unit]
     if way not in ("rate", "from the start") and minutes < 1440:
         rain = rain.shift(freq=step)
-    if way in ("monthly", "never", "at 09:00"):  # such a total needs its opening value
+    if way in (*UNEVEN, "never", "at 09:00"):  # such a total needs its opening value
         rain = pd.concat([pd.Series(0.0, [rain.index[0] - step]), rain])
     scale, zero = TEMPERATURES[temperature_unit]
     return {
@@ -118,7 +122,7 @@ FORMATS = {
 def is_possible(step, way):
     """Restarts need two steps between them. A daily total shows itself only in a longer record."""
     period, phase = RESTARTS.get(way, (10**9, 0))
-    is_running = way == "monthly" or way in RESTARTS
+    is_running = way in (*UNEVEN, *RESTARTS)
     return not is_running or (2 * STEPS[step] <= min(period, 1440) and not phase % STEPS[step])
 
 
@@ -180,37 +184,3 @@ def test_a_slow_recession_is_no_running_total(tmp_path):
     np.testing.assert_allclose(
         read_flow(tmp_path / "runoff.csv")["runoff"], flow.resample("D").sum()
     )
-
-
-def rain_of(folder):
-    (rain,) = find_forcing(load_config({"inputs": {"forcing": str(folder)}}), None, ["precip"])[
-        "precip"
-    ]
-    return rain.array.values[:, 0]
-
-
-def test_a_daily_total_since_the_first_of_the_month(tmp_path, caplog):
-    days = pd.date_range("2001-01-01", periods=200)
-    rain = pd.Series(np.random.default_rng(0).gamma(0.3, 10, 200).round(), days).mask(
-        days.day == 1, 0
-    )
-    csv(tmp_path / "precip", rain.groupby(days.month).cumsum(), "mm")
-    np.testing.assert_allclose(rain_of(tmp_path), rain)
-    assert "running total that starts again wherever it falls" in caplog.text
-
-
-@pytest.mark.parametrize("minutes", [15, 60])
-@pytest.mark.parametrize("zone", ["Europe/Paris", "America/Denver", "Australia/Adelaide"])
-def test_daylight_saving_loses_no_rain(tmp_path, zone, minutes):
-    times = pd.date_range(
-        "2021-03-01", "2021-11-10", freq=f"{minutes}min", tz=zone, inclusive="left"
-    )
-    rain = pd.Series(np.random.default_rng(0).integers(0, 3, len(times)) / 10, times)
-    csv(tmp_path / "precip", rain.tz_localize(None), "mm")
-    np.testing.assert_allclose(rain_of(tmp_path), rain.resample("D").sum())
-
-
-def test_a_lost_hour_on_another_night_is_a_gap(tmp_path):
-    rain = pd.Series(0.5, pd.date_range("2021-03-23", periods=72, freq="h"))
-    csv(tmp_path / "precip", rain.drop(rain.index[26]), "mm")
-    np.testing.assert_array_equal(rain_of(tmp_path), [12, np.nan, 12])

@@ -73,22 +73,28 @@ def split_table(text: str, label: str, separator: str = "", headless: bool = Fal
 
 
 def _read_hashed_ids(lines: list[str], header: Row, start: int, separator: str, label: str) -> None:
-    """Below the header, `#2 weir` is an id. Warn of other comments that are shaped like rows."""
+    """Below the header, `#2 weir` is an id, and so is any other where no row is without a #."""
+    shaped = {}
     for at in (at for at in range(start - 1, len(lines)) if lines[at].startswith(("#", '"#'))):
-        cells = next(_sampled([lines[at]], separator), Row(0, 0, [""])).cells
-        is_row = len(cells) >= header.width and cells[0][1:2].isalnum() and any(cells[1:])
-        if (
-            is_row
-            and separator != SPACES
-            and margins.date_position([cells[0][1:], *cells[1:]]) != 0
-        ):
-            if is_id := re.match(r"#\d{1,3}(?!\d)", cells[0]):
-                lines[at] = lines[at].replace("#", _HASH + "#", 1)
-            log.warning(
-                "%s: line %d, %r, is taken as %s",
-                label, at + 1, cells[0],
-                "a row; a comment starts '# '" if is_id else "a comment; to read it, drop the #",
-            )  # fmt: skip
+        first, *others = next(_sampled([lines[at]], separator), Row(0, 0, [""])).cells
+        is_row = len(others) + 1 >= header.width and first[1:2].isalnum() and any(others)
+        if is_row and separator != SPACES and margins.date_position([first[1:], *others]) != 0:
+            shaped[at] = first
+    if not shaped:
+        return
+    is_alone = all(_COMMENT.match(k) or not k.strip(",;\t ") for k in lines[start - 1 :])
+    ids = {at for at, first in shaped.items() if is_alone or re.match(r"#\d{1,3}(?!\d)", first)}
+    for at in ids:
+        lines[at] = lines[at].replace("#", _HASH + "#", 1)
+    kinds = {
+        "a row; a comment starts '# '": ids,
+        "a comment; to read it, drop the #": {*shaped} - ids,
+    }
+    for kind, own in kinds.items():
+        if own:
+            more = f" (and {len(own) - 1:,} more like it)" * (len(own) > 1)
+            at = min(own)
+            log.warning("%s: line %d, %r%s, is taken as %s", label, at + 1, shaped[at], more, kind)
 
 
 def _without_footer(lines: list[str], separator: str, label: str) -> tuple[list[str], list[str]]:

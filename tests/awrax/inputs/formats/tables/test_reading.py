@@ -138,6 +138,11 @@ def test_below_the_header_only_a_numbered_hash_is_an_id(write, plain_config, cap
     assert "line 4, '#old', is taken as a comment" in caplog.text
 
 
+def test_where_every_row_has_a_hash_each_is_an_id(write, plain_config, caplog):
+    assert read_table(plain_config, write("id,rate\n#A,1\n#B,2\n")).ids().tolist() == ["#A", "#B"]
+    assert len(caplog.messages) == 1
+
+
 def test_a_row_of_totals_is_no_site(write, plain_config):
     text = 'id,area\nA,1.5\n"#2",2\nTotal,3.5\n'
     assert read_table(plain_config, write(text)).ids().tolist() == ["A", "#2"]

@@ -1,0 +1,103 @@
+"""Running totals are told from what only resembles them, on any clock. Rain is synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from awrax.inputs.weather.opening import find_forcing
+from awrax.settings.config import load_config
+from tests.awrax.inputs.normalise.test_one_record import FORMATS, as_grid, csv
+from tests.cases import SHARED
+from tests.readers import advised
+
+DAYS = pd.date_range("2001-01-01", periods=200)
+DAILY = pd.Series(np.random.default_rng(0).gamma(0.3, 10, 200).round(), DAYS).mask(DAYS.day == 1, 0)
+HOURS = pd.date_range("2001-01-01", periods=24 * 20, freq="h")
+HOURLY = pd.Series(np.random.default_rng(1).gamma(0.1, 4, len(HOURS)).round(1), HOURS)
+
+
+def pieces_of(folder, **overrides):
+    config = load_config({"inputs": {"forcing": f"{folder}/*"}}, overrides)
+    return [each.array for each in find_forcing(config, None, ["precip"])["precip"]]
+
+
+def rain_of(folder, **overrides):
+    rain = xr.concat(pieces_of(folder, **overrides), "time")
+    return rain.values.reshape(len(rain), -1)[:, 0]
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_a_daily_total_since_the_first_of_the_month(tmp_path, form, caplog):
+    FORMATS[form](tmp_path / "precip", DAILY.groupby(DAYS.month).cumsum(), "mm")
+    one_site = {"inputs.sites": {"id": "site"}} if form == "two_csvs" else {}
+    np.testing.assert_allclose(rain_of(tmp_path, **one_site), DAILY)
+    assert "running total that starts again wherever it falls" in caplog.text
+
+
+def test_a_daily_total_runs_on_through_monthly_files(tmp_path):
+    for month, part in DAILY.cumsum().groupby(DAYS.month):
+        as_grid(part, "mm").to_dataset(name="precip").to_netcdf(tmp_path / f"{month}.nc")
+    np.testing.assert_allclose(rain_of(tmp_path), DAILY)
+
+
+@pytest.mark.parametrize("form", ["csv", "netcdf"])
+@pytest.mark.parametrize(
+    "rain",
+    [DAYS.month.to_numpy() / 2, DAYS.month.to_numpy() ** 2, 3 - 2 * np.cos(np.arange(200) / 70)],
+    ids=["monthly means", "a monsoon", "a smooth season"],
+)
+def test_means_that_rise_for_months_are_no_running_total(tmp_path, form, rain):
+    rain = pd.Series(rain, DAYS, float)
+    FORMATS[form](tmp_path / "precip", rain, "mm")
+    np.testing.assert_array_equal(rain_of(tmp_path), rain)
+
+
+@pytest.mark.realdata
+def test_no_year_of_real_daily_rain_is_a_running_total(tmp_path, caplog):
+    with xr.open_dataset(SHARED / "data/continent/stations.nc") as stations:
+        (name,) = (key for key in stations if key in ("precip", "prcp", "rain"))
+        every = stations[name].transpose(..., "time").load()
+    for rain in every.values[np.isfinite(every.values).any(axis=1)][::4]:
+        site = xr.Dataset({"precip": ("time", rain, {"units": "mm"})}, {"time": every["time"]})
+        (piece,) = find_forcing(load_config({}), site, ["precip"])["precip"]
+        np.testing.assert_array_equal(piece.array.values[:, 0], rain)
+
+
+@pytest.mark.parametrize("form", ["csv", "netcdf"])
+def test_a_total_that_starts_again_on_the_stamp_of_midnight(tmp_path, form):
+    FORMATS[form](tmp_path / "precip", HOURLY.groupby(HOURS.day).cumsum(), "mm")
+    np.testing.assert_allclose(rain_of(tmp_path), HOURLY.resample("D").sum())
+
+
+@pytest.mark.parametrize("form", ["csv", "netcdf"])
+def test_a_running_total_that_is_labelled_as_a_rate_is_given_its_remedy(tmp_path, form, caplog):
+    FORMATS[form](tmp_path / "precip", HOURLY.groupby(HOURS.day).cumsum(), "mm/h")
+    rain_of(tmp_path)
+    mended = rain_of(tmp_path, **advised(caplog.text))
+    np.testing.assert_allclose(mended, HOURLY.resample("D").sum())
+
+
+@pytest.mark.parametrize("zone", [" +10:00", " 00:00 +10", "T00:00:00+0930", " 00:00:00.0 -6:00"])
+def test_any_zone_in_the_time_units_keeps_the_dates(tmp_path, zone):
+    time = "time", np.arange(len(DAYS)), {"units": f"days since 2001-01-01{zone}"}
+    rain = as_grid(DAILY, "mm").assign_coords(time=time)
+    rain.to_dataset(name="precip").to_netcdf(tmp_path / "rain.nc")
+    np.testing.assert_array_equal(pieces_of(tmp_path)[0].indexes["time"].floor("D"), DAYS)
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("zone", ["Europe/Paris", "America/Denver", "Australia/Adelaide"])
+def test_daylight_saving_loses_no_rain(tmp_path, zone, minutes):
+    times = pd.date_range(
+        "2021-03-01", "2021-11-10", freq=f"{minutes}min", tz=zone, inclusive="left"
+    )
+    rain = pd.Series(np.random.default_rng(0).integers(0, 3, len(times)) / 10, times)
+    csv(tmp_path / "precip", rain.tz_localize(None), "mm")
+    np.testing.assert_allclose(rain_of(tmp_path), rain.resample("D").sum())
+
+
+def test_a_lost_hour_on_another_night_is_a_gap(tmp_path):
+    rain = pd.Series(0.5, pd.date_range("2021-03-23", periods=72, freq="h"))
+    csv(tmp_path / "precip", rain.drop(rain.index[26]), "mm")
+    np.testing.assert_array_equal(rain_of(tmp_path), [12, np.nan, 12])
