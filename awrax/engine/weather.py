@@ -23,6 +23,7 @@ from awrax_kernels.weather.variables import EXCHANGES, FORCING
 FIXED_POINT = 2.0**28
 # Packing to integers can leave a zero slightly negative.
 ROUNDING = 0.01
+POSSIBLE_MARKS = 999, 999.9, 999.99  # a cyclone could bring as much
 
 
 class NeedsClimatology(NamedTuple):
@@ -45,8 +46,13 @@ def checked(
 
     `climatology` has a key for each variable that may be filled, and None until it is needed.
     """
-    name = declared.name
-    if declared.low <= values.min() and values.max() <= declared.high:
+    name, highest = declared.name, values.max()
+    for mark in POSSIBLE_MARKS if name == "precip" and not highest < POSSIBLE_MARKS[0] else ():
+        said = (
+            f"precip of {mark:g} mm taken as rain, though precip.missing = {mark:g} makes it a gap"
+        )
+        repairs[said] += int(np.count_nonzero(values == values.dtype.type(mark)))
+    if declared.low <= values.min() and highest <= declared.high:
         return values
 
     def refuse(bad: np.ndarray) -> None:

@@ -86,7 +86,8 @@ def constant_landscape(
     for name in (each for each in names if each != "height"):
         choices = [each[name] for _, each in parts]
         landscape[name] = LUMPED, np.select([sites for sites, _ in parts], choices, np.nan)
-    landscape["slope"].attrs["units"] = MODEL_LAYERS["slope"].unit
+    for name in names:
+        landscape[name].attrs["units"] = MODEL_LAYERS[name].unit
     means = np.trapezoid(heights, percentiles / 100, axis=0)
     landscape.update(_elevation(weather, constants, listed, means))
 

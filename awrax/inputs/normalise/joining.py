@@ -12,7 +12,7 @@ import xarray as xr
 from awrax.base.calendars import STANDARD
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import files_text, log
-from awrax.inputs.formats.raw import BY_DAY, PERIOD, TABLE, Found, Opened
+from awrax.inputs.formats.raw import ACCUMULATED, BY_DAY, PERIOD, TABLE, Found, Opened
 from awrax.inputs.grids.domain import arranged, axis_values
 from awrax.inputs.grids.lazy import Field, array_of
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers, rising_days
@@ -104,9 +104,9 @@ def _together(
         values[np.searchsorted(days, each.index), at] = each.to_numpy()
     # Values that had no unit stay without, and so are checked for a mistaken one.
     stated = all(unit_of(k.array) or (TABLE in k.array.attrs and name != "vp") for k in pieces)
-    variable = xr.Variable(
-        BY_DAY, values, {"units": FORCING[name].unit} if stated else {}, encoding
-    )
+    attrs = {k: v for each in pieces for k, v in each.array.attrs.items() if k == ACCUMULATED}
+    attrs |= {"units": FORCING[name].unit} if stated else {}
+    variable = xr.Variable(BY_DAY, values, attrs, encoding)
     stamps = calendar_of(pieces[0].array, pieces[0].label).stamps(days)
     array = array_of(
         variable, facts.sel(catchment=[*series]).assign_coords(time=stamps).coords, name

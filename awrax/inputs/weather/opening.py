@@ -25,6 +25,8 @@ from awrax.inputs.normalise.meaning import piece_of
 from awrax.inputs.normalise.points import with_points_as_sites
 from awrax.inputs.normalise.sites import read_register, weather_files
 from awrax.inputs.regridding.own_grid import on_own_grid
+from awrax.inputs.unit_words import everyday_unit
+from awrax.inputs.units import unit_of
 from awrax.inputs.weather.accounts import account_for_forcing, require_forcing
 from awrax.inputs.weather.choice import chosen_forcing, why_unused
 from awrax.settings.config import Config
@@ -134,10 +136,11 @@ def _piece(
 ) -> Opened:
     file, key = match.file, str(only(match.file.label, match.means, match.keys))
     piece = piece_of(file, key, FORCING[name], naming, files, use)
+    is_grib = piece.array.attrs.get("GRIB_stepType") == "accum"
+    is_in_metres = name == "precip" and everyday_unit(unit_of(piece.array)) == "m"
+    if (is_grib or is_in_metres) and "shift" not in naming.model_fields_set and not naming.unit:
+        piece = piece._replace(array=piece.array.assign_attrs({ACCUMULATED: int(is_grib)}))
     if not file.is_table:
-        is_unshifted = "shift" not in naming.model_fields_set and not naming.unit
-        if is_unshifted and piece.array.attrs.get("GRIB_stepType") == "accum":
-            return piece._replace(array=piece.array.assign_attrs({ACCUMULATED: 1}))
         return piece
     # A spin-up reads the days before the period, but nothing reads those after it.
     days = piece.array["time"].values.astype("datetime64[D]")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import awrax
 from awrax import AwraxError
 from awrax.inputs.units import conversion_from
 from awrax_kernels.core.variables import Variable
@@ -78,6 +79,33 @@ def test_hours_of_radiation_with_no_unit_are_told_the_unit_of_a_rate(tmp_path):
         weather_of(config | {"model": {}})
     mended = weather_of(config | {"model": {}}, **advised(str(refusal.value)))
     np.testing.assert_allclose(mended["solar"], SITE.solar, 1e-5)
+
+
+@pytest.mark.parametrize("form", ["csv", "nc"])
+def test_a_daily_mean_of_hourly_metres_is_given_its_remedy(tmp_path, form, caplog):
+    weather_of(config_for(tmp_path, form, SITE.assign(precip=in_unit(SITE.precip, "m", 1e-3))))
+    assert "24 times" not in caplog.text
+    config = config_for(tmp_path, form, SITE.assign(precip=in_unit(SITE.precip, "m", 1e-3 / 24)))
+    weather_of(config)
+    mended = weather_of(config, **advised(caplog.text))
+    np.testing.assert_allclose(mended["precip"], SITE.precip, 1e-5)
+
+
+@pytest.mark.parametrize("form", ["csv", "nc"])
+def test_a_mark_that_could_be_rain_draws_a_warning(tmp_path, form, caplog):
+    weather = SITE.copy(deep=True)
+    weather.precip[5] = 999.9
+    config = config_for(tmp_path, form, weather)
+    awrax.run(config, progress=False).close()
+    (warning,) = (each for each in caplog.messages if "taken as rain" in each)
+    with pytest.raises(AwraxError, match="precip is missing on"):
+        weather_of(config, **advised(warning))
+
+
+def test_constants_of_the_config_assume_no_unit(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "awrax")
+    weather_of(config_for(tmp_path, "csv", SITE))
+    assert "states no unit" not in caplog.text
 
 
 def test_a_unit_that_is_unknown_gets_no_guess(tmp_path):

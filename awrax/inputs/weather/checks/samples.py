@@ -55,7 +55,7 @@ _FLOORS = (
     Floor(
         "precip", 1, (0, 0), _is_accumulated,
         "it may be each day's mean of hourly amounts, which is 24 times too small; if so, say "
-        'precip.unit = "m/h" in [inputs.variables]', of_means=True,
+        'precip.unit = "m/h" in [inputs.variables], or "mm/h" if it is in mm', of_means=True,
     ),
     Floor(
         "solar", 2, (0, 2), _in_joules,
@@ -85,13 +85,12 @@ def require_plausible(forcing: Forcing, domain: Domain, days: range) -> None:
         sources = [s for s in forcing.get(name, []) if floor.doubts(s) and overlap(s.days, days)]
         if sources and (name != "solar" or np.abs(domain.per_cell("latitude")).max() < SUNLIT):
             warned |= {name} if _require_floor(name, floor, sources, domain) else set()
-    for source in list(filter(_is_accumulated, forcing.get("precip", [])))[
-        : "precip" not in warned
-    ]:
+    totals = [each for each in forcing.get("precip", []) if each.variable.attrs.get(ACCUMULATED)]
+    if totals and "precip" not in warned:
         log.warning(
             "%s: its daily precip is an accumulation. If it is ERA5-Land's total at 00:00, it is "
             "that of the day before: say precip.shift = -1 in [inputs.variables], and otherwise "
-            "precip.shift = 0", source.label,
+            "precip.shift = 0", totals[0].label,
         )  # fmt: skip
     unjudged = {name: sources for name, sources in forcing.items() if name not in warned}
     warn_of_weather(unjudged, domain, days)

@@ -2,13 +2,15 @@
 
 from typing import BinaryIO
 
+import numpy as np
+
 from awrax.base.errors import AwraxError
 
 LARGEST_TABLE = 2**30  # bytes
 MOST_COLUMNS = 1_000_000
 MOST_CELLS = 200_000_000
 MOST_LINES = 20_000_000
-_BLOCK = 2**24
+_BLOCK, _CACHED_BLOCK = 2**24, 2**18  # bytes
 
 
 def require_within_limits(label: str, file: BinaryIO) -> None:
@@ -22,7 +24,8 @@ def require_within_limits(label: str, file: BinaryIO) -> None:
     ]
     lines, usual = 0, sorted(widths)[len(widths) // 2]
     while block and lines <= MOST_LINES and usual * lines <= MOST_CELLS:
-        lines, block = lines + block.count(end), file.read(_BLOCK)
+        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == end[0]))
+        block = file.read(_CACHED_BLOCK)
     sizes = {
         "columns": (max(widths), MOST_COLUMNS),
         "lines": (lines, MOST_LINES),
