@@ -16,7 +16,7 @@ from awrax.bmi._supplied import left_to_framework
 from awrax.inputs.grids.domain import GRID, LUMPED
 from awrax.inputs.grids.time_axis import calendar_of
 from awrax.inputs.job import Job, open_config, open_job
-from awrax.inputs.landscape.maps import read_landscape
+from awrax.inputs.landscape.maps import Wanted, read_landscape
 from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.matching import match_variables
 from awrax.inputs.weather.choice import chosen_forcing
@@ -90,7 +90,7 @@ def _require_suppliable(config: Config, supplied: list[str]) -> None:
 def _zeros(config: Config, names: list[str], example: xr.DataArray | None) -> xr.Dataset:
     """Forcing that takes no memory, since a zarr store need not hold its chunks."""
     if example is None:
-        places, calendar = read_landscape(config, None, True, False, None).domain.coords, STANDARD
+        places, calendar = read_landscape(config, Wanted()).domain.coords, STANDARD
     else:
         places, calendar = example.coords.to_dataset(), calendar_of(example, "inputs.forcing")
     space = [dim for dim in (*GRID, *LUMPED) if dim in places.dims]

@@ -68,7 +68,7 @@ def make_windows(
     tile_of, column_of = np.empty((2, domain.size), int)
     for number, tile in enumerate(tiles):
         tile_of[tile.cells], column_of[tile.cells] = number, np.arange(len(tile.cells))
-    in_file = tuple(along[at] for along, at in zip(layout.positions, domain.cells, strict=True))
+    in_file = layout.of(domain)
     pairs = zip(tile_shape, layout.chunks, strict=True)
     sides = tuple(chunk * max(1, side // chunk) for side, chunk in pairs)
     unchunked = set(layout.chunks) == {1}

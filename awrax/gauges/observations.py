@@ -14,6 +14,7 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import files_text, log, once_each, quietly
 from awrax.gauges.flows import VOLUME, flow_unit, is_volume, same_unit, warn_of_units
 from awrax.gauges.layouts import series_in, table_files
+from awrax.inputs.accounting import account
 from awrax.inputs.advice import mending
 from awrax.inputs.formats.opening import raw_files
 from awrax.inputs.formats.raw import BY_DAY, File
@@ -23,7 +24,6 @@ from awrax.inputs.grids.packing import is_gap_marker, is_likely_marker
 from awrax.inputs.grids.ranges import complaint, infeasible
 from awrax.inputs.normalise.axes import with_our_axes
 from awrax.inputs.normalise.clock import are_subdaily
-from awrax.inputs.normalise.columns import account
 from awrax.inputs.normalise.days import as_daily
 from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.joining import joined, site_series
@@ -91,10 +91,8 @@ def read_observations(
             raise _impossible(
                 config, name, f"{file.label}: {key} has a negative flow", array.min().item()
             )
-        pieces, marked = (
-            as_daily(declared, [piece._replace(array=array)], naming, use),
-            marked + gaps.sum(),
-        )
+        pieces = as_daily(declared, [piece._replace(array=array)], naming, use)
+        marked += gaps.sum()
         area = array["area"].item() if file.held and "area" in array.coords else None
         for id_, series in site_series(declared, pieces).items():
             by_id[id_].append(Gauge(file.label, series, unit, area))

@@ -15,7 +15,7 @@ from awrax.inputs.aquifers import Lateral, with_aquifers
 from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.outlines import as_sites
-from awrax.inputs.landscape.maps import Landscape, Selection
+from awrax.inputs.landscape.maps import Landscape, Selection, Wanted
 from awrax.inputs.landscape.mask import has_state, has_weather
 from awrax.inputs.landscape.site_layers import account_for_sites, with_listed_places
 from awrax.inputs.parameters.daily import daily_sources
@@ -36,6 +36,7 @@ from awrax.inputs.regridding.target import catchment_outlines
 from awrax.inputs.regridding.weather import previewed, regridded
 from awrax.inputs.sources import source_of
 from awrax.inputs.states import StartingState, read_state, require_stores
+from awrax.inputs.weather.checks.doubts import RunningTotalError
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.climatology import read_climatology
 from awrax.inputs.weather.derivation import announce_derived
@@ -52,13 +53,14 @@ from awrax.inputs.weather.own_days import Spans, own_records, tell_of_records
 from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys
+from awrax.settings.inputs.variables import Naming
 from awrax.settings.water_balance import Region
 from awrax_kernels.awral.physics import OPTIONS
 from awrax_kernels.awral.variables import needs_elevation, needs_option
 from awrax_kernels.core.model import LandModel
 from awrax_kernels.core.variables import Store, Variable, table
 from awrax_kernels.routing.variables import RIVER_PARAMETERS
-from awrax_kernels.weather.variables import FORCING, WEATHER
+from awrax_kernels.weather.variables import FORCING, WEATHER, has_daily_wind
 
 Named = dict[str, np.ndarray]
 
@@ -169,7 +171,8 @@ def open_job(
     differ are cut to the days that all have, unless the job can run each over its `own_days`.
     Pretrained parameters keep the climate of an output that is already `begun`.
     """
-    config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
+    given = landscape, forcing, parameters, state, select, elevation
+    asked, config = config, with_any_pretrained(with_fitted_edition(config, parameters), parameters)
     found = find_forcing(config, forcing)
     account_for_sites(config)
     source = source_of(config, parameters, state, begun)
@@ -188,7 +191,8 @@ def open_job(
         index_forcing(placed, domain, calendar)  # refuses what cannot be placed
         return has_weather(placed, domain) & has_state(config, state, domain)
 
-    land, known = source.landscape(config, landscape, elevation, select, rain, has_inputs, found)
+    wanted = Wanted(landscape, has_daily_wind(found), elevation, select, rain, has_inputs)
+    land, known = source.landscape(config, wanted)
     terrain = terrain_of(config, landscape, land, bool(select)) if lapse else None
     sources = index_forcing(regridded(config, found, land.domain, terrain), land.domain, calendar)
     if config.settings.groundwater.points:
@@ -203,7 +207,11 @@ def open_job(
         first, stop = (days.start, days.stop) if records is None else records
         due = np.maximum(first, days.start) < np.minimum(stop, days.stop)
         require_stores(config, start, land.domain, due)
-    require_plausible(sources, land.domain, days)
+    try:
+        require_plausible(sources, land.domain, days)
+    except RunningTotalError as error:
+        log.warning("%s. It is taken as one", error)
+        return open_job(_with_running_total(asked), *given, any_calendar, own_days, begun)
     announce_derived(config, sources, fitted_weather(config, parameters))
 
     land, base, climate = source.fields(config, land, known, whole)
@@ -226,6 +234,12 @@ def open_job(
     )
 
 
+def _with_running_total(config: Config) -> Config:
+    variables = config.settings.inputs.variables
+    rain = variables.get("precip", Naming()).model_copy(update={"running_total": True})
+    return config.with_values("inputs", variables=variables | {"precip": rain})
+
+
 def _require_of_model(config: Config, outputs: Collection[str]) -> None:
     model = config.stated_model
     for option in (each for each in config.physics.options if each not in model.OPTIONS):
@@ -245,8 +259,7 @@ def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: 
         return Terrain(own)
     everywhere = replace(config, settings=settings.model_copy(update={"region": Region()}))
     everywhere = everywhere.with_values("inputs", invalid_cells="skip")
-    cells = xr.DataArray(), lambda domain: np.ones(domain.size, bool)
-    whole = source_of(config).landscape(everywhere, given, True, None, *cells, ["wind"])[0]
+    whole = source_of(config).landscape(everywhere, Wanted(given, elevation=True))[0]
     return Terrain(own, (whole.domain, whole.maps["elevation"].astype(float)))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.accounting import account
 from awrax.inputs.advice import only
 from awrax.inputs.formats.tables.table import Table
 from awrax.inputs.names import LAST, STATED, USUAL, Held, named, ranks_of
-from awrax.inputs.normalise.columns import account
 from awrax.inputs.normalise.days import as_daily
 from awrax.inputs.normalise.gaps import checked_rows
 from awrax.inputs.normalise.idle_keys import KeyUse
@@ -50,12 +50,11 @@ def read_series(
         pieces = [piece_of(file, header, declared, Naming(), [], use) for file in files]
         for at, piece in enumerate(pieces):
             days = piece.array["time"].values.astype("datetime64[D]")
-            used = (days >= np.datetime64(start or days[0])) & (
-                days <= np.datetime64(end or days[-1])
+            first, last = np.datetime64(start or days[0]), np.datetime64(end or days[-1])
+            rows = checked_rows(
+                piece.array, declared, table.label, (first <= days) & (days <= last)
             )
-            pieces[at] = piece._replace(
-                array=checked_rows(piece.array, declared, table.label, used)
-            )
+            pieces[at] = piece._replace(array=rows)
         sites = site_series(declared, as_daily(declared, pieces, Naming(), use), name in gaps)
         found[name] = joined(name, ((table.label, each) for each in sites.values()))
         account(table.label, (), files[0].read)

@@ -1,18 +1,15 @@
 """A source of parameters chooses the processes, the landscape and the spin-up that they need."""
 
-from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from awrax.base.calendars import Calendar
 from awrax.base.progress import log
 from awrax.inputs.constants import constant_landscape, warn_of_unused_columns
 from awrax.inputs.formats.raw import Found
-from awrax.inputs.grids.domain import Domain
-from awrax.inputs.landscape.maps import Landscape, Selection, read_landscape
+from awrax.inputs.landscape.maps import Landscape, Wanted, read_landscape
 from awrax.inputs.landscape.other_models import has_every_layer, own_maps
 from awrax.inputs.parameters.pretrained import options
 from awrax.inputs.parameters.pretrained.climate import Climate, measured_climate, stored_climate
@@ -25,7 +22,6 @@ from awrax_kernels.awral.physics import PHYSICS
 from awrax_kernels.weather.variables import has_daily_wind
 
 PLACE = ("latitude", "elevation")
-HasInputs = Callable[[Domain], np.ndarray]
 
 
 @dataclass
@@ -53,13 +49,9 @@ class ParameterSource:
             return constant_landscape(config, rain, has_daily_wind(found), found.get("pet", ()))
         return given
 
-    def landscape(
-        self, config: Config, given: xr.Dataset | None, elevation: bool, select: Selection | None,
-        rain: xr.DataArray, has_inputs: HasInputs, weather: Collection[str],
-    ) -> tuple[Landscape, Known]:  # fmt: skip
+    def landscape(self, config: Config, wanted: Wanted) -> tuple[Landscape, Known]:
         """The model's, and any layers of the user's that reach it only through the parameters."""
-        windy = has_daily_wind(weather)
-        return read_landscape(config, given, windy, elevation, select, rain, has_inputs), {}
+        return read_landscape(config, wanted), {}
 
     def fields(
         self, config: Config, land: Landscape, known: Known, forcing: Forcing
@@ -90,11 +82,8 @@ class PretrainedSet(ParameterSource):
     ) -> xr.Dataset | None:
         return given
 
-    def landscape(
-        self, config: Config, given: xr.Dataset | None, elevation: bool, select: Selection | None,
-        rain: xr.DataArray, has_inputs: HasInputs, weather: Collection[str],
-    ) -> tuple[Landscape, Known]:  # fmt: skip
-        return surveyed_landscape(config, given, elevation, select, rain, has_inputs)
+    def landscape(self, config: Config, wanted: Wanted) -> tuple[Landscape, Known]:
+        return surveyed_landscape(config, wanted)
 
     def fields(
         self, config: Config, land: Landscape, known: Known, forcing: Forcing
@@ -120,17 +109,13 @@ class OtherModel(ParameterSource):
             return given
         return super().stated_landscape(config, given, rain, found)
 
-    def landscape(
-        self, config: Config, given: xr.Dataset | None, elevation: bool, select: Selection | None,
-        rain: xr.DataArray, has_inputs: HasInputs, weather: Collection[str],
-    ) -> tuple[Landscape, Known]:  # fmt: skip
-        how = elevation, select, rain, has_inputs
-        if has_every_layer(config, given, has_daily_wind(weather)):
-            land = super().landscape(config, given, *how, weather)[0]
+    def landscape(self, config: Config, wanted: Wanted) -> tuple[Landscape, Known]:
+        if has_every_layer(config, wanted):
+            land = read_landscape(config, wanted)
         else:
-            land = surveyed_landscape(config, given, *how)[0]
+            land = surveyed_landscape(config, wanted)[0]
             land = land._replace(maps={k: v for k, v in land.maps.items() if k in PLACE})
-        return land._replace(maps=land.maps | own_maps(config, given, land.domain, rain)), {}
+        return land._replace(maps=land.maps | own_maps(config, wanted, land.domain)), {}
 
     def fields(
         self, config: Config, land: Landscape, known: Known, forcing: Forcing

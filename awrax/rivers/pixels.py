@@ -68,23 +68,17 @@ def read_pixels(config: Config, domain: Domain, cell_area: float) -> Pixels:
     require_room(config, raster.label, codes[rows, columns].size * parts**2)
     codes = refined(codes[rows, columns], parts)
     at = moved(at, columns.start, rows.start, 1 / parts, 1 / parts)
-    log.info(
-        "%s: is coarser than the cells, so each pixel is cut into %d by %d",
-        raster.label,
-        parts,
-        parts,
-    )
-    return _pixels(replace(raster, shape=codes.shape, transform=at), codes, dem)._replace(
-        parts=parts
-    )
+    cut = f"each pixel is cut into {parts} by {parts}"
+    log.info("%s: is coarser than the cells, so %s", raster.label, cut)
+    finer = replace(raster, shape=codes.shape, transform=at)
+    return _pixels(finer, codes, dem)._replace(parts=parts)
 
 
 def _warn_of_voids(pixels: Pixels, codes: np.ndarray) -> None:
     if not (voids := find_voids(codes == NO_DATA) > 0).any():
         return
-    ends = (pixels.downstream < 0) & scipy.ndimage.binary_dilation(voids, np.ones((3, 3)))[
-        codes != NO_DATA
-    ]
+    is_beside = scipy.ndimage.binary_dilation(voids, np.ones((3, 3)))
+    ends = (pixels.downstream < 0) & is_beside[codes != NO_DATA]
     area = accumulate(pixels.downstream, pixels.area) * ends / KM2
     if area.sum() > 0.01 * pixels.area.sum() / KM2:
         at = area.argmax()

@@ -41,10 +41,8 @@ class Heights(NamedTuple):
 def network_raster(config: Config, key: str) -> Iterator[Raster]:
     """`routing.dem` or `flow_directions`, with north up and west left, as directions assume."""
     settings = config.settings
-    location, name = (
-        config.locate(getattr(settings.routing, key)),
-        settings.routing.variables.get(key, Naming()),
-    )
+    location = config.locate(getattr(settings.routing, key))
+    name = settings.routing.variables.get(key, Naming())
     with open_raster(location, name.name, wanted=key, usual_crs=settings.inputs.crs) as raster:
         rows, columns = raster.shape
         require_room(config, raster.label, rows * columns)

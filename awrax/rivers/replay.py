@@ -10,6 +10,7 @@ import numpy as np
 from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY
 from awrax.base.progress import once_each
+from awrax.inputs.accounting import account
 from awrax.inputs.formats.opening import raw_files
 from awrax.inputs.formats.raw import Opened
 from awrax.inputs.formats.tables.dated import by_column
@@ -20,7 +21,6 @@ from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.landscape.mask import in_mask, slabs
 from awrax.inputs.landscape.site_layers import account_for_sites, with_listed_places
 from awrax.inputs.normalise.axes import with_our_axes
-from awrax.inputs.normalise.columns import account
 from awrax.inputs.normalise.days import as_daily
 from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.matching import held_in

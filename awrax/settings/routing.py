@@ -121,8 +121,9 @@ class Routing(Section):
         if self.reaches and (self.flow_directions or self.dem):
             raise ValueError("give reaches, or flow_directions and dem, not both")
         refuse_unknown("variable", self.variables, _NAMEABLE)
-        for name in (k for k, each in self.variables.items() if each.shift and k != "runoff"):
-            raise ValueError(f"variables.{name} has no dates to shift")
+        for name, each in self.variables.items():
+            if name != "runoff" and (each.shift or each.running_total is not None):
+                raise ValueError(f"variables.{name} has no dates to shift, or to total over")
         if self.runoff and not self.is_on:
             raise ValueError("runoff needs a network: give flow_directions, dem or reaches")
         if self.runoff and self.losses == "recharge":

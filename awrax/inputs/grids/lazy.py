@@ -122,10 +122,8 @@ class _Flat(Computed):
         self, variable: xr.Variable, along: Mapping[str, int], dim: str, kept: np.ndarray
     ) -> None:
         others = {k: size for k, size in variable.sizes.items() if k not in along}
-        super().__init__(
-            {dim: len(kept), **others} if dim == "time" else {**others, dim: len(kept)},
-            variable.dtype,
-        )
+        sizes = {dim: len(kept), **others} if dim == "time" else {**others, dim: len(kept)}
+        super().__init__(sizes, variable.dtype)
         self._field, self._along, self._dim, self._kept = Field(variable), along, dim, kept
 
     def read(self, cut: Cut) -> np.ndarray:
@@ -133,10 +131,8 @@ class _Flat(Computed):
         index = np.unravel_index(kept, tuple(self._along.values())) if self._along else ()
         window = bounding_slices(index) if len(kept) else [slice(0)] * len(index)
         values = self._field.read({**dict(zip(self._along, window, strict=True)), **others})
-        values = values[
-            tuple(at - (side.start or 0) for at, side in zip(index, window, strict=True)) or None
-        ]
-        return np.moveaxis(values, 0, self.dims.index(self._dim))
+        within = tuple(at - (side.start or 0) for at, side in zip(index, window, strict=True))
+        return np.moveaxis(values[within or None], 0, self.dims.index(self._dim))
 
 
 def flattened(

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.errors import AwraxError
+from awrax.inputs.accounting import account, assumed_unit
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.units import conversion_for
 from awrax_kernels._ranges import complaint, infeasible, range_text
@@ -24,5 +25,6 @@ def require_feasible(
 
 def read_layer(domain: Domain, array: xr.DataArray, declared: Variable, label: str) -> np.ndarray:
     """`(cells,)` in the declared unit, not yet checked."""
+    account(label, (), {str(array.name): assumed_unit(array, declared)})
     values = conversion_for(array, declared, label).apply(read_cells(domain, array, label))
     return np.broadcast_to(values.astype(float), domain.size)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.accounting import account_for_maps
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import (
     GRID,
@@ -28,7 +29,6 @@ from awrax.inputs.landscape.mask import in_mask
 from awrax.inputs.landscape.slope import SlopeUnit, slope_unit
 from awrax.inputs.names import recognise
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.normalise.columns import account_for_maps
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax_kernels.awral.variables import (
@@ -45,6 +45,7 @@ _DECLARED = LANDSCAPE | OPTIONAL_LANDSCAPE
 _SKIP_ADVICE = (
     '; correct it, or leave such cells out with inputs.mask or inputs.invalid_cells = "skip"'
 )
+_NO_WEATHER = xr.DataArray()
 CONTINENT_BOX = 681 * 841  # cells in the Bureau's grid, of which half are sea
 
 
@@ -67,41 +68,49 @@ class Landscape(NamedTuple):
     """Whether the maps are laid out as the Bureau's are."""
 
 
-def read_landscape(
-    config: Config,
-    given: xr.Dataset | None,
-    daily_wind: bool,
-    elevation: bool,
-    select: Selection | None,
-    weather: xr.DataArray | None = None,
-    has_inputs: Callable[[Domain], np.ndarray] | None = None,
-) -> Landscape:
-    """Land is where `f_tree` has a value, within any mask. `select` may narrow the region's cells.
+class Wanted(NamedTuple):
+    """What a job asks of the landscape."""
 
-    The Bureau's maps are filled over the sea, so without a mask their land is what `has_inputs`.
+    given: xr.Dataset | None = None
+    """In place of its file."""
+    daily_wind: bool = True
+    elevation: bool = False
+    """Whether that map is read too, or else taken from the hypsometric curves."""
+    select: Selection | None = None
+    """It may narrow the region's cells."""
+    weather: xr.DataArray = _NO_WEATHER
+    """Where it is at points, a grid gives the cells that hold them."""
+    has_inputs: Callable[[Domain], np.ndarray] | None = None
+    """The Bureau's maps are filled over the sea, so without a mask this tells their land."""
 
-    With `elevation`, that map is read too, or else taken from the hypsometric curves. Where the
-    `weather` is at points, a grid gives the cells that hold them.
-    """
-    physics = config.settings.model.physics
-    needed = required_landscape(config.physics, daily_wind)
-    names = [name for name in needed if name not in ("latitude", PERCENTILE)]
-    optional = ["elevation"] * elevation + _aquifer_layers(config)
-    with open_landscape(config, given, names + optional) as (label, dataset, in_bureau_file):
+    def served(self, domain: Domain) -> Domain:
+        return domain.keep(self.has_inputs(domain)) if self.has_inputs else domain
+
+
+def layer_names(config: Config, wanted: Wanted) -> list[str]:
+    """Those that AWRA-L needs."""
+    needed = required_landscape(config.physics, wanted.daily_wind)
+    return [name for name in needed if name not in ("latitude", PERCENTILE)]
+
+
+def read_landscape(config: Config, wanted: Wanted) -> Landscape:
+    """Land is where `f_tree` has a value, within any mask."""
+    physics, names = config.settings.model.physics, layer_names(config, wanted)
+    optional = ["elevation"] * wanted.elevation + _aquifer_layers(config)
+    with open_landscape(config, wanted.given, names + optional) as (label, dataset, in_bureau_file):
         arrays = recognise(dataset, names + optional, label)
         if missing := [name for name in names if name not in arrays]:
             raise AwraxError(f"{label}: lacks {', '.join(missing)}, which {physics} physics needs")
         if not in_bureau_file:  # its units are known
             account_for_maps(label, dataset, arrays, {k: _DECLARED[k] for k in arrays})
-        slope, areas = slope_unit(arrays["slope"], label, in_bureau_file), {}
-        if weather is not None and "catchment" in weather.coords:
-            dataset, areas = at_weather(config, dataset, weather, label), stated_areas(weather)
-            arrays = recognise(dataset, names + optional, label)
-        domain = chosen_cells(config, dataset, select, label)
+        slope = slope_unit(arrays["slope"], label, in_bureau_file)
+        dataset = at_weather(config, dataset, wanted.weather, label)
+        arrays = recognise(dataset, names + optional, label)
+        domain = chosen_cells(config, dataset, wanted.select, label)
         if slope.is_bureaus and domain.dims == GRID and not config.settings.inputs.mask:
-            domain = without_filled_sea(domain, arrays["f_tree"], has_inputs, label)
+            domain = without_filled_sea(domain, arrays["f_tree"], wanted, label)
         land = _packed(arrays, domain, slope, optional, config, label)
-    title = str(dataset.attrs.get("title", ""))
+    title, areas = str(dataset.attrs.get("title", "")), stated_areas(wanted.weather)
     return land._replace(title=title, areas=areas, is_bureaus=slope.is_bureaus)
 
 
@@ -146,16 +155,11 @@ def open_landscape(
             yield label, with_standard_axes(dataset), False
 
 
-def without_filled_sea(
-    domain: Domain,
-    trees: xr.DataArray,
-    has_inputs: Callable[[Domain], np.ndarray] | None,
-    label: str,
-) -> Domain:
+def without_filled_sea(domain: Domain, trees: xr.DataArray, wanted: Wanted, label: str) -> Domain:
     mapped = np.broadcast_to(~np.isnan(read_cells(domain, trees, label)), domain.size)
-    if not has_inputs or not mapped.any():
+    if not wanted.has_inputs or not mapped.any():
         return domain
-    land, served = domain.keep(mapped), has_inputs(domain.keep(mapped))
+    land, served = domain.keep(mapped), wanted.has_inputs(domain.keep(mapped))
     if served.any() and not served.all():
         log.warning(
             "%s: %s of its cells have no weather or no starting state, and are taken as sea "
@@ -203,7 +207,7 @@ def _at_points(dataset: xr.Dataset, weather: xr.DataArray, label: str) -> xr.Dat
 
 
 def stated_areas(weather: xr.DataArray) -> dict[str, float]:
-    if "area" not in weather.coords or weather["area"].attrs.get("units") != "km2":
+    if not {"area", *LUMPED} <= {*weather.coords} or weather["area"].attrs.get("units") != "km2":
         return {}
     return {str(id_): area for id_, area in weather["area"].to_series().dropna().items()}
 
@@ -242,9 +246,8 @@ def _packed(
     if config.settings.inputs.invalid_cells == "skip":
         valid = land & ~_falling(layers["height"])
         for name, values in layers.items():
-            valid &= ~np.atleast_2d(infeasible(checkable(name, values), _DECLARED[name])).any(
-                axis=0
-            )
+            bad = infeasible(checkable(name, values), _DECLARED[name])
+            valid &= ~np.atleast_2d(bad).any(axis=0)
         skipped, land = int(land.sum() - valid.sum()), valid
         if skipped:
             log.warning("%s: left out %d cells with missing or impossible values", label, skipped)

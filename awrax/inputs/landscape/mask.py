@@ -46,11 +46,8 @@ def _read_mask(location: str) -> xr.DataArray:
         return layers["mask"]
     mask = read_map(location, "mask")
     # The Bureau's mask.flt names no projection. Any other than degrees matches no cell.
-    return (
-        mask
-        if is_netcdf(location) or "y" not in mask.dims
-        else mask.rename(y="latitude", x="longitude")
-    )
+    is_bare = not is_netcdf(location) and "y" in mask.dims
+    return mask.rename(y="latitude", x="longitude") if is_bare else mask
 
 
 def has_weather(found: Found, domain: Domain) -> np.ndarray:

@@ -30,19 +30,17 @@ _DEGREES = {"latitude": r"degrees?_?(north|N)", "longitude": r"degrees?_?(east|E
 
 def with_our_axes(file: File, use: KeyUse) -> File:
     """By the config's `date` and `id`, and then as `with_standard_axes` does."""
+    if file.is_table:
+        return file
     dataset = file.dataset
     for key, axis in ("date", "time"), ("id", "catchment"):
         given = use.inputs.variables.get(key, Naming()).name
-        if not file.is_table and given in dataset.variables and dataset[given].ndim == 1:
+        if given in dataset.variables and dataset[given].ndim == 1:
             use.effects.add(key)
             along = dataset[given].dims[0]
             dataset = dataset.assign_coords({along: dataset[given].variable})
             dataset = dataset.drop_vars({axis} - {along}, errors="ignore").rename({along: axis})
-    return (
-        replace(file, dataset=with_grid_mapping(with_standard_axes(dataset)))
-        if not file.is_table
-        else file
-    )
+    return replace(file, dataset=with_grid_mapping(with_standard_axes(dataset)))
 
 
 def with_standard_axes(dataset: xr.Dataset) -> xr.Dataset:
@@ -88,12 +86,10 @@ def _with_valid_times(dataset: xr.Dataset) -> xr.Dataset:
     valid = dataset.variables["valid_time"]
     along = {str(dim): valid.sizes[dim] for dim in valid.dims}
     series = {k: v.variable for k, v in dataset.items() if along.keys() <= {*v.dims} and v.ndim}
-    places = dataset.drop_dims(along).drop_vars(
-        [*series, "time", "step", "valid_time"], errors="ignore"
-    )
-    return places.assign({k: flattened(v, along, "time") for k, v in series.items()}).assign_coords(
-        time=np.ravel(valid.values)
-    )
+    unused = [*series, "time", "step", "valid_time"]
+    places = dataset.drop_dims(along).drop_vars(unused, errors="ignore")
+    flat = {key: flattened(each, along, "time") for key, each in series.items()}
+    return places.assign(flat).assign_coords(time=np.ravel(valid.values))
 
 
 def _in_own_zone(dataset: xr.Dataset) -> xr.Dataset:
@@ -105,9 +101,8 @@ def _in_own_zone(dataset: xr.Dataset) -> xr.Dataset:
             moved = variable.values + (
                 np.timedelta64(shift) if variable.dtype.kind == "M" else shift
             )
-            dataset = dataset.assign({name: (variable.dims, moved, variable.attrs)}).assign_coords(
-                {ZONE: hours}
-            )
+            dataset = dataset.assign({name: (variable.dims, moved, variable.attrs)})
+            dataset = dataset.assign_coords({ZONE: hours})
     return dataset
 
 
@@ -126,11 +121,8 @@ def _time_dimension(dataset: xr.Dataset) -> dict[str, str]:
     if "time" in dataset.variables:
         along = [dim for dim in dataset["time"].dims if dim not in (*_AXES, *dataset.variables)]
         spread = any(dataset[k].dims == tuple(along) for k in _DEGREES if k in dataset.variables)
-        return (
-            {str(along[0]): "time"}
-            if dataset["time"].ndim == len(along) == 1 and not spread
-            else {}
-        )
+        is_axis = dataset["time"].ndim == len(along) == 1 and not spread
+        return {str(along[0]): "time"} if is_axis else {}
     dated = [
         str(dim)
         for dim, index in dataset.indexes.items()

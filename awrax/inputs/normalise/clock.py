@@ -85,9 +85,8 @@ def stamped_at(file: File, key: str) -> tuple[str, str] | None:
     if bounds is not None and "time: point" not in str(attrs.get("cell_methods")):
         start, end = seconds_of(bounds.values[0], file.label)
         if end > start:
-            into = (seconds_of(file.dataset["time"].values[:1], file.label)[0] - start) / (
-                end - start
-            )
+            stamp = seconds_of(file.dataset["time"].values[:1], file.label)[0]
+            into = (stamp - start) / (end - start)
             return min(INTO_STEP, key=lambda k: abs(INTO_STEP[k] - into)), "by its time bounds"
     if is_hour_ending(key) or attrs.get("GRIB_stepType") in ("accum", "avg", "max", "min"):
         return "end", "as its product is"

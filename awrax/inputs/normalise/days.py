@@ -12,13 +12,13 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import files_text, log
-from awrax.inputs.formats.raw import SHORT_LEAP_YEARS, TABLE, Opened
+from awrax.inputs.formats.raw import MAY_RUN_ON, SHORT_LEAP_YEARS, TABLE, Opened
 from awrax.inputs.grids.lazy import Field, formula
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers
 from awrax.inputs.normalise.clock import are_subdaily, dated, seconds_of, usual_step
 from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.running_totals import ENOUGH
-from awrax.inputs.normalise.subdaily import made_daily
+from awrax.inputs.normalise.subdaily import made_daily, no_total
 from awrax.inputs.units import unit_of
 from awrax.settings.inputs.variables import Naming
 from awrax_kernels.core.variables import Variable
@@ -34,10 +34,14 @@ def as_daily(declared: Variable, pieces: list[Opened], naming: Naming, use: KeyU
             k._replace(array=dated(k.label, k.array, use)) if TABLE in k.array.attrs else k
             for k in daily
         ]
-        if name == "precip":
-            daily = _differenced(declared, daily, use)
+        if daily and naming.running_total:
+            for piece in (each for each in daily if "time" not in each.array.indexes):
+                raise no_total(piece)
+            daily = made_daily(declared, daily, True, use) or daily
+        elif name == "precip" and naming.running_total is None:
+            daily = _differenced(declared, daily, use) if by_site else list(map(_doubted, daily))
         for same in _alike(compress(group, flags), _places_and_steps):
-            daily += made_daily(declared, same, use) or ()
+            daily += made_daily(declared, same, naming.running_total, use) or ()
         dropped = list(_dropped_days(name, daily, name in use.inputs.fill))
         added, done = added + dropped, done + daily + dropped
     if added:
@@ -53,11 +57,15 @@ def as_daily(declared: Variable, pieces: list[Opened], naming: Naming, use: KeyU
 def _differenced(declared: Variable, pieces: list[Opened], use: KeyUse) -> list[Opened]:
     """Daily rain may be a running total too."""
     days = [len(each.array.indexes.get("time", ())) for each in pieces]
-    shapes = {each.array.size / max(n, 1) for each, n in zip(pieces, days, strict=True)}
-    if sum(days) > ENOUGH and all(days) and len(shapes) == 1:
+    if sum(days) > ENOUGH and all(days):
         with suppress(AwraxError):  # its faults are named when it is indexed or read
-            return made_daily(declared, pieces, use) or pieces
+            return made_daily(declared, pieces, None, use) or pieces
     return pieces
+
+
+def _doubted(piece: Opened) -> Opened:
+    """Opening a grid reads none of its days, so it is looked at once the run has its cells."""
+    return piece._replace(array=piece.array.assign_attrs({MAY_RUN_ON: 1}))
 
 
 def _alike(pieces: Iterable[Opened], key: Callable[[xr.DataArray], Hashable]) -> list[list[Opened]]:
@@ -73,11 +81,9 @@ def _places(array: xr.DataArray) -> Hashable:
 
 def _places_and_steps(array: xr.DataArray) -> Hashable:
     """A site's tables may each have a step and a unit of their own."""
-    own = TABLE in array.attrs and (
-        usual_step(seconds_of(array["time"].values, "")),
-        unit_of(array),
-    )
-    return _places(array), own
+    if TABLE not in array.attrs:
+        return _places(array)
+    return _places(array), usual_step(seconds_of(array["time"].values, "")), unit_of(array)
 
 
 def _shifted(piece: Opened, days: int) -> Opened:
@@ -91,11 +97,8 @@ def _shifted(piece: Opened, days: int) -> Opened:
 
 def _dropped_days(name: str, pieces: Sequence[Opened], is_filled: bool) -> Iterator[Opened]:
     """For the 31 December that some products drop from leap years: the 30th again, with no rain."""
-    short = [
-        k
-        for k in pieces
-        if k.array.attrs.get(SHORT_LEAP_YEARS) and k.array["time"].dtype.kind == "M"
-    ]
+    marked = (each for each in pieces if each.array.attrs.get(SHORT_LEAP_YEARS))
+    short = [each for each in marked if each.array["time"].dtype.kind == "M"]
     days = [day_numbers(each.array, each.label) for each in short]
     for piece, own in zip(short, days, strict=True):
         time, every = piece.array.indexes["time"], np.concatenate(days)

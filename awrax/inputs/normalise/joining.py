@@ -48,11 +48,8 @@ def site_series(
     declared: Variable, pieces: Sequence[Opened], gaps_pass: bool = False
 ) -> dict[str, pd.Series]:
     """By day number, in the declared unit. `gaps_pass` says that a blank day stops nothing."""
-    calendar, parts, periods = (
-        calendar_of(pieces[0].array, pieces[0].label),
-        defaultdict(list),
-        defaultdict(list),
-    )
+    calendar = calendar_of(pieces[0].array, pieces[0].label)
+    parts, periods = defaultdict(list), defaultdict(list)
     for label, array, close, _ in pieces:
         array = arranged(array, BY_DAY, label)
         days = pd.Index(rising_days(array, label, calendar))
@@ -108,11 +105,10 @@ def _together(
     attrs |= {"units": FORCING[name].unit} if stated else {}
     variable = xr.Variable(BY_DAY, values, attrs, encoding)
     stamps = calendar_of(pieces[0].array, pieces[0].label).stamps(days)
-    array = array_of(
-        variable, facts.sel(catchment=[*series]).assign_coords(time=stamps).coords, name
-    )
+    coords = facts.sel(catchment=[*series]).assign_coords(time=stamps).coords
     title = "; ".join(sorted({each.title for each in pieces} - {""})[:3])
-    return Opened(files_text(each.label for each in pieces), array, None, title)
+    label = files_text(each.label for each in pieces)
+    return Opened(label, array_of(variable, coords, name), None, title)
 
 
 def _are_apart(pieces: Sequence[Opened]) -> bool:
@@ -150,9 +146,7 @@ def _own_days(series: Mapping[str, Mapping[str, pd.Series]], label: str) -> Span
                 f"{label}: site {id_} has no {name}, as others have; if the files are all of one "
                 'site, say so with inputs.sites = {id = "NAME"}'
             )
-        starts, ends = zip(
-            *((k[id_].index[0], k[id_].index[-1]) for k in series.values()), strict=True
-        )
+        starts, ends = ([own[id_].index[at] for own in series.values()] for at in (0, -1))
         spans[id_], where = (max(starts), min(ends)), label + f": site {id_}" * (len(ids) > 1)
         first, last = map(STANDARD.text, spans[id_])
         if min(ends) < max(starts):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from itertools import compress
 from typing import NamedTuple
@@ -95,18 +95,17 @@ def _ranks(file: File, key: str) -> Ranks:
     for grids, quantity in entries_for(attrs.get("long_name")):
         ranks = ({quantity.means: PRODUCT} if grids.by_long_name else {}) | ranks
     standard, is_extreme = _standard_name(file, key), _EXTREME.search(file.words(key))
+    stated = unit_of(file.dataset.variables[key])
     # A wind speed must state its height.
     is_speed = ranks.get("wind", OURS) > PRODUCT and "2" not in key
     for name, rank in [each for each in ranks.items() if each[1] > PRODUCT]:
         is_other = (is_extreme and name not in _EXTREMES) or (name == "wind" and is_speed)
-        fits = rank == USUAL or converts(
-            unit_of(file.dataset.variables[key]), FORCING.get(name, _DEPTH)
-        )
+        fits = rank == USUAL or converts(stated, FORCING.get(name, _DEPTH))
         if is_other or rank == LAST or not fits:  # a grid's `evap` is seldom the potential
             del ranks[name]
     if (is_speed or standard == "wind_speed") and not is_extreme and _wind(file, key):
         ranks.setdefault(_wind(file, key), LOOSE)
-    if northward_of(file, key, [file], anyhow=True):
+    if northward_of(file, key):
         ranks.setdefault(_wind(file, key) if standard in _COMPONENTS else "wind10", LAST)
     over_time = _OVER_TIME.search(str(attrs.get("cell_methods", "")))
     for name in (each for each, known in NAMES.items() if standard in known.standard.split()):
@@ -116,21 +115,16 @@ def _ranks(file: File, key: str) -> Ranks:
     return ranks
 
 
-def northward_of(file: File, key: str, files: list[File], anyhow: bool = False) -> str | None:
-    """For an eastward wind, the other component's name: `anyhow`, even if no file has it."""
+def northward_of(file: File, key: str, files: Sequence[File] = ()) -> str | None:
+    """For an eastward wind, the other component's name, even if none of `files` has it."""
     pairs = (pair for grids in gridded_products() for pair in grids.wind_components)
     known = next((north for east, north in pairs if east.lower() == key.lower()), None)
-    if (
-        known
-        or not (northward := _COMPONENTS.get(_standard_name(file, key)))
-        or not _wind(file, key)
-    ):
+    northward = _COMPONENTS.get(_standard_name(file, key))
+    if known or not northward or not (height := _wind(file, key)):
         return known
-    others = ((each, k) for each in (file, *files) for k in each.attrs)
-    alike = (
-        k for f, k in others if (_standard_name(f, k), _wind(f, k)) == (northward, _wind(file, key))
-    )
-    return northward if anyhow else next(alike, northward)
+    others = ((each, name) for each in files for name in each.attrs)
+    alike = (k for f, k in others if _standard_name(f, k) == northward and _wind(f, k) == height)
+    return next(alike, northward)
 
 
 def recognised_as(name: str) -> str:

@@ -4,7 +4,8 @@ ERA5-Land's run on from 00:00 UTC and ERA5's do not, yet the two have the same n
 attributes, and some copies of ERA5-Land have been differenced. So the values decide.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable
+from functools import partial
 from math import ceil, prod
 from typing import NamedTuple
 
@@ -55,34 +56,42 @@ class _Changes(NamedTuple):
     """The sums, at a mean place, of the rises and of the falls too small to be restarts."""
 
 
-def find_restarts(
-    steps: Steps, seconds: np.ndarray, step: int, space: Mapping[Hashable, int], is_smooth: bool
+def restarts_in(
+    steps: Steps, seconds: np.ndarray, step: int, is_smooth: bool, is_running: bool
 ) -> Restarts | None:
-    """None for amounts. Flow `is_smooth`: its own amounts may rise or stay level for days."""
-    sample = {dim: slice(0, n, ceil(n / SAMPLE_SIDE)) for dim, n in space.items()}
-    if step == DAY:  # every run pays for this look, so it is kept to a few chunks and days
-        corner = {dim: max(0, n - SAMPLE_SIDE) // 2 for dim, n in space.items()}
-        sample = {dim: slice(at, at + SAMPLE_SIDE) for dim, at in corner.items()}
-        seconds = seconds[:LONGEST_SEARCH]
-    days = np.clip(LOOK_VALUES // prod(space.values()) * step / DAY, 3, LONGEST_LOOK)
-    length, seen, from_zero = int(days * DAY // step), 0, False
-    totals = _Changes(*np.zeros((len(_Changes._fields), DAY // step)))
+    """From a lattice of the files' places. The config may say that it `is_running`."""
+    space = {dim: size for dim, size in steps.fields[0].variable.sizes.items() if dim != "time"}
+    lattice = {dim: slice(0, size, ceil(size / SAMPLE_SIDE)) for dim, size in space.items()}
+    read = partial(steps.read, space=lattice)
+    found = find_restarts(read, seconds, step, prod(space.values()), is_smooth)
+    if not (found or is_running):
+        return None
+    return (found or Restarts())._replace(from_zero=bool(np.fmax.reduce(read(range(1)), None) == 0))
+
+
+def find_restarts(
+    read: Callable[[range], np.ndarray], seconds: np.ndarray, step: int, size: int, is_smooth: bool
+) -> Restarts | None:
+    """None for amounts. Reading a step decodes `size` values.
+
+    Flow `is_smooth`: its own amounts may rise or stay level for days.
+    """
+    seconds = seconds[:LONGEST_SEARCH] if step == DAY else seconds
+    length = int(np.clip(LOOK_VALUES // size, 3 * DAY // step, LONGEST_LOOK * DAY // step))
+    totals, seen = _Changes(*np.zeros((len(_Changes._fields), DAY // step))), 0
     for start in range(0, len(seconds) - 1, length):
         rows = range(start, min(start + length + 1, len(seconds)))
-        values, times = steps.read(rows, sample).reshape(len(rows), -1), seconds[start : rows.stop]
-        from_zero |= not start and np.fmax.reduce(values[0]) == 0
+        values, times = read(rows).reshape(len(rows), -1), seconds[start : rows.stop]
         own = _changes(values, np.diff(times) == step, is_smooth)
         for total, each in zip(totals, own, strict=True):
             np.add.at(total, times[1:] % DAY // step, each)
         seen += int(np.count_nonzero(own.wet))
-        is_plain = np.isnan(values).all() or 3 * np.count_nonzero(own.falls) > len(rows)
-        if is_plain if step == DAY else seen >= 3 * ENOUGH:
+        falls_often = np.count_nonzero(own.falls) > 2 and 5 * totals.falls.sum() > totals.wet.sum()
+        if falls_often if step == DAY else seen >= 3 * ENOUGH:
             break
     restarts = _judged(totals, step, int(seconds[0] % step), seen >= ENOUGH)
     is_brief = seconds[rows.stop - 1] - seconds[0] < 14 * DAY if len(seconds) > 1 else True
-    if not restarts or (is_smooth and is_brief and not restarts.period):
-        return None
-    return restarts._replace(from_zero=bool(from_zero))
+    return None if is_smooth and restarts and not restarts.period and is_brief else restarts
 
 
 def _changes(values: np.ndarray, is_next: np.ndarray, is_smooth: bool) -> _Changes:

@@ -113,9 +113,8 @@ def weather_files(table: Table, register: Register) -> list[File]:
     held = {name: each for name, each in table.held.items() if name in FORCING}
     stem, layout = Path(table.label).stem, table.layout
     if layout and layout.wide:
-        return [file for name in held for file in by_column(table, name)] or by_site(
-            table, {}, register
-        )
+        files = [file for name in held for file in by_column(table, name)]
+        return files or by_site(table, {}, register)
     if not layout and all(each.rank > SURE for each in held.values()):
         for name, (rank, _) in held_by([stem], table.names, ranks_of).items():
             if name in FORCING and (rank <= USUAL or (not held and stem[1:])):

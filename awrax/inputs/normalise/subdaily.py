@@ -26,7 +26,7 @@ from awrax.inputs.normalise.clock import (
     usual_step,
 )
 from awrax.inputs.normalise.idle_keys import KeyUse
-from awrax.inputs.normalise.running_totals import find_restarts
+from awrax.inputs.normalise.running_totals import restarts_in
 from awrax.inputs.normalise.steps import Days, Rule, Steps
 from awrax.inputs.units import conversion_for, is_amount, unit_of
 from awrax.settings.inputs.section import Inputs
@@ -35,11 +35,14 @@ from awrax_kernels.weather.variables import EXCHANGES, FORCING
 
 _EXTREMES = {"tmax": np.maximum, "tmin": np.minimum}
 _FLOWS = "streamflow", "qtot"
+_SUMMABLE = "precip", "pet", "solar", "et", *_FLOWS, *EXCHANGES
 # A day's mean or maximum would hide these from the check of its range.
 _HIDDEN_MARKS = (-99, -999, -9999, -99999, -32767, -32768)
 
 
-def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> list[Opened] | None:
+def made_daily(
+    declared: Variable, pieces: Sequence[Opened], is_running: bool | None, use: KeyUse
+) -> list[Opened] | None:
     """One variable's files, which share their places. None for days that are no running total."""
     name, inputs = declared.name, use.inputs
     pieces, seconds, zone = _in_order(pieces)
@@ -49,11 +52,12 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     changes = clock_changes(seconds, step) * (calendar == STANDARD and ZONE not in first.coords)
     _require_order(pieces, seconds, step, changes)
     steps = _steps_of(declared, pieces)
-    space = {dim: size for dim, size in first.sizes.items() if dim != "time"}
     summed, restarts = step == DAY or _are_amounts(declared, pieces), None
-    if summed or name == "precip":
+    if is_running and not (summed and name in _SUMMABLE):
+        raise no_total(pieces[0])
+    if (summed or name == "precip") and is_running is not False:
         with blaming(label, f"{first.name} cannot be read"):
-            restarts = find_restarts(steps, seconds, step, space, name in _FLOWS)
+            restarts = restarts_in(steps, seconds, step, name in _FLOWS, bool(is_running))
         if close := closing(each.close for each in pieces):
             close()
     if restarts and not summed:
@@ -102,9 +106,12 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
         what, name, "sum" if summed else how.__name__.replace("add", "mean"), step / HOUR,
         ", taken from running totals" * bool(restarts), clock_text(opens), place, why,
     )  # fmt: skip
-    if restarts and (not restarts.period or restarts.period < DAY):
+    if restarts and restarts.period < DAY and not is_running:
         again = f"every {restarts.period / HOUR:g} h" if restarts.period else "wherever it falls"
-        log.warning("%s: is taken as a running total that starts again %s", what, again)
+        log.warning(
+            "%s: is taken as a running total that starts again %s; if it is none, give it "
+            "running_total = false in the config's variables", what, again,
+        )  # fmt: skip
     if (opens - dawn) % DAY and not is_table and step < DAY:
         times = map(clock_text, (dawn, opens))
         log.warning("%s: no step starts at %s, so its days start at %s", what, *times)
@@ -119,6 +126,13 @@ def made_daily(declared: Variable, pieces: Sequence[Opened], use: KeyUse) -> lis
     by_falls = bool(restarts and not restarts.period)
     rule = Rule(how, firsts[kept], counts[kept], divisors[kept], fresh, by_falls)
     return list(_by_file(declared, pieces, steps, rule, calendar.stamps(days[kept])))
+
+
+def no_total(piece: Opened) -> AwraxError:
+    return AwraxError(
+        f"{piece.label}: {piece.array.name} is no series of amounts, such as mm, so it cannot be "
+        "a running_total; leave that key out, or state its unit"
+    )
 
 
 def _steps_of(declared: Variable, pieces: Sequence[Opened]) -> Steps:
@@ -180,11 +194,9 @@ def _by_file(
         days = rule._replace(
             firsts=rule.firsts[own], counts=rule.counts[own], divisors=rule.divisors[own]
         )
-        rows = (
-            max(days.firsts[0] - (rule.fresh is not None), 0),
-            (days.firsts + days.counts - 1)[-1],
-        )
-        low, high = np.searchsorted(steps.edges, rows, "right") - 1
+        first = max(days.firsts[0] - (rule.fresh is not None), 0)
+        last = days.firsts[-1] + days.counts[-1] - 1
+        low, high = np.searchsorted(steps.edges, [first, last], "right") - 1
         near = Steps(steps.fields[low : high + 1], steps.edges[low : high + 2], steps.chunk)
         space = {dim: size for dim, size in array.sizes.items() if dim != "time"}
         attrs = {k: v for k, v in array.attrs.items() if k in ("grid_mapping", TABLE)}
@@ -202,9 +214,7 @@ def _by_file(
 def _are_amounts(declared: Variable, pieces: Sequence[Opened]) -> bool:
     """Whether steps are summed. Only a unit tells an hour's amount from a rate."""
     name, kinds = declared.name, {}
-    for label, array, *_ in (
-        pieces if name in ("precip", "pet", "solar", "et", *_FLOWS, *EXCHANGES) else ()
-    ):
+    for label, array, *_ in pieces if name in _SUMMABLE else ():
         if not unit_of(array) and TABLE not in array.attrs and name != "streamflow":
             raise AwraxError(
                 f"{label}: {array.name} is sub-daily and has no unit, so it may be amounts or "

@@ -6,7 +6,6 @@ import xarray as xr
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.formats.raw import Found, Opened
-from awrax.inputs.grids.domain import GRID
 from awrax.inputs.grids.geometry import EARTH_RADIUS
 from awrax.inputs.grids.lazy import array_of, flattened
 from awrax.inputs.grids.projection import to_degrees
@@ -24,9 +23,8 @@ def cell_places(grid: SourceGrid) -> tuple[np.ndarray, ...]:
         np.array([k[:-1, :-1], k[:-1, 1:], k[1:, 1:], k[1:, :-1]]).reshape(4, -1) for k in (x, y)
     )
     x, sine = within_a_turn(x, x[0]), np.sin(np.radians(y))
-    twice = np.radians(x[2] - x[0]) * (sine[3] - sine[1]) - np.radians(x[3] - x[1]) * (
-        sine[2] - sine[0]
-    )
+    east, north = np.radians(x[2:] - x[:2]), sine[2:] - sine[:2]  # along each diagonal
+    twice = east[0] * north[1] - east[1] * north[0]
     return y.mean(axis=0), x.mean(axis=0), np.abs(twice) / 2 * EARTH_RADIUS**2
 
 
@@ -37,13 +35,10 @@ def on_own_grid(config: Config, found: Found) -> Found:
         log.warning("%s: is not projected, so inputs.own_grid has no effect", label)
         return found
     along = dict(zip(grid.dims, grid.shape, strict=True))
-    first = flattened(rain.variable, along, "catchment").isel(
-        time=0, member=0, missing_dims="ignore"
-    )
-    kept = np.flatnonzero(~np.isnan(first.values))
-    places = zip(
-        (*GRID, "area"), cell_places(grid), ("degrees_north", "degrees_east", "km2"), strict=True
-    )
+    flat = flattened(rain.variable, along, "catchment")
+    kept = np.flatnonzero(~np.isnan(flat.isel(time=0, member=0, missing_dims="ignore").values))
+    units = {"latitude": "degrees_north", "longitude": "degrees_east", "area": "km2"}
+    places = zip(units, cell_places(grid), units.values(), strict=True)
     sites = xr.Dataset(coords={k: ("catchment", v[kept], {"units": unit}) for k, v, unit in places})
     sites["catchment"] = ["{}_{}".format(*divmod(each, grid.shape[1])) for each in kept.tolist()]
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.formats.raw import ACCUMULATED, REGRIDDING, Found, Opened
+from awrax.inputs.formats.raw import ACCUMULATED, MAY_RUN_ON, REGRIDDING, Found, Opened
 from awrax.inputs.grids.domain import (
     GRID,
     LUMPED,
@@ -36,7 +36,7 @@ from awrax_kernels.weather.variables import FORCING
 LEAST_COVER = {GRID: 0.1, LUMPED: 0.9}  # an offset grid covers a quarter of a corner cell
 WHOLE_COVER = 0.999
 MOST_SHARED_CELLS = 2**16  # of a source that is read once for all tiles
-_DESCRIPTIONS = "units", "long_name", "standard_name", "cell_methods", ACCUMULATED
+_DESCRIPTIONS = "units", "long_name", "standard_name", "cell_methods", ACCUMULATED, MAY_RUN_ON
 _LAPSED = "with a lapse rate"
 
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from difflib import get_close_matches
 
 from awrax.base.progress import files_text, listed, log
+from awrax.inputs.accounting import account
 from awrax.inputs.advice import naming_lines
 from awrax.inputs.formats.raw import File, Found
 from awrax.inputs.names import SURE, resembles, split_unit
-from awrax.inputs.normalise.columns import account
 from awrax.inputs.normalise.matching import Choice, Matches, recognised_as
 from awrax.inputs.units import converts
 from awrax.inputs.weather.choice import other_ways

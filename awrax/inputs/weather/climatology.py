@@ -5,6 +5,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.accounting import account, assumed_unit
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.grids.ranges import require_feasible
@@ -27,6 +28,7 @@ def read_climatology(config: Config, domain: Domain) -> dict[str, np.ndarray]:
     with open_gridded(location) as dataset:
         for name, array in recognise(with_standard_axes(dataset), inputs.fill, location).items():
             axis = next((dim for dim in ("month", "dayofyear") if dim in array.dims), "time")
+            account(location, (), {str(array.name): assumed_unit(array, FORCING[name])})
             months = _months(array, axis, location)
             each = (array.isel({axis: np.flatnonzero(months == month)}) for month in range(1, 13))
             values = np.stack([read_cells(domain, one, location, [axis]).mean(0) for one in each])

@@ -32,6 +32,10 @@ class Chunking:
     chunks: tuple[int, ...]
     """The file's chunk along each dimension: 1 where any window is as cheap as another."""
 
+    def of(self, cells: Domain) -> Index:
+        """Where some cells lie in the file."""
+        return tuple(map(np.take, self.positions, cells.cells))
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -119,9 +123,8 @@ def index_variable(
         elif "time" not in array.dims or "time" not in array.coords:
             raise AwraxError(f"{label}: {array.name} has no time dimension")
         elif sampling == "daily":
-            spans = list(
-                consecutive_days(array, label, calendar, declared.name in (*WEATHER, "qtot"))
-            )
+            must_be_daily = declared.name in (*WEATHER, "qtot")
+            spans = list(consecutive_days(array, label, calendar, must_be_daily))
         else:
             _require_rate(array, declared, label)
             stamps = rising_days(array, label, calendar)

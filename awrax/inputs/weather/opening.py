@@ -57,10 +57,8 @@ def find_forcing(
     for name in (k for k in WEATHER if k in held and k not in drawn_on and names is None):
         say = log.warning if name in stated else log.info
         say("%s is in the forcing, and unused %s", name, why_unused(name, found))
-    use.warn_of(
-        ["stamped_at"]
-        + ["day_start"] * (not has_observations(config) or all(not k.is_table for k in files))
-    )
+    may_suit_gauges = has_observations(config) and any(each.is_table for each in files)
+    use.warn_of(["stamped_at"] if may_suit_gauges else ["stamped_at", "day_start"])
     if not has_observations(config):  # or the keys may be meant for those
         use.warn()
     found = side_by_side(found, inputs.fill)

@@ -8,7 +8,7 @@ from awrax.inputs.formats.raw import Found
 from awrax.inputs.grids.domain import Domain, domain_of, read_cells
 from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.job import terrain_of
-from awrax.inputs.landscape.maps import open_landscape, read_landscape
+from awrax.inputs.landscape.maps import Wanted, open_landscape, read_landscape
 from awrax.inputs.landscape.mask import in_mask
 from awrax.inputs.names import recognise
 from awrax.inputs.regridding.lapse import Terrain
@@ -29,7 +29,7 @@ def _land(config: Config) -> tuple[Domain, Terrain | None]:
     outlines = catchment_outlines(config)
     sites = as_sites(outlines) if outlines else None
     if inputs.lapse_rate and sites is None:
-        land = read_landscape(config, None, daily_wind=True, elevation=True, select=None)
+        land = read_landscape(config, Wanted(elevation=True))
         return land.domain.cropped(), terrain_of(config, None, land, part=False)
     if sites is not None:
         if inputs.lapse_rate:

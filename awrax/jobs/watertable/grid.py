@@ -12,7 +12,7 @@ from awrax.inputs.formats.raw import Opened
 from awrax.inputs.grids.domain import Domain, domain_of
 from awrax.inputs.grids.ranges import read_layer
 from awrax.inputs.grids.region import limit_to_region
-from awrax.inputs.landscape.maps import read_landscape
+from awrax.inputs.landscape.maps import Wanted, read_landscape
 from awrax.inputs.names import recognise
 from awrax.inputs.normalise.axes import with_standard_axes
 from awrax.inputs.weather.forcing import date_of
@@ -96,7 +96,7 @@ def _read_cells(
     """Also whether the sea is already left out."""
     cells = None
     if landscape is not None or config.settings.inputs.landscape:
-        land = read_landscape(config, landscape, daily_wind=False, elevation=False, select=None)
+        land = read_landscape(config, Wanted(landscape, daily_wind=False))
         roots = GRASS_ROOTS + (TREE_ROOTS - GRASS_ROOTS) * land.maps["f_tree"].astype(float)
         estimated = {"transpiration": land.maps["meanPET"], "root_depth": roots}
         cells = Cells(land.domain, estimated, {}, {"landscape_title": land.title})

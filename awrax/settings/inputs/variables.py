@@ -24,6 +24,9 @@ class Naming(Section):
     """Numbers or words that mark a gap."""
     shift: Annotated[int, Field(ge=-366, le=366)] = 0
     """Days to add to its dates: -1 for rain that is dated the morning after it fell."""
+    running_total: bool | None = None
+    """Whether its amounts are a total that grows until it starts again. By default the values
+    decide."""
 
 
 def _as_table(value: Any) -> Any:

@@ -68,9 +68,8 @@ def by_column(table: Table, name: str, rank: int = OURS) -> list[File]:
         if table.is_words(header):
             words.append(header)
         else:
-            groups[table.unit(header) if stated else "", bool(table.quality_of(header))][header] = (
-                id_
-            )
+            unit = table.unit(header) if stated else ""
+            groups[unit, bool(table.quality_of(header))][header] = id_
     if words:
         log.warning("%s: column %s holds no number, and is not read", table.label, listed(words))
     if not groups:
@@ -80,14 +79,8 @@ def by_column(table: Table, name: str, rank: int = OURS) -> list[File]:
         whole = _with_stamps(table, _variables(table, name, [*ids], name, unit), False)
         if len({*ids.values()}) < len(ids):
             raise AwraxError(f"{table.label}: two of its columns are for one site; keep one")
-        files.append(
-            File(
-                table.label,
-                _at(whole, every, [*ids.values()], {}),
-                None,
-                {name: Held(rank, [name])},
-            )
-        )
+        dataset = _at(whole, every, [*ids.values()], {})
+        files.append(File(table.label, dataset, None, {name: Held(rank, [name])}))
     return files
 
 

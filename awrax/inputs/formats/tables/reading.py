@@ -67,22 +67,12 @@ def read_table(
     for name in header if "%" in text else ():  # as spreadsheets show a share
         if (marked := cells[name].str.fullmatch(r"[-\d.,]+ ?%")).any():
             cells[name], units[name] = cells[name].mask(marked, cells[name].str.rstrip(" %")), "%"
-    own = (
-        dialect.variables
-        if names is None
-        else {k: v for k, v in names.items() if named(v.name or k, header)}
-    )
-    table = Table(
-        location,
-        cells,
-        dialect,
-        sheet.separator,
-        sheet.notes,
-        units,
-        sheet.remarks,
-        own,
-        "" if names is None else "routing.variables",
-    )
+    own, section = dialect.variables, ""
+    if names is not None:
+        own = {key: each for key, each in names.items() if named(each.name or key, header)}
+        section = "routing.variables"
+    said = sheet.notes, units, sheet.remarks
+    table = Table(location, cells, dialect, sheet.separator, *said, own, section)
     return as_product(table, layout) if layout else table
 
 

@@ -96,10 +96,7 @@ class Table(Columns):
     def numbers(self, header: str, gaps: Collection[str] = (), remedy: str = "") -> np.ndarray:
         """With NaN also where its product marks a gap."""
         values, quantity = super().numbers(header, gaps, remedy), self.quantities.get(header)
-        marks = [
-            *(self.layout.missing if self.layout else ()),
-            *(quantity.missing if quantity else ()),
-        ]
+        marks = [mark for each in (self.layout, quantity) if each for mark in each.missing]
         values = np.where(np.isin(values, marks), np.nan, values)
         if quantity and (other := self.find(plain(quantity.otherwise))) and quantity.otherwise:
             values = np.where(np.isnan(values), self.numbers(other), values)

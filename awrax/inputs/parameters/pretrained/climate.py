@@ -19,7 +19,7 @@ from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import Domain, read_cells
 from awrax.inputs.grids.ranges import infeasible
 from awrax.inputs.normalise.axes import with_standard_axes
-from awrax.inputs.weather.checks.looks import chunk_boxes, read_sample
+from awrax.inputs.weather.checks.looks import chunk_boxes, read_days
 from awrax.inputs.weather.forcing import Forcing, Source, overlap, record_of
 from awrax.inputs.weather.own_days import Spans, hull, inside, site_records, spans_of
 from awrax.settings.config import Config
@@ -225,13 +225,10 @@ def _stretches(rain: Source, days: range, length: int) -> Iterator[range]:
 
 def _read(name: str, sources: list[Source], cells: Domain, days: range, width: int) -> np.ndarray:
     """`(days, width)`, with NaN for gaps and for values that a run would refuse."""
-    values = np.full((len(days), width), np.nan, np.float32)
-    for source in sources:
-        if part := overlap(source.days, days):
-            rows = slice(part.start - days.start, part.stop - days.start)
-            read = part if source.sampling == "daily" else part[:1]
-            values[rows, : cells.size] = read_sample(name, source, cells, read)[:, 0]
-    declared, found = FORCING[name], values[:, : cells.size]
+    declared, found = FORCING[name], read_days(name, sources, cells, days)
+    values = found
+    if width > cells.size:
+        values = np.pad(found, ((0, 0), (0, width - cells.size)), constant_values=np.nan)
     if not (declared.low <= found.min() and found.max() <= declared.high):
         values[infeasible(values, declared)] = np.nan
     return values

@@ -1,6 +1,6 @@
 """Whatever the inputs say of the land. A pretrained set uses it, and needs none of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 import jax.numpy as jnp
@@ -9,13 +9,14 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.accounting import account_for_maps
 from awrax.inputs.grids.domain import GRID, LUMPED, PERCENTILE, Domain, domain_of, read_cells
 from awrax.inputs.grids.geometry import cell_areas
 from awrax.inputs.grids.ranges import infeasible, require_feasible
 from awrax.inputs.grids.region import cell_at
 from awrax.inputs.landscape.maps import (
     Landscape,
-    Selection,
+    Wanted,
     at_weather,
     chosen_cells,
     open_landscape,
@@ -31,7 +32,6 @@ from awrax.inputs.landscape.site_layers import (
 )
 from awrax.inputs.landscape.slope import slope_unit
 from awrax.inputs.names import recognise
-from awrax.inputs.normalise.columns import account_for_maps
 from awrax.inputs.normalise.sites import FACTS, read_register
 from awrax.inputs.parameters.predictors import read_attributes
 from awrax.inputs.units import conversion_for
@@ -56,33 +56,21 @@ _READ = (*USED, "clay", "sand", "clay_shallow", "sand_shallow")
 _KEY = "inputs.landscape"
 
 
-def surveyed_landscape(
-    config: Config,
-    given: xr.Dataset | None,
-    elevation: bool,
-    select: Selection | None,
-    weather: xr.DataArray,
-    has_inputs: Callable[[Domain], np.ndarray],
-) -> tuple[Landscape, Known]:
+def surveyed_landscape(config: Config, wanted: Wanted) -> tuple[Landscape, Known]:
     """The set's own landscape on the run's cells, with NaN for unknown tree cover, and the rest.
 
     A cell takes each from the landscape's file, or else from `inputs.sites`, or else from
     `inputs.attributes`, or else from a constant.
     """
     stated, reader = config.settings.inputs.landscape, config.pretrained or config.model
-    constants = (
-        {k: checked_constant(config, k, v, _DECLARED) for k, v in stated.items()}
-        if isinstance(stated, dict) and given is None
-        else {}
-    )
-    if given is not None or isinstance(stated, str):
-        domain, mapped, title = _from_maps(config, given, select, weather, has_inputs)
+    if wanted.given is not None or isinstance(stated, str):
+        constants: Known = {}
+        domain, mapped, title = _from_maps(config, wanted)
     else:
-        domain, mapped, title = (
-            _from_weather(config, constants, select, weather, has_inputs),
-            {},
-            "",
-        )
+        constants = {
+            k: checked_constant(config, k, v, _DECLARED) for k, v in (stated or {}).items()
+        }
+        domain, mapped, title = _from_weather(config, constants, wanted), {}, ""
     for point in config.settings.region.points or ():
         cell_at(domain, point, config)
     if not domain.size:
@@ -98,7 +86,7 @@ def surveyed_landscape(
     for name in (each for each in constants if each in _READ):
         for table, key in zip(tables, ("inputs.sites", "inputs.attributes"), strict=True):
             warn_of_outranked(name, ~np.isnan(table.get(name, np.array(np.nan))), key)
-    sources = mapped, *tables, constants, _from_place(config, domain, weather)
+    sources = mapped, *tables, constants, _from_place(config, domain, wanted.weather)
     known = {name: _first(name, sources, domain.size) for name in _READ}
     counts = {k: int(np.sum(~np.isnan(v))) for k, v in with_soil(known).items() if k in USED}
     told = [
@@ -109,7 +97,7 @@ def surveyed_landscape(
 
     layers = {name: np.full(domain.size, value, np.float32) for name, value in REFERENCE.items()}
     layers |= {TREES: known[TREES], "latitude": domain.per_cell("latitude")}
-    if elevation:
+    if wanted.elevation:
         layers["elevation"] = _elevation(config, domain, known["elevation"])
     heights = np.repeat(np.array(REFERENCE_HEIGHTS)[:, np.newaxis], domain.size, axis=1)
     ids = domain.per_cell("catchment").tolist() if domain.dims == LUMPED else []
@@ -118,49 +106,32 @@ def surveyed_landscape(
     return Landscape(domain, layers, *curve, 0, title, areas, PHYSICS["v5"].slope_unit), known
 
 
-def _from_maps(
-    config: Config,
-    given: xr.Dataset | None,
-    select: Selection | None,
-    weather: xr.DataArray,
-    has_inputs: Callable[[Domain], np.ndarray],
-) -> tuple[Domain, Known, str]:
+def _from_maps(config: Config, wanted: Wanted) -> tuple[Domain, Known, str]:
     names = [*_READ, "height"]
-    with open_landscape(config, given, [k for k in names if k != "area"]) as (
-        label,
-        dataset,
-        in_bureau_file,
-    ):
+    layers = [name for name in names if name != "area"]
+    with open_landscape(config, wanted.given, layers) as (label, dataset, in_bureau_file):
         slope = recognise(dataset, ["slope"], label).get("slope")
         unit = None if slope is None else slope_unit(slope, label, in_bureau_file)
-        dataset = at_weather(config, dataset, weather, label)
+        dataset = at_weather(config, dataset, wanted.weather, label)
         dataset = dataset.reset_coords([k for k in ("area", "elevation") if k in dataset.coords])
-        arrays, domain = (
-            recognise(dataset, names, label),
-            chosen_cells(config, dataset, select, label),
-        )
+        arrays = recognise(dataset, names, label)
+        domain = chosen_cells(config, dataset, wanted.select, label)
         if not in_bureau_file:
             account_for_maps(label, dataset, arrays, {k: _DECLARED[k] for k in names})
         if domain.dims == GRID and TREES not in arrays:
-            domain = domain.keep(has_inputs(domain))
+            domain = wanted.served(domain)
         elif domain.dims == GRID:
             if unit and unit.is_bureaus and not config.settings.inputs.mask:
-                domain = without_filled_sea(domain, arrays[TREES], has_inputs, label)
-            domain = domain.keep(
-                np.broadcast_to(~np.isnan(read_cells(domain, arrays[TREES], label)), domain.size)
-            )
+                domain = without_filled_sea(domain, arrays[TREES], wanted, label)
+            trees = np.broadcast_to(read_cells(domain, arrays[TREES], label), domain.size)
+            domain = domain.keep(~np.isnan(trees))
         real = {k: v for k, v in arrays.items() if domain.size and not _is_stand_in(v, dataset)}
         known = {}
         for name, array in real.items():
-            convert = (
-                unit.to_percent
-                if unit and name == "slope"
-                else conversion_for(array, _DECLARED[name], label)
-            )
-            values = convert.apply(
-                read_cells(domain, array, label, [PERCENTILE] * (name == "height"))
-            )
-            known[name] = _possible(config, name, values, domain, label)
+            convert = conversion_for(array, _DECLARED[name], label)
+            convert = unit.to_percent if unit and name == "slope" else convert
+            values = read_cells(domain, array, label, [PERCENTILE] * (name == "height"))
+            known[name] = _possible(config, name, convert.apply(values), domain, label)
         if (heights := known.pop("height", np.zeros((1, 1))))[0].any():
             means = np.trapezoid(heights, percentiles_of(real["height"], label) / 100, axis=0)
             known.setdefault("elevation", means)
@@ -190,13 +161,8 @@ def _possible(
     return values
 
 
-def _from_weather(
-    config: Config,
-    constants: Known,
-    select: Selection | None,
-    weather: xr.DataArray,
-    has_inputs: Callable[[Domain], np.ndarray],
-) -> Domain:
+def _from_weather(config: Config, constants: Known, wanted: Wanted) -> Domain:
+    weather, select = wanted.weather, wanted.select
     if "catchment" in weather.coords:
         return chosen_cells(config, site_places(config, weather, constants), select, config.label)
     if not set(GRID) <= set(weather.dims):
@@ -207,8 +173,7 @@ def _from_weather(
             "inputs.catchments",
         )
     axes = xr.Dataset(coords={dim: weather[dim].values for dim in GRID})
-    domain = chosen_cells(config, axes, select, "inputs.forcing")
-    return domain.keep(has_inputs(domain))
+    return wanted.served(chosen_cells(config, axes, select, "inputs.forcing"))
 
 
 def _from_sites(config: Config, domain: Domain) -> Known:

@@ -9,8 +9,11 @@ import numpy as np
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
+from awrax.inputs.formats.raw import MAY_RUN_ON
 from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.inputs.normalise.clock import DAY
 from awrax.inputs.normalise.joining import FILES
+from awrax.inputs.normalise.running_totals import ENOUGH, find_restarts
 from awrax.inputs.weather.checks.implausible import (
     Finding,
     Sample,
@@ -18,7 +21,13 @@ from awrax.inputs.weather.checks.implausible import (
     too_bright,
     too_dim,
 )
-from awrax.inputs.weather.checks.looks import few_cells, read_sample, stretch_at, values_decoded
+from awrax.inputs.weather.checks.looks import (
+    few_cells,
+    read_days,
+    read_sample,
+    stretch_at,
+    values_decoded,
+)
 from awrax.inputs.weather.forcing import Forcing, Source, overlap
 
 MOST_LOOKS = 24  # at one variable
@@ -49,6 +58,10 @@ _DRY = (
 )
 
 
+class RunningTotalError(AwraxError):
+    """A grid's daily rain must be opened again, as the running total that it is."""
+
+
 def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
     """Look at the rain, the seasons and the sunlight of some days."""
     warmth = "tmean" if "tmean" in forcing else "tmax"
@@ -56,6 +69,11 @@ def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
         name: [s for s in forcing.get(name, []) if s.sampling == "daily" and overlap(s.days, days)]
         for name in ("precip", warmth, "solar")
     }
+    if (rain := daily["precip"]) and _is_running(rain, domain, days):
+        raise RunningTotalError(
+            f"{rain[0].label}: its daily precip grows as a running total does; in "
+            "[inputs.variables] say precip.running_total = true, or if it is none, false"
+        )
     # A file that cannot be read is reported by whatever goes on to need it.
     with suppress(AwraxError):
         if sources := daily["precip"]:
@@ -65,6 +83,19 @@ def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
         seasons = _SEASONS.format(name=warmth)
         if not _judge(warmth, daily[warmth], domain, days, {out_of_season: seasons}):
             _judge("solar", daily["solar"], domain, days, {too_bright: _BRIGHT, too_dim: _DIM})
+
+
+def _is_running(sources: list[Source], domain: Domain, days: range) -> bool:
+    def read(rows: range) -> np.ndarray:
+        return read_days("precip", sources, cells, days[rows.start : rows.stop])
+
+    if len(days) <= ENOUGH or not sources[0].variable.attrs.get(MAY_RUN_ON):
+        return False
+    cells = few_cells(sources[0], domain)
+    size = values_decoded(sources[0], cells) // sources[0].time_chunk
+    with suppress(AwraxError):
+        return bool(find_restarts(read, DAY * np.array(days), DAY, size, is_smooth=False))
+    return False
 
 
 def _judge(

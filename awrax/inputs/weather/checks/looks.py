@@ -17,7 +17,7 @@ GRID_CELLS = 256
 
 def cells_within(values: int, source: Source, domain: Domain) -> np.ndarray:
     """Every cell where a day of them is cheap to read, and otherwise the fullest box of chunks."""
-    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
+    in_file = source.layout.of(domain)
     room = values / (source.time_chunk * source.members)
     if prod(int(np.ptp(at)) + 1 for at in in_file) <= room:
         return np.arange(domain.size)
@@ -27,7 +27,7 @@ def cells_within(values: int, source: Source, domain: Domain) -> np.ndarray:
 
 def chunk_boxes(places: float, source: Source, domain: Domain) -> np.ndarray:
     """For each cell, the number of its box: whole chunks, with about so many places or else one."""
-    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
+    in_file = source.layout.of(domain)
     side = int(places ** (1 / len(in_file)))
     pairs = zip(in_file, source.layout.chunks, strict=True)
     boxes = tuple(at // (chunk * max(1, side // chunk)) for at, chunk in pairs)
@@ -36,7 +36,7 @@ def chunk_boxes(places: float, source: Source, domain: Domain) -> np.ndarray:
 
 def read_sample(name: str, source: Source, domain: Domain, days: range) -> np.ndarray:
     """`(days, members, cells)` in the model's unit. A composite gives its one row for one day."""
-    in_file = tuple(map(np.take, source.layout.positions, domain.cells))
+    in_file = source.layout.of(domain)
     first = source.offset + (days.start - source.days.start) * (source.sampling == "daily")
     cut = dict(zip(domain.dims, bounding_slices(in_file), strict=True))
     with blaming(source.label, f"{name} cannot be read for {source.calendar.span(days)}"):
@@ -54,6 +54,17 @@ def read_sample(name: str, source: Source, domain: Domain, days: range) -> np.nd
     return source.conversion.apply(values)
 
 
+def read_days(name: str, sources: list[Source], cells: Domain, days: range) -> np.ndarray:
+    """The first member's `(days, cells)`, with NaN where no source has a value."""
+    values = np.full((len(days), cells.size), np.nan, np.float32)
+    for source in sources:
+        if part := overlap(source.days, days):
+            rows = slice(part.start - days.start, part.stop - days.start)
+            read = part if source.sampling == "daily" else part[:1]
+            values[rows] = read_sample(name, source, cells, read)[:, 0]
+    return values
+
+
 def few_cells(source: Source, domain: Domain) -> Domain:
     """Every lumped catchment, or a scatter of cells in a small box."""
     if domain.dims == LUMPED:
@@ -64,8 +75,7 @@ def few_cells(source: Source, domain: Domain) -> Domain:
 
 def values_decoded(source: Source, cells: Domain) -> int:
     """In the chunks that hold one day of some cells."""
-    in_file = map(np.take, source.layout.positions, cells.cells)
-    pairs = zip(in_file, source.layout.chunks, strict=True)
+    pairs = zip(source.layout.of(cells), source.layout.chunks, strict=True)
     area = prod((int(np.ptp(at // chunk)) + 1) * chunk for at, chunk in pairs)
     return area * source.time_chunk * source.members
 

@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from awrax import AwraxError
 from awrax.inputs.weather.opening import find_forcing
 from awrax.settings.config import load_config
 from tests.awrax.inputs.normalise.test_one_record import FORMATS, as_grid, csv
 from tests.cases import SHARED
-from tests.readers import advised
+from tests.readers import advised, read_flow, weather_of
 
 DAYS = pd.date_range("2001-01-01", periods=200)
 DAILY = pd.Series(np.random.default_rng(0).gamma(0.3, 10, 200).round(), DAYS).mask(DAYS.day == 1, 0)
@@ -27,18 +28,52 @@ def rain_of(folder, **overrides):
     return rain.values.reshape(len(rain), -1)[:, 0]
 
 
+def on_a_grid(folder, **overrides):
+    """As a run takes it, since a grid's days are looked at only in the run's cells."""
+    for name, value in ("tmax", 25.0), ("tmin", 10.0):
+        FORMATS["netcdf"](folder / name, pd.Series(value, DAYS), "degC")
+    config = {"inputs": {"forcing": f"{folder}/*"}, "model": {"physics": "gr4j"}}
+    return weather_of(config, **overrides)["precip"].to_numpy()
+
+
+def daily_rain(folder, form, **overrides):
+    if form in ("netcdf", "zarr", "geotiff"):
+        return on_a_grid(folder, **overrides)
+    one_site = {"inputs.sites": {"id": "site"}} if form == "two_csvs" else {}
+    return rain_of(folder, **one_site, **overrides)
+
+
 @pytest.mark.parametrize("form", FORMATS)
 def test_a_daily_total_since_the_first_of_the_month(tmp_path, form, caplog):
     FORMATS[form](tmp_path / "precip", DAILY.groupby(DAYS.month).cumsum(), "mm")
-    one_site = {"inputs.sites": {"id": "site"}} if form == "two_csvs" else {}
-    np.testing.assert_allclose(rain_of(tmp_path, **one_site), DAILY)
-    assert "running total that starts again wherever it falls" in caplog.text
+    np.testing.assert_allclose(daily_rain(tmp_path, form), DAILY)
+    assert "running total" in caplog.text
+
+
+@pytest.mark.parametrize("form", ["csv", "netcdf"])
+@pytest.mark.parametrize("is_running", [True, False])
+def test_the_config_overrules_the_values(tmp_path, form, is_running, caplog):
+    written = DAYS.month.to_numpy() - 1 if is_running else DAILY.groupby(DAYS.month).cumsum()
+    FORMATS[form](tmp_path / "precip", pd.Series(written, DAYS, float), "mm")
+    found = daily_rain(tmp_path, form, **{"inputs.variables.precip.running_total": is_running})
+    np.testing.assert_allclose(found, np.diff(written, prepend=0) if is_running else written)
+    assert "running total" not in caplog.text
+
+
+def test_a_meter_of_flow_is_differenced_when_asked_and_a_temperature_never(tmp_path):
+    csv(tmp_path / "runoff", DAILY.cumsum(), "mm")
+    asked = {"inputs__variables": {"streamflow": {"running_total": True}}}
+    np.testing.assert_allclose(read_flow(tmp_path / "runoff.csv", **asked)["runoff"], DAILY)
+    (tmp_path / "runoff.csv").unlink()
+    FORMATS["netcdf"](tmp_path / "precip", DAILY, "mm")
+    with pytest.raises(AwraxError, match="tmax is no series of amounts"):
+        on_a_grid(tmp_path, **{"inputs.variables.tmax.running_total": True})
 
 
 def test_a_daily_total_runs_on_through_monthly_files(tmp_path):
     for month, part in DAILY.cumsum().groupby(DAYS.month):
         as_grid(part, "mm").to_dataset(name="precip").to_netcdf(tmp_path / f"{month}.nc")
-    np.testing.assert_allclose(rain_of(tmp_path), DAILY)
+    np.testing.assert_allclose(on_a_grid(tmp_path), DAILY)
 
 
 @pytest.mark.parametrize("form", ["csv", "netcdf"])
@@ -50,14 +85,13 @@ def test_a_daily_total_runs_on_through_monthly_files(tmp_path):
 def test_means_that_rise_for_months_are_no_running_total(tmp_path, form, rain):
     rain = pd.Series(rain, DAYS, float)
     FORMATS[form](tmp_path / "precip", rain, "mm")
-    np.testing.assert_array_equal(rain_of(tmp_path), rain)
+    np.testing.assert_allclose(daily_rain(tmp_path, form), rain)
 
 
 @pytest.mark.realdata
-def test_no_year_of_real_daily_rain_is_a_running_total(tmp_path, caplog):
+def test_a_year_of_real_daily_rain_is_no_running_total():
     with xr.open_dataset(SHARED / "data/continent/stations.nc") as stations:
-        (name,) = (key for key in stations if key in ("precip", "prcp", "rain"))
-        every = stations[name].transpose(..., "time").load()
+        every = stations["precip"].transpose(..., "time").load()
     for rain in every.values[np.isfinite(every.values).any(axis=1)][::4]:
         site = xr.Dataset({"precip": ("time", rain, {"units": "mm"})}, {"time": every["time"]})
         (piece,) = find_forcing(load_config({}), site, ["precip"])["precip"]

@@ -44,11 +44,8 @@ def sheet_text(path: Path, asked: str | None) -> str:
                 rows[row - top][column - left] = f"{_written(float(f'{100 * cell:.15g}'))}%"
     for cells in zip(*rows, strict=True) if percent is None else ():
         shares = [abs(each) for each in cells if isinstance(each, float)]
-        if (
-            shares
-            and max(shares) <= 1
-            and (header := next((k for k in cells if "%" in str(k)), ""))
-        ):
+        header = shares and max(shares) <= 1 and next((k for k in cells if "%" in str(k)), "")
+        if header:
             log.warning(
                 "%s: no value under %r exceeds 1; cells in a percent format are read as fractions, "
                 "so save such a sheet as .xlsx", path, header,
@@ -69,9 +66,8 @@ def _sheet(
     sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     if percent is None and sheet.height * sheet.width > 10**6 and sheet.end:
         upper = islice(sheet.iter_rows(), 10**6 // sheet.width)
-        filled = (
-            sum(cell != "" for row in upper for cell in row) * sheet.height * sheet.width // 10**6
-        )
+        sampled = sum(cell != "" for row in upper for cell in row)
+        filled = sampled * sheet.height * sheet.width // 10**6
         require_filled(path, sheet.height * sheet.width, filled, {sheet.end})
     return sheet, percent
 

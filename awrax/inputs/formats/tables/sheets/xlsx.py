@@ -18,34 +18,19 @@ _BLOCK = 2**24
 def percent_cells(path: Path, sheet: str) -> set[tuple[int, int]] | None:
     """Rows and columns from 0, or None for another kind of workbook. Refuse a stray cell."""
     with suppress(KeyError, BadZipFile, ElementTree.ParseError), ZipFile(path) as archive:
-        book, links = (
-            ElementTree.fromstring(archive.read(f"xl/{k}"))
-            for k in ("workbook.xml", "_rels/workbook.xml.rels")
-        )
-        link = {
-            k.get("name"): v
-            for k in book.iterfind(".//{*}sheet")
-            for key, v in k.items()
-            if key.endswith("}id")
-        }[sheet]
-        part = {each.get("Id"): each.get("Target", "") for each in links}[link]
-        styles, found, count, corner, rest = (
-            _percent_styles(archive),
-            set(),
-            0,
-            [(0, 0), (0, 0)],
-            b"",
-        )
-        with archive.open(part.lstrip("/") if part.startswith("/") else f"xl/{part}") as file:
+        part, styles = _part_of(archive, sheet), _percent_styles(archive)
+        found, count, rest = set(), 0, b""
+        lowest = rightmost = (0, 0)  # as (row, column), and as (column, row)
+        with archive.open(part) as file:
             while block := file.read(_BLOCK):
                 text, _, rest = (rest + block).rpartition(b"row>")
                 for letters, number, others in _CELL.findall(text):
                     row, column, count = int(number) - 1, _column(letters), count + 1
-                    corner = [max(corner[0], (row, column)), max(corner[1], (column, row))]
+                    lowest, rightmost = max(lowest, (row, column)), max(rightmost, (column, row))
                     if styles and (style := _STYLE.search(others)) and style[1] in styles:
                         found.add((row, column))
-        (rows, across), (columns, down) = corner
-        require_filled(path, (rows + 1) * (columns + 1), count, {(rows, across), (down, columns)})
+        extent = (lowest[0] + 1) * (rightmost[0] + 1)
+        require_filled(path, extent, count, {lowest, (rightmost[1], rightmost[0])})
         return found
     return None
 
@@ -58,6 +43,15 @@ def require_filled(path: Path, extent: int, filled: int, corners: set[tuple[int,
             f"{path}: its sheet reaches to cell {cells}, which makes {extent:,} cells that are "
             "nearly all empty; delete any stray cell, or save the table as CSV"
         )
+
+
+def _part_of(archive: ZipFile, sheet: str) -> str:
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    own = {each.get("name"): each for each in book.iterfind(".//{*}sheet")}[sheet]
+    link = {key.rpartition("}")[2]: value for key, value in own.items()}["id"]
+    part = {each.get("Id"): each.get("Target", "") for each in links}[link]
+    return part.lstrip("/") if part.startswith("/") else f"xl/{part}"
 
 
 def _percent_styles(archive: ZipFile) -> set[bytes]:
