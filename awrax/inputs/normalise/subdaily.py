@@ -26,7 +26,7 @@ from awrax.inputs.normalise.clock import (
     usual_step,
 )
 from awrax.inputs.normalise.idle_keys import KeyUse
-from awrax.inputs.normalise.running_totals import restarts_in
+from awrax.inputs.normalise.running_totals import Restarts, restarts_in
 from awrax.inputs.normalise.steps import Days, Rule, Steps
 from awrax.inputs.units import conversion_for, is_amount, unit_of
 from awrax.settings.inputs.section import Inputs
@@ -60,12 +60,9 @@ def made_daily(
             restarts = restarts_in(steps, seconds, step, name in _FLOWS, bool(is_running))
         if close := closing(each.close for each in pieces):
             close()
-    if restarts and not summed:
-        log.warning(
-            "%s: is read as a rate, by its unit, yet grows as a running total does; if it is one, "
-            'say precip.unit = "mm" in [inputs.variables], or its own unit of depth', what,
-        )  # fmt: skip
-        restarts = None
+    if restarts and not is_running:
+        _warn_of_total(what, restarts, summed)
+    restarts = restarts if summed else None
     if step == DAY and not restarts:
         return None
     if summed and not restarts and step > HOUR and is_hour_ending(first.name) and not is_table:
@@ -106,12 +103,6 @@ def made_daily(
         what, name, "sum" if summed else how.__name__.replace("add", "mean"), step / HOUR,
         ", taken from running totals" * bool(restarts), clock_text(opens), place, why,
     )  # fmt: skip
-    if restarts and restarts.period < DAY and not is_running:
-        again = f"every {restarts.period / HOUR:g} h" if restarts.period else "wherever it falls"
-        log.warning(
-            "%s: is taken as a running total that starts again %s; if it is none, give it "
-            "running_total = false in the config's variables", what, again,
-        )  # fmt: skip
     if (opens - dawn) % DAY and not is_table and step < DAY:
         times = map(clock_text, (dawn, opens))
         log.warning("%s: no step starts at %s, so its days start at %s", what, *times)
@@ -126,6 +117,20 @@ def made_daily(
     by_falls = bool(restarts and not restarts.period)
     rule = Rule(how, firsts[kept], counts[kept], divisors[kept], fresh, by_falls)
     return list(_by_file(declared, pieces, steps, rule, calendar.stamps(days[kept])))
+
+
+def _warn_of_total(what: str, restarts: Restarts, is_summed: bool) -> None:
+    if not is_summed:
+        log.warning(
+            "%s: is read as a rate, by its unit, yet grows as a running total does; if it is one, "
+            'say precip.unit = "mm" in [inputs.variables], or its own unit of depth', what,
+        )  # fmt: skip
+    elif restarts.period < DAY:
+        again = f"every {restarts.period / HOUR:g} h" if restarts.period else "wherever it falls"
+        log.warning(
+            "%s: is taken as a running total that starts again %s; if it is none, give it "
+            "running_total = false in the config's variables", what, again,
+        )  # fmt: skip
 
 
 def no_total(piece: Opened) -> AwraxError:
