@@ -119,18 +119,18 @@ def oversized(folder: Path) -> dict[str, Path]:
 def refusals(folder: Path) -> None:
     print("| past the limit of | seconds | peak GiB | message |\n|---|---|---|---|")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # as for a user
-    for title, path in {"none: the file is absent": folder / "no.csv", **oversized(folder)}.items():
+    files = {"none: the file is absent": folder / "no.csv", **oversized(folder)}
+    os.sync()  # or the first are timed while the disk is still being written
+    for title, path in files.items():
         (config := folder / "config.toml").write_text(CONFIG.format(path))
-        command, turns = (
-            [sys.executable, "-c", CAPPED, sys.executable, "-m", "awrax", "run", config],
-            [],
-        )
+        command = [sys.executable, "-c", CAPPED, sys.executable, "-m", "awrax", "run", config]
+        turns = []
         for _ in range(3):
             start = time.perf_counter()
             peak, _, said = subprocess.check_output(command, text=True).strip().partition(" ")
             turns.append(time.perf_counter() - start)
         message = said.rpartition(": ")[2][:60]
-        print(f"| {title} | {min(turns):.1f} | {int(peak) / 2**20:.2f} | {message} |")
+        print(f"| {title} | {min(turns):.2f} | {int(peak) / 2**20:.2f} | {message} |")
 
 
 if __name__ == "__main__":

@@ -214,7 +214,8 @@ def _print_size(size: Any) -> None:
 def main() -> None:
     """Run the command, and turn expected failures into one line and an exit status."""
     # Importing and tracing make many lasting objects, which the default sweeps again and again.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)  # the first sweep waits until the imports are over
+    gc.callbacks.append(lambda *_: gc.set_threshold(200_000))
     try:
         with one_line_messages():
             app(prog_name="awrax")

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
+from awrax.base.garbage import without_full_collections
 from awrax.base.progress import files_text, log, once_each, quietly
 from awrax.gauges.flows import VOLUME, flow_unit, is_volume, same_unit, warn_of_units
 from awrax.gauges.layouts import series_in, table_files
@@ -68,6 +69,7 @@ AreaOf = Callable[[str, float | None], float]
 
 
 @once_each()
+@without_full_collections()
 def read_observations(
     config: Config, name: str, source: Sequence[str] | xr.DataArray
 ) -> Observations:

@@ -16,7 +16,10 @@ def edges_between(centres: np.ndarray) -> np.ndarray:
 def axis_edges(y: np.ndarray, x: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:
     """Of both axes, each in its own order. A single row or column has square cells."""
     if len(y) == len(x) == 1:
-        raise AwraxError(f"{label}: has one cell, of unknown size, and regridding needs its size")
+        raise AwraxError(
+            f"{label}: has one cell, of unknown size, and regridding needs its size; give two "
+            "cells or more, or run it as a site, with no polygons and no landscape file"
+        )
     edges = []
     for axis, other in (y, x), (x, y):
         moves = np.diff(axis)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError, blaming
+from awrax.base.garbage import without_full_collections
 from awrax.base.progress import log, once_each
 from awrax.inputs.advice import only
 from awrax.inputs.formats.locations import expand
@@ -38,6 +39,7 @@ GivenForcing = xr.Dataset | Sequence[xr.Dataset]
 
 
 @once_each()
+@without_full_collections()
 def find_forcing(
     config: Config, given: GivenForcing | None, names: Sequence[str] | None = None
 ) -> Found:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from awrax.base.errors import AwraxError
+from awrax.base.garbage import without_full_collections
 from awrax.base.progress import log
 from awrax.base.text import WORKBOOK_OPENINGS, read_text
 from awrax.catalog.entry import Layout
@@ -32,6 +33,7 @@ from awrax.settings.inputs.variables import Naming
 _GUARDED_ID = re.compile(r'"=""(\w+)"""|(?<![^,;\t\n])="(\w+)"')
 
 
+@without_full_collections()
 def read_table(
     config: Config, location: str, use: str = "other", names: Mapping[str, Naming] | None = None
 ) -> Table:

@@ -1,6 +1,7 @@
 """Any table, as people and spreadsheets save it."""
 
 import csv
+import gc
 import io
 from datetime import date, timedelta
 
@@ -141,6 +142,14 @@ def test_below_the_header_only_a_numbered_hash_is_an_id(write, plain_config, cap
 def test_where_every_row_has_a_hash_each_is_an_id(write, plain_config, caplog):
     assert read_table(plain_config, write("id,rate\n#A,1\n#B,2\n")).ids().tolist() == ["#A", "#B"]
     assert len(caplog.messages) == 1
+
+
+def test_reading_leaves_the_collector_as_it_was(write, plain_config):
+    before = gc.get_threshold()
+    with pytest.raises(AwraxError):
+        read_table(plain_config, write(""))
+    assert gc.get_threshold() == before
+    assert before[2] < 1000  # nor did any earlier test's reading change it
 
 
 def test_a_row_of_totals_is_no_site(write, plain_config):
