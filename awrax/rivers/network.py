@@ -111,7 +111,7 @@ def _warn_of_idle_names(config: Config, reaches: Reaches, places: Mapping[str, P
         *reaches.named,
         *(name for each in places.values() if each.table for name in each.table.names),
     }
-    used |= {key for key in ("dem", "flow_directions") if getattr(routing, key)}
+    used |= {key for key in ("dem", "flow_directions", "runoff") if getattr(routing, key)}
     for name in (each for each in routing.variables if each not in used):
         log.warning(
             "%s: routing.variables.%s has no effect, since no table has its column",

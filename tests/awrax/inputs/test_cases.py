@@ -122,11 +122,12 @@ def flow_of(case):
     return pd.Series(study.observed["streamflow"][:, 0], study.dates.astype(str))
 
 
-def test_flow():
+def test_flow(caplog):
     assert flow_of("daily_flow_at_utc_midnight").idxmax() == "2001-09-15"
     assert flow_of("hubeau").mean() == pytest.approx(0.961, abs=5e-4)
     flow = flow_of("grdc_original_only")
     assert (flow.count(), flow.mean()) == (731, pytest.approx(1.113, abs=5e-4))
+    assert "731 gaps in Calculated take the value of Original" in caplog.text
 
 
 def assert_gauge(result, area, flow):
@@ -164,6 +165,7 @@ def test_runoff_with_no_unit(run, caplog):
     assert "it has no units, and looks like 'kg m-2 s-1'" in caplog.text
     result = run("runoff_without_unit", **{"routing.variables.runoff.unit": "kg m-2 s-1"})
     assert_gauge(result, 2298, 53.2)
+    assert "has no effect" not in caplog.text
 
 
 @pytest.mark.slow

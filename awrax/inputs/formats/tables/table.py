@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from awrax.base.errors import AwraxError
+from awrax.base.progress import log
 from awrax.catalog.entry import Layout, Quantity
 from awrax.inputs.advice import naming_lines, only
 from awrax.inputs.formats.tables.codes import (
@@ -99,7 +100,12 @@ class Table(Columns):
         marks = [mark for each in (self.layout, quantity) if each for mark in each.missing]
         values = np.where(np.isin(values, marks), np.nan, values)
         if quantity and (other := self.find(plain(quantity.otherwise))) and quantity.otherwise:
-            values = np.where(np.isnan(values), self.numbers(other), values)
+            theirs = self.numbers(other)
+            if count := np.count_nonzero(np.isnan(values) & ~np.isnan(theirs)):
+                log.warning(
+                    "%s: %d gaps in %s take the value of %s", self.label, count, header, other
+                )
+            values = np.where(np.isnan(values), theirs, values)
         self.read.setdefault(header, "")
         return values
 
