@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from awrax.base.progress import log
+from awrax.inputs.formats.tables import Table
 from awrax.inputs.names import month_number, split_unit
 from awrax.inputs.normalise.columns import column
 from awrax.inputs.reaches import KM2
+from awrax.inputs.units import conversion_from
 from awrax.inputs.vocabulary import MONTHS
 from awrax.rivers.places import Places
 from awrax.rivers.table import STATED
@@ -49,14 +52,30 @@ def read_demands(places: Places | None) -> np.ndarray:
         return np.zeros((12, 0))
     headers = {month_number(split_unit(k)[0]): k for k in map(str, table.cells.columns[::-1])}
     rate = column(table, RATE, needed=not any(headers))
-    unit = table.unit(own) if (own := table.holding("rate")) else ""  # it serves the months too
-    months = np.full((12, len(rate)), np.nan)
+    months, unit = np.full((12, len(rate)), np.nan), _unit_of_months(table, headers, rate)
     for month, header in headers.items():
         if month:
-            months[month - 1] = column(
-                table, replace(RATE, name=MONTHS[month - 1]), header, unit=unit
-            )
+            declared = replace(RATE, name=MONTHS[month - 1])
+            months[month - 1] = column(table, declared, header, unit=unit)
     months = np.where(np.isnan(months), rate, months)
     for month, row in np.argwhere(np.isnan(months)).tolist():
         raise places.error(row, f"has no rate for {MONTHS[month].title()}")
     return months
+
+
+def _unit_of_months(table: Table, headers: Mapping[int, str], rate: np.ndarray) -> str:
+    """For months that state none: that of `rate`, unless they are nearer to it in m3/s."""
+    bare = [header for month, header in headers.items() if month and not table.unit(header)]
+    unit = table.unit(own) if (own := table.holding("rate")) else ""
+    if not bare or (scale := conversion_from(unit, RATE, table.label).scale) == 1:
+        return unit
+    with np.errstate(divide="ignore", invalid="ignore"):
+        apart = np.log(np.array([table.numbers(header) for header in bare]) / rate)
+    if (known := apart[np.isfinite(apart)]).size:
+        usual = np.median(known)
+        unit = RATE.unit if abs(usual) < abs(usual + np.log(scale)) else unit
+    log.warning(
+        "%s: its months state no unit, and are taken in %s; to be sure, head each as '%s (%s)'",
+        table.label, unit, bare[-1], unit,
+    )  # fmt: skip
+    return unit

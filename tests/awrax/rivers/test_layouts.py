@@ -211,6 +211,15 @@ def test_works_in_any_unit_and_with_near_misses(tmp_path, caplog):
     assert "routing.variables.surface has no effect" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("row", "unit"), [("86.4,172.8", "ML/d"), ("86.4,2", "m3 s-1"), ("0,172.8", "ML/d")]
+)
+def test_a_month_with_no_unit_takes_the_one_that_suits_the_rate(tmp_path, row, unit, caplog):
+    (basin := lumped(tmp_path)).write(withdrawals=f"id,reach,rate (ML/d),jan\ntown,c,{row}\n")
+    assert rivers_of(basin).demands[0, 0] == pytest.approx(2)
+    assert f"its months state no unit, and are taken in {unit};" in caplog.text
+
+
 @pytest.fixture
 def projected(tmp_path):
     """Weather of 12 km, over 2 km pixels that flow east and then south."""
