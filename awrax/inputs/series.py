@@ -63,7 +63,7 @@ def read_series(
     if not ((days >= first) & (days <= last)).any():
         raise AwraxError(f"{table.label}: runs from {days.min()} to {days.max()}, not the period")
     require_span(table.label, first.astype(int), last.astype(int))
-    series = pd.DataFrame(found).reindex(np.arange(first, last + 1).astype(int))
+    series = pd.DataFrame(found).reindex(range(first.astype(int), last.astype(int) + 1))
     series.index = pd.date_range(first, last, unit="s", name="time")
     for name in (each for each in columns if each not in gaps and series[each].hasnans):
         missing = series[name].isna()
