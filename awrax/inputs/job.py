@@ -53,7 +53,6 @@ from awrax.inputs.weather.own_days import Spans, own_records, tell_of_records
 from awrax.inputs.weather.wells import point_fields
 from awrax.settings.config import Config, ConfigSource, load_config
 from awrax.settings.idle import warn_of_idle_keys
-from awrax.settings.inputs.variables import Naming
 from awrax.settings.water_balance import Region
 from awrax_kernels.awral.physics import OPTIONS
 from awrax_kernels.awral.variables import needs_elevation, needs_option
@@ -210,8 +209,7 @@ def open_job(
     try:
         require_plausible(sources, land.domain, days)
     except RunningTotalError as error:
-        log.warning("%s. It is taken as one", error)
-        return open_job(_with_running_total(asked), *given, any_calendar, own_days, begun)
+        return open_job(error.mended(asked), *given, any_calendar, own_days, begun)
     announce_derived(config, sources, fitted_weather(config, parameters))
 
     land, base, climate = source.fields(config, land, known, whole)
@@ -232,12 +230,6 @@ def open_job(
     return Job(
         config, *inputs, days, members, ensemble, lateral, calendar, records, climate, own, known
     )
-
-
-def _with_running_total(config: Config) -> Config:
-    variables = config.settings.inputs.variables
-    rain = variables.get("precip", Naming()).model_copy(update={"running_total": True})
-    return config.with_values("inputs", variables=variables | {"precip": rain})
 
 
 def _require_of_model(config: Config, outputs: Collection[str]) -> None:

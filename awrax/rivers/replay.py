@@ -26,6 +26,7 @@ from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.matching import held_in
 from awrax.inputs.normalise.meaning import piece_of
 from awrax.inputs.parameters.sets import GivenParameters, Parameters, read_parameters, stored_fit
+from awrax.inputs.weather.checks.doubts import RunningTotalError
 from awrax.inputs.weather.checks.samples import require_plausible
 from awrax.inputs.weather.forcing import index_variable, require_days
 from awrax.inputs.weather.opening import forcing_calendar
@@ -60,7 +61,10 @@ def open_replay(config: Config, parameters: GivenParameters | None) -> Job:
     days = period_of(config, forcing, None)
     require_days({name: forcing["precip"]}, days, config)
 
-    require_plausible({"qtot": forcing["precip"]}, domain, days)
+    try:
+        require_plausible({"qtot": forcing["precip"]}, domain, days)
+    except RunningTotalError as error:
+        return open_replay(error.mended(config), parameters)
     account_for_sites(config)
     title = str(attrs.get("landscape_title", ""))
     bare = Landscape(domain, {}, np.zeros((0, domain.size)), np.zeros(0), 0, title)

@@ -17,7 +17,7 @@ from awrax.inputs.grids.lazy import Field, formula
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers
 from awrax.inputs.normalise.clock import are_subdaily, dated, seconds_of, usual_step
 from awrax.inputs.normalise.idle_keys import KeyUse
-from awrax.inputs.normalise.running_totals import ENOUGH
+from awrax.inputs.normalise.running_totals import AMOUNTS, ENOUGH
 from awrax.inputs.normalise.subdaily import made_daily, no_total
 from awrax.inputs.units import unit_of
 from awrax.settings.inputs.variables import Naming
@@ -38,7 +38,7 @@ def as_daily(declared: Variable, pieces: list[Opened], naming: Naming, use: KeyU
             for piece in (each for each in daily if "time" not in each.array.indexes):
                 raise no_total(piece)
             daily = made_daily(declared, daily, True, use) or daily
-        elif name == "precip" and naming.running_total is None:
+        elif name in AMOUNTS and naming.running_total is None:
             daily = _differenced(declared, daily, use) if by_site else list(map(_doubted, daily))
         for same in _alike(compress(group, flags), _places_and_steps):
             daily += made_daily(declared, same, naming.running_total, use) or ()
@@ -55,7 +55,7 @@ def as_daily(declared: Variable, pieces: list[Opened], naming: Naming, use: KeyU
 
 
 def _differenced(declared: Variable, pieces: list[Opened], use: KeyUse) -> list[Opened]:
-    """Daily rain may be a running total too."""
+    """Daily amounts may be a running total too."""
     days = [len(each.array.indexes.get("time", ())) for each in pieces]
     if sum(days) > ENOUGH and all(days):
         with suppress(AwraxError):  # its faults are named when it is indexed or read

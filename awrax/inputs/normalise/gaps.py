@@ -10,7 +10,8 @@ from awrax.inputs.advice import likely_cause, likely_rate
 from awrax.inputs.formats.raw import LINE, TABLE
 from awrax.inputs.grids.lazy import Field, formula, loaded
 from awrax.inputs.grids.packing import VALID, is_likely_marker, valid_range
-from awrax.inputs.normalise.clock import are_subdaily
+from awrax.inputs.normalise.clock import DAY, are_subdaily
+from awrax.inputs.normalise.running_totals import AMOUNTS, find_restarts
 from awrax.inputs.units import conversion_for, unit_of
 from awrax.settings.inputs.variables import Naming
 from awrax_kernels._ranges import infeasible, range_text
@@ -47,7 +48,11 @@ def without_marks(
 
 
 def checked_rows(
-    array: xr.DataArray, declared: Variable, label: str, used: np.ndarray
+    array: xr.DataArray,
+    declared: Variable,
+    label: str,
+    used: np.ndarray,
+    is_total: bool | None = None,
 ) -> xr.DataArray:
     """Refuse a table's first impossible value in use. In forcing, likely marks are gaps."""
     array, conversion = loaded(array), conversion_for(array, declared, label)
@@ -58,6 +63,8 @@ def checked_rows(
     is_unlabelled_sun = is_frequent and declared.name == "solar" and not unit_of(array)
     if is_frequent and not is_unlabelled_sun:  # a rate may be far above a day's
         bad &= (values < 0) | (written >= 9999)
+    elif bad.any() and (is_total or (is_total is None and _runs_on(declared.name, array, values))):
+        bad &= (values < 0) | ((written >= 9999) & is_likely_marker(written))  # so may a total
     marked = bad & is_likely_marker(written) & (declared in FORCING.values())
     values, unmarked = np.where(marked, np.nan, [values, written])
     for row, site in np.argwhere(bad & ~marked & used[:, np.newaxis])[:1]:
@@ -74,3 +81,9 @@ def checked_rows(
         count, mark = marked.sum(), written[marked][0]
         log.warning("%s: took %d values of %s such as %g as gaps", label, count, array.name, mark)
     return array.copy(data=unmarked)
+
+
+def _runs_on(name: str, array: xr.DataArray, values: np.ndarray) -> bool:
+    days, rows = np.unique(array["time"].values.astype("datetime64[D]"), return_index=True)
+    read = np.where(values < 0, np.nan, values)[rows].__getitem__
+    return name in AMOUNTS and bool(find_restarts(read, DAY * days.astype(int), DAY, 1, name))

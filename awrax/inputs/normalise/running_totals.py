@@ -14,9 +14,12 @@ import numpy as np
 from awrax.inputs.normalise.clock import DAY, HOUR
 from awrax.inputs.normalise.steps import Steps
 
+FLOWS = "streamflow", "qtot"
+AMOUNTS = "precip", "pet", "solar", "et", *FLOWS
 NOISE = 0.01  # mm or MJ m-2: what packing may leave between equal totals
 ENOUGH = 24  # steps that follow a total above zero
 LEAST_GAIN = 20  # mm: daily values that rise by less are taken as they stand
+LONGEST_RISE = 250  # days: no season rises for longer
 SAMPLE_SIDE = 48
 LOOK_VALUES = 2**22  # decoded for one look, or three days where that is more
 LONGEST_LOOK, LONGEST_SEARCH = 60, 400  # days; a search is limited only for daily values
@@ -51,31 +54,31 @@ class _Changes(NamedTuple):
     falls: np.ndarray
     rises: np.ndarray
     holds: np.ndarray
+    bends: np.ndarray
+    """Rises that differ from the rise before."""
     gained: np.ndarray
     slipped: np.ndarray
     """The sums, at a mean place, of the rises and of the falls too small to be restarts."""
 
 
 def restarts_in(
-    steps: Steps, seconds: np.ndarray, step: int, is_smooth: bool, is_running: bool
+    steps: Steps, seconds: np.ndarray, step: int, name: str, is_running: bool
 ) -> Restarts | None:
     """From a lattice of the files' places. The config may say that it `is_running`."""
     space = {dim: size for dim, size in steps.fields[0].variable.sizes.items() if dim != "time"}
     lattice = {dim: slice(0, size, ceil(size / SAMPLE_SIDE)) for dim, size in space.items()}
     read = partial(steps.read, space=lattice)
-    found = find_restarts(read, seconds, step, prod(space.values()), is_smooth)
+    found = find_restarts(read, seconds, step, prod(space.values()), name)
     if not (found or is_running):
         return None
     return (found or Restarts())._replace(from_zero=bool(np.fmax.reduce(read(range(1)), None) == 0))
 
 
 def find_restarts(
-    read: Callable[[range], np.ndarray], seconds: np.ndarray, step: int, size: int, is_smooth: bool
+    read: Callable[[range], np.ndarray], seconds: np.ndarray, step: int, size: int, name: str
 ) -> Restarts | None:
-    """None for amounts. Reading a step decodes `size` values.
-
-    Flow `is_smooth`: its own amounts may rise or stay level for days.
-    """
+    """None for amounts. Reading a step decodes `size` values."""
+    is_smooth = name in FLOWS or (step == DAY and name != "precip")  # it may rise for days
     seconds = seconds[:LONGEST_SEARCH] if step == DAY else seconds
     length = int(np.clip(LOOK_VALUES // size, 3 * DAY // step, LONGEST_LOOK * DAY // step))
     totals, seen = _Changes(*np.zeros((len(_Changes._fields), DAY // step))), 0
@@ -89,6 +92,8 @@ def find_restarts(
         falls_often = np.count_nonzero(own.falls) > 2 and 5 * totals.falls.sum() > totals.wet.sum()
         if falls_often if step == DAY else seen >= 3 * ENOUGH:
             break
+    if is_smooth and step == DAY:
+        return Restarts() if _only_grows(totals, seen) else None
     restarts = _judged(totals, step, int(seconds[0] % step), seen >= ENOUGH)
     is_brief = seconds[rows.stop - 1] - seconds[0] < 14 * DAY if len(seconds) > 1 else True
     return None if is_smooth and restarts and not restarts.period and is_brief else restarts
@@ -101,12 +106,20 @@ def _changes(values: np.ndarray, is_next: np.ndarray, is_smooth: bool) -> _Chang
     wet, falls, rises = (values[:-1] > noise) & ~np.isnan(change), change < -noise, change > noise
     size = np.nan_to_num(np.abs(change)) / max(1, np.isfinite(values).any(axis=0).sum())
     slips = falls & (values[1:] >= values[:-1] / 2)
-    kinds = wet, falls, rises, wet & ~falls & ~rises, size * rises, size * slips
+    bends = rises & np.roll(rises, 1, 0) & (np.abs(size - np.roll(size, 1, 0)) > size / 100)
+    kinds = wet, falls, rises, wet & ~falls & ~rises, bends, size * rises, size * slips
     return _Changes(*(each.sum(axis=1) for each in kinds))
 
 
+def _only_grows(changes: _Changes, days: int) -> bool:
+    """Whether days rise unevenly, and either drop to start again or rise past any season."""
+    _, falls, rises, _, bends, gained, slipped = map(np.sum, changes)
+    is_long = days >= LONGEST_RISE or (days >= ENOUGH and falls > 0 and not slipped)
+    return bool(is_long and 10 * falls < rises < 4 * bends and 100 * slipped < gained)
+
+
 def _judged(changes: _Changes, step: int, offset: int, is_enough: bool) -> Restarts | None:
-    wet, falls, rises, holds, gained, slipped = changes
+    wet, falls, rises, holds, _, gained, slipped = changes
     slots = np.arange(len(wet))
     first = slots[falls > 0][0] if falls.any() else 1 % len(wet)
     period = np.gcd.reduce([len(wet), *(slots[falls > 0] - first)])

@@ -26,7 +26,7 @@ from awrax.inputs.normalise.clock import (
     usual_step,
 )
 from awrax.inputs.normalise.idle_keys import KeyUse
-from awrax.inputs.normalise.running_totals import Restarts, restarts_in
+from awrax.inputs.normalise.running_totals import AMOUNTS, Restarts, restarts_in
 from awrax.inputs.normalise.steps import Days, Rule, Steps
 from awrax.inputs.units import conversion_for, is_amount, unit_of
 from awrax.settings.inputs.section import Inputs
@@ -34,8 +34,7 @@ from awrax_kernels.core.variables import Variable
 from awrax_kernels.weather.variables import EXCHANGES, FORCING
 
 _EXTREMES = {"tmax": np.maximum, "tmin": np.minimum}
-_FLOWS = "streamflow", "qtot"
-_SUMMABLE = "precip", "pet", "solar", "et", *_FLOWS, *EXCHANGES
+_SUMMABLE = *AMOUNTS, *EXCHANGES
 # A day's mean or maximum would hide these from the check of its range.
 _HIDDEN_MARKS = (-99, -999, -9999, -99999, -32767, -32768)
 
@@ -57,7 +56,7 @@ def made_daily(
         raise no_total(pieces[0])
     if (summed or name == "precip") and is_running is not False:
         with blaming(label, f"{first.name} cannot be read"):
-            restarts = restarts_in(steps, seconds, step, name in _FLOWS, bool(is_running))
+            restarts = restarts_in(steps, seconds, step, name, bool(is_running))
         if close := closing(each.close for each in pieces):
             close()
     if restarts and not is_running:
@@ -128,8 +127,8 @@ def _warn_of_total(what: str, restarts: Restarts, is_summed: bool) -> None:
     elif restarts.period < DAY:
         again = f"every {restarts.period / HOUR:g} h" if restarts.period else "wherever it falls"
         log.warning(
-            "%s: is taken as a running total that starts again %s; if it is none, give it "
-            "running_total = false in the config's variables", what, again,
+            "%s: is taken as a running total that starts again %s, from zero; if it is none, give "
+            "it running_total = false in the config's variables", what, again,
         )  # fmt: skip
 
 

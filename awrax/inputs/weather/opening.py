@@ -145,4 +145,5 @@ def _piece(
     # A spin-up reads the days before the period, but nothing reads those after it.
     days = piece.array["time"].values.astype("datetime64[D]")
     used = days <= np.datetime64(config.settings.period.end or days.max(), "D")
-    return piece._replace(array=checked_rows(piece.array, FORCING[name], file.label, used))
+    rows = checked_rows(piece.array, FORCING[name], file.label, used, naming.running_total)
+    return piece._replace(array=rows)

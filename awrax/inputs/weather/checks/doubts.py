@@ -29,6 +29,8 @@ from awrax.inputs.weather.checks.looks import (
     values_decoded,
 )
 from awrax.inputs.weather.forcing import Forcing, Source, overlap
+from awrax.settings.config import Config
+from awrax.settings.inputs.variables import Naming
 
 MOST_LOOKS = 24  # at one variable
 MOST_VALUES = 2**23  # decoded for one variable: two weeks of a continent
@@ -59,7 +61,20 @@ _DRY = (
 
 
 class RunningTotalError(AwraxError):
-    """A grid's daily rain must be opened again, as the running total that it is."""
+    """A grid's daily amounts must be opened again, as the running total that they are."""
+
+    name = ""
+
+    def mended(self, config: Config) -> Config:
+        log.warning("%s. It is taken as one", self)
+        section, key = _entry_of(self.name)
+        variables = getattr(config.settings, section).variables
+        entry = variables.get(key, Naming()).model_copy(update={"running_total": True})
+        return config.with_values(section, variables=variables | {key: entry})
+
+
+def _entry_of(name: str) -> tuple[str, str]:
+    return ("routing", "runoff") if name == "qtot" else ("inputs", name)
 
 
 def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
@@ -69,11 +84,14 @@ def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
         name: [s for s in forcing.get(name, []) if s.sampling == "daily" and overlap(s.days, days)]
         for name in ("precip", warmth, "solar")
     }
-    if (rain := daily["precip"]) and _is_running(rain, domain, days):
-        raise RunningTotalError(
-            f"{rain[0].label}: its daily precip grows as a running total does; in "
-            "[inputs.variables] say precip.running_total = true, or if it is none, false"
+    for name in (k for k, sources in forcing.items() if _is_running(k, sources, domain, days)):
+        section, key = _entry_of(name)
+        error = RunningTotalError(
+            f"{forcing[name][0].label}: its daily {key} grows as a running total does; in "
+            f"[{section}.variables] say {key}.running_total = true, or if it is none, false"
         )
+        error.name = name
+        raise error
     # A file that cannot be read is reported by whatever goes on to need it.
     with suppress(AwraxError):
         if sources := daily["precip"]:
@@ -85,16 +103,17 @@ def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
             _judge("solar", daily["solar"], domain, days, {too_bright: _BRIGHT, too_dim: _DIM})
 
 
-def _is_running(sources: list[Source], domain: Domain, days: range) -> bool:
+def _is_running(name: str, sources: list[Source], domain: Domain, days: range) -> bool:
     def read(rows: range) -> np.ndarray:
-        return read_days("precip", sources, cells, days[rows.start : rows.stop])
+        return read_days(name, sources, cells, days[rows.start : rows.stop])
 
-    if len(days) <= ENOUGH or not sources[0].variable.attrs.get(MAY_RUN_ON):
+    sources = [each for each in sources if each.sampling == "daily" and overlap(each.days, days)]
+    if len(days) <= ENOUGH or not sources or not sources[0].variable.attrs.get(MAY_RUN_ON):
         return False
     cells = few_cells(sources[0], domain)
     size = values_decoded(sources[0], cells) // sources[0].time_chunk
     with suppress(AwraxError):
-        return bool(find_restarts(read, DAY * np.array(days), DAY, size, is_smooth=False))
+        return bool(find_restarts(read, DAY * np.array(days), DAY, size, name))
     return False
 
 

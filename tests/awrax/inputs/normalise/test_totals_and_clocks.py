@@ -9,6 +9,7 @@ from awrax import AwraxError
 from awrax.inputs.weather.opening import find_forcing
 from awrax.settings.config import load_config
 from tests.awrax.inputs.normalise.test_one_record import FORMATS, as_grid, csv
+from tests.basins import Gridded, lumped
 from tests.cases import SHARED
 from tests.readers import advised, read_flow, weather_of
 
@@ -135,3 +136,68 @@ def test_a_lost_hour_on_another_night_is_a_gap(tmp_path):
     rain = pd.Series(0.5, pd.date_range("2021-03-23", periods=72, freq="h"))
     csv(tmp_path / "precip", rain.drop(rain.index[26]), "mm")
     np.testing.assert_array_equal(rain_of(tmp_path), [12, np.nan, 12])
+
+
+YEAR = pd.date_range("2001-01-01", periods=365)
+STEADY = pd.Series(np.random.default_rng(2).uniform(2, 6, 365).round(1), YEAR)
+TOTALS = {"monthly": STEADY.groupby(YEAR.month).cumsum(), "never": STEADY.cumsum()}
+
+
+def pet_of(folder, form, pet, **overrides):
+    FORMATS[form](folder / "precip", STEADY, "mm")
+    FORMATS[form](folder / "pet", pet, "mm")
+    one_site = {"inputs.sites": {"id": "site", "latitude": -30}} if form == "csv" else {}
+    config = {"inputs": {"forcing": f"{folder}/*"}, "model": {"physics": "gr4j"}}
+    return weather_of(config, **one_site, **overrides)["pet"]
+
+
+@pytest.mark.parametrize("form", ["csv", "netcdf"])
+@pytest.mark.parametrize("restart", TOTALS)
+@pytest.mark.parametrize("is_said", [True, False])
+def test_a_daily_total_of_pet_may_pass_the_range_of_a_day(tmp_path, form, restart, is_said, caplog):
+    said = {"inputs.variables.pet.running_total": True} if is_said else {}
+    found = pet_of(tmp_path, form, TOTALS[restart], **said)
+    np.testing.assert_allclose(found, STEADY[1:], 1e-6)
+    assert ("running total" in caplog.text) != is_said
+
+
+@pytest.mark.parametrize(("pet", "said"), [(TOTALS["never"], False), (STEADY * 10, None)])
+def test_other_pet_past_its_range_is_refused(tmp_path, pet, said):
+    overrides = {} if said is None else {"inputs.variables.pet.running_total": said}
+    with pytest.raises(AwraxError, match=r"line .* outside the range of pet"):
+        pet_of(tmp_path, "csv", pet, **overrides)
+
+
+@pytest.mark.parametrize("restart", TOTALS)
+def test_a_daily_total_of_flow_is_found_unasked(tmp_path, restart, caplog):
+    csv(tmp_path / "runoff", TOTALS[restart], "mm")
+    np.testing.assert_allclose(read_flow(tmp_path / "runoff.csv")["runoff"], STEADY[1:])
+    assert "running total" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [np.arange(365), YEAR.day.to_numpy(), 3 - 2 * np.cos(np.arange(180) / 58)],
+    ids=["a ramp", "even teeth", "half a season"],
+)
+def test_flow_that_rises_evenly_or_with_the_season_is_no_running_total(tmp_path, flow):
+    csv(tmp_path / "runoff", pd.Series(flow, YEAR[: len(flow)]), "mm")
+    np.testing.assert_allclose(read_flow(tmp_path / "runoff.csv")["runoff"], flow)
+
+
+@pytest.mark.parametrize(
+    ("make", "said"),
+    [(lumped, "is taken as a running total"), (Gridded, "say runoff.running_total")],
+)
+def test_a_daily_total_of_stored_runoff_is_routed_as_its_rises(tmp_path, make, said, caplog):
+    def discharge(runoff):
+        basin.store(xr.DataArray(runoff, dims="time") * land)
+        return basin.run(period__start="2001-01-02")["discharge"]
+
+    basin, land = make(tmp_path), xr.DataArray(np.ones(4), {"catchment": list("1234")})
+    if make is Gridded:
+        land = basin.landscape["f_tree"] * 0 + 1
+        del basin.config["inputs"]
+    expected = discharge(STEADY)
+    np.testing.assert_allclose(discharge(TOTALS["monthly"]), expected, 1e-5)
+    assert said in caplog.text
