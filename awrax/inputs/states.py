@@ -9,6 +9,7 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.formats import FORMAT_KEY, STATE_FORMAT, require_readable
 from awrax.base.progress import log
+from awrax.inputs.accounting import account, assumed_unit
 from awrax.inputs.formats.locations import expand
 from awrax.inputs.formats.netcdf import open_gridded
 from awrax.inputs.grids.domain import LUMPED, Domain, read_cells
@@ -98,6 +99,7 @@ def _packed(
                     f"from {calendar.text(day + 1)} needs the end of {calendar.text(day)}"
                 )
             array = array.isel(time=int(np.argmax(days == day)), missing_dims="ignore")
+        account(label, (), {str(array.name): assumed_unit(array, declared)})
         values = read_cells(domain, array, label, ["member"])
         rows.append(conversion_for(array, declared, label).apply(values))
         if domain.dims != LUMPED:

@@ -148,3 +148,5 @@ MONTH_NUMBER = {"mrz": 3} | {
     for spelled in (name, name[:3], name[:4])
     if spelled != "jui"  # June or July
 }
+PARTS_OF_PRECIP = ({"rainnc", "rainc"}, {"rainf", "snowf"}, {"lsp", "cp"}, {"prra", "prsn"})
+"""Pairs that weather models write apart, and whose sum is the precipitation."""

@@ -10,6 +10,7 @@ from awrax.inputs.formats.raw import File, Found
 from awrax.inputs.names import SURE, resembles, split_unit
 from awrax.inputs.normalise.matching import Choice, Matches, recognised_as
 from awrax.inputs.units import converts
+from awrax.inputs.vocabulary import PARTS_OF_PRECIP
 from awrax.inputs.weather.choice import other_ways
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import FORCING
@@ -85,6 +86,12 @@ def account_for_forcing(files: list[File], held: Matches, found: Found) -> None:
         if file.read or file.label not in used:
             alike[tuple(file.series), tuple(file.read.items())].append(file.label)
     for (series, read), labels in alike.items():
+        for parts in (each for each in PARTS_OF_PRECIP if each & {k.lower() for k, _ in read}):
+            for other in (k for k in series if k.lower() in parts and k not in dict(read)):
+                log.warning(
+                    "%s: %s is the rest of the precipitation, and is not read; add the two into "
+                    "one variable", files_text(labels), other,
+                )  # fmt: skip
         if read:
             account(files_text(labels), series, dict(read))
         else:

@@ -9,7 +9,9 @@ import xarray as xr
 
 import awrax
 from awrax import AwraxError
+from awrax.inputs.job import open_job
 from awrax.inputs.units import conversion_from
+from awrax.settings.config import load_config
 from awrax_kernels.core.variables import Variable
 from tests.awrax.inputs.normalise.made import by_hour, clean_days, in_unit
 from tests.readers import advised, read_flow, weather_of
@@ -139,6 +141,24 @@ def test_one_line_names_what_is_not_read_and_one_what_is_assumed(tmp_path, form,
     (unread,) = (each for each in caplog.messages if "not read" in each)
     assert unread.replace(" (mm d-1)", "").endswith("not read: snow, cloud")
     assert f"weather.{form}: states no unit, so this is assumed: tmin in degC\n" in caplog.text
+
+
+def test_half_of_a_models_precipitation_draws_a_warning(tmp_path, caplog):
+    split = SITE.rename(precip="RAINNC").assign(RAINC=SITE.precip)
+    weather_of(config_for(tmp_path, "nc", split), **{"inputs.variables.precip": "RAINNC"})
+    assert "RAINC is the rest of the precipitation" in caplog.text
+    caplog.clear()
+    weather_of(config_for(tmp_path, "nc", split.assign(precip=in_unit(SITE.precip, "mm", 2))))
+    assert "the rest of" not in caplog.text
+
+
+def test_a_state_with_no_unit_says_which_is_assumed(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "awrax")
+    config = load_config(config_for(tmp_path, "nc", SITE))
+    stores = {k: ((), 0.1, {"units": v.unit}) for k, v in config.land_model.stores.items()}
+    open_job(config, state=xr.Dataset(stores | {"sg": 10.0}))
+    (assumed,) = (each for each in caplog.messages if "states no unit" in each)
+    assert assumed == "state: states no unit, so this is assumed: sg in mm"
 
 
 def test_a_near_miss_among_the_sites_draws_a_warning(tmp_path, caplog):
