@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from awrax.gauges.observations import read_observations
-from awrax.inputs.formats.tables.sheets import limits
+from awrax.inputs.formats import limits
 from awrax.inputs.weather.opening import find_forcing
 from awrax.rivers.columns import river_table
 from awrax.settings.config import load_config

@@ -44,11 +44,9 @@ def read_text(
 ) -> str:
     """Unicode where it is that, or else a code page, with any line ending."""
     with blaming(path, "cannot be read"), path.open("rb") as file:
-        raw = b"" if (too_large := path.stat().st_size > largest) else file.read(largest + 1)
-    if too_large or len(raw) > largest:  # a pipe or a device has no size
-        raise AwraxError(
-            f"{path}: is over {largest // 2**20} MiB, too large for a file of its kind"
-        )
+        raw = b"" if (is_over := path.stat().st_size > largest) else file.read(largest + 1)
+    if is_over or len(raw) > largest:  # a pipe or a device has no size
+        raise too_large(path, largest)
     for opening in filter(raw.startswith, _NOT_TEXT):
         raise AwraxError(f"{path}: {_NOT_TEXT[opening]}")
     text = _decoded(path, raw, code_page).lstrip("\ufeff").rstrip("\x1a")
@@ -56,6 +54,10 @@ def read_text(
         line = text.count("\n", 0, text.index("\0")) + 1
         raise AwraxError(f"{path}: is not text, or is damaged: line {line} holds a zero byte")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def too_large(path: Path, largest: int) -> AwraxError:
+    return AwraxError(f"{path}: is over {largest // 2**20} MiB, too large for a file of its kind")
 
 
 def _decoded(path: Path, raw: bytes, code_page: str | None) -> str:

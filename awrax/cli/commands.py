@@ -21,6 +21,7 @@ from awrax.cli.options import (
     SchedulerAddress,
     set_verbosity,
 )
+from awrax.cli.oversized import refuse_oversized
 from awrax.cli.report import report
 
 app = typer.Typer(
@@ -175,6 +176,8 @@ def doctor() -> None:
 def _do_job(
     name: str, config: Path, overrides: list[str] | None, quiet: bool, options: dict[str, Any]
 ) -> Any:
+    if not overrides:  # or they may name other files
+        refuse_oversized(name, config)
     from awrax.engine.kernel.accelerator import explaining_a_full_device
     from awrax.settings.config import load_config
 

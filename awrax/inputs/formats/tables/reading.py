@@ -13,6 +13,7 @@ from awrax.base.garbage import without_full_collections
 from awrax.base.progress import log
 from awrax.base.text import WORKBOOK_OPENINGS, read_text
 from awrax.catalog.entry import Layout
+from awrax.inputs.formats.limits import LARGEST_TABLE, require_within_limits
 from awrax.inputs.formats.locations import opening_of
 from awrax.inputs.formats.tables.codes import names_codes
 from awrax.inputs.formats.tables.dates import is_date
@@ -20,7 +21,6 @@ from awrax.inputs.formats.tables.gis import GIS_SUFFIXES, attribute_text
 from awrax.inputs.formats.tables.notes import defined_units
 from awrax.inputs.formats.tables.products import as_product, headless_layout, layout_of
 from awrax.inputs.formats.tables.sheets.layout import SPACES, Sheet, split_table
-from awrax.inputs.formats.tables.sheets.limits import LARGEST_TABLE, require_within_limits
 from awrax.inputs.formats.tables.sheets.margins import date_position, is_sum
 from awrax.inputs.formats.tables.sheets.workbook import sheet_text
 from awrax.inputs.formats.tables.table import Table
@@ -124,11 +124,10 @@ def _text(config: Config, location: str, use: str = "other") -> tuple[str, str]:
     )
     if path.suffix.lower() in GIS_SUFFIXES and path.exists():
         return attribute_text(location, asked), ","
-    if path.is_file() and path.stat().st_size <= LARGEST_TABLE:  # a pipe can be read only once
+    if path.is_file():  # a pipe can be read only once
+        require_within_limits(path)
         if opening_of(location) in WORKBOOK_OPENINGS:
             return sheet_text(path, asked), ","
-        with path.open("rb") as file:
-            require_within_limits(location, file)
     text = read_text(path, LARGEST_TABLE, inputs.encoding)
     if '="' in text:
         text = _GUARDED_ID.sub(lambda found: found[1] or found[2], text)

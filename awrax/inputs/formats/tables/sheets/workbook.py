@@ -13,25 +13,19 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 from awrax.base.errors import AwraxError
 from awrax.base.progress import listed, log
 from awrax.inputs.formats.tables.numbers import is_ambiguous
-from awrax.inputs.formats.tables.sheets.limits import LARGEST_TABLE
-from awrax.inputs.formats.tables.sheets.xlsx import percent_cells, require_filled
+from awrax.inputs.formats.xlsx import percent_cells, require_filled
 
 
 def sheet_text(path: Path, asked: str | None) -> str:
     """Of the sheet that is asked for, or else the only one that holds anything."""
-    packed = []
-    with suppress(BadZipFile), ZipFile(path) as archive:
-        packed = archive.infolist()
-    if sum(each.file_size for each in packed) > LARGEST_TABLE:
-        raise AwraxError(
-            f"{path}: unpacks to over {LARGEST_TABLE // 2**20} MiB, which is too large"
-        )
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         sheet, percent = _sheet(path, book, _chosen(path, book, asked))
     except CalamineError as error:
-        held = [each.filename for each in packed]
+        held = []
+        with suppress(BadZipFile), ZipFile(path) as archive:
+            held = archive.namelist()
         if held and not {"[Content_Types].xml", "mimetype"} & {*held}:
             raise AwraxError(f"{path}: is a zip archive of {listed(held, 3)}; unpack it") from None
         raise AwraxError(

@@ -11,9 +11,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from awrax import AwraxError
+from awrax.inputs.formats import limits
+from awrax.inputs.formats.limits import LARGEST_TABLE
 from awrax.inputs.formats.tables import read_ids, read_table
-from awrax.inputs.formats.tables.sheets import limits
-from awrax.inputs.formats.tables.sheets.limits import LARGEST_TABLE
 from awrax.settings.config import load_config
 from tests.readers import config_with, read_flow
 

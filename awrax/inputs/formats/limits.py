@@ -1,10 +1,14 @@
 """Refuse a table that is too large, before it is held in memory."""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
-from awrax.base.errors import AwraxError
+from awrax.base.errors import AwraxError, blaming
+from awrax.base.text import WORKBOOK_OPENINGS, too_large
 
 LARGEST_TABLE = 2**30  # bytes
 MOST_COLUMNS = 1_000_000
@@ -13,7 +17,22 @@ MOST_LINES = 20_000_000
 _BLOCK, _CACHED_BLOCK = 2**24, 2**18  # bytes
 
 
-def require_within_limits(label: str, file: BinaryIO) -> None:
+def require_within_limits(path: Path) -> None:
+    """For a text file or a workbook."""
+    if path.stat().st_size > LARGEST_TABLE:
+        raise too_large(path, LARGEST_TABLE)
+    with blaming(path, "cannot be read"), path.open("rb") as file:
+        if file.peek(4)[:4] not in WORKBOOK_OPENINGS:
+            _require_few_cells(path, file)
+            return
+        with suppress(BadZipFile), ZipFile(file) as archive:
+            if sum(each.file_size for each in archive.infolist()) > LARGEST_TABLE:
+                raise AwraxError(
+                    f"{path}: unpacks to over {LARGEST_TABLE // 2**20} MiB, which is too large"
+                )
+
+
+def _require_few_cells(label: Path, file: BinaryIO) -> None:
     block = file.read(_BLOCK)
     end = b"\n" if b"\n" in block else b"\r"
     opening = block.split(end, 500)[:500]

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile
 
-from awrax.base.errors import AwraxError
+from awrax.base.errors import AwraxError, blaming
 
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"([^>/]*)>')
 _STYLE = re.compile(rb' s="(\d+)"')
@@ -15,9 +15,13 @@ _PERCENT_FORMATS = {"9", "10"}
 _BLOCK = 2**24
 
 
-def percent_cells(path: Path, sheet: str) -> set[tuple[int, int]] | None:
-    """Rows and columns from 0, or None for another kind of workbook. Refuse a stray cell."""
-    with suppress(KeyError, BadZipFile, ElementTree.ParseError), ZipFile(path) as archive:
+def percent_cells(path: Path, sheet: str | None = None) -> set[tuple[int, int]] | None:
+    """Rows and columns from 0, or None for another kind of workbook. Refuse a stray cell.
+
+    With no `sheet`, it is the first.
+    """
+    unlike = suppress(KeyError, BadZipFile, ElementTree.ParseError)
+    with blaming(path, "is a workbook that cannot be read"), unlike, ZipFile(path) as archive:
         part, styles = _part_of(archive, sheet), _percent_styles(archive)
         found, count, rest = set(), 0, b""
         lowest = rightmost = (0, 0)  # as (row, column), and as (column, row)
@@ -45,10 +49,11 @@ def require_filled(path: Path, extent: int, filled: int, corners: set[tuple[int,
         )
 
 
-def _part_of(archive: ZipFile, sheet: str) -> str:
+def _part_of(archive: ZipFile, sheet: str | None) -> str:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    own = {each.get("name"): each for each in book.iterfind(".//{*}sheet")}[sheet]
+    sheets = {each.get("name"): each for each in book.iterfind(".//{*}sheet")}
+    own = sheets[sheet or next(iter(sheets), "")]
     link = {key.rpartition("}")[2]: value for key, value in own.items()}["id"]
     part = {each.get("Id"): each.get("Target", "") for each in links}[link]
     return part.lstrip("/") if part.startswith("/") else f"xl/{part}"
