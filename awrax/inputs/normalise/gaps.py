@@ -10,6 +10,7 @@ from awrax.inputs.advice import likely_cause, likely_rate
 from awrax.inputs.formats.raw import LINE, TABLE
 from awrax.inputs.grids.lazy import Field, formula, loaded
 from awrax.inputs.grids.packing import VALID, is_likely_marker, valid_range
+from awrax.inputs.grids.time_axis import day_numbers
 from awrax.inputs.normalise.clock import DAY, are_subdaily
 from awrax.inputs.normalise.running_totals import AMOUNTS, find_restarts
 from awrax.inputs.units import conversion_for, unit_of
@@ -63,7 +64,7 @@ def checked_rows(
     is_unlabelled_sun = is_frequent and declared.name == "solar" and not unit_of(array)
     if is_frequent and not is_unlabelled_sun:  # a rate may be far above a day's
         bad &= (values < 0) | (written >= 9999)
-    elif bad.any() and (is_total or (is_total is None and _runs_on(declared.name, array, values))):
+    elif bad.any() and (_runs_on(declared.name, array, values) if is_total is None else is_total):
         bad &= (values < 0) | ((written >= 9999) & is_likely_marker(written))  # so may a total
     marked = bad & is_likely_marker(written) & (declared in FORCING.values())
     values, unmarked = np.where(marked, np.nan, [values, written])
@@ -84,6 +85,6 @@ def checked_rows(
 
 
 def _runs_on(name: str, array: xr.DataArray, values: np.ndarray) -> bool:
-    days, rows = np.unique(array["time"].values.astype("datetime64[D]"), return_index=True)
+    days, rows = np.unique(day_numbers(array, name), return_index=True)
     read = np.where(values < 0, np.nan, values)[rows].__getitem__
-    return name in AMOUNTS and bool(find_restarts(read, DAY * days.astype(int), DAY, 1, name))
+    return name in AMOUNTS and bool(find_restarts(read, DAY * days, DAY, 1, name))

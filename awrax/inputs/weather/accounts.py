@@ -1,6 +1,7 @@
 """Say what the forcing lacks, with a remedy, and what in its files is not read."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from difflib import get_close_matches
 
 from awrax.base.progress import files_text, listed, log
@@ -86,13 +87,8 @@ def account_for_forcing(files: list[File], held: Matches, found: Found) -> None:
         if file.read or file.label not in used:
             alike[tuple(file.series), tuple(file.read.items())].append(file.label)
     for (series, read), labels in alike.items():
-        for parts in (each for each in PARTS_OF_PRECIP if each & {k.lower() for k, _ in read}):
-            for other in (k for k in series if k.lower() in parts and k not in dict(read)):
-                log.warning(
-                    "%s: %s is the rest of the precipitation, and is not read; add the two into "
-                    "one variable", files_text(labels), other,
-                )  # fmt: skip
         if read:
+            _warn_of_parts(files_text(labels), series, dict(read))
             account(files_text(labels), series, dict(read))
         else:
             log.warning(
@@ -100,3 +96,13 @@ def account_for_forcing(files: list[File], held: Matches, found: Found) -> None:
                 files_text(labels),
                 listed([*series], 24),
             )
+
+
+def _warn_of_parts(label: str, series: Collection[str], read: Collection[str]) -> None:
+    taken = {key.lower() for key in read}
+    rest = {part for parts in PARTS_OF_PRECIP if parts & taken for part in parts}
+    for other in (key for key in series if key.lower() in rest and key not in read):
+        log.warning(
+            "%s: %s is the rest of the precipitation, and is not read; add the two into one "
+            "variable", label, other,
+        )  # fmt: skip

@@ -13,7 +13,7 @@ from awrax.inputs.formats.raw import MAY_RUN_ON
 from awrax.inputs.grids.domain import LUMPED, Domain
 from awrax.inputs.normalise.clock import DAY
 from awrax.inputs.normalise.joining import FILES
-from awrax.inputs.normalise.running_totals import ENOUGH, find_restarts
+from awrax.inputs.normalise.running_totals import AMOUNTS, ENOUGH, find_restarts
 from awrax.inputs.weather.checks.implausible import (
     Finding,
     Sample,
@@ -63,35 +63,34 @@ _DRY = (
 class RunningTotalError(AwraxError):
     """A grid's daily amounts must be opened again, as the running total that they are."""
 
-    name = ""
+    def __init__(self, label: str, name: str) -> None:
+        super().__init__(label, name)
+        self.section, self.key = ("routing", "runoff") if name == "qtot" else ("inputs", name)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}: its daily {self.key} grows as a running total does; in "
+            f"[{self.section}.variables] say {self.key}.running_total = true, or if it is none, "
+            "false"
+        )
 
     def mended(self, config: Config) -> Config:
         log.warning("%s. It is taken as one", self)
-        section, key = _entry_of(self.name)
-        variables = getattr(config.settings, section).variables
-        entry = variables.get(key, Naming()).model_copy(update={"running_total": True})
-        return config.with_values(section, variables=variables | {key: entry})
-
-
-def _entry_of(name: str) -> tuple[str, str]:
-    return ("routing", "runoff") if name == "qtot" else ("inputs", name)
+        variables = getattr(config.settings, self.section).variables
+        entry = variables.get(self.key, Naming()).model_copy(update={"running_total": True})
+        return config.with_values(self.section, variables=variables | {self.key: entry})
 
 
 def warn_of_weather(forcing: Forcing, domain: Domain, days: range) -> None:
-    """Look at the rain, the seasons and the sunlight of some days."""
+    """Look for running totals, and at the rain, the seasons and the sunlight of some days."""
     warmth = "tmean" if "tmean" in forcing else "tmax"
     daily = {
         name: [s for s in forcing.get(name, []) if s.sampling == "daily" and overlap(s.days, days)]
-        for name in ("precip", warmth, "solar")
+        for name in (*AMOUNTS, warmth)
     }
-    for name in (k for k, sources in forcing.items() if _is_running(k, sources, domain, days)):
-        section, key = _entry_of(name)
-        error = RunningTotalError(
-            f"{forcing[name][0].label}: its daily {key} grows as a running total does; in "
-            f"[{section}.variables] say {key}.running_total = true, or if it is none, false"
-        )
-        error.name = name
-        raise error
+    for name, sources in daily.items():
+        if sources and _is_running(name, sources, domain, days):
+            raise RunningTotalError(forcing[name][0].label, name)
     # A file that cannot be read is reported by whatever goes on to need it.
     with suppress(AwraxError):
         if sources := daily["precip"]:
@@ -107,8 +106,7 @@ def _is_running(name: str, sources: list[Source], domain: Domain, days: range) -
     def read(rows: range) -> np.ndarray:
         return read_days(name, sources, cells, days[rows.start : rows.stop])
 
-    sources = [each for each in sources if each.sampling == "daily" and overlap(each.days, days)]
-    if len(days) <= ENOUGH or not sources or not sources[0].variable.attrs.get(MAY_RUN_ON):
+    if len(days) <= ENOUGH or not sources[0].variable.attrs.get(MAY_RUN_ON):
         return False
     cells = few_cells(sources[0], domain)
     size = values_decoded(sources[0], cells) // sources[0].time_chunk
