@@ -2,6 +2,8 @@
 
 import logging
 import socket
+from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from typer.testing import CliRunner
@@ -54,3 +56,15 @@ def server():
     started = Server()
     yield started
     started.close()
+
+
+def visible(folder="mine"):
+    return sorted(path.name for path in Path(folder).glob("[!.]*"))
+
+
+def mirrored(catalog, server, line):
+    """A shipped entry's command on the loopback server, and the paths that it asks for."""
+    line = f"download {line} --mirror {server.url} --output got"
+    urls = catalog(f"{line} --dry-run").stdout.split()
+    assert {urlsplit(url).hostname for url in urls} == {"127.0.0.1"}
+    return line, [url.removeprefix(server.url).replace("{found}", "42") for url in urls]
