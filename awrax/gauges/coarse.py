@@ -1,6 +1,5 @@
 """Spread monthly, 8-day and other composites of ET and soil moisture over their days."""
 
-import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -9,19 +8,13 @@ import pandas as pd
 
 from awrax.base.progress import log
 from awrax.gauges.observations import Gauge, Observations
+from awrax.gauges.steps import FEWEST_STAMPS, are_months
+from awrax.gauges.totals import amount_in, as_rates
 from awrax.inputs.names import split_unit
-from awrax.inputs.units import is_amount
 from awrax.inputs.weather.composites import composite_periods
 
-FEWEST_STAMPS = 3
 SHORTEST_COMPOSITE = 5  # days
 HIGHEST_MEAN_ET = 12.0  # mm/d, over several days
-_PER_PERIOD = re.compile(
-    r"(?P<depth>.+?)(?:\s*/\s*|\s+per\s+|\s+)"
-    r"(?:mo|mon|month|(?P<days>[1-9]\d*)[ -]?d(?:ays?)?)(?:\^?-1)?",
-    re.IGNORECASE,
-)
-_MEAN_MONTH = 365.25 / 12
 
 
 class Periods(NamedTuple):
@@ -52,7 +45,7 @@ def as_daily(
     gauges = {id_: gauge for id_, gauge in named if id_ in wanted}
     if name == "streamflow":
         return Daily(gauges, False, [])
-    found = {id_: _composites(gauge.values, name == "et") for id_, gauge in gauges.items()}
+    found = {id_: composites(gauge.values, name == "et") for id_, gauge in gauges.items()}
     coarse = {id_: each for id_, each in found.items() if each}
     if not coarse:
         return Daily(gauges, False, [])
@@ -69,8 +62,10 @@ def as_daily(
     log.info("%s: each %s value stands for all the days of its period", label, kinds)
     for id_, (values, periods) in coarse.items():
         unit = gauges[id_].unit
-        if name == "et" and (depth := _depth_in(unit) if unit else "mm" * are_totals):
-            values, unit = values / _days_in_totals(unit, periods), depth
+        if name == "et":
+            values, unit = as_rates(
+                values, unit or "mm" * are_totals, periods.stops - periods.starts
+            )
         spread = pd.concat([_spread(values, periods, days) for days in parts])
         gauges[id_] = gauges[id_]._replace(values=spread, unit=unit)
     readings = [id_ for id_, gauge in gauges.items() if id_ not in coarse and gauge.values.count()]
@@ -83,28 +78,12 @@ def as_daily(
 
 
 def _with_unit(id_: str, gauge: Gauge) -> tuple[str, Gauge]:
-    """A table's header may end in a unit that daily series never have, as `G1 (mm/month)`."""
+    """A table's header may end in a unit that daily series never have, as `G1 (mm/8d)`."""
     bare, unit = split_unit(id_)
-    return (bare, gauge._replace(unit=unit)) if _depth_in(unit) else (id_, gauge)
+    return (bare, gauge._replace(unit=unit)) if amount_in(unit) else (id_, gauge)
 
 
-def _depth_in(unit: str) -> str:
-    """The `mm` of `mm` or `mm/month`, or nothing if the unit is not that of a period's total."""
-    depth = found["depth"] if (found := _PER_PERIOD.fullmatch(unit)) else unit
-    return depth if is_amount(depth, ["mm"]) else ""
-
-
-def _days_in_totals(unit: str, periods: Periods) -> np.ndarray | float:
-    """Each period's own, unless the unit names another, as monthly means of 8-day totals do."""
-    lengths = periods.stops - periods.starts
-    if found := _PER_PERIOD.fullmatch(unit):
-        stated = float(found["days"] or _MEAN_MONTH)
-        if abs(np.median(lengths) / stated - 1) > 0.1:
-            return stated
-    return lengths
-
-
-def _composites(series: pd.Series, any_step: bool) -> tuple[np.ndarray, Periods] | None:
+def composites(series: pd.Series, any_step: bool) -> tuple[np.ndarray, Periods] | None:
     """Empty rows may complete the pattern of the stamps, or be the days between them."""
     for each in series.sort_index(), series.dropna().sort_index():
         if series.count() and (periods := _periods(each.index.to_numpy(), any_step)):
@@ -128,8 +107,8 @@ def _periods(stamps: np.ndarray, any_step: bool) -> Periods | None:
     month_start, step = stamps - day + 1, int(np.median(steps))
     month_stop = month_start + dates.days_in_month.to_numpy()
 
-    in_step = day.max() == 1 or day.min() >= 28 or (day.min() >= 14 and day.max() <= 17)
-    if 28 <= np.diff(month_start).min() <= 31 and (in_step or (any_step and 28 <= step <= 31)):
+    is_even = any_step and 28 <= step <= 31 and 28 <= np.diff(month_start).min() <= 31
+    if is_even or are_months(stamps):
         return Periods("monthly", month_start, month_stop)
     if steps.min() <= 11 and (
         np.isin(day, (1, 11, 21)).all() or (np.isin(day, (10, 20)) | dates.is_month_end).all()

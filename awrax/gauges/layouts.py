@@ -13,7 +13,7 @@ from awrax.inputs.formats.raw import BY_DAY, CODES, File
 from awrax.inputs.formats.tables.codes import CODE_NAMES, codes_of, refuse_unnamed_codes
 from awrax.inputs.formats.tables.dated import by_column
 from awrax.inputs.formats.tables.table import Table
-from awrax.inputs.grids.time_axis import starts_of_closed_periods
+from awrax.inputs.grids.time_axis import starts_of_closed_periods, time_bounds
 from awrax.inputs.names import STATED, SURE, Held, named, plain, ranks_of, split_unit
 from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.sites import Register, by_site
@@ -32,6 +32,11 @@ def table_files(
     config: Config, name: str, register: Register, use: KeyUse, table: Table
 ) -> list[File]:
     header = _column_of(name, use.note(table), register)
+    if table.has_water_years and not config.settings.calibration.water_year_start:
+        raise AwraxError(
+            f"{table.label}: column {table.date_columns[0]} holds water years, which may start in "
+            "any month; set calibration.water_year_start, such as 10 for October or 7 for July"
+        )
     if header and not (table.layout and table.layout.wide):
         table.require_named_codes(header, table.others)
         files = by_site(table, {name: Held(STATED, [header])}, register)
@@ -66,6 +71,8 @@ def series_in(config: Config, name: str, file: File, use: KeyUse) -> tuple[File,
     starts = starts_of_closed_periods(dataset)
     if starts is not None and (dataset["time"].values - starts > np.timedelta64(1, "D")).all():
         dataset = dataset.assign_coords(time=starts)  # composites, stamped as they close
+    elif (bounds := time_bounds(dataset)) is not None and _are_years(bounds.values):
+        dataset = dataset.assign_coords(time=bounds.values[:, 0])  # which may start in any month
     series = [str(key) for key, array in dataset.items() if {*BY_DAY} <= {*array.dims}]
     coded = {each: _codes_variable(each, series) for each in series}
     entry, quality = (inputs.variables.get(key, Naming()) for key in (name, "quality"))
@@ -96,6 +103,10 @@ def series_in(config: Config, name: str, file: File, use: KeyUse) -> tuple[File,
         notes = (f"{k}: {v}" for k, v in attrs.items() if str(k).lower() in _NOTES)
         attrs["units"] = unit_in_notes(config, label, "\n".join(notes)) or split_unit(key)[1]
     return replace(file, dataset=dataset), key
+
+
+def _are_years(bounds: np.ndarray) -> bool:
+    return bounds.dtype.kind == "M" and bool((np.diff(bounds) > np.timedelta64(360, "D")).all())
 
 
 def _column_of(name: str, table: Table, register: Register) -> str | None:

@@ -1,4 +1,4 @@
-"""Read observed daily series, one for each gauge."""
+"""Read observed series, one for each gauge."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +15,8 @@ from awrax.base.garbage import without_full_collections
 from awrax.base.progress import files_text, log, once_each, quietly
 from awrax.gauges.flows import VOLUME, flow_unit, is_volume, same_unit, warn_of_units
 from awrax.gauges.layouts import series_in, table_files
+from awrax.gauges.steps import DAILY, Step, step_of
+from awrax.gauges.totals import amount_in, as_rates
 from awrax.inputs.accounting import account
 from awrax.inputs.advice import mending
 from awrax.inputs.formats.opening import raw_files
@@ -53,6 +55,8 @@ class Gauge(NamedTuple):
     """By day number, with NaN for gaps."""
     unit: str
     area: float | None = None
+    step: Step = DAILY
+    """Found for flow alone. ET and soil moisture have other composites too."""
 
 
 class Observations(NamedTuple):
@@ -113,13 +117,17 @@ def read_observations(
 def in_model_units(
     config: Config, declared: Variable, gauges: Mapping[str, Gauge], area_of: AreaOf
 ) -> pd.DataFrame:
-    """In a declared unit and range, by day number and gauge."""
+    """In a declared unit and range, by day number and gauge. Totals become means."""
     name, columns = declared.name, {}
     if name == "streamflow":
         warn_of_units(config, dict.fromkeys((each.label, each.unit) for each in gauges.values()))
-    for id_, (label, series, unit, area) in gauges.items():
-        unit = flow_unit(config, unit) if name == "streamflow" else unit
+    for id_, (label, series, unit, area, step) in gauges.items():
         what, values = f"{label}: {name} at gauge {id_}", series.to_numpy()
+        if step != DAILY:
+            starts, stops = step.bounds(series.index)
+            unit = unit or config.settings.calibration.streamflow_unit * (name == "streamflow")
+            values, unit = as_rates(values, unit, stops - starts)
+        unit = flow_unit(config, unit) if name == "streamflow" else unit
         if name == "streamflow" and is_volume(unit):
             volumes = conversion_from(unit, VOLUME, what).apply(values)
             values = volumes * _MM_FROM_M3_PER_KM2 / area_of(id_, area)
@@ -154,7 +162,11 @@ def _are_markers(name: str, array: xr.DataArray) -> np.ndarray:
 def _joined(config: Config, name: str, id_: str, parts: list[Gauge]) -> Gauge:
     first = parts[0]
     values = joined(f"gauge {id_}", ((each.label, each.values) for each in parts))
+    first_month = config.settings.calibration.water_year_start
+    step = step_of(values, first_month) if name == "streamflow" else DAILY
     for other in (each for each in parts if each.unit != first.unit):
-        if name != "streamflow" or not same_unit(config, first.unit, other.unit):
+        # Only over a day is mm the same as mm/d.
+        differs = step != DAILY and bool(amount_in(first.unit)) != bool(amount_in(other.unit))
+        if name != "streamflow" or differs or not same_unit(config, first.unit, other.unit):
             raise AwraxError(f"{other.label}: gauge {id_} has another unit than in {first.label}")
-    return first._replace(values=values)
+    return first._replace(values=values, step=step)

@@ -51,6 +51,9 @@ _FACTOR = re.compile(
     rf"(?:({'|'.join(_FACTORS)})s?|10(?:\^|\*\*)(-?\d)|(\d*\.\d+|10+|1e-?\d+))"
     r"(?: of(?: an?)?)?[ _*]*(?=[^\d.])"
 )
+_PER_PERIOD = re.compile(
+    r"(.+?)(?: ?/ ?| per | (?=\w+-1$))(?:(mo|mon|mth|month)|a|y|yr|year|annum)(?:-1)?"
+)
 _TOO_COMMON = {"s", "min", "h", "d", "L", "J", "W"}  # alone, these are words or initials
 
 
@@ -64,6 +67,9 @@ def everyday_unit(written: str) -> str | None:
         value = _FACTORS.get(found[1]) or float(found[3] or f"1e{found[2]}")
         text, factor = text[found.end() :], f"{value:g} "
     text = " ".join(text.translate(_PLAIN).split())
+    if found := _PER_PERIOD.fullmatch(text):
+        amount = everyday_unit(found[1])
+        return amount and f"{factor}{amount} {'month' if found[2] else 'year'}-1"
     for pattern, replacement in () if text in _PHRASES else _REWRITES:
         text = re.sub(pattern, replacement, text)
     unit = _PHRASES.get(text.replace(" ", "")) or _product(text)

@@ -42,11 +42,14 @@ class Calibration(Section):
     READERS = by("calibrate")
 
     streamflow: Annotated[File | list[File] | None, by(FITS)] = None
-    """Daily flow: netCDF over `(time, catchment)`, or tables with a column or a file for each
-    gauge. It may be a list, a glob or a folder."""
+    """Daily, monthly or annual flow: netCDF over `(time, catchment)`, or tables with a column or a
+    file for each gauge. It may be a list, a glob or a folder."""
     streamflow_unit: Annotated[str, by(f"{FITS} assimilate")] = "mm/d"
-    """For flow whose file states no unit: `mm/d`, `ML/d`, `m3/s`, `cfs` or the like. Where
-    it is not set, mm/d is assumed with a warning."""
+    """For flow whose file states no unit: `mm/d`, `ML/d`, `m3/s`, `cfs` or the like, or `mm` or
+    `ML` for totals. Where it is not set, mm/d is assumed with a warning."""
+    water_year_start: Annotated[int | None, Field(ge=1, le=12), by(FITS)] = None
+    """For annual flow: the month in which its years start, such as 10 for October. A water year is
+    named for the year in which it ends. By default the dates decide."""
     catchments: Annotated[File | None, by(f"{FITS} assimilate")] = None
     """For a grid: a CSV of `gauge`, `latitude`, `longitude` and `area_km2`, or polygons."""
     id_field: Annotated[str | None, by(FITS, _POLYGONS) | by("assimilate")] = None

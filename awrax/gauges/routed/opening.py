@@ -81,7 +81,7 @@ def _measured(job: Job) -> pd.DataFrame:
     found = read_observations(config, "streamflow", expand(config, "routing.inflows", patterns))
     days = np.unique(np.concatenate([*dict.fromkeys(spinup_schedule(job).passes), job.days]))
     columns = {}
-    for id_, (label, series, unit, _) in found.gauges.items():
+    for id_, (label, series, unit, *_) in found.gauges.items():
         if not is_volume(unit := flow_unit(config, unit or "m3/s")):
             raise AwraxError(f"{label}: the inflow {id_} is in {unit}; give it as m3/s or the like")
         values = conversion_from(unit, VOLUME, label).apply(series.to_numpy(float)) / DAY

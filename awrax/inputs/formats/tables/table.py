@@ -23,6 +23,7 @@ from awrax.inputs.formats.tables.codes import (
 from awrax.inputs.formats.tables.columns import Columns
 from awrax.inputs.formats.tables.dates import from_parts, is_date, read_days
 from awrax.inputs.formats.tables.numbers import MISSING
+from awrax.inputs.formats.tables.periods import WATER_YEAR, first_days, span_two_years
 from awrax.inputs.names import (
     DECLARED,
     LAST,
@@ -164,7 +165,7 @@ class Table(Columns):
 
     @cached_property
     def date_columns(self) -> list[str]:
-        """One; or year and day of year; or year, month and day. Failing any, the first."""
+        """One; or a year with a month, a day of the year, or a month and day. Or the first."""
         if given := self.names.get("date", Naming()).name:
             parts = [named(each.strip(), self._bare)[:1] for each in given.split(",")[:3]]
             if found := named(given, self._bare)[:1] or [k for (k,) in parts * all(parts)]:
@@ -184,21 +185,43 @@ class Table(Columns):
             return [looser[name] for name in names]
         first = self.cells.iloc[0, :_MOST_SEARCHED]
         dated = [str(k) for k, cell in first.items() if is_date(cell) and not cell.isdigit()]
-        return dated if len(dated) == 1 and self._bare[found[0]] not in DATE_NAMES[:-2] else found
+        if self._bare[found[0]] in DATE_NAMES[:-2]:
+            return found
+        return dated if len(dated) == 1 else self._period_columns or found
+
+    @cached_property
+    def has_water_years(self) -> bool:
+        """Whether its rows are labelled as years that need not start in January."""
+        first = self.date_columns[0]
+        cells = pd.unique(self.cells[first]).tolist()
+        is_named = WATER_YEAR.fullmatch(self._bare[first]) or cells[0].lower().startswith("wy")
+        return span_two_years(cells) or bool(is_named and not is_date(cells[0]))
+
+    @property
+    def _period_columns(self) -> list[str]:
+        """Those of a year and a month, or of either, in a table with no days."""
+        # Alone, these are likelier to be a unit or a gauge.
+        parts = {v: k for k, v in self.date_parts.items() if self._bare[k] not in ("mm", "m", "y")}
+        if "mm" in self._bare.values() and "yyyy" in self._bare.values():
+            parts["month"] = str(self.find("mm"))
+        own = [] if {"day", "doy"} & {*parts} else [parts.get("year"), parts.get("month")]
+        water = [k for k, name in self._bare.items() if WATER_YEAR.fullmatch(name)]
+        return water[:1] if water and "year" not in parts else list(filter(None, own))
 
     def dates(self) -> np.ndarray:
         """Each row's day, as it is written."""
         first, *others = self.date_columns
-        if others:
+        if others and (len(others) == 2 or self.date_parts.get(others[0]) != "month"):
             month = self.numbers(others[0]) if len(others) == 2 else None
             found = from_parts(self.numbers(first), month, self.numbers(others[-1]))
             self._refuse(self.date_columns, found.bad, found.problem)
             return found.dates
-        rows, distinct = pd.factorize(self.cells[first])
-        dates, bad, problem = read_days(distinct.tolist(), self.dialect.date_order)
+        cells = self.cells[first] + "-" + self.cells[others[0]] if others else self.cells[first]
+        rows, distinct = pd.factorize(cells)
+        dates, bad, problem = read_days(first_days(distinct.tolist()), self.dialect.date_order)
         if bad.all() and problem.startswith("is not a date;"):
             problem += f", or name their column among {self.headers}:{naming_lines(['date'])}"
-        self.refuse(first, bad[rows], problem)
+        self._refuse(self.date_columns, bad[rows], problem)
         return dates[rows]
 
     def _ranks(self, header: str) -> Ranks:
