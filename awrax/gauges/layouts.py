@@ -14,7 +14,7 @@ from awrax.inputs.formats.tables.codes import CODE_NAMES, codes_of, refuse_unnam
 from awrax.inputs.formats.tables.dated import by_column
 from awrax.inputs.formats.tables.table import Table
 from awrax.inputs.grids.time_axis import starts_of_closed_periods, time_bounds
-from awrax.inputs.names import STATED, SURE, Held, named, plain, ranks_of, split_unit
+from awrax.inputs.names import STATED, SURE, Held, month_number, named, plain, ranks_of, split_unit
 from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.sites import Register, by_site
 from awrax.inputs.normalise.stations import as_one_site
@@ -31,7 +31,8 @@ _NOTES = ("unit", "units", "long_name", "description", "comment")  # attributes,
 def table_files(
     config: Config, name: str, register: Register, use: KeyUse, table: Table
 ) -> list[File]:
-    header = _column_of(name, use.note(table), register)
+    table = _month_by_month(name, use.note(table))
+    header = _column_of(name, table, register)
     if table.has_water_years and not config.settings.calibration.water_year_start:
         raise AwraxError(
             f"{table.label}: column {table.date_columns[0]} holds water years, which may start in "
@@ -103,6 +104,22 @@ def series_in(config: Config, name: str, file: File, use: KeyUse) -> tuple[File,
         notes = (f"{k}: {v}" for k, v in attrs.items() if str(k).lower() in _NOTES)
         attrs["units"] = unit_in_notes(config, label, "\n".join(notes)) or split_unit(key)[1]
     return replace(file, dataset=dataset), key
+
+
+def _month_by_month(name: str, table: Table) -> Table:
+    """A row for each month, where a table has one for each year, from January to December."""
+    months = [each for each in table.others if month_number(split_unit(each)[0])]
+    if len(months) != 12 or [table.date_parts.get(k) for k in table.date_columns] != ["year"]:
+        return table
+    if [month_number(split_unit(each)[0]) for each in months] != list(range(1, 13)):
+        raise AwraxError(
+            f"{table.label}: its months do not run from January to December, so their years are "
+            "unclear; give a row for each month, with its date"
+        )
+    cells = table.cells.rename(columns={each: str(n) for n, each in enumerate(months, 1)})
+    kept, numbers = filter(None, (*table.date_columns, table.id_column)), map(str, range(1, 13))
+    cells = cells.melt([*kept], [*numbers], "month", name, ignore_index=False)
+    return replace(table, cells=cells, units={name: table.unit(months[0])})
 
 
 def _are_years(bounds: np.ndarray) -> bool:

@@ -1,6 +1,6 @@
 """The step of a series of observations: days, months, or years that start in any month."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,14 @@ FEWEST_STAMPS = 3
 
 
 class Step(NamedTuple):
-    name: Literal["daily", "monthly", "annual"] = "daily"
+    name: str = "daily"
+    """Or `monthly`, or `annual`."""
     first_month: int = 1
     """Of a year, from 1 for January."""
 
     def __str__(self) -> str:
-        return self.name + f" (from {MONTHS[self.first_month - 1].title()})" * (self.months == 12)
+        first, last = (MONTHS[self.first_month - back].title() for back in (1, 2))
+        return self.name + f" ({first} to {last})" * (self.months == 12)
 
     @property
     def months(self) -> int:
@@ -48,8 +50,9 @@ class Step(NamedTuple):
 
     def spread(self, frame: pd.DataFrame, days: ArrayLike) -> pd.DataFrame:
         """Means by stamp, with each on those of some days that lie in its period."""
-        by_period = frame.groupby(self.bounds(frame.index)[0]).first()
-        return by_period.reindex(self.bounds(days)[0]).set_axis(np.asarray(days))
+        if self.months:
+            frame = frame.groupby(self.bounds(frame.index)[0]).first()
+        return frame.reindex(self.bounds(days)[0]).set_axis(np.asarray(days))
 
     def whole(self, values: np.ndarray, days: range) -> np.ndarray:
         """`(days, sites)`, with NaN throughout each period that lacks any day."""

@@ -15,12 +15,14 @@ from awrax.base.progress import log, warn_of
 from awrax.engine.spinup import spinup_schedule
 from awrax.gauges.catchments import catchment_cells, on_land, read_regions
 from awrax.gauges.coarse import as_daily
+from awrax.gauges.flow_step import LEAST_PERIODS, STAMPS_ADVICE, fault, flow_step
 from awrax.gauges.flows import Areas
 from awrax.gauges.observations import OBSERVED, Observations, in_model_units, read_observations
 from awrax.gauges.pairing import partner_of, under_id
 from awrax.gauges.routed.catchments import GaugeAreas, delineated, placed, require_fittable
 from awrax.gauges.routed.opening import with_rivers
 from awrax.gauges.scored_days import own_scored, scored_days, within_records
+from awrax.gauges.steps import DAILY, Step
 from awrax.gauges.timelines import Timelines, timelines_of
 from awrax.gauges.unscored import coverage, left_out, some_of
 from awrax.inputs.advice import naming_lines
@@ -37,9 +39,8 @@ from awrax.rivers.job import above_gauges
 from awrax.rivers.land import assumed_landscape
 from awrax.settings.config import Config
 from awrax.store.fingerprints import Fingerprints
-from awrax_calibration.scores import LEAST_DAYS_IN_MONTH
+from awrax_calibration.objectives import OfTotals
 
-LEAST_MONTHS = 3
 GLOBAL = "all"
 
 
@@ -67,7 +68,7 @@ class Study:
     """Rows of `gauge`, `cell`, `area` and `share`."""
     scored: range
     observed: dict[str, np.ndarray]
-    """Each `(scored days, gauges)`."""
+    """Each `(scored days, gauges)`. A mean over several days stands on all of them."""
     warnings: list[str]
     targets: list[str]
     """Those of `observed` that can be scored at some gauge."""
@@ -76,6 +77,8 @@ class Study:
     areas: Areas
     validate_from: int | None = None
     """The first of the scored days that are held out."""
+    step: Step = DAILY
+    """Of the observed flow."""
     fingerprints: Fingerprints = field(default_factory=dict, init=False)
     """Of the weather, by step, once it has been read."""
 
@@ -114,7 +117,22 @@ class Study:
             theirs = pd.DataFrame(other.observed[name], other.scored, other.gauges)
             unseen = theirs.isna().reindex(index=days, columns=self.gauges, fill_value=False)
             own[name] = np.where(unseen, np.nan, own[name])
-        return replace(self, scored=days, observed=own)
+        return replace(self, scored=days, observed=own).in_whole_periods()
+
+    def in_whole_periods(self) -> Self:
+        """With no flow in a month or year that lacks some days, or is held out in part."""
+        parts = filter(None, (self.fitted, self.held_out))
+        flow = [self.step.whole(part.observed["streamflow"], part.scored) for part in parts]
+        return replace(self, observed=self.observed | {"streamflow": np.concatenate(flow)})
+
+    def of_totals(self, score: str) -> OfTotals | None:
+        """One of `calibration.score`, at the flow's step. None for daily flow."""
+        if self.step == DAILY:
+            return None
+        month = int(self.dates[0].astype("datetime64[M]").astype(int))
+        before = (month + 1 - self.step.first_month) % self.step.months
+        monthly = ("et", "soil_moisture") if self.composite_soil else ("et",)
+        return OfTotals(score, self.step.months, before, monthly)
 
     def _during(self, days: range) -> Self:
         rows = slice(days.start - self.scored.start, days.stop - self.scored.start)
@@ -124,7 +142,7 @@ class Study:
     def without_short_records(self) -> Self:
         """With no flow at a gauge in a period that has too little of it to score."""
         parts = [
-            np.where([bool(_fault(each, part.month)) for each in flow.T], np.nan, flow)
+            np.where([bool(fault(each, part.scored, self.step)) for each in flow.T], np.nan, flow)
             for part in filter(None, (self.fitted, self.held_out))
             for flow in [part.observed["streamflow"]]
         ]
@@ -207,24 +225,34 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
     parts = [scored] if split is None else [range(scored.start, split), range(split, scored.stop)]
     fitted = parts[0]
     month, covered = Periods("monthly", fitted).index(np.array(fitted)), set(cells["gauge"])
+    flow = observations["streamflow"]
+    step, of_step = flow_step(config, flow, covered)
+    warn_of(of_step)
     daily = {name: as_daily(name, each, covered, *parts) for name, each in observations.items()}
-    frames = {
-        name: within_records(
-            job, in_model_units(config, OBSERVED[name], each.gauges, areas), scored
-        )
-        for name, each in daily.items()
-    }
-    series = frames["streamflow"].reindex(fitted)
-    faults = {
-        g: _fault(series[g].to_numpy(), month) if g in covered else "it has no land cells"
-        for g in wanted
-    }
-    warnings = [f"gauge {gauge} is left out: {fault}" for gauge, fault in faults.items() if fault]
+    frames = {k: in_model_units(config, OBSERVED[k], v.gauges, areas) for k, v in daily.items()}
+    frames["streamflow"] = step.spread(frames["streamflow"], scored)
+    frames = {name: within_records(job, each, scored) for name, each in frames.items()}
+    series = frames["streamflow"]
+    series[:] = np.concatenate([step.whole(series.loc[each].to_numpy(), each) for each in parts])
+
+    def fault_at(gauge: str) -> str:
+        if gauge not in covered:
+            return "it has no land cells"
+        if (own := flow.gauges[gauge]).step != step and own.values.count():
+            return f"its flow is {own.step}, and this job's is {step}; give it a job of its own"
+        return fault(series[gauge].to_numpy()[: len(fitted)], fitted, step)
+
+    faults = {gauge: fault_at(gauge) for gauge in wanted}
+    warnings = [f"gauge {gauge} is left out: {why}" for gauge, why in faults.items() if why]
     warn_of(warnings)
-    if not (gauges := [gauge for gauge, fault in faults.items() if not fault]):
+    if not (gauges := [gauge for gauge, why in faults.items() if not why]):
+        steps = (
+            np.diff(each.values.dropna().index) for each in daily["streamflow"].gauges.values()
+        )
+        is_sparse = step == DAILY and any(len(each) and each.min() >= 28 for each in steps)
         raise AwraxError(
             f"{flow.label}: no gauge can be scored from {date_of(scored[0])} "
-            f"to {date_of(fitted[-1])}"
+            f"to {date_of(fitted[-1])}" + f"; {STAMPS_ADVICE}" * is_sparse
         )
     if job.network:
         job = above_gauges(job, gauges)
@@ -248,11 +276,12 @@ def open_study(config: Config, given: Given, targets: Collection[str]) -> Study:
         cells[cells["gauge"].isin(gauges)],
         scored,
         observed,
-        notes + warnings + doubts,
+        notes + of_step + warnings + doubts,
         usable,
         "soil_moisture" in daily and daily["soil_moisture"].composite,
         areas,
         split,
+        step,
     )
     return study if split is None else _with_enough_held_out(study)
 
@@ -301,7 +330,8 @@ def _with_enough_held_out(study: Study) -> Study:
     study = study.without_short_records()
     later = study.held_out or study
     lacking = np.array(study.gauges)[np.isnan(later.observed["streamflow"]).all(axis=0)].tolist()
-    need = f"{LEAST_MONTHS} months of flow that varies, from {later.dates[0]} on"
+    periods = "months" if study.step == DAILY else f"whole {study.step.period}s"
+    need = f"{LEAST_PERIODS} {periods} of flow that varies, from {later.dates[0]} on"
     if len(lacking) == len(study.gauges):
         raise study.job.config.error("calibration.validate_from", f"no gauge has {need}")
     if lacking:
@@ -318,16 +348,6 @@ def _modelled_areas(job: Job, cells: pd.DataFrame) -> Mapping[str, float]:
     if job.domain.dims != LUMPED:
         return {str(gauge): area for gauge, area in cells.groupby("gauge")["area"].sum().items()}
     return job.landscape.areas
-
-
-def _fault(flow: np.ndarray, month: np.ndarray) -> str:
-    """Why a gauge cannot be scored, if it cannot."""
-    seen = ~np.isnan(flow)
-    counted = np.bincount(month, seen) >= LEAST_DAYS_IN_MONTH
-    if counted.sum() < LEAST_MONTHS:
-        return f"it has under {LEAST_MONTHS} months with {LEAST_DAYS_IN_MONTH} observed days"
-    totals = np.bincount(month, np.nan_to_num(flow))[counted]
-    return "its flow is zero or constant" if not np.ptp(flow[seen]) or not np.ptp(totals) else ""
 
 
 def _require_overlap(observations: Observations, days: range, gauges: list[str]) -> None:

@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from awrax.gauges.results import METRICS, step_in
 from awrax.inputs.job import Job
 from awrax.pages.charts import FLOW, date_axis
 from awrax.pages.page import Section, literal, new_figure
@@ -117,7 +118,7 @@ def river_sections(dataset: xr.Dataset, timeline: Timeline, label: str) -> list[
 
 
 def skill_sections(job: Job, scores: xr.Dataset) -> list[Section]:
-    """The rivers above a routed study's gauges, with each one's daily NSE."""
+    """The rivers above a routed study's gauges, with each one's NSE."""
     if not job.network or np.isnan(places := segment_places(job)[::-1].T).any():
         return []
     rivers, below = job.rivers, job.rivers.basin.downstream
@@ -125,13 +126,14 @@ def skill_sections(job: Job, scores: xr.Dataset) -> list[Section]:
     lines = Lines(places, ends, rivers.area[rivers.reach])
     figure, axis = _map_figure(lines)
     draw_rivers(axis, lines, "Upstream area (km²)")
-    nse = scores["nse_daily"].sel(catchment=rivers.gauges.ids)
+    metric = f"nse_{step_in(scores)}"
+    nse = scores[metric].sel(catchment=rivers.gauges.ids)
     east, north = places[rivers.gauges.segment].T
     points = axis.scatter(
         east, north, s=45, c=nse, cmap="RdYlGn", vmin=0, vmax=1,
         edgecolors="#333", linewidths=0.5, zorder=3,
     )  # fmt: skip
-    figure.colorbar(points, location="left", label="Daily NSE", extend="min", shrink=0.6)
+    figure.colorbar(points, location="left", label=METRICS[metric], extend="min", shrink=0.6)
     text = "The rivers that were run, and each gauge's score over the calibration years."
     return [Section("Rivers", text, figure)]
 

@@ -76,8 +76,8 @@ class Calibration(Section):
     model: Annotated[OtherName, by(FITS), Pinned("search")] = "awral"
     """`gr4j` or `sacramento`, to fit that in place of `model.physics`."""
     score: Literal["f", "nse", "kge"] = "f"
-    """Each catchment's score: the report's `f`, or daily `nse` or `kge`. A mapping or a
-    fine-tuning that is fitted to flow alone takes `nse` by default."""
+    """Each catchment's score, at the flow's step: the report's `f`, or `nse` or `kge`. A mapping or
+    a fine-tuning that is fitted to flow alone takes `nse` by default."""
     free: Annotated[list[str], OneOrMore] = []
     """The parameters that are fitted. By default the Bureau's 21, or Table 2's 20 for `report`,
     with those of snow and lag where they are on. A mapping frees 8 more."""
@@ -151,7 +151,7 @@ class Evaluation(Section):
     validation: File | None = None
     """Held-out gauges: a list of ids in the same inputs, or a `.toml` config with other inputs."""
     series: dict[str, File | list[File]] = {}
-    """Other models' daily flow by name, as `{Sacramento = "sacramento.csv"}`, laid out like
+    """Other models' flow by name, as `{Sacramento = "sacramento.csv"}`, laid out like
     `calibration.streamflow`."""
     et: File | list[File] | None = None
     """Evapotranspiration at points such as flux towers, laid out like `calibration.et`."""

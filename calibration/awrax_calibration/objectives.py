@@ -1,6 +1,7 @@
 """What calibration maximises: a score for each catchment, and percentiles of those (83-87)."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
@@ -33,9 +34,40 @@ def f_score_of_composites(simulated: Series, observed: Series, month: ArrayLike)
     return _f(simulated, observed, month, monthly=("et", "soil_moisture"))
 
 
-def _f(simulated: Series, observed: Series, month: ArrayLike, monthly: tuple[str, ...]) -> Array:
+@dataclass(frozen=True)
+class OfTotals:
+    """A `Score` for flow that is known only by months or years, and is spread over their days."""
+
+    name: str
+    """Among `SCORES`. F takes the NSE of the totals for both of its own."""
+    months: int
+    """In each period."""
+    months_before: int
+    """Those of the first period that come before the first scored month."""
+    monthly: tuple[str, ...] = ("et",)
+    """What else F compares by months."""
+
+    def __call__(self, simulated: Series, observed: Series, month: ArrayLike) -> Array:
+        totals = self.totals(simulated, observed, month)
+        if self.name == "f":
+            return _f(simulated, observed, month, self.monthly, 2 * nse(*totals))
+        return {"nse": nse, "kge": kge}[self.name](*totals)
+
+    def totals(self, simulated: Series, observed: Series, month: ArrayLike) -> tuple[Array, Array]:
+        period = (jnp.asarray(month) + self.months_before) // self.months
+        return monthly_totals(simulated["streamflow"], observed["streamflow"], period)
+
+
+def _f(
+    simulated: Series,
+    observed: Series,
+    month: ArrayLike,
+    monthly: tuple[str, ...],
+    efficiency: Array | None = None,
+) -> Array:
     flows = simulated["streamflow"], observed["streamflow"]
-    efficiency = nse(*flows) + nse(*monthly_totals(*flows, month))
+    if efficiency is None:
+        efficiency = nse(*flows) + nse(*monthly_totals(*flows, month))
     volume = jnp.log(jnp.maximum(1 + jnp.nan_to_num(bias(*flows)), LEAST_VOLUME_RATIO))
 
     others = []

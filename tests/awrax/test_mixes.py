@@ -7,6 +7,7 @@ import os
 import random
 import re
 
+import pandas as pd
 import pytest
 
 import awrax
@@ -41,6 +42,12 @@ class Mix(random.Random):
             "groundwater.confined": [True, False, False],
         }
         return {"model.snow": snow, "model.processes": processes} | self.of(choices)
+
+    def flow(self, config, rules, folder):
+        """The example's flow, as means by one of some of pandas's rules."""
+        flow = pd.read_csv(config.parent / "streamflow.csv", index_col=0, parse_dates=True)
+        flow.resample(self.choice(rules)).mean().to_csv(folder / "flow.csv")
+        return {"calibration.streamflow": str(folder / "flow.csv")}
 
     def outputs(self, config, settings):
         physics = open_config("run", config, settings).physics
@@ -110,8 +117,10 @@ def test_calibrate(example, mix, tmp_path):
         "spinup.years": [1, OFF],
     }
     settings |= SHORT_FIT | mix.choice(kinds) | mix.of(choices)
-    fit = do("calibrate", example("calibrate"), settings, tmp_path)
-    text = assert_whole_page(tmp_path)
+    if "calibration.samples" not in settings:
+        settings |= mix.flow(example("calibrate"), ["D", "MS"], tmp_path)
+    fit = do("calibrate", example("calibrate"), settings, tmp_path / "out")
+    text = assert_whole_page(tmp_path / "out")
     assert all(f"<td>{name}</td>" in text for name in fit["parameter"].values)
 
 

@@ -12,8 +12,9 @@ from scipy import sparse
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.progress import listed, log
 from awrax.gauges.flows import Areas, is_volume
-from awrax.gauges.observations import in_model_units, read_observations
+from awrax.gauges.observations import Observations, in_model_units, read_observations
 from awrax.gauges.routed.catchments import GaugeAreas
+from awrax.gauges.steps import DAILY, step_of
 from awrax.inputs.formats.locations import expand, is_table
 from awrax.inputs.formats.netcdf import open_gridded, open_with_closer
 from awrax.inputs.formats.raw import Opened
@@ -28,6 +29,7 @@ from awrax.inputs.weather.forcing import Forcing, index_variable, overlap, recor
 from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_weights
 from awrax.jobs.assimilate.network import Network, Stations
 from awrax.settings.assimilation import Observation
+from awrax.settings.config import Config
 from awrax_calibration.assimilation.operators import KINDS, Kind, Operator
 from awrax_kernels.core.variables import Variable, unknown_name
 
@@ -121,7 +123,7 @@ def _on_network(
                 if settings.variable not in dataset:
                     raise AwraxError(f"{source[0]}: has no variable {settings.variable!r}")
                 source = dataset[settings.variable].load()
-    label, gauges = read_observations(config, "streamflow", source)
+    label, gauges = _read(empty, config, "streamflow", source)
     if not (placed := [each for each in network.gauges if each in gauges]):
         raise AwraxError(
             f"{label}: none of its gauges ({listed(list(gauges), 3)}) is among those of "
@@ -216,15 +218,29 @@ def days_of_use(job: Job) -> range:
     return range(max(job.calendar.years_after(job.days.start, -years), *starts), job.days.stop)
 
 
+def _read(
+    empty: ObservationSet, config: Config, name: str, source: list[str] | xr.DataArray
+) -> Observations:
+    observations = read_observations(config, name, source)
+    for id_, gauge in observations.gauges.items():
+        if empty.is_flow and (step := step_of(gauge.values, None)) != DAILY:
+            raise AwraxError(
+                f"{gauge.label}: by its dates, flow at {id_} is {step}, and assimilate needs "
+                "that of single days; if these are such readings, give a row for every day, and "
+                "leave the others empty"
+            )
+    return observations
+
+
 def _in_own_unit(empty: ObservationSet, job: Job, array: xr.DataArray) -> pd.DataFrame:
-    return read_observations(job.config, empty.name, array).frame()
+    return _read(empty, job.config, empty.name, array).frame()
 
 
 def _in_model_unit(
     empty: ObservationSet, job: Job, source: list[str] | xr.DataArray
 ) -> pd.DataFrame:
     kind = empty.settings.kind or empty.name
-    observations = read_observations(job.config, kind, source)
+    observations = _read(empty, job.config, kind, source)
     if not (empty.kind.unit and empty.settings.rescale in ("none", "mean")):
         return observations.frame()
     gauges = observations.gauges

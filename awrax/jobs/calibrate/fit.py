@@ -149,7 +149,9 @@ def describe_fit(study: Study, problem: Problem, search: Search, groups: list[st
     fit["objective"] = "set", problem.objective(scores)[0]
     fit["history"] = ("step", "start", "set"), search.history
 
-    memory = diagnostics.memory_of_start(problem, position, fit["simulated_streamflow"].values)
+    memory = diagnostics.memory_of_start(
+        problem, position, study.where_run(simulated["streamflow"])
+    )
     remembering = np.array(study.gauges)[memory > LONG_MEMORY].tolist()
     found = _warnings(fit, remembering, study.job.config.settings.spinup.years)
     warn_of(found)

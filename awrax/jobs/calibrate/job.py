@@ -10,7 +10,15 @@ from awrax.base.progress import counted, log, warn_of
 from awrax.engine.scheduler import open_scheduler
 from awrax.gauges.held_out import period_lines, period_medians, scored_periods, worse_when_held_out
 from awrax.gauges.problems import open_problem
-from awrax.gauges.results import medians, poor_scores, scores_frame, scores_line
+from awrax.gauges.results import (
+    SERIES_DIMS,
+    medians,
+    poor_scores,
+    scores_frame,
+    scores_line,
+    step_entry,
+)
+from awrax.gauges.steps import DAILY
 from awrax.gauges.study import Given, Study, open_study
 from awrax.inputs.parameters.free import free_parameters
 from awrax.inputs.parameters.learned import Learned
@@ -67,7 +75,8 @@ def calibrate(
         et: Likewise for `calibration.et`.
         soil_moisture: Likewise for `calibration.soil_moisture`.
         score: A JAX function `score(simulated, observed, month)` of one catchment, to maximise in
-            place of `calibration.score`. The first two map names to daily series.
+            place of `calibration.score`. The first two map names to daily series, so it needs
+            daily flow.
         resume: Continue from the folder's checkpoint.
     """
     loaded = starting_from_pretrained(load_config(config, overrides).for_calibration())
@@ -97,6 +106,11 @@ def calibrate(
                 "calibration.targets",
                 f"{unmet[0]} has no observations, or this model or score cannot use it",
             )
+        if study.step != DAILY and (score or settings.samples):
+            raise loaded.error(
+                "score" if score else "calibration.samples",
+                f"needs daily flow, and calibration.streamflow is {study.step}; leave it out",
+            )
         groups = study.groups(settings.sets)
         trainer, learned = MappingTrainer(study, free) if settings.mapping != "none" else None, None
         kind = LocalTuner if settings.local_km else Tuner
@@ -107,13 +121,15 @@ def calibrate(
             chosen = "nse"
         score_name = getattr(score, "__qualname__", "a function") if score else chosen
         by_month = chosen == "f" and study.composite_soil
+        if coarse := study.of_totals(chosen):
+            score, score_name = coarse, f"{study.step.name} {chosen}"
         score = score or (f_score_of_composites if by_month else SCORES[chosen])
         identity = search_identity(study, groups, free, score_name)
         checkpoints = Checkpoints(folder, identity | (by_cell.identity if by_cell else {}), loaded)
         log.info(
             "Fitting %s to %s at %s",
             counted(len(free), "parameter"),
-            ", ".join(study.targets),
+            f"{study.step} " * (study.step != DAILY) + ", ".join(study.targets),
             counted(len(study.gauges), "gauge"),
         )
         with open_scheduler(loaded, scheduler) as workers:
@@ -132,7 +148,9 @@ def calibrate(
             if whole.held_out:
                 with open_problem(whole, *posed) as problem:
                     simulated = (problem.by_cell() if by_cell else problem).series(position)
-                fit = fit.drop_dims("time").assign(scored_periods(whole, simulated))
+                both = scored_periods(whole, simulated)
+                fit = fit.drop_dims(SERIES_DIMS, errors="ignore").assign(both)
+                fit = fit.assign_coords(both.coords)  # flow by periods brings no days with it
         scores = scores_frame(fit)
         water = water_of(fit, study.job)
         doubts = [*water.warnings, *poor_scores(scores), *worse_when_held_out(scores)]
@@ -175,6 +193,7 @@ def _store(folder: ResultFolder, study: Study, fit: xr.Dataset, learned: Learned
     }
     summary: dict[str, Any] = {
         "objective": float(fit["objective"].mean()),
+        **step_entry(scores),
         "median": medians(scores),
         "catchments": len(study.gauges),
         "cells": study.cells["cell"].nunique(),

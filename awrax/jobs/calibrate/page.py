@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.progress import counted
-from awrax.gauges.results import METRICS, medians, scores_frame
+from awrax.gauges.results import labels, medians, scores_frame, step_in
 from awrax.jobs.calibrate.mapping_page import mapping_sections
 from awrax.jobs.calibrate.tuning_page import tuning_section
 from awrax.jobs.calibrate.values import value_table
@@ -48,16 +48,18 @@ def _outcome(fit: xr.Dataset) -> list[Section]:
     model = f"The set {tuned}, fine-tuned" if tuned else f"Physics {fit.attrs['physics']}, fitted"
     if networks := json.loads(fit.attrs.get("networks", "{}")):
         model += f" with networks for {', '.join(networks)},"
+    step = step_in(fit)
+    model += " to" + f" {step} flow at" * (step != "daily")
     text = (
-        f"{model} to {counted(fit.sizes['catchment'], 'catchment')} "
+        f"{model} {counted(fit.sizes['catchment'], 'catchment')} "
         f"from {first} to {last}. The objective is {float(fit['objective'].mean()):.4f}{over}. "
         "The table gives medians over the same catchments, so it is not a validation. "
-        "Each gauge's mean flow would score a daily NSE of 0."
+        f"Each gauge's mean flow would score {'an' if step == 'annual' else 'a'} {step} NSE of 0."
     )
     if water := fit.attrs.get("water"):
         text += f" {water[0].upper()}{water[1:]}."
     middle = medians(scores_frame(fit))
-    table = [[METRICS[name] for name in middle], [f"{value:.3f}" for value in middle.values()]]
+    table = [[labels(step)[name] for name in middle], [f"{value:.3f}" for value in middle.values()]]
     outcome = Section("Fit", text, None, table, json.loads(fit.attrs["warnings"]))
     return [outcome, *validation_sections({"The fit": fit})]
 

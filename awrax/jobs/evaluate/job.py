@@ -131,6 +131,11 @@ def _trials(config: Config, runs: dict[str, Config], given: Given) -> dict[tuple
         for run, each in runs.items()
         for subset, inputs in _subsets(each, given).items()
     }
+    if len(steps := sorted({str(each.study.step) for each in trials.values()})) > 1:
+        raise config.error(
+            "evaluation.validation" if settings.evaluation.validation else "evaluation.runs",
+            f"would compare scores of {' and '.join(steps)} flow; evaluate each step apart",
+        )
     # One run may spin itself up where another needs a warm-up.
     for key, trial in trials.items():
         baselines = [each.study for (_, subset), each in trials.items() if subset == key[1]]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from awrax.gauges.results import METRICS
+from awrax.gauges.results import METRICS, labels, step_in
 from awrax.pages.flows import flow_section, validation_sections
 from awrax.pages.page import Section, literal, new_figure
 
 Results = Mapping[tuple[str, str], xr.Dataset]
-_CURVES = {"nse_daily": (-1, 1), "nse_monthly": (-1, 1), "absolute_bias": (0, 1), "f": (-1, 1)}
+_CURVES = "nse_daily", "nse_monthly", "nse_annual", "absolute_bias", "f"
 
 
 def evaluation_sections(
@@ -33,36 +33,39 @@ def evaluation_sections(
 
 
 def _medians(rows: Sequence[dict[str, Any]], warnings: Sequence[str]) -> Section:
-    rows = sorted(rows, key=lambda row: row["subset"])
+    rows, step = sorted(rows, key=lambda row: row["subset"]), step_in(rows[0])
     table = [
         ["", *(row["run"] for row in rows)],
         ["Gauges", *(f"{r['catchments']} ({r['subset']})" for r in rows)],
     ]
-    for key, label in (METRICS | {"objective": "Objective (not a median)"}).items():
+    for key, label in (labels(step) | {"objective": "Objective (not a median)"}).items():
         if any(key in row for row in rows):
             table.append([label, *(f"{row[key]:.3f}" if key in row else "" for row in rows)])
     if any("coverage" in row for row in rows):
         table.append(["Mean share of days", *(f"{r.get('coverage', 1):.1%}" for r in rows)])
     text = (
         "F and the objective are for streamflow alone. "
-        "Each gauge's mean flow would score a daily NSE of 0."
+        f"Each gauge's mean flow would score {'an' if step == 'annual' else 'a'} {step} NSE of 0."
     )
     text += " These are for the calibration years." * any("validation_f" in row for row in rows)
     return Section("Medians", text, None, table, warnings)
 
 
 def _exceedance(by_subset: Mapping[str, Mapping[str, xr.Dataset]]) -> Section:
+    first = next(run for runs in by_subset.values() for run in runs.values())
+    metrics = [each for each in _CURVES if each in first]
     figure, axes = new_figure(
-        len(by_subset), len(_CURVES), 2.7 * len(by_subset) + 0.6, squeeze=False, sharex=True
+        len(by_subset), len(metrics), 2.7 * len(by_subset) + 0.6, squeeze=False, sharex=True
     )
     for row, (subset, runs) in zip(axes, by_subset.items(), strict=True):
-        for axis, (metric, limits) in zip(row, _CURVES.items(), strict=True):
+        for axis, metric in zip(row, metrics, strict=True):
             for name, run in runs.items():
                 values = np.sort(run[metric].dropna("catchment").values)
                 axis.plot(
                     (np.arange(len(values)) + 0.5) / len(values), values, ".-", label=literal(name)
                 )
-            axis.set(title=METRICS[metric], xlim=(0, 1), ylim=limits)
+            limits = (0, 1) if metric == "absolute_bias" else (-1, 1)
+            axis.set(title=labels(step_in(first))[metric], xlim=(0, 1), ylim=limits)
             axis.grid(alpha=0.3)
         row[0].set_ylabel(f"{subset.capitalize()} gauges")
     figure.supxlabel("Share of catchments with a smaller value", fontsize="medium")

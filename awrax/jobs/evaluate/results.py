@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax.gauges.held_out import VALIDATION, period_medians
-from awrax.gauges.results import flow_objective, medians, scores_frame
+from awrax.gauges.results import flow_objective, medians, scores_frame, step_entry
 from awrax.inputs.job import Job
 from awrax.jobs.evaluate.page import evaluation_sections
 from awrax.jobs.evaluate.points import point_medians
@@ -71,8 +71,11 @@ def store(
 
 
 def _row(scores: pd.DataFrame) -> dict[str, Any]:
-    row = {"catchments": int(scores["f"].count()), "objective": flow_objective(scores)}
-    row |= medians(scores)
+    row: dict[str, Any] = {
+        "catchments": int(scores["f"].count()),
+        "objective": flow_objective(scores),
+    }
+    row |= step_entry(scores) | medians(scores)
     if "coverage" in scores:
         row["coverage"] = float(scores["coverage"].mean())
     for period, each in period_medians(scores).items():

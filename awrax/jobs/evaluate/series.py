@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
@@ -29,7 +30,15 @@ def flow_at_gauges(study: Study, series: Observations) -> np.ndarray:
     """`(scored days, gauges)` in mm/d. Refuse a series that can be scored at no gauge."""
     own = {id_: each for id_, each in series.gauges.items() if id_ in study.gauges}
     frame = in_model_units(study.job.config, OBSERVED[FLOW], own, study.areas)
-    flow = frame.reindex(index=study.scored, columns=study.gauges).to_numpy(float)
+    by_day = pd.DataFrame(np.nan, study.scored, study.gauges)
+    for id_, step in ((id_, each.step) for id_, each in own.items()):
+        if step != study.step and step.months >= max(study.step.months, 1):
+            raise AwraxError(
+                f"{series.label}: its flow at {id_} is {step}, so it cannot be scored against "
+                f"{study.step} flow; give it by days, or by the same periods"
+            )
+        by_day[id_] = step.spread(frame[[id_]], study.scored)[id_]
+    flow = by_day.to_numpy(float)
     if np.isnan(on_days_of(study, flow).fitted.observed[FLOW]).all():
         raise AwraxError(
             f"{series.label}: has too few of the scored days, {study.dates[0]} to "
@@ -42,7 +51,7 @@ def flow_at_gauges(study: Study, series: Observations) -> np.ndarray:
 def on_days_of(study: Study, flow: np.ndarray) -> Study:
     """With flow alone, observed only where another model has a value."""
     shared = np.where(np.isnan(flow), np.nan, study.observed[FLOW])
-    return replace(study, observed={FLOW: shared}).without_short_records()
+    return replace(study, observed={FLOW: shared}).in_whole_periods().without_short_records()
 
 
 def compared(
@@ -66,6 +75,12 @@ def compared(
         return results, []
     for (run, gauges), result in runs.items():
         if gauges == subset and "coverage" not in result:
-            again = scored(result[f"simulated_{FLOW}"].values).assign_attrs(days_of=name)
+            again = scored(_by_day(result[f"simulated_{FLOW}"], study)).assign_attrs(days_of=name)
             results[f"{run} on the days of {name}", subset] = again
     return results, [f"{text}; compare it with the runs 'on the days of {name}'"]
+
+
+def _by_day(flow: xr.DataArray, study: Study) -> np.ndarray:
+    """A result's series, with any period's mean on each of its days."""
+    stamps = flow[flow.dims[0]].values.astype("datetime64[D]").astype(int)
+    return study.step.spread(pd.DataFrame(flow.values, stamps), study.scored).to_numpy()

@@ -151,6 +151,16 @@ def test_a_fit_at_nested_gauges_finds_the_wave_speed_and_serves_a_run(gauged, pl
         gauged.do(awrax.calibrate, calibration__sets="catchment", **settings)
 
 
+def test_nested_gauges_are_scored_by_their_monthly_volumes(gauged, plain):
+    volumes = 86.4 * plain.gauge_discharge.to_pandas().resample("MS").sum()
+    volumes.add_suffix(" (ML/month)").to_csv(gauged.folder / "flow.csv")
+    out = gauged.folder / "scores"
+    del gauged.config["calibration"]["score"]
+    scores = gauged.do(awrax.evaluate, model__parameters=TRUTH, output__path=out)
+    np.testing.assert_allclose(scores.nse_monthly, 1, atol=1e-5)
+    assert "Rivers" in (out / "report.html").read_text()
+
+
 def test_the_gradient_from_each_cell_to_the_gauges_matches_finite_differences(gauged):
     config = load_config(gauged.config, {"model.precision": "float64"}).for_calibration()
     study = open_study(config, Given(None, None, None, {}), ["streamflow"])
