@@ -37,6 +37,8 @@ def flow_step(
     units = {each.unit or settings.streamflow_unit for each in gauges if each.step == step}
     kinds = " and ".join(sorted({"totals" if amount_in(unit) else "means" for unit in units}))
     text = f"{flow.label}: by its dates, flow is taken as {step} {kinds}"
+    if "streamflow_unit" not in settings.model_fields_set and not all(k.unit for k in gauges):
+        text += ' (for totals, set calibration.streamflow_unit to "mm" or "ML")'
     # Readings of single days may have the same dates, but not a unit such as mm/month.
     is_sure = all("mo" in unit.lower() for unit in units)
     if step.name == "annual" and not settings.water_year_start:

@@ -84,6 +84,7 @@ def written(folder, frame, **labels):
         (Step("monthly"), {"date": "%Y%m"}),
         (Step("monthly"), {"Year": "%Y", "Month": "%m"}),
         (Step("monthly"), {"month": "%B", "year": "%Y"}),
+        (Step("monthly"), {"year": "%Y.0", "month": "%m.0"}),
         (Step("annual"), {"year": "%Y"}),
         (Step("annual"), {"date": "%Y-07-02"}),
         (Step("annual"), {"date": "end"}),
@@ -221,6 +222,16 @@ def test_a_year_that_is_held_out_in_part_changes_no_parameter(inputs, daily):
     xr.testing.assert_equal(one[["parameters", "history"]], other[["parameters", "history"]])
     np.testing.assert_allclose(one["kge"], one["score"], atol=1e-4)
     assert (one["validation_bias"] > other["validation_bias"]).all()
+
+
+@pytest.mark.slow
+def test_et_counts_beside_annual_flow(inputs, daily):
+    et = daily.rolling(40, min_periods=1).mean().resample("MS").mean()
+    observed = {"streamflow": array(means(daily, "YS")), "et": array(et)}
+    config = {"calibration": {"free": ["Pref_gridscale"], "starts": 1, "steps": 1}}
+    fit = awrax.calibrate(config, **observed, **inputs)
+    expected = fit["f"] + 0.2 * (fit["r_et"] - fit["nse_annual"])  # equation 85
+    np.testing.assert_allclose(fit["score"], expected, rtol=1e-3)
 
 
 def study(source, **settings):
