@@ -150,7 +150,7 @@ def calibrate(
                     simulated = (problem.by_cell() if by_cell else problem).series(position)
                 both = scored_periods(whole, simulated)
                 fit = fit.drop_dims(SERIES_DIMS, errors="ignore").assign(both)
-                fit = fit.assign_coords(both.coords)  # flow by periods brings no days with it
+                fit = fit.assign_coords(held_out=both["held_out"])  # even with no daily series
         scores = scores_frame(fit)
         water = water_of(fit, study.job)
         doubts = [*water.warnings, *poor_scores(scores), *worse_when_held_out(scores)]
