@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.aquifers import Lateral, with_aquifers
-from awrax.inputs.formats.raw import Opened
+from awrax.inputs.formats.raw import DISTANCE, Found, Opened
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.outlines import as_sites
-from awrax.inputs.landscape.maps import Landscape, Selection, Wanted
+from awrax.inputs.landscape.maps import Landscape, Selection, Wanted, has_layers
 from awrax.inputs.landscape.mask import has_state, has_weather
 from awrax.inputs.landscape.site_layers import account_for_sites, with_listed_places
+from awrax.inputs.normalise.sites import station_variables
 from awrax.inputs.parameters.daily import daily_sources
 from awrax.inputs.parameters.networks import warn_of_untrained
 from awrax.inputs.parameters.pretrained.climate import Climate
@@ -31,7 +32,8 @@ from awrax.inputs.parameters.sets import (
     with_fitted_options,
 )
 from awrax.inputs.reaches import Rivers
-from awrax.inputs.regridding.lapse import Terrain
+from awrax.inputs.regridding.lapse import TEMPERATURES, Terrain
+from awrax.inputs.regridding.stations.places import listed_sites
 from awrax.inputs.regridding.target import catchment_outlines
 from awrax.inputs.regridding.weather import previewed, regridded
 from awrax.inputs.sources import source_of
@@ -96,6 +98,8 @@ class Job:
     """With a network, all that a run writes, of the land and of the river."""
     river_state: Mapping[str, np.ndarray] = field(default_factory=dict)
     """As `rivers.state` describes it, before a run's first day."""
+    station_distance: xr.DataArray | None = None
+    """For the first variable that is interpolated, which is usually rain."""
 
     @cached_property
     def model(self) -> LandModel:
@@ -180,20 +184,25 @@ def open_job(
     _require_of_model(config, outputs)
     lapse = bool(config.settings.inputs.lapse_rate)
     elevation = elevation or lapse or needs_elevation(physics, outputs)
-    outlines = catchment_outlines(config)
-    rain = with_listed_places(config, as_sites(outlines) if outlines else found["precip"][0].array)
+    stations = station_variables(config, found)
+    rain = _places(config, found, stations, landscape)
     landscape = source.stated_landscape(config, landscape, rain, found)
     calendar = forcing_calendar(found) if any_calendar else STANDARD
 
     def has_inputs(domain: Domain) -> np.ndarray:
-        placed = previewed(config, found, domain, must_cover=True)
+        grids = {k: found[k] for k in WEATHER if k in found and k not in stations}
+        placed = previewed(config, grids if stations else found, domain, must_cover=True)
         index_forcing(placed, domain, calendar)  # refuses what cannot be placed
-        return has_weather(placed, domain) & has_state(config, state, domain)
+        served = has_weather(placed, domain) & has_state(config, state, domain)
+        return served & has_layers(config, landscape, domain) if stations else served
 
     wanted = Wanted(landscape, has_daily_wind(found), elevation, select, rain, has_inputs)
     land, known = source.landscape(config, wanted)
-    terrain = terrain_of(config, landscape, land, bool(select)) if lapse else None
-    sources = index_forcing(regridded(config, found, land.domain, terrain), land.domain, calendar)
+    terrain = Terrain(land.maps["elevation"].astype(float)) if lapse else None
+    if lapse and any(name in found and name not in stations for name in TEMPERATURES):
+        terrain = terrain_of(config, landscape, land, bool(select))
+    placed = regridded(config, found, land.domain, terrain)
+    sources = index_forcing(placed, land.domain, calendar)
     if config.settings.groundwater.points:
         sources |= _point_sources(config, land.domain, sources)
     start, whole = read_state(config, state, land.domain, calendar), sources
@@ -227,9 +236,30 @@ def open_job(
     ensemble = bool(sets) or members > 1
     inputs = land, values, sources, start, climatology
     own = [name for name, each in (base or {}).items() if values.get(name) is each]
-    return Job(
+    job = Job(
         config, *inputs, days, members, ensemble, lateral, calendar, records, climate, own, known
     )
+    distance = placed[stations[0]][0].array.coords.get(DISTANCE) if stations else None
+    return replace(job, station_distance=distance)
+
+
+def _places(
+    config: Config, found: Found, stations: Collection[str], landscape: xr.Dataset | None
+) -> xr.DataArray:
+    """An array whose coordinates are the run's sites, if it has any, or else the rain's grid."""
+    if outlines := catchment_outlines(config):
+        return as_sites(outlines)
+    if "precip" not in stations:
+        return with_listed_places(config, found["precip"][0].array)
+    if (sites := listed_sites(config)) is not None:
+        return sites
+    if landscape is None and not isinstance(config.settings.inputs.landscape, str):
+        raise config.error(
+            "inputs.stations",
+            "needs places to interpolate to; give a file as inputs.landscape, polygons as "
+            "inputs.catchments, or latitudes and longitudes in inputs.sites",
+        )
+    return xr.DataArray()
 
 
 def _require_of_model(config: Config, outputs: Collection[str]) -> None:
@@ -251,7 +281,9 @@ def terrain_of(config: Config, given: xr.Dataset | None, land: Landscape, part: 
         return Terrain(own)
     everywhere = replace(config, settings=settings.model_copy(update={"region": Region()}))
     everywhere = everywhere.with_values("inputs", invalid_cells="skip")
-    whole = source_of(config).landscape(everywhere, Wanted(given, elevation=True))[0]
+    mapped = partial(has_layers, config, given) if settings.inputs.stations else None
+    wanted = Wanted(given, elevation=True, has_inputs=mapped)
+    whole = source_of(config).landscape(everywhere, wanted)[0]
     return Terrain(own, (whole.domain, whole.maps["elevation"].astype(float)))
 
 

@@ -15,6 +15,7 @@ from awrax.inputs.grids.geometry import EARTH_RADIUS, cells_holding
 from awrax.inputs.landscape.mask import has_weather
 from awrax.inputs.landscape.mean_pet import mean_pet
 from awrax.inputs.landscape.site_layers import checked_constant
+from awrax.inputs.normalise.sites import station_variables
 from awrax.inputs.parameters.sets import GivenParameters, with_any_pretrained, with_fitted_edition
 from awrax.inputs.rasters.terrain import slope
 from awrax.inputs.regridding.own_grid import cell_places
@@ -45,7 +46,10 @@ def assumed_landscape(
     with quietly():  # opening the job says it all again
         config = with_any_pretrained(with_fitted_edition(config, parameters), parameters)
         found = find_forcing(config, forcing)
-    if "catchment" in found["precip"][0].array.coords:
+    if "precip" in station_variables(config, found):
+        if not routing.cell_size:
+            raise config.error("routing.cell_size", "is required, since stations have no cells")
+    elif "catchment" in found["precip"][0].array.coords:
         return None
     key = "flow_directions" if routing.flow_directions else "dem"
     with quietly(), network_raster(config, key) as raster:

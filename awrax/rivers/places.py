@@ -9,7 +9,7 @@ import scipy
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.formats.tables import Table
-from awrax.inputs.grids.geometry import EARTH_RADIUS
+from awrax.inputs.grids.geometry import EARTH_RADIUS, on_globe
 from awrax.inputs.grids.projection import DEGREES
 from awrax.inputs.names import SURE
 from awrax.inputs.normalise.sites import FACTS, fact_columns
@@ -98,12 +98,8 @@ def nearest_places(
     latitude: np.ndarray, longitude: np.ndarray, *others: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For the latitudes and longitudes of `others`, the km to the nearest place, and its number."""
-
-    def on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-        north, east = np.radians(latitude), np.radians(longitude)
-        return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-
-    chord, nearest = scipy.spatial.KDTree(on_globe(latitude, longitude)).query(on_globe(*others))
+    places, wanted = on_globe(latitude, longitude, 1), on_globe(others[0], others[1], 1)
+    chord, nearest = scipy.spatial.KDTree(places).query(wanted)
     return EARTH_RADIUS * chord, nearest
 
 

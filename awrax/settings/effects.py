@@ -94,9 +94,10 @@ def _may_read_tables(s: Asked) -> bool:
     inputs = s.settings.inputs
     files = *inputs.forcing, inputs.attributes or ".nc"
     others = "groundwater.points", "calibration.streamflow", "assimilation.observations"
-    return (
+    return bool(
         any(s(key) for key in others)
         or s.settings.routing.is_on
+        or (inputs.stations and (inputs.sites or inputs.stations is not True))
         or isinstance(inputs.landscape, dict)  # its latitudes may be in inputs.sites
         or (inputs.sites is not None and inputs.landscape is None)
         or not all(each.endswith((".nc", ".zarr")) for each in files)

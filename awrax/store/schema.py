@@ -10,7 +10,8 @@ import numpy as np
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.formats import FORMAT_KEY, OUTPUT_FORMAT
 from awrax.base.periods import Periods
-from awrax.inputs.grids.domain import GRID, Domain
+from awrax.inputs.formats.raw import DISTANCE, LEFT_OUT
+from awrax.inputs.grids.domain import GRID, Domain, read_cells
 from awrax.inputs.grids.projection import DEGREES
 from awrax.inputs.job import Job
 from awrax.inputs.parameters.networks import networks_attrs
@@ -123,6 +124,7 @@ def input_titles(job: Job) -> dict[str, str]:
         "forcing_title": "; ".join(list(filter(None, forcing))[:4]),
     }
     notes = derived_attrs(job.config, job.forcing) | regridding_of(job.forcing)
+    notes |= regridding_of(job.forcing, LEFT_OUT)
     return {key: title for key, title in titles.items() if title} | notes
 
 
@@ -185,6 +187,9 @@ def output_schema(
                 (*member[:varies], *domain.dims), describe(job.model.parameters[name]), grid
             )
     fields |= climate_fields(job)
+    if (distance := job.station_distance) is not None:
+        km = domain.unpack(read_cells(domain, distance, DISTANCE).astype(job.dtype))
+        fields[DISTANCE] = Field(domain.dims, distance.attrs, km)
     for name, declared in (outputs or {k: job.model.outputs[k] for k in output.variables}).items():
         attrs = output_attrs(declared, output.frequency)
         attrs |= {"coordinates": " ".join(extra)} if extra else {}

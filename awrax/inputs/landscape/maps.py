@@ -155,6 +155,16 @@ def open_landscape(
             yield label, with_standard_axes(dataset), False
 
 
+def has_layers(config: Config, given: xr.Dataset | None, domain: Domain) -> np.ndarray:
+    """Where some layer has a value. Stations give weather everywhere, so they show no coast."""
+    if given is None and not isinstance(config.settings.inputs.landscape, str):
+        return np.ones(domain.size, bool)
+    with open_landscape(config, given, ["f_tree"]) as (label, dataset, _):
+        maps = [each for each in dataset.values() if {*each.dims} == {*domain.dims}]
+        known = [read_cells(domain, each.notnull(), label) for each in maps]
+    return np.any(known, axis=0) if known else np.ones(domain.size, bool)
+
+
 def without_filled_sea(domain: Domain, trees: xr.DataArray, wanted: Wanted, label: str) -> Domain:
     mapped = np.broadcast_to(~np.isnan(read_cells(domain, trees, label)), domain.size)
     if not wanted.has_inputs or not mapped.any():

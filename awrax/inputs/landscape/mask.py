@@ -53,7 +53,8 @@ def _read_mask(location: str) -> xr.DataArray:
 def has_weather(found: Found, domain: Domain) -> np.ndarray:
     """Where precipitation, and temperature or else PET, each have a value in their first days."""
     land = np.ones(domain.size, bool)
-    for name in "precip", next(k for k in ("tmax", "tmean", "pet") if k in found):
+    others = [name for name in ("tmax", "tmean", "pet") if name in found]
+    for name in ["precip"] * ("precip" in found) + others[:1]:
         opened, seen = found[name][0], np.zeros(domain.size, bool)
         days = np.arange(opened.array.sizes.get("time", 0))[:SEA_TEST_DAYS]
         for values in slabs(opened, domain, days):

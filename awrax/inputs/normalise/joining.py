@@ -69,11 +69,15 @@ def site_series(
     return series
 
 
-def side_by_side(found: Found, fill: Collection[str]) -> Found:
-    """With one array for each variable that is in tables, or in files of different sites."""
-    apart = {name: pieces for name, pieces in found.items() if _are_apart(pieces)}
+def side_by_side(found: Found, fill: Collection[str], stations: Collection[str] = ()) -> Found:
+    """With one array for each variable that is in tables, or in files of different sites.
+
+    So are the variables at `stations`, each of which may have its own days and variables.
+    """
+    apart = {k: pieces for k, pieces in found.items() if k in stations or _are_apart(pieces)}
     series = {name: site_series(FORCING[name], own, name in fill) for name, own in apart.items()}
     tabled = [name for name, own in apart.items() if all(TABLE in k.array.attrs for k in own)]
+    tabled = [name for name in tabled if name not in stations]
     label = files_text(each.label for name in tabled for each in apart[name])
     spans = _own_days({name: series[name] for name in tabled}, label) if tabled else {}
     facts = _facts([each.array for own in apart.values() for each in own])

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from awrax.base.errors import AwraxError
-from awrax.inputs.formats.raw import File
+from awrax.inputs.formats.raw import REGRIDDING, File, Found
 from awrax.inputs.formats.tables.dated import Sites, by_column, by_row
 from awrax.inputs.formats.tables.reading import read_table
 from awrax.inputs.formats.tables.table import Table
@@ -22,7 +22,7 @@ from awrax.settings.config import Config
 from awrax_kernels._ranges import infeasible
 from awrax_kernels.awral.variables import OPTIONAL_LANDSCAPE
 from awrax_kernels.core.variables import POSITIVE, Variable
-from awrax_kernels.weather.variables import FORCING
+from awrax_kernels.weather.variables import FORCING, WEATHER
 
 FACTS = {
     "latitude": Variable("latitude", "", "Degrees north", -90, 90),
@@ -61,6 +61,20 @@ def read_register(config: Config) -> Register:
     # A river's unit may have no land, as a short flowline of NHDPlus has none.
     rows = facts_by_row(table, config.settings.inputs.crs, bool(config.settings.routing.reaches))
     return Register(dict(zip(ids, rows, strict=True)), names)
+
+
+def station_register(config: Config) -> Register:
+    """Of the forcing's places. Where those are stations, `inputs.sites` describes others."""
+    if not (given := config.settings.inputs.stations):
+        return read_register(config)
+    return read_register(config.with_values("inputs", sites=None if given is True else given))
+
+
+def station_variables(config: Config, found: Found) -> list[str]:
+    """The weather that is to be interpolated. What `convert` has interpolated is not."""
+    first = {name: pieces[0].array for name, pieces in found.items() if name in WEATHER}
+    at_sites = (k for k, v in first.items() if "catchment" in v.dims and REGRIDDING not in v.attrs)
+    return list(at_sites) if config.settings.inputs.stations else []
 
 
 def facts_by_row(table: Table, crs: Any = None, zero_area: bool = False) -> list[Facts]:

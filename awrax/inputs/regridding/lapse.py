@@ -49,10 +49,10 @@ def rise_above_source(
     sources, which = np.unique(every.sources, return_inverse=True)
     means = np.bincount(which, areas * elevation[cell]) / np.bincount(which, areas)
     heights = means[np.searchsorted(sources, weights.sources)]
-    return np.asarray(terrain.own - _mean(weights, heights, target))
+    return np.asarray(terrain.own - mean_by_area(weights, heights, target))
 
 
-def _mean(weights: Weights, values: np.ndarray, target: Target) -> np.ndarray:
+def mean_by_area(weights: Weights, values: np.ndarray, target: Target) -> np.ndarray:
     known, places = ~np.isnan(values), target.domain.places
     with np.errstate(invalid="ignore"):
         totals = weights.total(np.where(known, values, 0), places)
@@ -79,7 +79,7 @@ def _given(config: Config, location: str, target: Target, weathers: Weights) -> 
     else:
         values = conversion_for(array, declared, location).apply(values)
     values[(values < declared.low) | (values > declared.high)] = np.nan
-    if (lacking := np.isnan(heights := _mean(weights, values, target))).any():
+    if (lacking := np.isnan(heights := mean_by_area(weights, values, target))).any():
         place = target.domain.describe(int(lacking.argmax()))
         raise AwraxError(f"{location}: has no possible elevation at {place}; fill its gaps")
     return heights

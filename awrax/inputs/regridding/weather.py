@@ -1,4 +1,4 @@
-"""Put the weather on the model's cells, wherever a file has other cells."""
+"""Put the weather on the model's cells, wherever a file has other cells, or stations."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -23,10 +23,12 @@ from awrax.inputs.grids.domain import (
     spacing,
 )
 from awrax.inputs.grids.lazy import chunks_of
+from awrax.inputs.normalise.sites import station_variables
 from awrax.inputs.regridding.lapse import TEMPERATURES, Terrain, rise_above_source
 from awrax.inputs.regridding.lazy import Lazy, Regridded
 from awrax.inputs.regridding.reading import Reader
 from awrax.inputs.regridding.source import SourceGrid, source_grid
+from awrax.inputs.regridding.stations.weather import Interpolator
 from awrax.inputs.regridding.target import Target, target_of
 from awrax.inputs.regridding.weights import Weights, grid_key, weights_for
 from awrax.inputs.units import conversion_for
@@ -87,12 +89,19 @@ class _Regridder:
     def target(self) -> Target:
         return target_of(self.config, self.domain)
 
+    @cached_property
+    def stations(self) -> Interpolator:
+        return Interpolator(self.config, self.domain, self.final)
+
     def place(self, found: Found) -> Found:
-        return {name: [self._placed(name, each) for each in found[name]] for name in found}
+        stations = station_variables(self.config, found)
+        ways = {name: self._interpolated if name in stations else self._placed for name in found}
+        return {name: [way(name, each) for each in found[name]] for name, way in ways.items()}
 
     def report(self) -> None:
         for note, names in self.notes.items():
             log.info("%s: %s", ", ".join(names), note)
+        self.stations.report()
         for name, label in self.samples.items():
             log.warning(
                 "%s: %s has cells of another size, and is read at the run's centres, which it "
@@ -102,10 +111,17 @@ class _Regridder:
         idle = {
             "cell_position": "no weather is on a projected grid",
             "lapse_rate": "no temperature is regridded",
+            "stations": "no weather is at stations",
+            "mean_precip": "no rain is interpolated from stations",
         }
         settings = self.config.settings
+        if not settings.inputs.stations:  # the config has been told
+            del idle["mean_precip"]
+        elif "lapse_rate" in self.used_keys:
+            idle["forcing_elevation"] = "stations have elevations of their own"
         others = (
             settings.inputs.catchments,
+            isinstance(settings.inputs.stations, str),
             settings.region.polygon,
             settings.calibration.catchments,
             settings.routing.gauges,
@@ -119,6 +135,20 @@ class _Regridder:
             asked = getattr(settings.inputs, key) and key not in self.used_keys
             if asked and (self.terrain or key != "lapse_rate"):
                 log.warning("%s: inputs.%s has no effect: %s", self.config.label, key, reason)
+
+    def _interpolated(self, name: str, opened: Opened) -> Opened:
+        rate = self.config.settings.inputs.lapse_rate
+        heights = self.terrain.own if self.terrain and rate and name in TEMPERATURES else None
+        array, note = self.stations.array(name, opened, heights), "interpolated from stations"
+        self.used_keys.add("stations")
+        if heights is not None:
+            note += f", {_LAPSED} of {rate:g} degC/km"
+            self.used_keys.add("lapse_rate")
+        if name == "precip" and (mean := self.stations.mean_rain):
+            note += ", as a share of its mean"
+            self.used_keys |= {"mean_precip", *mean.grid.keys}
+        self.notes[note][name] = None
+        return opened._replace(array=array.assign_attrs({REGRIDDING: note}))
 
     def _placed(self, name: str, opened: Opened) -> Opened:
         label, array, inputs = opened.label, opened.array, self.config.settings.inputs
@@ -147,7 +177,7 @@ class _Regridder:
         note = f"regridded by area from {grid.describe()}"
         note += f", {_LAPSED} of {inputs.lapse_rate:g} degC/km" if lapse else ""
         self.notes[note][name] = None
-        self.used_keys |= {*grid.keys, *["lapse_rate"] * lapse}
+        self.used_keys |= {*grid.keys, *["lapse_rate", "forcing_elevation"] * lapse}
         array = arranged(array, ("time", "member", *grid.dims), label)
         lazy = self._array(name, opened._replace(array=array), grid, self.routes[key], lapse)
         return opened._replace(array=lazy.assign_attrs({REGRIDDING: note}))

@@ -177,14 +177,14 @@ def require_days(forcing: Forcing, days: range, config: Config) -> None:
                 )
 
 
-def regridding_of(forcing: Forcing) -> dict[str, str]:
-    """An attribute that says what was regridded and how, if anything was."""
+def regridding_of(forcing: Forcing, key: str = REGRIDDING) -> dict[str, str]:
+    """An attribute that says what was regridded and how, or how it errs, if anything was."""
     notes: dict[str, dict[str, None]] = {}
     for name, sources in forcing.items():
-        for note in filter(None, (each.variable.attrs.get(REGRIDDING) for each in sources)):
+        for note in filter(None, (each.variable.attrs.get(key) for each in sources)):
             notes.setdefault(str(note), {})[name] = None
     said = "; ".join(f"{', '.join(names)}: {note}" for note, names in notes.items())
-    return {REGRIDDING: said} if said else {}
+    return {key: said} if said else {}
 
 
 def _stamps(arrays: list[Opened], calendar: Calendar) -> np.ndarray:

@@ -24,7 +24,7 @@ from awrax.inputs.normalise.joining import side_by_side
 from awrax.inputs.normalise.matching import Choice, Match, match_variables
 from awrax.inputs.normalise.meaning import piece_of
 from awrax.inputs.normalise.points import with_points_as_sites
-from awrax.inputs.normalise.sites import read_register, weather_files
+from awrax.inputs.normalise.sites import station_register, station_variables, weather_files
 from awrax.inputs.regridding.own_grid import on_own_grid
 from awrax.inputs.unit_words import everyday_unit
 from awrax.inputs.units import unit_of
@@ -63,13 +63,13 @@ def find_forcing(
     use.warn_of(["stamped_at"] if may_suit_gauges else ["stamped_at", "day_start"])
     if not has_observations(config):  # or the keys may be meant for those
         use.warn()
-    found = side_by_side(found, inputs.fill)
+    found = side_by_side(found, inputs.fill, station_variables(config, found))
     return on_own_grid(config, found) if inputs.own_grid and "precip" in found else found
 
 
 def forcing_files(config: Config, given: GivenForcing | None, use: KeyUse) -> list[File]:
     """With our names for their axes, and a climate model's values on the days that they cover."""
-    inputs, register = config.settings.inputs, cache(partial(read_register, config))
+    inputs, register = config.settings.inputs, cache(partial(station_register, config))
     if given is not None:
         opened: Iterable[File] = [
             File("forcing", k) for k in ([given] if isinstance(given, xr.Dataset) else given)

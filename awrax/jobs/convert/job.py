@@ -98,7 +98,8 @@ def _inputs(
     elif onto:
         changes |= {"landscape": location, "catchments": None}
     elif not inputs.catchments:
-        for option in ["--crs"] * bool(crs) + ["inputs.lapse_rate"] * bool(inputs.lapse_rate):
+        keys = [f"inputs.{key}" for key in ("lapse_rate", "mean_precip") if getattr(inputs, key)]
+        for option in ["--crs"] * bool(crs) + keys:
             log.warning("%s: %s has no effect without --onto", given.label, option)
     return kept.with_values("inputs", **changes)
 

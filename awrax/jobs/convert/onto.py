@@ -1,6 +1,7 @@
 """The cells that `--onto` regrids to: a landscape's, or catchment polygons."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from awrax.inputs.formats.raw import Found
 from awrax.inputs.grids.domain import Domain, domain_of, read_cells
 from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.job import terrain_of
-from awrax.inputs.landscape.maps import Wanted, open_landscape, read_landscape
+from awrax.inputs.landscape.maps import Wanted, has_layers, open_landscape, read_landscape
 from awrax.inputs.landscape.mask import in_mask
 from awrax.inputs.names import recognise
+from awrax.inputs.parameters.pretrained.survey import surveyed_landscape
 from awrax.inputs.regridding.lapse import Terrain
 from awrax.inputs.regridding.target import catchment_outlines
 from awrax.inputs.regridding.weather import regridded
@@ -29,7 +31,14 @@ def _land(config: Config) -> tuple[Domain, Terrain | None]:
     outlines = catchment_outlines(config)
     sites = as_sites(outlines) if outlines else None
     if inputs.lapse_rate and sites is None:
-        land = read_landscape(config, Wanted(elevation=True))
+        wanted = Wanted(elevation=True)
+        if inputs.stations:  # then the maps need not be all of AWRA-L's
+            wanted = wanted._replace(has_inputs=partial(has_layers, config, None))
+        land = (
+            surveyed_landscape(config, wanted)[0]
+            if inputs.stations
+            else read_landscape(config, wanted)
+        )
         return land.domain.cropped(), terrain_of(config, None, land, part=False)
     if sites is not None:
         if inputs.lapse_rate:
@@ -45,6 +54,8 @@ def _land(config: Config) -> tuple[Domain, Terrain | None]:
     with open_landscape(config, None, ["f_tree"]) as (label, dataset, _):
         domain = domain_of(dataset, label)
         land_cells = in_mask(config, domain)
+        if inputs.stations:
+            land_cells = land_cells & has_layers(config, None, domain)
         for trees in recognise(dataset, ["f_tree"], label).values():
             land_cells = land_cells & ~np.isnan(read_cells(domain, trees, label))
     if not land_cells.any():

@@ -15,7 +15,7 @@ from zarr.codecs import BloscCodec
 from awrax.base.atomic import replace_folder
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.formats import FORCING_FORMAT, FORMAT_KEY
-from awrax.inputs.formats.raw import REGRIDDING
+from awrax.inputs.formats.raw import LEFT_OUT, REGRIDDING
 from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.weather.forcing import Source, regridding_of
 from awrax.jobs.convert.blocks import Shape, shape_of_store
@@ -121,7 +121,9 @@ def _attrs(found: Survey) -> dict[str, str]:
         "title": "; ".join(list(titles)[:4]) or "Daily weather",
         "history": f"Converted by awrax {version('awrax')}",
         "awrax_version": version("awrax"),
-    } | regridding_of(found.forcing)
+        **regridding_of(found.forcing),
+        **regridding_of(found.forcing, LEFT_OUT),
+    }
 
 
 def _regridding(sources: list[Source]) -> dict[str, str]:

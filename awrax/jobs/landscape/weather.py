@@ -36,9 +36,10 @@ def open_forcing(config: Config, given: GivenForcing | None) -> Found:
 
 
 def over_polygons(config: Config, found: Found) -> Config:
-    """Gridded weather is averaged over the polygons that the landscape is built for."""
+    """Grids and stations are averaged over the polygons that the landscape is built for."""
     asked = config.settings.landscape
     gridded = any("catchment" not in each[0].array.dims for each in found.values())
+    gridded = gridded or bool(config.settings.inputs.stations)
     if gridded and (asked.catchments or "").lower().endswith(POLYGON_SUFFIXES):
         return config.with_values("inputs", catchments=asked.catchments, id_field=asked.id_field)
     return config

@@ -1,4 +1,4 @@
-"""The keys of `[inputs]` for weather on another grid."""
+"""The keys of `[inputs]` for weather on another grid, or at stations."""
 
 from typing import Annotated, Literal
 
@@ -29,10 +29,18 @@ class RegriddingKeys(Section):
         str | None, by(f"{BALANCE} landscape", needs("inputs.catchments")), PINNED_IF_SET
     ] = None
     """The attribute that names each of those polygons. By default a usual name, such as `id`."""
+    stations: Annotated[bool | File, by(GRIDS), PINNED_IF_SET] = False
+    """`true` interpolates weather at points to the polygons of `catchments`, or else to `sites`, or
+    else to the landscape's cells. Where the weather's files do not place the stations, give a table
+    of `id`, `latitude`, `longitude`, and any `elevation` and `file`."""
+    mean_precip: Annotated[File | None, by(GRIDS, needs("inputs.stations")), PINNED_IF_SET] = None
+    """A map of long-term mean precipitation, as netCDF or a GeoTIFF. Stations' rain is then
+    interpolated as a share of it, so that it follows the hills and coasts between them."""
     lapse_rate: Annotated[
         Annotated[float, Field(ge=0.5, le=15)] | None, by(f"{BALANCE} landscape"), PINNED_IF_SET
     ] = None
-    """How much regridded temperatures fall with height, in degC per km. 6.5 is usual."""
+    """How much regridded or interpolated temperatures fall with height, in degC per km. 6.5 is
+    usual."""
     forcing_elevation: Annotated[
         File | None, by(f"{BALANCE} landscape", needs("inputs.lapse_rate")), PINNED_IF_SET
     ] = None

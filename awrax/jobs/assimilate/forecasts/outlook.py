@@ -68,7 +68,7 @@ def _past_years(job: Job) -> list[Scenario]:
 def _members(job: Job, landscape: xr.Dataset | None) -> list[Scenario]:
     asked, domain = job.config.settings.assimilation.outlook, job.domain
     assert asked
-    config = job.config.with_values("inputs", forcing=asked.forcing)
+    config = job.config.with_values("inputs", forcing=asked.forcing, stations=False)
     config = replace(config, label=f"{config.label}: {_KEY}.forcing, read in place of")
     lapse = config.settings.inputs.lapse_rate
     terrain = terrain_of(config, landscape, job.landscape, False) if lapse else None

@@ -1,0 +1,1 @@
+"""Interpolate weather from stations to the cells or catchments of a run."""
