@@ -89,7 +89,7 @@ def print_catchments(output: Path) -> None:
     pairs = zip(circles, tree.query(centres)[1], strict=True)
     errors = np.array([rain.iloc[own or [one]].mean() for own, one in pairs]) / gauged.values - 1
     print(
-        f"\nRain of 2020 at {len(errors)} catchments: median error {np.median(np.abs(errors)):.1%}, "
+        f"\nAnnual rain at {len(errors)} catchments: median error {np.median(np.abs(errors)):.1%}, "
         f"median bias {np.median(errors):+.1%}"
     )
 

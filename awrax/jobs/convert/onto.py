@@ -30,15 +30,13 @@ def _land(config: Config) -> tuple[Domain, Terrain | None]:
     inputs = config.settings.inputs
     outlines = catchment_outlines(config)
     sites = as_sites(outlines) if outlines else None
+    if inputs.stations and sites is None:  # uncropped, since a run may find its land by the store
+        mapped = partial(has_layers, config, None)
+        wanted = Wanted(elevation=bool(inputs.lapse_rate), has_inputs=mapped)
+        land = surveyed_landscape(config, wanted)[0]
+        return land.domain, terrain_of(config, None, land, False) if inputs.lapse_rate else None
     if inputs.lapse_rate and sites is None:
-        wanted = Wanted(elevation=True)
-        if inputs.stations:  # then the maps need not be all of AWRA-L's
-            wanted = wanted._replace(has_inputs=partial(has_layers, config, None))
-        land = (
-            surveyed_landscape(config, wanted)[0]
-            if inputs.stations
-            else read_landscape(config, wanted)
-        )
+        land = read_landscape(config, Wanted(elevation=True))
         return land.domain.cropped(), terrain_of(config, None, land, part=False)
     if sites is not None:
         if inputs.lapse_rate:
@@ -54,8 +52,6 @@ def _land(config: Config) -> tuple[Domain, Terrain | None]:
     with open_landscape(config, None, ["f_tree"]) as (label, dataset, _):
         domain = domain_of(dataset, label)
         land_cells = in_mask(config, domain)
-        if inputs.stations:
-            land_cells = land_cells & has_layers(config, None, domain)
         for trees in recognise(dataset, ["f_tree"], label).values():
             land_cells = land_cells & ~np.isnan(read_cells(domain, trees, label))
     if not land_cells.any():

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 NEIGHBOURS = 12
-POWER = 0.7
+POWER = 0.85
 _NUGGET = 1e-6  # lets two stations share a place
 _AT_ONCE = 4096  # places
 _HASH = np.random.default_rng(0).integers(2**63, size=NEIGHBOURS)

@@ -9,7 +9,7 @@ import numpy as np
 from awrax.inputs.regridding.stations.kriging import kriging_weights, nearest_reporting
 from awrax_kernels.core.variables import Variable
 
-LEAST_WET_SHARE = 0.42  # of the stations around, by weight, for rain to fall
+LEAST_WET_SHARE = 0.44  # of the stations around, by weight, for rain to fall
 _BLOCK = 256  # days whose gaps are estimated together
 
 

@@ -36,7 +36,7 @@ def screen(network: Network, opened: Opened) -> None:
     _drop(network, opened, outside, "impossible")
     values.clip(low, high, out=values)
     if declared.name == "precip":
-        why = f"unlikely, being over {SPIKE} mm and {SPIKE_RATIO} times any other within {SPIKE_KM} km"
+        why = f"spikes, over {SPIKE} mm and {SPIKE_RATIO} times any other within {SPIKE_KM} km"
         _drop(network, opened, _spikes(network), why)
 
 

@@ -28,7 +28,7 @@ from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
 from awrax_kernels.weather.variables import FORCING
 
-FAR = 150  # km
+FAR = 100  # km, beyond which little of a day's rain is explained
 _DISTANCE = {"long_name": "Mean distance to the nearest station that reports", "units": "km"}
 
 
@@ -41,6 +41,7 @@ class Interpolator:
     neighbours: dict[bytes, tuple[np.ndarray, ...]] = field(default_factory=dict)
     """For each set of stations: the numbers, weights and distances of those near each point."""
     warnings: dict[tuple[str, str], list[str]] = field(default_factory=lambda: defaultdict(list))
+    far_places: int = 0
 
     @cached_property
     def mean_rain(self) -> MeanRain | None:
@@ -111,10 +112,10 @@ class Interpolator:
         for lacking, why in (
             (places[:, 0], f"no possible latitude and longitude; {table}"),
             (offset, f"no elevation, which inputs.lapse_rate needs; {table}"),
-            (scale, f"no value of inputs.mean_precip within {OFFSHORE} km; extend that map"),
+            (scale, f"no value of inputs.mean_precip within {OFFSHORE} km; to use them, extend that map"),
         ):
             if (lost := kept & np.isnan(lacking)).any():
-                stations = f"{counted(int(lost.sum()), 'station')} ({listed([*ids[lost]], 3)})"
+                stations = f"{counted(int(lost.sum()), 'station')} ({listed([*ids[lost]], 10)})"
                 if not (kept := kept & ~lost).any():
                     raise AwraxError(f"{opened.label}: {name} is only at {stations} with {why}")
                 self.warnings[opened.label, f"left out {stations} with {why}"].append(name)
@@ -170,10 +171,12 @@ class Interpolator:
         return np.flatnonzero((first <= days) & (days <= last))
 
     def _warn_of_far(self, name: str, label: str, distance: np.ndarray) -> None:
-        if (far := distance > FAR).any():
-            text = (
-                f"{far.sum():,} of {len(far):,} places are over {FAR} km from a station, so their "
-                f"days are uncertain; the farthest is {distance.max():,.0f} km, at "
-                f"{self.domain.describe(int(distance.argmax()))}"
-            )
-            self.warnings[label, text].append(name)
+        """Once, unless a later variable has far fewer stations."""
+        if (far := np.count_nonzero(distance > FAR)) > 1.5 * self.far_places:
+            self.far_places = far
+            log.warning(
+                "%s: %s of %s places are over %d km from a station with %s, so their days are "
+                "uncertain; the farthest is %.0f km away, at %s",
+                label, f"{far:,}", f"{len(distance):,}", FAR, name, distance.max(),
+                self.domain.describe(int(distance.argmax())),
+            )  # fmt: skip
