@@ -9,7 +9,7 @@ import scipy
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.grids.domain import GRID, Domain, bounding_slices
+from awrax.inputs.grids.domain import GRID, SAME_PLACE, Domain, bounding_slices
 from awrax.inputs.grids.geometry import EARTH_RADIUS, cell_degrees
 from awrax.inputs.rasters.raster import Raster
 from awrax.inputs.reaches import KM2, place_text
@@ -61,10 +61,15 @@ def read_pixels(config: Config, domain: Domain, cell_area: float) -> Pixels:
     codes = np.where(np.append(needed, False)[pixels.number], codes, NO_DATA)
     rows, columns = bounding_slices(np.nonzero(codes != NO_DATA))
     at = raster.transform
+    on_edges = False
     if raster.crs.is_geographic and domain.dims == GRID:  # the same at any latitude
-        ratio = at.a / cell_degrees(domain, raster.label)[1]
+        sides = np.array(cell_degrees(domain, raster.label))
+        ratio = at.a / sides[1]
+        # With a corner at a cell's centre, parts of a cell's size would each lie between cells.
+        apart = (np.array([at.f, at.c]) - [domain.coords[dim].values[0] for dim in GRID]) / sides
+        on_edges = bool((np.abs(apart - apart.round()) * sides <= 2 * SAME_PLACE).any())
     # Parts that do not tile the cells are made finer, so that each cell has several.
-    parts = round(ratio) if abs(ratio - round(ratio)) < 0.01 else ceil(2 * ratio)
+    parts = round(ratio) * (1 + on_edges) if abs(ratio - round(ratio)) < 0.01 else ceil(2 * ratio)
     require_room(config, raster.label, codes[rows, columns].size * parts**2)
     codes = refined(codes[rows, columns], parts)
     at = moved(at, columns.start, rows.start, 1 / parts, 1 / parts)

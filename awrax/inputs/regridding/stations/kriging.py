@@ -17,6 +17,7 @@ _HASH = np.random.default_rng(0).integers(2**63, size=NEIGHBOURS)
 def kriging_weights(stations: np.ndarray, near: np.ndarray, places: np.ndarray) -> np.ndarray:
     """`(places, neighbours)` for the stations `near` each place, where -1 is none.
 
+    It is quicker if each row of `near` is sorted.
     Stations and places are `(n, 3)` in km. A place with no neighbour has NaN.
     """
     weights, count = np.empty(near.shape), near.shape[1]
@@ -39,11 +40,10 @@ def _variogram(apart: np.ndarray) -> np.ndarray:
 
 
 def nearest_stations(stations: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Their numbers and km, as `(places, neighbours)` in the stations' own order."""
+    """Their numbers and km, as `(places, neighbours)` from the nearest."""
     ranks = range(1, min(NEIGHBOURS, len(stations)) + 1)
-    km, near = scipy.spatial.KDTree(stations).query(places, ranks)
-    km = np.take_along_axis(km.astype(np.float32), np.argsort(near), axis=1)
-    return np.sort(near).astype(np.int32), km
+    km, near = scipy.spatial.KDTree(stations).query(places, ranks, workers=-1)
+    return near.astype(np.int32), km.astype(np.float32)
 
 
 def nearest_reporting(

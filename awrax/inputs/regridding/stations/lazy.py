@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -68,19 +69,21 @@ class Interpolated(Computed):
         days, points, column = self._wanted(key := tuple(cut[dim] for dim in self.dims))
         shape = [len(range(n)[at]) for n, at in zip(self.shape, key, strict=True)]
         result = np.full((len(days), np.prod(shape[1:])), np.nan, self.dtype)
-        # Blocks of whole places.
-        starts = np.flatnonzero(np.diff(column, prepend=-1))
+        starts = np.flatnonzero(np.diff(column, prepend=-1))  # of each place's points
         step = max(1, _AT_ONCE // min(_DAYS, len(days) or 1) * len(starts) // (len(column) or 1))
         for rows in (slice(at, at + _DAYS) for at in range(0, len(days), _DAYS)):
             stations = self.stations(days[rows]).astype(self.dtype, order="C")
-            for part in map(slice, starts[::step], [*starts[step::step], None]):
-                values, at = self._at(points.pick(part), stations), column[part]
-                spread = np.full((at[-1] + 1 - at[0], values.shape[1]), np.nan, self.dtype)
-                spread[np.unique(at) - at[0]] = values
-                result[rows, at[0] : at[-1] + 1] = spread.T
+            for at, stop in pairwise([*range(0, len(starts), step), len(starts)]):
+                own = starts[at:stop]
+                part = points.pick(slice(own[0], starts[stop] if stop < len(starts) else None))
+                values, into = self._at(part, own - own[0], stations), column[own]
+                # Spreading rows and then transposing is far quicker than spreading columns.
+                spread = np.full((np.ptp(into) + 1, values.shape[1]), np.nan, self.dtype)
+                spread[into - into[0]] = values
+                result[rows, into[0] : into[-1] + 1] = spread.T
         return result.reshape(shape)
 
-    def _at(self, points: Points, stations: np.ndarray) -> np.ndarray:
+    def _at(self, points: Points, starts: np.ndarray, stations: np.ndarray) -> np.ndarray:
         """`(places, days)`."""
         count, neighbours = points.near.shape
         rows = np.arange(count + 1, dtype=np.int32) * neighbours
@@ -89,7 +92,6 @@ class Interpolated(Computed):
         )
         kriged = [matrix @ each for each in stations]
         values = restored(self.declared, kriged, points.scale[:, None], points.offset[:, None])
-        starts = np.flatnonzero(np.diff(points.place, prepend=-1))
         if len(starts) == count:
             return values
         means = points.share, np.arange(count), np.append(starts, count)

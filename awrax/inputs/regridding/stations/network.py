@@ -9,7 +9,7 @@ import numpy as np
 from awrax.inputs.regridding.stations.kriging import kriging_weights, nearest_reporting
 from awrax_kernels.core.variables import Variable
 
-LEAST_WET_SHARE = 0.44  # of the stations around, by weight, for rain to fall
+WET_SHARES = 0.2, 0.65  # of the stations around, by weight: where rain starts, and falls in full
 _BLOCK = 256  # days whose gaps are estimated together
 
 
@@ -43,15 +43,13 @@ class Network:
 def restored(
     declared: Variable, kriged: Sequence[np.ndarray], scale: np.ndarray, offset: np.ndarray
 ) -> np.ndarray:
-    """The weather, from what `Network.reduced` gives. It is written over that."""
+    """The weather, from what `Network.reduced` gives. It is written over the first of that."""
     values = kriged[0]
     if declared.name == "precip":
         # Averaging spreads a shower into drizzle. So it rains only where enough stations are wet,
         # and there by more, which gives back what the dry places lose.
-        wet = kriged[1]
-        values *= wet > LEAST_WET_SHARE
-        values /= np.sqrt(wet.clip(LEAST_WET_SHARE, 1, out=wet), out=wet)
-        values *= scale
+        (least, full), wet = WET_SHARES, kriged[1].clip(WET_SHARES[0], 1)
+        values *= scale * np.minimum((wet - least) / (full - least), 1) / np.sqrt(wet)
     values += offset
     return np.asarray(values.clip(declared.low, declared.high, out=values))
 

@@ -42,8 +42,7 @@ def left_out_errors(network: Network, days: np.ndarray, stations: np.ndarray) ->
 def mean_distance(km: np.ndarray, reporting: np.ndarray) -> np.ndarray:
     """To the nearest station that reports, over the days, if gaps fall at random.
 
-    Both are `(points, neighbours)`: how far each is, and the share of days on which it reports.
+    Both are `(points, neighbours)` from the nearest: how far each is, and its share of the days.
     """
-    order = np.argsort(km)
-    km, silent = (np.take_along_axis(each, order, axis=1) for each in (km, 1 - reporting))
-    return np.asarray(km[:, 0] + (np.diff(km) * silent.cumprod(axis=1)[:, :-1]).sum(axis=1))
+    all_silent = np.cumprod(1 - reporting[:, :-1], axis=1)
+    return np.asarray(km[:, 0] + np.einsum("pn,pn->p", np.diff(km), all_silent))

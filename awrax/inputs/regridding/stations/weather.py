@@ -39,7 +39,7 @@ class Interpolator:
     final: bool
     """Or else it is a first look, which measures no errors and takes no map of the mean."""
     neighbours: dict[bytes, tuple[np.ndarray, ...]] = field(default_factory=dict)
-    """For each set of stations: the numbers, weights and distances of those near each point."""
+    """For each set of stations: those near each point with weights, and ranked with their km."""
     warnings: dict[tuple[str, str], list[str]] = field(default_factory=lambda: defaultdict(list))
     far_places: int = 0
 
@@ -73,7 +73,7 @@ class Interpolator:
         domain, dtype = self.domain, np.dtype(self.config.settings.model.precision)
         network = self.network(name, opened, lapse=elevation is not None)
         cell, share, _ = self.points
-        near, weights, km = self._neighbours(network.places, dtype)
+        near, weights, ranked, km = self._neighbours(network.places, dtype)
         is_used = np.bincount(near.ravel()) > 0
         used, number = np.flatnonzero(is_used), (is_used.cumsum() - 1).astype(np.int32)
         scale, offset = np.ones(len(cell), dtype), np.zeros(len(cell), dtype)
@@ -81,17 +81,16 @@ class Interpolator:
             scale[:] = self._means(self.mean_rain)[cell]
         if elevation is not None:
             offset[:] = self._cooling(elevation)[cell]
-        order = np.argsort(place := domain.places[cell], kind="stable")
-        points = Points(place, share.astype(dtype), number[near], weights, scale, offset)
-        sizes = {"time": len(network.values), **dict(zip(domain.dims, domain.shape, strict=True))}
-        values = Interpolated(
-            network.declared, Completed(network, used), points.pick(order), sizes, dtype
+        points = Points(
+            domain.places[cell], share.astype(dtype), number[near], weights, scale, offset
         )
+        sizes = {"time": len(network.values), **dict(zip(domain.dims, domain.shape, strict=True))}
+        values = Interpolated(network.declared, Completed(network, used), points, sizes, dtype)
         variable = xr.Variable(values.dims, Lazy(values), opened.array.attrs)
         coords = {"time": opened.array["time"].variable, **domain.coords.coords}
         if self.final and len(days := self._days(opened)):
             reporting = 1 - np.isnan(network.values)[days].mean(axis=0, dtype="f4")
-            distance = np.bincount(cell, share * mean_distance(km, reporting[near]))
+            distance = np.bincount(cell, share * mean_distance(km, reporting[ranked]))
             self._warn_of_far(name, opened.label, distance)
             coords[DISTANCE] = xr.Variable(domain.dims, domain.unpack(distance), _DISTANCE)
             if errors := left_out_errors(network, days, used):
@@ -112,7 +111,10 @@ class Interpolator:
         for lacking, why in (
             (places[:, 0], f"no possible latitude and longitude; {table}"),
             (offset, f"no elevation, which inputs.lapse_rate needs; {table}"),
-            (scale, f"no value of inputs.mean_precip within {OFFSHORE} km; to use them, extend that map"),
+            (
+                scale,
+                f"no value of inputs.mean_precip within {OFFSHORE} km; to use them, extend that map",
+            ),
         ):
             if (lost := kept & np.isnan(lacking)).any():
                 stations = f"{counted(int(lost.sum()), 'station')} ({listed([*ids[lost]], 10)})"
@@ -144,9 +146,9 @@ class Interpolator:
 
     def _neighbours(self, stations: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, ...]:
         if (key := stations.tobytes()) not in self.neighbours:
-            near, km = nearest_stations(stations, places := self.points[2])
-            weights = kriging_weights(stations, near, places).astype(dtype)
-            self.neighbours[key] = near, weights, km
+            ranked, km = nearest_stations(stations, places := self.points[2])
+            weights = kriging_weights(stations, near := np.sort(ranked), places).astype(dtype)
+            self.neighbours[key] = near, weights, ranked, km
         return self.neighbours[key]
 
     def _means(self, mean: MeanRain) -> np.ndarray:
