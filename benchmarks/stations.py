@@ -55,6 +55,7 @@ def scores(ours: np.ndarray, theirs: np.ndarray, station: np.ndarray | None) -> 
     return found | {
         "median annual error": np.median(np.abs(totals - 1)),
         "total": ours.sum() / theirs.sum(),
+        "dry days": np.mean(ours == 0) / np.mean(theirs == 0),
         "wet days": np.mean(ours >= WET) / np.mean(theirs >= WET),
         "days of 1 mm": np.mean(ours >= 1) / np.mean(theirs >= 1),
         **{f"q{q:g}": np.percentile(ours, q) / np.percentile(theirs, q) for q in (95, 99, 99.9)},

@@ -8,6 +8,7 @@ import random
 import re
 
 import pytest
+import xarray as xr
 
 import awrax
 from awrax.inputs.job import open_config
@@ -41,6 +42,18 @@ class Mix(random.Random):
             "groundwater.confined": [True, False, False],
         }
         return {"model.snow": snow, "model.processes": processes} | self.of(choices)
+
+    def stations(self, config):
+        """Now and then, some of the example's places serve as stations, with gaps."""
+        if self.random() < 0.7 or not (config.parent / "forcing.nc").exists():
+            return {}
+        weather = xr.load_dataset(config.parent / "forcing.nc").drop_encoding()
+        if "catchment" not in weather.dims:
+            weather = weather.stack(station=["latitude", "longitude"]).reset_index("station")
+            weather = weather.dropna("station", how="all").thin(station=11)
+        weather["precip"][::3, 0] = float("nan")
+        weather.to_netcdf(config.parent / "stations.nc")
+        return {"inputs.forcing": "stations.nc", "inputs.stations": True}
 
     def outputs(self, config, settings):
         physics = open_config("run", config, settings).physics
@@ -87,6 +100,7 @@ def test_run_and_report(example, mix, name, tmp_path):
     settings |= mix.model() if name in ("run", "catchments") else {}
     settings |= mix.outputs(config, settings)
     output = tmp_path / mix.choice(["out.zarr", "out.nc"])
+    settings |= mix.stations(config)
     do("run", config, settings, output)
     text = assert_whole_page(awrax.report(output, progress=False).parent)
 
@@ -110,6 +124,7 @@ def test_calibrate(example, mix, tmp_path):
         "spinup.years": [1, OFF],
     }
     settings |= SHORT_FIT | mix.choice(kinds) | mix.of(choices)
+    settings |= mix.stations(example("calibrate"))
     fit = do("calibrate", example("calibrate"), settings, tmp_path)
     text = assert_whole_page(tmp_path)
     assert all(f"<td>{name}</td>" in text for name in fit["parameter"].values)
@@ -128,6 +143,7 @@ def test_evaluate(example, mix, tmp_path):
     }
     runs = dict(mix.sample(list(runs.items()), mix.choice([1, 2, 3])))
     settings = {"evaluation.runs": runs} | mix.of(choices)
+    settings |= mix.stations(example("evaluate"))
     scores = do("evaluate", example("evaluate"), settings, tmp_path / "out")
     assert_whole_page(tmp_path / "out")
     assert scores["nse_daily"].notnull().all()
@@ -152,6 +168,7 @@ def test_assimilate_and_report(example, mix, tmp_path):
         }
     settings |= mix.of(choices)
     settings |= mix.outputs(config, settings)
+    settings |= mix.stations(config)
     do("assimilate", config, settings, tmp_path / "out")
     assert_whole_page(tmp_path / "out")
     assert_whole_page(awrax.report(tmp_path / "out", progress=False).parent)

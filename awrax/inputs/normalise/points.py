@@ -1,5 +1,6 @@
 """Files that each hold one point or a few sites, as the forcing of lumped catchments."""
 
+import re
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,8 @@ from awrax.inputs.grids.domain import GRID
 from awrax.inputs.normalise.sites import FACTS, Register
 from awrax.inputs.normalise.stations import as_one_site
 from awrax.settings.config import Config
+
+_ELEVATION = re.compile(r"(station_|surface_)?(elev(ation)?|alt(itude)?)|station_height", re.I)
 
 
 def with_points_as_sites(
@@ -40,6 +43,15 @@ def with_points_as_sites(
             facts[name] = "catchment", values, {"units": declared.unit}
         sites[file] = file.dataset.assign_coords({"catchment": own, **facts})
     return [replace(file, dataset=sites[file]) if file in sites else file for file in files]
+
+
+def with_station_elevations(file: File) -> File:
+    """As the coordinate `elevation`, whatever a netCDF file of stations calls them."""
+    dataset = file.dataset
+    facts = (k for k, v in dataset.variables.items() if v.dims in ((), ("catchment",)))
+    for key in (k for k in facts if _ELEVATION.fullmatch(str(k)) and "catchment" in dataset.dims):
+        return replace(file, dataset=dataset.assign_coords(elevation=dataset[key].variable))
+    return file
 
 
 def _is_point(dataset: xr.Dataset, lumped: bool) -> bool:

@@ -23,7 +23,7 @@ from awrax.inputs.normalise.idle_keys import KeyUse
 from awrax.inputs.normalise.joining import side_by_side
 from awrax.inputs.normalise.matching import Choice, Match, match_variables
 from awrax.inputs.normalise.meaning import piece_of
-from awrax.inputs.normalise.points import with_points_as_sites
+from awrax.inputs.normalise.points import with_points_as_sites, with_station_elevations
 from awrax.inputs.normalise.sites import station_register, station_variables, weather_files
 from awrax.inputs.regridding.own_grid import on_own_grid
 from awrax.inputs.unit_words import everyday_unit
@@ -100,6 +100,7 @@ def forcing_files(config: Config, given: GivenForcing | None, use: KeyUse) -> li
             late[0],
         )
     files = with_points_as_sites(config, files, register)
+    files = list(map(with_station_elevations, files)) if inputs.stations else files
     for close in filter(None, (file.close for file in files)):
         close()
     return files

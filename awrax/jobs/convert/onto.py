@@ -11,6 +11,7 @@ from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.job import terrain_of
 from awrax.inputs.landscape.maps import Wanted, has_layers, open_landscape, read_landscape
 from awrax.inputs.landscape.mask import in_mask
+from awrax.inputs.landscape.other_models import has_every_layer
 from awrax.inputs.names import recognise
 from awrax.inputs.parameters.pretrained.survey import surveyed_landscape
 from awrax.inputs.regridding.lapse import Terrain
@@ -33,7 +34,8 @@ def _land(config: Config) -> tuple[Domain, Terrain | None]:
     if inputs.stations and sites is None:  # uncropped, since a run may find its land by the store
         mapped = partial(has_layers, config, None)
         wanted = Wanted(elevation=bool(inputs.lapse_rate), has_inputs=mapped)
-        land = surveyed_landscape(config, wanted)[0]
+        is_whole = has_every_layer(config, wanted)
+        land = read_landscape(config, wanted) if is_whole else surveyed_landscape(config, wanted)[0]
         return land.domain, terrain_of(config, None, land, False) if inputs.lapse_rate else None
     if inputs.lapse_rate and sites is None:
         land = read_landscape(config, Wanted(elevation=True))

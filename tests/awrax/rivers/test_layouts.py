@@ -95,6 +95,16 @@ def test_directions_that_are_coarser_than_the_cells(tmp_path, size):
     assert result.gauge_discharge[-1].item() == pytest.approx(area.item() / 86.4, rel=1e-3)
 
 
+def test_coarse_directions_with_corners_at_the_cells_centres_drain_every_cell(tmp_path):
+    cells = {"latitude": -30 - 0.05 * np.arange(11), "longitude": 140 + 0.05 * np.arange(11)}
+    basin = Gridded(tmp_path)
+    basin.config = {"routing": {}}
+    codes, place = np.array([[2, 4], [0, 16]], "u1"), Affine(0.25, 0, 140, 0, -0.25, -30)
+    basin.raster("flow_directions", codes, place=place)
+    basin.store(xr.DataArray(np.ones((90, 11, 11)), {"time": DAYS, **cells}))
+    assert basin.run().discharge[-1].count() == 121
+
+
 def test_coarse_directions_that_reach_far_beyond_the_weather_keep_every_cell(tmp_path):
     cells = {
         "latitude": -30.025 - 0.05 * np.arange(10),

@@ -9,7 +9,7 @@ import numpy as np
 from awrax.inputs.regridding.stations.kriging import kriging_weights, nearest_reporting
 from awrax_kernels.core.variables import Variable
 
-WET_SHARES = 0.2, 0.65  # of the stations around, by weight: where rain starts, and falls in full
+WET_SHARES = 0.35, 0.55  # of the stations around, by weight: where rain starts, and falls in full
 _BLOCK = 256  # days whose gaps are estimated together
 
 
