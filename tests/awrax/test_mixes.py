@@ -53,7 +53,8 @@ class Mix(random.Random):
             weather = weather.dropna("station", how="all").thin(station=11)
         weather["precip"][::3, 0] = float("nan")
         weather.to_netcdf(config.parent / "stations.nc")
-        return {"inputs.forcing": "stations.nc", "inputs.stations": True}
+        cells = {"routing.cell_size": 0.1} if config.parent.name == "rivers" else {}
+        return {"inputs.forcing": "stations.nc", "inputs.stations": True} | cells
 
     def outputs(self, config, settings):
         physics = open_config("run", config, settings).physics

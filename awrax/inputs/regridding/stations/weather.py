@@ -14,7 +14,7 @@ from awrax.inputs.grids.domain import GRID, Domain
 from awrax.inputs.grids.geometry import on_globe
 from awrax.inputs.grids.ranges import infeasible
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers
-from awrax.inputs.normalise.sites import FACTS, station_register
+from awrax.inputs.normalise.sites import FACTS, Register, station_register
 from awrax.inputs.regridding.lazy import Lazy
 from awrax.inputs.regridding.stations.kriging import kriging_weights, nearest_stations
 from awrax.inputs.regridding.stations.lazy import Interpolated, Points
@@ -47,6 +47,10 @@ class Interpolator:
     def mean_rain(self) -> MeanRain | None:
         asked = self.final and self.config.settings.inputs.mean_precip
         return MeanRain(self.config) if asked else None
+
+    @cached_property
+    def register(self) -> Register:
+        return station_register(self.config)
 
     @cached_property
     def target(self) -> Target | None:
@@ -137,7 +141,7 @@ class Interpolator:
             values = array[name].values.astype(float)
         if name in array.coords and name not in GRID:
             values = conversion_for(array[name], FACTS[name], opened.label).apply(values)
-        facts, ids = station_register(self.config).facts, array["catchment"].values
+        facts, ids = self.register.facts, array["catchment"].values
         values = np.array([facts.get(k, {}).get(name, v) for k, v in zip(ids, values, strict=True)])
         return np.where(infeasible(values, FACTS[name]), np.nan, values)
 

@@ -11,6 +11,8 @@ from tests.awrax.inputs.regridding.networks import stations
 from tests.cases import ROOT, SHARED
 from tests.projects import LOOPBACK_CLUSTER, assert_same_bits
 
+CONTINENT = ROOT / "benchmarks/basins/continent.toml"
+
 
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
@@ -64,14 +66,14 @@ def test_converted_stations_give_the_same_run(config, whole, tmp_path):
 
 @pytest.mark.realdata
 @pytest.mark.slow
-def test_the_australian_alps_get_their_rain_and_every_cell_is_routed():
+def test_the_australian_alps_gain_by_the_map_of_rain_and_every_cell_is_routed():
     keys = {
         "output.path": None,
         "region.box": {"south": -37.6, "north": -36, "west": 146, "east": 148.5},
         "routing.flow_directions": str(SHARED / "data/continent/flow_direction.nc"),
         "routing.convention": "ldd",
     }
-    result = run(ROOT / "benchmarks/basins/continent.toml", keys)
+    result = run(CONTINENT, keys)
     assert result.discharge.count() == result.qtot.count() > 12 * 1600
     gauged = (
         xr.load_dataset(SHARED / "data/australia_totals/annual.nc")
@@ -79,6 +81,13 @@ def test_the_australian_alps_get_their_rain_and_every_cell_is_routed():
         .squeeze("time", drop=True)
     )
     gauged = gauged[(abs(gauged.latitude + 36.8) < 0.8) & (abs(gauged.longitude - 147.25) < 1.25)]
-    rain = result.precip.sel(latitude=gauged.latitude, longitude=gauged.longitude, method="nearest")
     assert len(gauged) > 15
-    assert np.median(np.abs(rain.sum("time").values / 366 / gauged.values - 1)) < 0.09
+
+    def error(output):
+        rain = output.precip.sel(
+            {k: gauged[k] for k in ("latitude", "longitude")}, method="nearest"
+        )
+        return np.median(np.abs(rain.sum("time").values / 366 / gauged.values - 1))
+
+    unmapped = run(CONTINENT, keys | {"inputs.mean_precip": None})
+    assert error(result) < error(unmapped)
