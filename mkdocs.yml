@@ -76,6 +76,7 @@ nav:
           - tasks/grids.md
           - tasks/missing-weather.md
           - tasks/regridding.md
+          - tasks/stations.md
           - tasks/convert.md
           - tasks/landscape.md
       - tasks/routing.md
