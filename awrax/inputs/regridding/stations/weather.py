@@ -115,10 +115,7 @@ class Interpolator:
         for lacking, why in (
             (places[:, 0], f"no possible latitude and longitude; {table}"),
             (offset, f"no elevation, which inputs.lapse_rate needs; {table}"),
-            (
-                scale,
-                f"no value of inputs.mean_precip within {OFFSHORE} km; to use them, extend that map",
-            ),
+            (scale, f"no inputs.mean_precip within {OFFSHORE} km; to use them, extend that map"),
         ):
             if (lost := kept & np.isnan(lacking)).any():
                 stations = f"{counted(int(lost.sum()), 'station')} ({listed([*ids[lost]], 10)})"
@@ -178,7 +175,7 @@ class Interpolator:
 
     def _warn_of_far(self, name: str, label: str, distance: np.ndarray) -> None:
         """Once, unless a later variable has far fewer stations."""
-        if (far := np.count_nonzero(distance > FAR)) > 1.5 * self.far_places:
+        if (far := int(np.sum(distance > FAR))) > 1.5 * self.far_places:
             self.far_places = far
             log.warning(
                 "%s: %s of %s places are over %d km from a station with %s, so their days are "

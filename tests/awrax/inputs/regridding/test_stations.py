@@ -102,7 +102,7 @@ def test_a_station_far_off_the_map_gives_no_rain_and_a_cell_there_is_refused(tmp
     path, network = write_mean(tmp_path)[0], stations(8)
     network["longitude"][:2] = [4.0, 5.2]  # an island, and one just offshore
     found = read(network, mean_precip=path)
-    assert "precip: left out 1 station (s00) with no value of inputs.mean_precip" in caplog.text
+    assert "precip: left out 1 station (s00) with no inputs.mean_precip" in caplog.text
     without = read(network.isel(station=slice(1, None)), mean_precip=path)
     np.testing.assert_array_equal(found["precip"], without["precip"])
     assert (found["tmax"] != without["tmax"]).any()
