@@ -9,6 +9,7 @@ import re
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 import awrax
 from awrax.inputs.job import open_config
@@ -48,6 +49,19 @@ class Mix(random.Random):
         flow = pd.read_csv(config.parent / "streamflow.csv", index_col=0, parse_dates=True)
         flow.resample(self.choice(rules)).mean().to_csv(folder / "flow.csv")
         return {"calibration.streamflow": str(folder / "flow.csv")}
+
+    def stations(self, config):
+        """Now and then, some of the example's places serve as stations, with gaps."""
+        if self.random() < 0.7 or not (config.parent / "forcing.nc").exists():
+            return {}
+        weather = xr.load_dataset(config.parent / "forcing.nc").drop_encoding()
+        if "catchment" not in weather.dims:
+            weather = weather.stack(station=["latitude", "longitude"]).reset_index("station")
+            weather = weather.dropna("station", how="all").thin(station=11)
+        weather["precip"][::3, 0] = float("nan")
+        weather.to_netcdf(config.parent / "stations.nc")
+        cells = {"routing.cell_size": 0.1} if config.parent.name == "rivers" else {}
+        return {"inputs.forcing": "stations.nc", "inputs.stations": True} | cells
 
     def outputs(self, config, settings):
         physics = open_config("run", config, settings).physics
@@ -94,6 +108,7 @@ def test_run_and_report(example, mix, name, tmp_path):
     settings |= mix.model() if name in ("run", "catchments") else {}
     settings |= mix.outputs(config, settings)
     output = tmp_path / mix.choice(["out.zarr", "out.nc"])
+    settings |= mix.stations(config)
     do("run", config, settings, output)
     text = assert_whole_page(awrax.report(output, progress=False).parent)
 
@@ -117,6 +132,7 @@ def test_calibrate(example, mix, tmp_path):
         "spinup.years": [1, OFF],
     }
     settings |= SHORT_FIT | mix.choice(kinds) | mix.of(choices)
+    settings |= mix.stations(example("calibrate"))
     if "calibration.samples" not in settings:
         settings |= mix.flow(example("calibrate"), ["D", "MS"], tmp_path)
     fit = do("calibrate", example("calibrate"), settings, tmp_path / "out")
@@ -137,6 +153,7 @@ def test_evaluate(example, mix, tmp_path):
     }
     runs = dict(mix.sample(list(runs.items()), mix.choice([1, 2, 3])))
     settings = {"evaluation.runs": runs} | mix.of(choices)
+    settings |= mix.stations(example("evaluate"))
     scores = do("evaluate", example("evaluate"), settings, tmp_path / "out")
     assert_whole_page(tmp_path / "out")
     assert scores["nse_daily"].notnull().all()
@@ -161,6 +178,7 @@ def test_assimilate_and_report(example, mix, tmp_path):
         }
     settings |= mix.of(choices)
     settings |= mix.outputs(config, settings)
+    settings |= mix.stations(config)
     do("assimilate", config, settings, tmp_path / "out")
     assert_whole_page(tmp_path / "out")
     assert_whole_page(awrax.report(tmp_path / "out", progress=False).parent)

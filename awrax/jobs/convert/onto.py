@@ -1,6 +1,7 @@
 """The cells that `--onto` regrids to: a landscape's, or catchment polygons."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from awrax.inputs.formats.raw import Found
 from awrax.inputs.grids.domain import Domain, domain_of, read_cells
 from awrax.inputs.grids.outlines import as_sites
 from awrax.inputs.job import terrain_of
-from awrax.inputs.landscape.maps import Wanted, open_landscape, read_landscape
+from awrax.inputs.landscape.maps import Wanted, has_layers, open_landscape, read_landscape
 from awrax.inputs.landscape.mask import in_mask
+from awrax.inputs.landscape.other_models import has_every_layer
 from awrax.inputs.names import recognise
+from awrax.inputs.parameters.pretrained.survey import surveyed_landscape
 from awrax.inputs.regridding.lapse import Terrain
 from awrax.inputs.regridding.target import catchment_outlines
 from awrax.inputs.regridding.weather import regridded
@@ -28,6 +31,12 @@ def _land(config: Config) -> tuple[Domain, Terrain | None]:
     inputs = config.settings.inputs
     outlines = catchment_outlines(config)
     sites = as_sites(outlines) if outlines else None
+    if inputs.stations and sites is None:  # uncropped, since a run may find its land by the store
+        mapped = partial(has_layers, config, None)
+        wanted = Wanted(elevation=bool(inputs.lapse_rate), has_inputs=mapped)
+        is_whole = has_every_layer(config, wanted)
+        land = read_landscape(config, wanted) if is_whole else surveyed_landscape(config, wanted)[0]
+        return land.domain, terrain_of(config, None, land, False) if inputs.lapse_rate else None
     if inputs.lapse_rate and sites is None:
         land = read_landscape(config, Wanted(elevation=True))
         return land.domain.cropped(), terrain_of(config, None, land, part=False)
