@@ -19,6 +19,7 @@ from awrax.settings.base import replaced
 from awrax.settings.objects import OWN_MODEL, without_objects
 from awrax.settings.water_balance import EDITION
 from awrax_kernels.awral.physics import OPTIONS, PHYSICS, Physics, physics_named
+from awrax_kernels.awral.processes import BUILDS_ON
 from awrax_kernels.awral.variables import OUTPUTS
 from awrax_kernels.core.model import LandModel
 from awrax_kernels.core.variables import unknown_name
@@ -44,7 +45,8 @@ class Config:
     fitted_edition: int = EDITION
     """The earliest edition among the stored fits that are run."""
     pretrained: str = ""
-    """The shipped set that the parameters come from, or were tuned from."""
+    """The name of the set that the parameters come from, or were tuned from."""
+    pretrained_set: Any = field(default=None, compare=False, repr=False)
     objects: Mapping[str, Any] = field(default_factory=dict)
     """What a config from Python holds that no file can, by key: a model, modules, a mapping."""
     weights: Mapping[str, Any] = field(default_factory=dict)
@@ -121,9 +123,10 @@ class Config:
             "river_losses": routing.is_on and routing.losses != "none",
             "natural_log": self.edition == 1 and self.model == "report",
         }
-        if "snow_bands" in model.processes and not model.snow:
-            raise self.error("model.processes", "snow_bands needs model.snow = true")
         chosen = *model.observed, *model.processes, *filter(switches.get, switches)
+        for name, base in ((k, v) for k, v in BUILDS_ON.items() if k in chosen and v not in chosen):
+            needed = OPTIONS[base] + " = true" * (base in switches)
+            raise self.error("model.processes", f"{name} needs {needed}")
         physics = physics_named(model.physics if model.physics in PHYSICS else "v5", chosen)
         inputs = [name for network in model.networks.values() for name in network.inputs]
         inputs += () if self.is_awral else self._named(self.model).FORCING
@@ -183,6 +186,7 @@ class Config:
             calibrating=other.calibrating,
             fitted_edition=other.fitted_edition,
             pretrained=other.pretrained,
+            pretrained_set=other.pretrained_set,
             objects=other.objects,
             weights=other.weights,
         )

@@ -2,7 +2,7 @@
 
 from awrax_kernels.awral.parameters import OPTIONAL, PARAMETERS
 from awrax_kernels.awral.physics import Physics
-from awrax_kernels.awral.processes import PROCESSES, of_processes
+from awrax_kernels.awral.processes import PROCESSES, UNFITTED, of_processes
 from awrax_kernels.core.variables import Parameter
 
 PROCESS_BOUNDS = {each.name: each.bounds for each in of_processes(Parameter)}
@@ -85,5 +85,6 @@ def learned_bounds(physics: Physics) -> dict[str, tuple[float, float]]:
 def usually_free(physics: Physics) -> tuple[str, ...]:
     """The 20 of Table 2, `ne_scale` as in the Bureau's programs, and those of added processes."""
     fitted = {"snow", "lag", *PROCESSES, "routing", "river_losses"} & {*physics.options}
+    fitted -= {*UNFITTED}
     added = [each.name for each in OPTIONAL if fitted & {*each.needs}]
     return (*_FREE_IN_TABLE_2, *["ne_scale"] * (physics.name != "report"), *added)

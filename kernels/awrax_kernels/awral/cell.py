@@ -13,7 +13,7 @@ from awrax_kernels.awral.interception import Canopy, make_canopy
 from awrax_kernels.awral.phenology import Foliage, make_foliage
 from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.processes import of_processes
-from awrax_kernels.awral.runoff import WetArea
+from awrax_kernels.awral.runoff import WetArea, Wetting
 from awrax_kernels.awral.seasons import Seasons
 from awrax_kernels.awral.snow import Snowpack
 from awrax_kernels.awral.soil import Layer, make_layer
@@ -49,6 +49,7 @@ class Ground(NamedTuple):
     """k_beta times slope, in equations 29 and 30."""
     reference_precipitation: Array
     wet_area: WetArea | None = None
+    wetting: Wetting | None = None
 
 
 class Cell(NamedTuple):
@@ -140,6 +141,7 @@ def _snowpack(parameters: Named) -> Snowpack:
         melt_factor=parameters["melt_factor"],
         solar_melt_factor=parameters["melt_solar"],
         band_cooling=parameters.get("band_cooling"),
+        rain_melt_factor=parameters.get("melt_rain"),
     )
 
 
@@ -174,9 +176,12 @@ def _ground(parameters: Named, maps: Named, physics: Physics) -> Ground:
     else:
         natural_log = "natural_log" in physics.options
         reference = runoff.reference_precipitation(top, maps["slope"], natural_log)
-    contrast, wet_area = parameters["Kr_coeff"], None
+    contrast, wet_area, wetting = parameters["Kr_coeff"], None, None
     if "wet_area" in physics.options:
         wet_area = WetArea(*(parameters[f"wet_area_{each}"] for each in ("max", "power", "deep")))
+    if "wetting" in physics.options:
+        names = "intake_decline", "wet_area_storm", "wet_area_top"
+        wetting = Wetting(*(parameters[name] for name in names))
     return Ground(
         top=make_layer(top_capacity, top, shallow, contrast, physics),
         shallow=make_layer(soil.SHALLOW_DEPTH * shallow_fraction, shallow, deep, contrast, physics),
@@ -186,4 +191,5 @@ def _ground(parameters: Named, maps: Named, physics: Physics) -> Ground:
             parameters["Pref_gridscale"] * reference, runoff.LEAST_REFERENCE_PRECIPITATION
         ),
         wet_area=wet_area,
+        wetting=wetting,
     )

@@ -62,6 +62,10 @@ class Awral(LandModel):
         state |= {name: capacity / 2 for name, capacity in self.capacities(cell).items()}
         for hru, plants in zip(variables.HRUS, (cell.grass, cell.trees), strict=True):
             state[f"mleaf_{hru}"] = INITIAL_LAI / plants.foliage.specific_leaf_area
+        if "cold_start" in self.options:
+            state["sg"] = cell.added["start_sg"]
+            for name in "sd_sr", "sd_dr":
+                state[name] = jnp.minimum(cell.added[f"start_{name}"], cell.ground.deep.capacity)
         return state | {"f_tree": cell.tree_fraction}
 
     def step(self, cell: Cell, state: Named, day: Day) -> tuple[Named, Named]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from awrax_kernels.awral.processes import PROCESSES
 from awrax_kernels.weather.meteorology import Meteorology
 
-NEED_TEMPERATURE = ("snow", "snow_bands", "seasons")
+NEED_TEMPERATURE = ("snow", "snow_bands", "seasons", "snow_energy")
 # What is off unless asked for, and the config key that asks.
 OPTIONS = {
     "snow": "model.snow",

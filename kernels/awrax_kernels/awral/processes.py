@@ -5,6 +5,7 @@ The defaults are round figures of our own. Checkpoints keep the stores in this o
 
 from typing import Any
 
+from awrax_kernels.core import intervals
 from awrax_kernels.core.variables import Parameter, Store, flux, only_with
 
 FIXED: Any = {"water": False, "role": "fixed"}
@@ -72,9 +73,52 @@ _DECLARED: dict[str, tuple[Any, ...]] = {
         Store("warmth", "degC", "Running mean of air temperature", -95, 70, **FIXED),
     ),
     "no_overdraft": ("Evaporation takes only the groundwater that is there, as in the report",),
+    "wetting": (
+        "Ground that sheds more rain as earlier days and the storm itself wet it",
+        Parameter("intake_decline", "1", "How fast the reference precipitation falls with wetness",
+                  0, 20, default=0.5, bounds=(0, 5)),
+        Parameter("wet_area_storm", "1", "Weight of the day's own water in the wet area",
+                  0, 20, default=0.3, bounds=(0, 2)),
+        Parameter("wet_area_top", "1", "Weight of the top soil in the wet area",
+                  0, 20, default=0.1, bounds=(0, 0.8)),
+    ),
+    "snow_energy": (
+        "Melt by warm rain, and less evaporation over snow",
+        Parameter("melt_rain", "K-1", "Melt for each mm of precipitation and each degree",
+                  0, 10, default=0.0125, bounds=(0, 0.1)),
+        Parameter("snow_shield", "1", "Share of potential evaporation that deep snow stops",
+                  0, 1, default=0.3, bounds=(0, 1)),
+    ),
+    "pools": (
+        "Pools in the stream bed, which must fill before a river flows again",
+        Parameter("pool_depth", "mm", "What the pools hold, over the whole cell",
+                  0, 1e4, default=1.0, bounds=(0.05, 30)),
+        Parameter("pool_area", "1", "Share of the cell that evaporates their water",
+                  0, 1, default=0.003, bounds=(0.0003, 0.1)),
+        Store("pools", "mm", "Water in the stream bed's pools", role="fixed"),
+        flux("ep", "Evaporation from pools and their banks, which is part of etot"),
+    ),
+    "cold_start": (
+        "The slowest stores start at given depths, so that a spin-up need not drain them",
+        Parameter("start_sd_sr", "mm", "Deep soil water under grass at a cold start",
+                  0, 1e6, default=50.0, bounds=(0.1, 2000)),
+        Parameter("start_sd_dr", "mm", "Deep soil water under trees at a cold start",
+                  0, 1e6, default=20.0, bounds=(0.1, 2000)),
+        Parameter("start_sg", "mm", "Groundwater at a cold start",
+                  0, 1e6, default=10.0, bounds=(0.1, 2000)),
+    ),
+    "interval": (
+        "Limits that should hold a gauge's flow on 90% of days",
+        *intervals.PARAMETERS,
+        flux("qtot_low", "Lower limit of streamflow, which 5% of days fall below"),
+        flux("qtot_high", "Upper limit of streamflow, which 5% of days exceed"),
+    ),
 }  # fmt: skip
 
 PROCESSES = {name: each[0] for name, each in _DECLARED.items()}
+UNFITTED = ("cold_start", "interval")
+"""A fit would draw water from the first, and cannot see the other."""
+BUILDS_ON = {"snow_bands": "snow", "snow_energy": "snow", "wetting": "wet_area"}
 
 
 def of_processes(kind: type) -> list[Any]:

@@ -21,9 +21,29 @@ class WetArea(NamedTuple):
     deep_weight: Array
 
 
-def wet_share(area: WetArea, shallow_wetness: Array, deep_wetness: Array) -> Array:
+class Wetting(NamedTuple):
+    """Its three parameters, in the order of their declaration."""
+
+    intake_decline: Array
+    storm_weight: Array
+    top_weight: Array
+
+    def intake(self, shallow_wetness: Array) -> Array:
+        """A scale on the reference precipitation, which is 1 for soil that is half full."""
+        return jnp.exp(self.intake_decline * (0.5 - lesser(shallow_wetness, 1.0)))
+
+    def added(self, top_wetness: Array, storm: Array) -> Array:
+        """To the wet area's wetness. The `storm` is a share of the shallow soil's capacity."""
+        return self.storm_weight * storm + self.top_weight * (lesser(top_wetness, 1.5) - 0.5)
+
+
+def wet_share(
+    area: WetArea, shallow_wetness: Array, deep_wetness: Array, added: Array | None = None
+) -> Array:
     """The share of an HRU whose soil is full: a power of its wetness, as in HBV."""
     wetness = shallow_wetness + area.deep_weight * (deep_wetness - shallow_wetness)
+    if added is not None:
+        wetness += added
     return area.largest * jnp.exp(
         area.power * jnp.log(greater(lesser(wetness, 1.0), LEAST_WETNESS))
     )

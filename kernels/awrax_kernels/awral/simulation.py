@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from awrax_kernels import simulation
 from awrax_kernels.awral.model import Awral
 from awrax_kernels.awral.physics import PROCESSES, physics_named
+from awrax_kernels.awral.processes import BUILDS_ON
 from awrax_kernels.core.arguments import Values, float_type, pick, refuse_unknown
 from awrax_kernels.core.cells import started
 from awrax_kernels.core.model import LandModel, Named
@@ -96,8 +97,8 @@ def awral_for(
     refuse_unknown("option", options, CHOSEN_OPTIONS)
     if "pumping_confined" in forcing and "confined" not in options:
         raise ValueError("pumping_confined needs the option 'confined'")
-    if "snow_bands" in options and "snow" not in options:
-        raise ValueError("the option 'snow_bands' needs the option 'snow'")
+    for option, base in ((k, v) for k, v in BUILDS_ON.items() if k in options and v not in options):
+        raise ValueError(f"the option {option!r} needs the option {base!r}")
     implied = {
         "lateral": lateral,
         "f_tree": "f_tree" in forcing,

@@ -9,6 +9,8 @@ from awrax_kernels._numerics import lesser
 from awrax_kernels.awral.seasons import colder_than
 from awrax_kernels.weather.atmosphere import Weather, mean_temperature
 
+SHIELDING_DEPTH = 20.0  # mm, at which snow has half of its effect on evaporation
+
 
 class Snowpack(NamedTuple):
     """A cell's snow parameters, in the units of `PARAMETERS`."""
@@ -20,6 +22,7 @@ class Snowpack(NamedTuple):
     melt_factor: Array
     solar_melt_factor: Array
     band_cooling: Array | None = None
+    rain_melt_factor: Array | None = None
 
 
 class SnowDay(NamedTuple):
@@ -55,10 +58,17 @@ def update_snow(
     sunlight = jnp.where(weather.solar > 0, weather.solar, 0)
     cover = store / (store + pack.half_cover_depth)
     factor = pack.melt_factor + pack.solar_melt_factor * sunlight
+    if pack.rain_melt_factor is not None:
+        factor += pack.rain_melt_factor * weather.precip
     # With no snow the two limits tie, and the steeper one would make gradients grow day by day.
     all_melts = factor * degree_days >= store + pack.half_cover_depth
     melt = jnp.where(all_melts, store, lesser(cover * factor * degree_days, store))
     return SnowDay(store - melt, snowfall, melt)
+
+
+def exposed_share(shield: Array, store: Array) -> Array:
+    """Of potential evaporation, what snow leaves."""
+    return 1 - shield * store / (store + SHIELDING_DEPTH)
 
 
 def update_bands(

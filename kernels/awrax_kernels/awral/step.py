@@ -17,13 +17,14 @@ from awrax_kernels.awral.phenology import update_leaves
 from awrax_kernels.awral.physics import Physics
 from awrax_kernels.awral.runoff import infiltration, wet_share
 from awrax_kernels.awral.seasons import active_share, frozen_share, update_running_mean
-from awrax_kernels.awral.snow import update_bands
+from awrax_kernels.awral.snow import exposed_share, update_bands
 from awrax_kernels.awral.soil import Layer, LayerDay, update_layer
 from awrax_kernels.awral.state import HruState, cell_mean, tree_fraction_of
-from awrax_kernels.awral.stream import channel_loss, update_paths, update_stream
+from awrax_kernels.awral.stream import channel_loss, update_paths, update_pools, update_stream
 from awrax_kernels.awral.uptake import potential_transpiration, root_uptake, supply_at
 from awrax_kernels.awral.variables import HRUS, IN_TRANSIT
 from awrax_kernels.core.day import Day
+from awrax_kernels.core.intervals import root_limits
 from awrax_kernels.core.model import Named
 from awrax_kernels.weather.atmosphere import Air, describe_air, mean_temperature
 from awrax_kernels.weather.derived import completed
@@ -100,11 +101,16 @@ def step_hru(
     intercepted = interception(plants.canopy, rain, surface.leaf_area, surface.cover)
     intercepted = revised("interception", intercepted, rain)
     net_rain = rain - intercepted if today.melt is None else rain - intercepted + today.melt
-    infiltrated = infiltration(net_rain, saturated, ground.reference_precipitation)
+    reference, wetting = ground.reference_precipitation, ground.wetting
+    if wetting:
+        reference *= wetting.intake(wetness[1])
+    infiltrated = infiltration(net_rain, saturated, reference)
     if today.frozen is not None:
         infiltrated *= 1 - today.frozen
     if ground.wet_area:
-        infiltrated *= 1 - wet_share(ground.wet_area, *wetness[1:])
+        storm = infiltrated * ground.shallow.wetness_per_mm
+        added = wetting.added(wetness[0], storm) if wetting else None
+        infiltrated *= 1 - wet_share(ground.wet_area, wetness[1], wetness[2], added)
     infiltrated = revised("infiltration", infiltrated, net_rain)
 
     def drained(process: str, number: int, layer: Layer, inflow: Array, demand: Array) -> LayerDay:
@@ -151,6 +157,9 @@ def step(cell: Cell, state: Named, day: Day, physics: Physics) -> tuple[Named, N
         weather = weather._replace(precip=given * cell.added["precip_scale"])
         today = today._replace(evaporation_scale=cell.added["pet_scale"])
         extras["precip_correction"] = weather.precip - given
+    if "snow_energy" in physics.options:
+        exposed = exposed_share(cell.added["snow_shield"], state["swe"])
+        today = today._replace(evaporation_scale=exposed * cell.added.get("pet_scale", 1))
     if seasons := cell.seasons:
         recent = update_running_mean(seasons, state["warmth"], mean_temperature(weather))
         today = today._replace(
@@ -214,6 +223,14 @@ def step(cell: Cell, state: Named, day: Day, physics: Physics) -> tuple[Named, N
     evapotranspiration = (  # 60
         flux.interception + flux.soil_evaporation + flux.shallow_uptake + flux.deep_uptake
     ) + (aquifer.evaporation + aquifer.transpiration)
+    if "pools" in physics.options:
+        pools = cell.added["pool_depth"], cell.added["pool_area"] * flux.potential_evaporation
+        after["pools"], extras["ep"], streamflow = update_pools(state["pools"], streamflow, *pools)
+        evapotranspiration += extras["ep"]
+    if "interval" in physics.options:
+        extras["qtot_low"], extras["qtot_high"] = (
+            k * k for k in root_limits(cell.added, streamflow)
+        )
     return after, {
         **extras,
         "qtot": streamflow,

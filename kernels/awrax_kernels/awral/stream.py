@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from awrax_kernels._numerics import TINY, drained_fraction, greater
+from awrax_kernels._numerics import TINY, drained_fraction, greater, lesser
 from awrax_kernels.awral.hybrid import Revised
 from awrax_kernels.awral.variables import LONGEST_LAG
 
@@ -63,6 +63,15 @@ def update_paths(
 def channel_loss(most: Array, flow: Array) -> Array:
     """Nearly all of a trickle, and at `most` a fixed depth of a flood (mm)."""
     return flow * most / greater(most + flow, TINY)
+
+
+def update_pools(
+    store: Array, flow: Array, depth: Array, demand: Array
+) -> tuple[Array, Array, Array]:
+    """Their water at the end of the day, what evaporated, and what flows on (mm)."""
+    evaporated = lesser(greater(demand, 0.0), store + flow)
+    kept = lesser(held := store + flow - evaporated, depth)
+    return kept, evaporated, held - kept
 
 
 def unit_hydrograph(centre: Array, width: Array) -> tuple[Array, ...]:

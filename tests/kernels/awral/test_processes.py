@@ -13,7 +13,7 @@ from awrax_kernels.awral.model import Awral
 from awrax_kernels.awral.physics import PROCESSES, physics_named
 from awrax_kernels.awral.seasons import Seasons, update_running_mean
 from awrax_kernels.awral.snow import Snowpack, update_bands, update_snow
-from awrax_kernels.awral.stream import Paths, channel_loss, update_paths
+from awrax_kernels.awral.stream import Paths, channel_loss, update_paths, update_pools
 from awrax_kernels.core.cells import prepare_cells, step_cells
 from awrax_kernels.weather.atmosphere import Weather
 from awrax_kernels.weather.sun import season
@@ -68,10 +68,13 @@ def test_all_water_is_accounted_for(x64, seed):
 
 @pytest.mark.slow
 def test_with_neutral_values_they_leave_the_yield_and_evaporation_alone(x64):
-    zeros = ["wet_area_max", "channel_loss_max", "band_cooling"]
+    zeros = ["wet_area_max", "channel_loss_max", "band_cooling", "intake_decline", "melt_rain"]
+    zeros += ["snow_shield", "pool_depth", "pool_area"]
     zeros += [name for name in PROCESS_BOUNDS if name.endswith("_share")]
     fast = {"K_rout_int": 1e3}  # or baseflow would pass through the stream's store in only one
-    neutral = outputs(dict.fromkeys(zeros, 0.0) | fast)
+    first = initial_state(COLD.parameters, COLD.landscape)
+    starts = {f"start_{name}": first[name] for name in ("sd_sr", "sd_dr", "sg")}
+    neutral = outputs(dict.fromkeys(zeros, 0.0) | fast | starts)
     case = COLD._replace(parameters=COLD.parameters | fast)
     plain = simulate(*case, options=["snow", "no_overdraft"]).outputs  # it has no neutral value
     for name in "qtot", "etot":
@@ -81,7 +84,7 @@ def test_with_neutral_values_they_leave_the_yield_and_evaporation_alone(x64):
 @pytest.mark.slow
 def test_their_gradients_are_true_and_finite_at_the_edges(x64):
     parameters, landscape, forcing, dates = COLD.days(slice(30))
-    new = {name: values.mean() for name, values in drawn(0).items()}
+    new = {name: values.mean() for name, values in drawn(0).items() if "start_" not in name}
     state = initial_state(parameters, landscape, options=OPTIONS)
 
     @jax.jit
@@ -93,7 +96,7 @@ def test_their_gradients_are_true_and_finite_at_the_edges(x64):
         day = jax.lax.scan(lambda held, today: step_cells(model, cells, held, *today), state, days)[
             1
         ]
-        return (day["qtot"] ** 2 + day["etot"]).sum()
+        return (day["qtot"] ** 2 + day["etot"] + day["qtot_low"] + day["qtot_high"]).sum()
 
     slopes = flow(new, forcing, state, landscape)[1]
     for name, value in new.items():
@@ -162,3 +165,41 @@ def test_warmth_follows_a_step_in_temperature_exponentially():
     for _ in range(200):
         warmth = update_running_mean(Seasons(1 / 200, 0, 0, 0, 0), warmth, 0.0)
     assert warmth == pytest.approx(10 / np.e, rel=0.005)
+
+
+def test_pools_stop_a_river_on_the_day_that_a_recession_falls_to_their_evaporation():
+    inflow, store, flows = 2 * np.exp(-np.arange(60) / 10), 1.0, []
+    for each in inflow:
+        store, _, flow = update_pools(store, each, 1.0, 0.1)
+        flows.append(flow)
+    np.testing.assert_allclose(flows, np.maximum(inflow - 0.1, 0), atol=1e-6)
+    assert flows[30] == 0 < flows[29]  # 10 ln 20 is 29.96
+    assert update_pools(0.0, 3.0, 1.0, 0.1) == pytest.approx((1, 0.1, 1.9))  # they fill first
+
+
+def test_warm_rain_melts_snow_by_the_heat_that_it_brings():
+    pack, day = Snowpack(0.0, 0.01, 1e-3, 0.0, 3.0, 0.0), Weather(40.0, 0.0, 8.0, 8.0)
+    heat = 4.18 / 334  # water's specific heat over ice's heat of fusion
+    plain, warmed = (
+        update_snow(k, 500.0, day) for k in (pack, pack._replace(rain_melt_factor=heat))
+    )
+    assert warmed.melt - plain.melt == pytest.approx(40 * 8 * heat, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_interval_holds_the_models_own_flow_and_wetting_needs_its_wet_area(x64):
+    case = COLD._replace(parameters=COLD.parameters | drawn(0))
+    day = simulate(*case, options=OPTIONS, outputs=["qtot_low", "qtot", "qtot_high"]).outputs
+    assert (day["qtot_low"] <= day["qtot"]).all()
+    assert (day["qtot"] < day["qtot_high"]).all()
+    with pytest.raises(ValueError, match="'wetting' needs the option 'wet_area'"):
+        simulate(*CASE, options=["wetting"])
+
+
+def test_a_cold_start_takes_the_given_depths_as_far_as_the_soil_holds_them():
+    depths = {"start_sd_sr": 1e5, "start_sd_dr": 0.5, "start_sg": 7.0}
+    usual = initial_state(CASE.parameters, CASE.landscape)
+    state = initial_state(CASE.parameters | depths, CASE.landscape, options=["cold_start"])
+    expected = usual | {"sd_sr": 2 * usual["sd_sr"], "sd_dr": 0.5, "sg": 7}
+    for name, values in expected.items():
+        np.testing.assert_allclose(state[name], values, rtol=1e-6, err_msg=name)
