@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from awrax.jobs.floodplain.job import floodplain
     from awrax.jobs.hillslope.job import hillslope
     from awrax.jobs.landscape.job import landscape
+    from awrax.jobs.pretrain.job import pretrain
     from awrax.jobs.report.job import report
     from awrax.jobs.run.job import run
     from awrax.jobs.sensitivity.job import sensitivity
@@ -23,8 +24,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AwraxError", "Model", "assimilate", "calibrate", "convert", "evaluate", "example",
-    "floodplain", "hillslope", "landscape", "open_model", "report", "run", "sensitivity", "subgrid",
-    "watertable",
+    "floodplain", "hillslope", "landscape", "open_model", "pretrain", "report", "run",
+    "sensitivity", "subgrid", "watertable",
 ]  # fmt: skip
 _HOMES = {"example": "examples", "Model": "model", "open_model": "model"}
 

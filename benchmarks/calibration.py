@@ -39,7 +39,7 @@ score_from = {score_from}
 """
 # The `awrax` command, printing the best objective after each step.
 _TRACED = """
-import logging, awrax.cli, awrax.jobs.calibrate.fit as fit
+import logging, awrax.cli, awrax.store.training as fit
 fit.log = logging.getLogger("traced")
 fit.log.debug = lambda _, step, best: print(best, flush=True)
 fit.log.setLevel(logging.ERROR)

@@ -10,11 +10,12 @@ import xarray as xr
 
 import awrax
 from awrax.inputs.job import open_config, open_job
-from benchmarks.pretrain.__main__ import MEMBERS
-from benchmarks.pretrain.rivers import folds_of, read_records
-from benchmarks.pretrained_skill import australia
+from awrax.jobs.pretrain.data import sources_of, training_data
+from awrax.settings.config import load_config
+from benchmarks.pretrained_skill import CONFIG
+from benchmarks.rivers import australia
 
-TUNED = {"calibration.start_from": "pretrained"}
+TUNED = {"calibration.start_from": "pretrained-2"}
 
 
 def halves(folder: Path) -> tuple[xr.DataArray, xr.DataArray]:
@@ -31,9 +32,11 @@ def halves(folder: Path) -> tuple[xr.DataArray, xr.DataArray]:
 
 def unseen_start(data: Path) -> xr.Dataset:
     """For each catchment, the parameters of the member that was not trained on it."""
-    records = read_records(data)
-    fold = dict(zip((each.gauge for each in records), folds_of(records, MEMBERS), strict=True))
-    members = {"model.parameters": "pretrained", "model.spread": True}
+    training, folds = training_data(config := load_config(CONFIG), sources_of(config))
+    fold = {
+        k.id: n for k, n in zip(training.records, folds, strict=True) if k.source == "australia"
+    }
+    members = {"model.parameters": "pretrained-2", "model.spread": True}
     job = open_job(open_config("run", australia(data / "australia"), members), own_days=True)
     ids = job.domain.per_cell("catchment")
     own = [fold[id_] for id_ in ids], np.arange(len(ids))
@@ -58,7 +61,7 @@ def held_out_nse(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with mopex/, australia/ and camels_us/")
+    parser.add_argument("data", type=Path, help="the folder with australia/")
     data = parser.parse_args().data
     logging.getLogger("awrax").setLevel(logging.ERROR)
     start, flows = unseen_start(data), halves(data / "australia")

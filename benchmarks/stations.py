@@ -1,4 +1,4 @@
-"""Australia in 2020 from its stations: errors where they are left out, catchments' rain, and time.
+"""Australia in 2020 from its stations: errors where they are left out, its water balance, and time.
 
 python -m benchmarks.stations [--no-run]
 """
@@ -16,13 +16,18 @@ import xarray as xr
 import awrax
 from awrax.base.progress import quietly
 from awrax.inputs.grids.domain import domain_of
-from awrax.inputs.grids.geometry import on_globe
+from awrax.inputs.parameters.pretrained.climate import PREFIX
+from awrax.inputs.parameters.pretrained.fields import beyond_training
+from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.inputs.regridding.stations.kriging import nearest_reporting
 from awrax.inputs.regridding.stations.network import Network
 from awrax.inputs.regridding.stations.skill import WET, left_out
 from awrax.inputs.regridding.stations.weather import Interpolator
 from awrax.inputs.weather.opening import find_forcing
 from awrax.settings.config import load_config
+from awrax.settings.water_balance import PRETRAINED
+from awrax_calibration.climate import CLIMATE
+from awrax_calibration.knots import on_globe
 from benchmarks.timing import describe_machine, measure_python
 
 CONFIG = Path(__file__).parent / "basins/continent.toml"
@@ -78,36 +83,51 @@ def print_left_out() -> None:
         print(pd.DataFrame(table).T.round(3).to_string())
 
 
-def print_catchments(output: Path) -> None:
+def checks(output: Path) -> dict[str, float]:
     """Each catchment is the cells in a circle of its area, or else the one nearest its centroid."""
-    gauged = xr.load_dataset(DATA / "australia_totals/annual.nc")["precip"].sel(time="2020-01-01")
-    gauged = gauged.dropna("catchment")
+    gauged = 366 * xr.load_dataset(DATA / "australia_totals/annual.nc").sel(time="2020-01-01")
     with xr.open_zarr(output) as result:
-        rain = result["precip"].sum("time", skipna=False).to_series().dropna() / 366
-    tree = scipy.spatial.KDTree(on_globe(*np.array(rain.index.tolist()).T))
-    centres = on_globe(gauged["latitude"].values, gauged["longitude"].values)
-    circles = tree.query_ball_point(centres, np.sqrt(gauged["area"].fillna(0).values / np.pi))
-    pairs = zip(circles, tree.query(centres)[1], strict=True)
-    errors = np.array([rain.iloc[own or [one]].mean() for own, one in pairs]) / gauged.values - 1
-    print(
-        f"\nAnnual rain at {len(errors)} catchments: median error {np.median(np.abs(errors)):.1%}, "
-        f"median bias {np.median(errors):+.1%}"
+        year = result[["precip", "qtot", "dd"]].sum("time", skipna=False).load()
+        climate = {k: result[PREFIX + k].to_series().dropna().to_numpy() for k in CLIMATE}
+        outside = beyond_training(shipped(result.attrs["pretrained"]), climate).any(axis=1)
+    year["recharge"] = year["dd"].copy(
+        data=xr.load_dataset(DATA / "continent/recharge.nc")["recharge_p50"]
     )
+    cells = year.to_dataframe().dropna(subset="precip")
+    tree = scipy.spatial.KDTree(on_globe(*np.array(cells.index.tolist()).T))
+    centres = on_globe(gauged["latitude"].values, gauged["longitude"].values)
+    circles = tree.query_ball_point(centres, np.sqrt(gauged["area"].values / np.pi))
+    pairs = zip(circles, tree.query(centres)[1], strict=True)
+    means = pd.DataFrame([cells.iloc[own or [one]].mean() for own, one in pairs])
+    flow = np.log((means["qtot"] + 5) / (gauged["streamflow"].values + 5))
+    drainage = np.log((cells["dd"] + 1) / (cells["recharge"] + 1))
+    return {
+        "error in rain": (means["precip"] / gauged["precip"].values - 1).abs().median(),
+        "gauges with flow": flow.count(),
+        "error factor of flow": np.exp(flow.abs().median()),
+        "its ratio": np.exp(flow.median()),
+        "error factor of deep drainage": np.exp(drainage.abs().median()),
+        "ratio of drainage": np.exp(drainage.median()),
+        "land outside the training climates": outside.mean(),
+    }
 
 
 def print_runs(folder: Path) -> None:
-    """The ready grid is the same weather, converted. A small run first fills the caches."""
+    """The ready grid is the same weather, converted. Small runs first fill the caches."""
     grid, output = folder / "grid.zarr", folder / "out.zarr"
     awrax.convert([], grid, onto=DATA / "continent/maps.nc", config=CONFIG, progress=False)
     run = "-m", "awrax", "run", str(CONFIG), "--quiet", "--overwrite", f"--set=output.path={output}"
-    ready = f"--set=inputs.forcing={grid}", "--set=inputs.stations=false"
-    measure_python(folder, *run, "--set=region.box={south=-31, north=-25, west=140, east=148}")
-    from_grid, from_stations = measure_python(folder, *run, *ready), measure_python(folder, *run)
-    print_catchments(output)
-    print(describe_machine())
-    for name, (seconds, peak) in ("a ready grid", from_grid), ("stations", from_stations):
-        print(f"From {name}: {seconds:.1f} s, {peak:.2f} GiB")
-    print(f"Ratio of times: {from_stations.seconds / from_grid.seconds:.2f}")
+    runs = {
+        "pretrained-1": ["--set=model.parameters=pretrained-1"],
+        "pretrained-2": [],
+        "from a ready grid": [f"--set=inputs.forcing={grid}", "--set=inputs.stations=false"],
+    }
+    found, box = {}, "--set=region.box={south=-31, north=-25, west=140, east=148}"
+    for name, changes in runs.items():
+        if name in PRETRAINED:
+            measure_python(folder, *run, *changes, box)
+        found[name] = measure_python(folder, *run, *changes)._asdict() | checks(output)
+    print(describe_machine(), pd.DataFrame(found).round(3).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

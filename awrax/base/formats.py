@@ -11,7 +11,7 @@ CHECKPOINT_FORMAT = 2  # 2 adds fingerprints of the inputs
 # 2 added snow, lag, confined, mapping and members; 3 adds the edition, processes and fine-tuning;
 # 4 adds networks inside the step, and mappings and models of the user's own
 PARAMETERS_FORMAT = 4
-PRETRAINED_FORMAT = 2  # the sets in the wheel; 2 adds their processes
+PRETRAINED_FORMAT = 3  # 2 added their processes; 3 adds their predictors and regional traits
 SEARCH_FORMAT = 2  # 2 adds fingerprints of the inputs
 CYCLE_FORMAT = 1  # the checkpoint of an assimilation
 SUMMARY_FORMAT = 1

@@ -72,34 +72,19 @@ def run(
         _print_size(result)
 
 
-@app.command()
-def calibrate(
-    config: ConfigFile,
-    overrides: Overrides = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint.")] = False,
-    overwrite: Overwrite = False,
-    scheduler: SchedulerAddress = None,
-    quiet: Quiet = False,
-) -> None:
-    """Fit parameters to gauged catchments, by gradients."""
-    options = {"resume": resume, "overwrite": overwrite, "scheduler": scheduler}
-    _do_job("calibrate", config, overrides, quiet, options)
+def _add_resumable_job(name: str, summary: str, resuming: str) -> None:
+    def job(
+        config: ConfigFile,
+        overrides: Overrides = None,
+        resume: Annotated[bool, typer.Option("--resume", help=resuming)] = False,
+        overwrite: Overwrite = False,
+        scheduler: SchedulerAddress = None,
+        quiet: Quiet = False,
+    ) -> None:
+        options = {"resume": resume, "overwrite": overwrite, "scheduler": scheduler}
+        _do_job(name, config, overrides, quiet, options)
 
-
-@app.command()
-def assimilate(
-    config: ConfigFile,
-    overrides: Overrides = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Continue an unfinished analysis, or add new days.")
-    ] = False,
-    overwrite: Overwrite = False,
-    scheduler: SchedulerAddress = None,
-    quiet: Quiet = False,
-) -> None:
-    """Correct a run with observations, and forecast from it."""
-    options = {"resume": resume, "overwrite": overwrite, "scheduler": scheduler}
-    _do_job("assimilate", config, overrides, quiet, options)
+    app.command(name, help=summary)(job)
 
 
 def _add_cluster_job(name: str, summary: str) -> None:
@@ -127,6 +112,14 @@ def _add_job(name: str, summary: str) -> None:
     app.command(name, help=summary)(job)
 
 
+_CONTINUE = "Continue from the checkpoint."
+_add_resumable_job("calibrate", "Fit parameters to gauged catchments, by gradients.", _CONTINUE)
+_add_resumable_job(
+    "assimilate",
+    "Correct a run with observations, and forecast from it.",
+    "Continue an unfinished analysis, or add new days.",
+)
+_add_resumable_job("pretrain", "Train a set of parameters that serves ungauged places.", _CONTINUE)
 _add_cluster_job("evaluate", "Score one or more parameter sets against observations.")
 _add_job("landscape", "Build a landscape file from rasters, tables and constants.")
 _add_job("floodplain", "Model soil moisture and the water table beside a river.")

@@ -11,6 +11,7 @@ from awrax.jobs.evaluate import examples as evaluate
 from awrax.jobs.floodplain import examples as floodplain
 from awrax.jobs.hillslope import examples as hillslope
 from awrax.jobs.landscape import examples as landscape
+from awrax.jobs.pretrain import examples as pretrain
 from awrax.jobs.run import examples as run
 from awrax.jobs.run import groundwater_examples as groundwater
 from awrax.jobs.run import river_examples as rivers
@@ -18,7 +19,7 @@ from awrax.jobs.subgrid import examples as subgrid
 from awrax.jobs.watertable import examples as watertable
 from awrax_kernels.core.variables import unknown_name
 
-_BALANCE = run, rivers, calibrate, evaluate, groundwater, assimilate, landscape
+_BALANCE = run, rivers, calibrate, evaluate, pretrain, groundwater, assimilate, landscape
 _COMPANIONS = floodplain, hillslope, watertable, subgrid
 EXAMPLES = {k: v for module in (*_BALANCE, *_COMPANIONS) for k, v in module.EXAMPLES.items()}
 

@@ -11,7 +11,7 @@ from awrax.inputs.grids.domain import Domain
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.parameters.sets import read_parameters, stored_fit
 from awrax.settings.config import Config
-from awrax.settings.layers import DEFAULTS, FROM_DEM, MODEL_LAYERS
+from awrax.settings.layers import DEFAULTS, FROM_DEM, GREENNESS, MODEL_LAYERS
 from awrax_kernels.awral import maps, runoff
 from awrax_kernels.awral.physics import physics_named
 from awrax_kernels.awral.variables import required_landscape
@@ -154,5 +154,6 @@ def require_enough(
 def unused(entries: Collection[str], recipes: dict[str, Recipe]) -> list[str]:
     """Ingredients that go into no layer."""
     used = {*MODEL_LAYERS, *(need for recipe in recipes.values() for need in recipe.needs)}
+    used |= {*GREENNESS}
     used |= {"dem"} if set(FROM_DEM) - set(entries) else set()
     return [name for name in entries if name not in used]

@@ -36,7 +36,7 @@ class ParameterSource:
         if idle := [
             f"model.{k}" for k in ("climate", "spread") if getattr(config.settings.model, k)
         ]:
-            needed = 'model.parameters = "pretrained"'
+            needed = 'model.parameters = "pretrained-2"'
             log.warning("%s: %s has no effect without %s", config.label, ", ".join(idle), needed)
         return config
 
@@ -61,7 +61,7 @@ class ParameterSource:
         if not (chosen or land.is_bureaus):
             log.warning(
                 "the published parameters were fitted to the Bureau's maps, and give poor flow "
-                'with others; set model.parameters = "pretrained", or calibrate them'
+                'with others; set model.parameters = "pretrained-2", or calibrate them'
             )
         return land, None, None
 
@@ -88,6 +88,8 @@ class PretrainedSet(ParameterSource):
     def fields(
         self, config: Config, land: Landscape, known: Known, forcing: Forcing
     ) -> tuple[Landscape, Parameters | None, Climate | None]:
+        if not config.pretrained_set.networks:  # it is about to be trained on these inputs
+            return land, None, None
         climate = stored_climate(config, self.begun, self.state, land.domain) or measured_climate(
             config, forcing, land.domain, fitted_climate(config, self.given)
         )

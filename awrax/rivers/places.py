@@ -9,13 +9,14 @@ import scipy
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
 from awrax.inputs.formats.tables import Table
-from awrax.inputs.grids.geometry import EARTH_RADIUS, on_globe
+from awrax.inputs.grids.geometry import EARTH_RADIUS
 from awrax.inputs.grids.projection import DEGREES
 from awrax.inputs.names import SURE
 from awrax.inputs.normalise.sites import FACTS, fact_columns
 from awrax.rivers.columns import link_header, river_table
 from awrax.rivers.rasters import network_raster
 from awrax.settings.config import Config
+from awrax_calibration.knots import on_globe
 
 KINDS = {"gauges": "gauge", "lakes": "lake", "reservoirs": "reservoir", "withdrawals": "withdrawal"}
 SNAP_DISTANCE = 5.0  # km

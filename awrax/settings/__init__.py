@@ -9,13 +9,14 @@ from awrax.settings.floodplain import Floodplain
 from awrax.settings.hillslope import Hillslope
 from awrax.settings.inputs.section import Inputs
 from awrax.settings.landscape import Landscape
+from awrax.settings.pretrain import Pretrain
 from awrax.settings.routing import Routing
 from awrax.settings.subgrid import Subgrid
 from awrax.settings.water_balance import Compute, Groundwater, Model, Output, Period, Region, Spinup
 from awrax.settings.watertable import Watertable
 
 # Each of these is read only by the command of the same name.
-_OWN_SECTIONS = {"landscape", "floodplain", "hillslope", "watertable", "subgrid"}
+_OWN_SECTIONS = {"pretrain", "landscape", "floodplain", "hillslope", "watertable", "subgrid"}
 
 
 class Settings(Section):
@@ -31,6 +32,7 @@ class Settings(Section):
     calibration: Calibration = Calibration()
     evaluation: Evaluation = Evaluation()
     assimilation: Assimilation = Assimilation()
+    pretrain: Pretrain = Pretrain()
     landscape: Landscape = Landscape()
     floodplain: Floodplain = Floodplain()
     hillslope: Hillslope = Hillslope()

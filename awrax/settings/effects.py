@@ -110,6 +110,7 @@ GRIDS = f"{BALANCE} landscape watertable subgrid"
 ALL = f"{GRIDS} floodplain hillslope"
 
 ROUTED = f"run {FITS} assimilate sensitivity open_model"
+TRAINS = by("pretrain", unless("pretrain.sources"))
 TABLES = Need(_may_read_tables, "while no input is a table")
 LANDSCAPE_WEATHER = Need(
     lambda s: (

@@ -6,7 +6,7 @@ from pydantic import AliasChoices, Field, model_validator
 
 from awrax.base.keys import OneOrMore, Section
 from awrax.settings.base import Day, File
-from awrax.settings.effects import FITS, OF_AWRAL, Need, Pinned, by, needs, when, when_not
+from awrax.settings.effects import FITS, OF_AWRAL, TRAINS, Need, Pinned, by, needs, when, when_not
 from awrax.settings.water_balance import PRETRAINED, OtherName
 
 _NO_MAPPING = Need(
@@ -41,27 +41,27 @@ class Calibration(Section):
 
     READERS = by("calibrate")
 
-    streamflow: Annotated[File | list[File] | None, by(FITS)] = None
+    streamflow: Annotated[File | list[File] | None, TRAINS | by(FITS)] = None
     """Daily, monthly or annual flow: netCDF over `(time, catchment)`, or tables with a column or a
     file for each gauge. It may be a list, a glob or a folder."""
-    streamflow_unit: Annotated[str, by(f"{FITS} assimilate")] = "mm/d"
+    streamflow_unit: Annotated[str, TRAINS | by(f"{FITS} assimilate")] = "mm/d"
     """For flow whose file states no unit: `mm/d`, `ML/d`, `m3/s`, `cfs` or the like, or `mm` or
     `ML` for totals. Where it is not set, mm/d is assumed with a warning."""
-    water_year_start: Annotated[int | None, Field(ge=1, le=12), by(FITS)] = None
+    water_year_start: Annotated[int | None, Field(ge=1, le=12), TRAINS | by(FITS)] = None
     """For annual flow: the month in which its years start, such as 10 for October. A water year is
     named for the year in which it ends. By default the dates decide."""
     catchments: Annotated[File | None, by(f"{FITS} assimilate")] = None
     """For a grid: a CSV of `gauge`, `latitude`, `longitude` and `area_km2`, or polygons."""
     id_field: Annotated[str | None, by(FITS, _POLYGONS) | by("assimilate")] = None
     """The polygons' attribute that holds the gauge id. By default a usual name is sought."""
-    gauges: Annotated[File | None, by(FITS)] = None
+    gauges: Annotated[File | None, TRAINS | by(FITS)] = None
     """The gauges to use, one id on each line. By default all."""
     score_from: Annotated[Day | None, by(FITS)] = None
     """The first day that is scored. By default a year in, unless there is a spin-up or a state."""
     validate_from: Annotated[Day | None, by(FITS)] = None
     """The first day that is held out. Later observations have no part in a fit, and are scored
     apart from the earlier ones."""
-    et: Annotated[File | list[File] | None, by(FITS)] = None
+    et: Annotated[File | list[File] | None, TRAINS | by(FITS)] = None
     """Observed evapotranspiration, laid out like `streamflow`. It may be daily, monthly, or
     composites such as 8-day ones, as totals (`mm`, `mm/month`) or as rates (`mm/d`)."""
     soil_moisture: Annotated[File | list[File] | None, by(FITS)] = None
@@ -100,9 +100,9 @@ class Calibration(Section):
     """For the random starting points, folds, networks and samples."""
     samples: Annotated[int, Field(ge=0, le=10_000)] = 0
     """Draw this many sets from a global fit's uncertainty, into `ensemble.json`."""
-    start_from: Annotated[Literal["pretrained", "pretrained-1"] | None, OF_AWRAL] = None
-    """Fine-tune that set, in place of a search from random points. It needs no landscape.
-    `model.parameters = "pretrained"` does the same."""
+    start_from: Annotated[File | None, OF_AWRAL] = None
+    """Fine-tune a pretrained set, such as `"pretrained-2"` or one of your own, in place of a search
+    from random points. It needs no landscape. Naming it in `model.parameters` does the same."""
     regularisation: Annotated[float, _TUNED, Pinned("tuning", stored_as="pull")] = Field(
         default=1.0, ge=0, le=1e6, validation_alias=AliasChoices("regularisation", "pull")
     )

@@ -9,7 +9,7 @@ MODEL_LAYERS = {
     if name not in ("latitude", "hypsometric_percentile")
 }
 _HEIGHT = LANDSCAPE["height"]
-# The model does not read these. Its layers are derived from them.
+# The model does not read these. Its layers, or pretrained parameters, are derived from them.
 INGREDIENTS = {
     each.name: each
     for each in (
@@ -22,6 +22,10 @@ INGREDIENTS = {
         Variable("sand_top", "percent", "Sand in the top soil", 0, 100),
         Variable("sand_shallow", "percent", "Sand in the shallow soil", 0, 100),
         Variable("sand_deep", "percent", "Sand in the deep soil", 0, 100),
+        Variable("ndvi", "1", "Long-term mean of the vegetation index", -1, 1),
+        Variable(
+            "greenness_max", "1", "Share of the ground that is green in the greenest month", 0, 1
+        ),
         Variable("aquifer_conductivity", "m d-1", "Conductivity of the aquifer", 0, 1e5),
         Variable("aquifer_depth", "m", "Depth of the unconfined aquifer", 0, 1e4),
         Variable("drainage_density", "km-1", "Length of streams per unit area", 0, 1000),
@@ -29,6 +33,8 @@ INGREDIENTS = {
     )
 }
 LAYERS = MODEL_LAYERS | INGREDIENTS
+GREENNESS = ("ndvi", "greenness_max")
+"""Only a pretrained set reads these."""
 FROM_DEM = ("height", "slope", "elevation")
 
 # Round stand-ins that describe no real place. The soil's lie among cells of the Bureau's maps.

@@ -16,6 +16,7 @@ from awrax.settings.effects import (
     RAIN_MAPS,
     STEPPED,
     SUBGRID_CELLS,
+    TRAINS,
     Need,
     by,
     needs,
@@ -37,7 +38,11 @@ else:
 
 EDITION: Final = 2
 # Each name means one set for ever, so that a later set changes no old result.
-PRETRAINED = {"pretrained": "pretrained-1", "pretrained-1": "pretrained-1"}
+PRETRAINED = {
+    "pretrained": "pretrained-1",
+    "pretrained-1": "pretrained-1",
+    "pretrained-2": "pretrained-2",
+}
 _HEAD = OPTIONAL_LANDSCAPE["fixed_head"]
 Transmissivity = Annotated[float, Field(ge=0, le=OPTIONAL_LANDSCAPE["transmissivity"].high)]
 _LATERAL = needs("groundwater.lateral")
@@ -58,6 +63,7 @@ class Period(Section):
 
     READERS = (
         by(ALL)
+        | TRAINS
         | by("landscape", needs("inputs.forcing"), LANDSCAPE_WEATHER)
         | by("watertable", needs("watertable.rain", "watertable.observed", "inputs.forcing"))
         | by("subgrid", RAIN_MAPS)
@@ -107,15 +113,15 @@ class Model(Section):
         File | dict[str, Any] | list[File | dict[str, Any]] | None,
         by(f"{BALANCE} landscape") | by("evaluate", unless("evaluation.runs")),
     ] = None
-    """`"pretrained"`, which needs no landscape and no calibration. Or a JSON or netCDF file, a
-    folder with `parameters.json`, or a table of values; a list of these is an ensemble. Parameters
-    left out take the Bureau's published values."""
+    """`"pretrained-2"` or the output of `awrax pretrain`, which need no landscape and no
+    calibration. Or a JSON or netCDF file, a folder with `parameters.json`, or a table of values; a
+    list of these is an ensemble. Parameters left out take the Bureau's published values."""
     climate: Annotated[Period | File | None, by(BALANCE)] = None
-    """For `pretrained`: the years whose weather stands for the climate, as
+    """For a pretrained set: the years whose weather stands for the climate, as
     `{start = 1981-01-01, end = 2010-12-31}`, or an earlier output or state to take it from. By
     default that of `inputs.state`, or else the forcing's first 20 years."""
     spread: Annotated[bool, by(BALANCE)] = False
-    """For `pretrained`: run each member of the mapping, as an ensemble."""
+    """For a pretrained set: run each member of the mapping, as an ensemble."""
     overrides: dict[str, float] = {}
     """Values that replace those of `parameters`, in every member of an ensemble. With a file or a
     list there, `--set model.parameters.NAME=VALUE` sets these."""
@@ -135,8 +141,9 @@ class Model(Section):
     """Delay `qtot` by a unit hydrograph."""
     processes: Annotated[list[str], OneOrMore, among("process", PROCESSES)] = []
     """Processes that the report lacks: `corrections`, `wet_area`, `flow_paths`, `losses`,
-    `snow_bands`, `seasons` and `no_overdraft`. `pretrained` turns on these, as does a `neural`
-    mapping with snow and lag."""
+    `snow_bands`, `seasons`, `no_overdraft`, `wetting`, `snow_energy`, `pools`, `cold_start` and
+    `interval`. `pretrained-2` turns on all of these. A `neural` mapping with snow and lag turns on
+    the first seven."""
     networks: dict[str, Network] = {}
     """By process, a network inside the step, which `calibrate` trains. A stored fit has its own."""
     edition: Literal[1, 2] = EDITION
@@ -186,7 +193,7 @@ class Groundwater(Section):
 
 
 class Spinup(Section):
-    """Warming up the stores before the period. By default none, but 5 years for `pretrained`."""
+    """Warming up the stores before the period. By default none, or 5 years if pretrained."""
 
     READERS = by(BALANCE)
 
@@ -248,7 +255,8 @@ class Output(Section):
     READERS = by("run assimilate bmi")
 
     path: Annotated[
-        File | None, by(f"run {FITS} assimilate landscape floodplain hillslope watertable subgrid")
+        File | None,
+        by(f"run {FITS} assimilate pretrain landscape floodplain hillslope watertable subgrid"),
     ] = None
     """For `run`, a netCDF file if it ends in `.nc`, or else a zarr store, which may be a URL.
     For the other commands, a folder."""
@@ -278,11 +286,11 @@ class Compute(Section):
     threads: Annotated[
         Annotated[int, Field(gt=0, le=4096)] | None,
         by(GRIDS)
-        | by(f"run {FITS} assimilate sensitivity open_model", unless("compute.scheduler")),
+        | by(f"run {FITS} assimilate sensitivity open_model pretrain", unless("compute.scheduler")),
     ] = None
     """Tiles computed at once. By default three for every two cores."""
     scheduler: Annotated[
-        str | None, by(f"run {FITS} assimilate sensitivity open_model landscape")
+        str | None, by(f"run {FITS} assimilate sensitivity open_model landscape pretrain")
     ] = None
     """The address of a dask.distributed scheduler (`cluster` extra)."""
     memory: Annotated[ByteSize, Field(gt=0)] | None = None

@@ -21,7 +21,11 @@ from awrax.store.conventions import with_crs
 from awrax.store.lock import sole_writer
 
 SUMMARY = "summary.json"
-_CHECKPOINTS = {"calibrate": "checkpoint.npz", "assimilate": "cycle.npz"}
+_CHECKPOINTS = {
+    "calibrate": "checkpoint.npz",
+    "assimilate": "cycle.npz",
+    "pretrain": "checkpoint.npz",
+}
 _FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?= *[=+\-@])")
 
 
@@ -148,6 +152,8 @@ def _write(path: Path, content: Any) -> None:
         with_crs(content).to_netcdf(
             path, engine="netcdf4", encoding={name: {"zlib": True} for name in content}
         )
+    elif isinstance(content, bytes):
+        path.write_bytes(content)
     elif isinstance(content, pd.DataFrame):
         _write_table(path, content)
     else:

@@ -5,12 +5,13 @@ What a user knows of the land reaches the model through the predictors. Tree cov
 straight to the cell step, so that clearing trees changes the trees and not the soil.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from awrax_calibration.climate import CLIMATE
+from awrax_calibration.knots import Knots
 from awrax_calibration.networks import Networks, logits
 from awrax_calibration.space import Bounded
 
@@ -34,10 +35,9 @@ REFERENCE_HEIGHTS, REFERENCE_PERCENTILES = (0.0, 50.0), (0.0, 100.0)
 TREES = "f_tree"
 """The mapping's last result: its estimate, for where there is no measurement."""
 LAND = ("area", "slope", "elevation", "ssfracAWC", "kssat")
-PREDICTORS = (*CLIMATE, *LAND)
-_MAY_LACK = ("temperature", "daily_range", *LAND)
-_KINDS_OF_WEATHER = ("solar", "pet")
-FEATURES = len(PREDICTORS) + len(_MAY_LACK) + len(_KINDS_OF_WEATHER)
+"""What a set that lists none knows of the land. Nothing is ever added here."""
+PLACE = ("latitude", "longitude")
+_MAY_LACK = ("temperature", "daily_range")
 _CELLS_AT_ONCE = 128  # so that every member's layers stay in cache
 FIRST_PROCESSES = (
     "corrections", "wet_area", "flow_paths", "losses", "snow_bands", "seasons", "no_overdraft",
@@ -45,7 +45,7 @@ FIRST_PROCESSES = (
 """Those of a set that lists none, and a neural mapping's default. Nothing is ever added here."""
 
 
-def transformed(predictors: Mapping[str, Any]) -> np.ndarray:
+def transformed(predictors: Mapping[str, Any], names: Sequence[str]) -> np.ndarray:
     """`(..., predictors)`, each on a scale along which places are spread about evenly."""
 
     def even(name: str) -> np.ndarray:
@@ -56,7 +56,7 @@ def transformed(predictors: Mapping[str, Any]) -> np.ndarray:
             return np.asarray(np.sqrt(np.maximum(values, 0)))
         return np.asarray(np.log(values + 0.3)) if name == "slope" else values
 
-    return np.stack(np.broadcast_arrays(*map(even, PREDICTORS)), axis=-1)
+    return np.stack(np.broadcast_arrays(*map(even, names)), axis=-1)
 
 
 def kind_of_weather(given: Collection[str]) -> np.ndarray:
@@ -66,9 +66,19 @@ def kind_of_weather(given: Collection[str]) -> np.ndarray:
 
 def features(standard: np.ndarray, kind: np.ndarray) -> np.ndarray:
     """What the networks see: standardised predictors, marks for unknown ones, and the weather."""
-    unknown = np.isnan(standard[..., [PREDICTORS.index(name) for name in _MAY_LACK]])
-    kind = np.broadcast_to(kind, (*standard.shape[:-1], len(_KINDS_OF_WEATHER)))
+    may_lack = [*map(list(CLIMATE).index, _MAY_LACK), *range(len(CLIMATE), standard.shape[-1])]
+    unknown = np.isnan(standard[..., may_lack])
+    kind = np.broadcast_to(kind, (*standard.shape[:-1], kind.shape[-1]))
     return np.concatenate([np.nan_to_num(standard), unknown, kind], axis=-1)
+
+
+def with_traits(seen: Any, bumps: Any, regional: Any, xp: Any) -> Any:
+    """`(members, cells, inputs)`. Traits fade to nothing far from every knot, or with no place."""
+    if regional is None:
+        return seen
+    bumps = xp.nan_to_num(bumps)
+    traits = bumps / xp.sqrt(1 + (bumps**2).sum(axis=-1, keepdims=True)) @ regional
+    return xp.concatenate([xp.broadcast_to(seen, (len(traits), *seen.shape)), traits], axis=-1)
 
 
 class Pretrained(NamedTuple):
@@ -85,25 +95,47 @@ class Pretrained(NamedTuple):
     """Each predictor's range in training, in its own unit."""
     processes: tuple[str, ...] = FIRST_PROCESSES
     """What it was trained with, beside snow and lag."""
+    land: tuple[str, ...] = LAND
+    knots: Knots | None = None
+    regional: Any = None
+    """`(members, knots, traits)`: what each knot tells the networks of the land around it."""
+    credit: str = ""
+    """To those who made the data."""
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return (*CLIMATE, *self.land)
 
     def standardised(self, predictors: Mapping[str, Any]) -> np.ndarray:
         """Held within the range of training, so that nothing is extrapolated."""
+        names = self.predictors
         low, high = (
-            transformed(dict(zip(PREDICTORS, each, strict=True)))
+            transformed(dict(zip(names, each, strict=True)), names)
             for each in (self.lowest, self.highest)
         )
-        return np.asarray((transformed(predictors).clip(low, high) - self.centre) / self.scale)
+        within = transformed(predictors, names).clip(low, high)
+        return np.asarray((within - self.centre) / self.scale)
+
+    def inputs(self, predictors: Mapping[str, np.ndarray], weather: Collection[str]) -> np.ndarray:
+        """What the networks see: `(cells, inputs)`, or that for each member."""
+        seen = features(self.standardised(predictors), kind_of_weather(weather))
+        place = (np.broadcast_to(predictors.get(name, np.nan), len(seen)) for name in PLACE)
+        return np.asarray(
+            with_traits(seen, self.knots and self.knots.bumps(*place), self.regional, np)
+        )
 
     def values(
         self, predictors: Mapping[str, np.ndarray], weather: Collection[str], apart: bool = False
     ) -> dict[str, np.ndarray]:
         """Each of `free` as `(1, cells)` from the members' consensus, or a row each if `apart`."""
-        seen = features(self.standardised(predictors), kind_of_weather(weather))
-        found = np.empty((len(self.free), len(self.networks[0].bias) if apart else 1, len(seen)))
-        for first in range(0, len(seen), _CELLS_AT_ONCE):
-            each = logits(self.networks, seen[first : first + _CELLS_AT_ONCE], np)
+        count = len(predictors["rain"])
+        given = {name: np.broadcast_to(values, count) for name, values in predictors.items()}
+        found = np.empty((len(self.free), len(self.networks[0].bias) if apart else 1, count))
+        for cells in (slice(at, at + _CELLS_AT_ONCE) for at in range(0, count, _CELLS_AT_ONCE)):
+            seen = self.inputs({name: values[cells] for name, values in given.items()}, weather)
+            each = logits(self.networks, seen, np)
             each = each if apart else each.mean(axis=0, keepdims=True)
             # Single precision hides the last bits of the products, which vary with the cells.
             positions = (0.5 + 0.5 * np.tanh(each / 2)).astype(np.float32)
-            found[..., first : first + _CELLS_AT_ONCE] = np.moveaxis(positions, -1, 0)
+            found[..., cells] = np.moveaxis(positions, -1, 0)
         return {k.name: k.within(row) for k, row in zip(self.free, found, strict=True)}

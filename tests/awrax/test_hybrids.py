@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import awrax
 from awrax import AwraxError
-from awrax.jobs.calibrate.fit import Checkpoints
+from awrax.store.training import Checkpoints
 from awrax.synthetic.catchments import synthetic_catchments
 from tests.basins import Folder
 from tests.cases import REFERENCE, TESTS

@@ -14,6 +14,7 @@ import xarray as xr
 import awrax
 from awrax.inputs.job import open_config
 from awrax_kernels.awral.physics import PROCESSES
+from awrax_kernels.awral.processes import BUILDS_ON
 from awrax_kernels.awral.variables import OUTPUTS
 from awrax_kernels.core.variables import in_use
 
@@ -34,9 +35,10 @@ class Mix(random.Random):
 
     def model(self):
         if self.random() < 0.4:
-            return {"model.parameters": "pretrained"}
+            return {"model.parameters": self.choice(["pretrained", "pretrained-2"])}
         snow = self.random() < 0.5
-        processes = [each for each in self.some(PROCESSES) if snow or each != "snow_bands"]
+        drawn = self.some(PROCESSES)
+        processes = [k for k in drawn if BUILDS_ON.get(k, k) in (*drawn, *["snow"] * snow)]
         choices = {
             "model.physics": ["v5", "report"],
             "model.lag": [True, False],

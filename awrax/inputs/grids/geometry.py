@@ -8,15 +8,6 @@ from awrax.inputs.grids.domain import GRID, SAME_PLACE, Domain, nearest
 EARTH_RADIUS = 6371.0072  # km, of the sphere with the Earth's area
 
 
-def on_globe(
-    latitude: np.ndarray, longitude: np.ndarray, radius: float = EARTH_RADIUS
-) -> np.ndarray:
-    """`(places, 3)` from the Earth's centre, where no longitude wraps."""
-    north, east = np.radians(latitude), np.radians(longitude)
-    unit = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    return np.asarray(radius * unit)
-
-
 def cell_degrees(domain: Domain, label: str) -> tuple[float, float]:
     """A cell's extent in latitude and longitude. A single row or column has square cells."""
     if domain.dims != GRID:

@@ -145,7 +145,7 @@ def open_landscape(
     if given is not None:
         yield "landscape", with_standard_axes(given), False
     elif not (source and isinstance(source, str)):
-        other_way = 'is required, unless model.parameters = "pretrained"'
+        other_way = 'is required, unless model.parameters = "pretrained-2"'
         raise config.error("inputs.landscape", "must name a file" if source else other_way)
     elif is_bureau_landscape(label := config.locate(source)):
         version = "v6" if config.settings.model.physics == "v6" else "v5"

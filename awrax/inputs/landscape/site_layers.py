@@ -18,7 +18,7 @@ from awrax.inputs.names import plain, split_unit
 from awrax.inputs.normalise.columns import account_for, column
 from awrax.inputs.normalise.sites import FACTS, fact_columns, read_register
 from awrax.settings.config import Config
-from awrax.settings.layers import LAYERS
+from awrax.settings.layers import GREENNESS, LAYERS
 from awrax_kernels.core.variables import Variable, unknown_name
 
 _KEY = "inputs.landscape"
@@ -89,12 +89,18 @@ def layer_columns(config: Config) -> LayerColumns | None:
     if not isinstance(source := config.settings.inputs.sites, str):
         return None
     table = read_table(config, config.locate(source), "sites")
-    names = (name for name in LAYERS if name not in ("dem", "height"))
+    names = _column_names(config)
     headers, heights = {name: header for name in names if (header := table.holding(name))}, {}
     for header in map(str, table.cells):
         if found := _HEIGHT.fullmatch(plain(split_unit(header)[0])):
             heights[_ENDS[found[1]] if found[1] in _ENDS else int(found[1])] = header
     return LayerColumns(table, headers, heights) if headers or heights else None
+
+
+def _column_names(config: Config) -> list[str]:
+    """A column of greenness is passed over, whatever it holds, unless the parameters need it."""
+    used = config.pretrained_set.land if config.pretrained else ()
+    return [k for k in LAYERS if k in used or k not in ("dem", "height", *GREENNESS)]
 
 
 def account_for_sites(config: Config) -> None:
@@ -104,7 +110,7 @@ def account_for_sites(config: Config) -> None:
         with ExitStack() as stack, suppress(AwraxError), quietly():
             table = read_table(config, config.locate(source), "sites")
             table.ids(), fact_columns(table, config.settings.inputs.crs, zero_area=True)
-            for name in LAYERS.keys() - {"dem", "height"}:
+            for name in _column_names(config):
                 column(table, LAYERS[name])
             others = [table.find("file"), *table.headers_of("reach")]
             heights = (

@@ -3,9 +3,9 @@
 import numpy as np
 
 from awrax.inputs.grids.ranges import complaint, infeasible
-from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.settings.config import Config
 from awrax_calibration.space import Bounded
+from awrax_kernels.awral.processes import UNFITTED
 from awrax_kernels.core.variables import unknown_name
 
 
@@ -14,9 +14,10 @@ def free_parameters(config: Config) -> tuple[Bounded, ...]:
     settings, model = config.settings.calibration, config.land_model
     limits, usual = model.search_space(settings.mapping != "none", config.edition)
     if config.pretrained:
-        trained = {each.name: (each.low, each.high) for each in shipped(config.pretrained).free}
+        trained = {each.name: (each.low, each.high) for each in config.pretrained_set.free}
         added = [name for name in usual if model.parameters[name].needs]
         limits, usual = limits | trained, [*filter(model.parameters.get, trained), *added]
+        usual = [name for name in usual if {*UNFITTED}.isdisjoint(model.parameters[name].needs)]
     by_case = {name.lower(): name for name in model.parameters}
 
     def spelled(key: str, name: str) -> str:

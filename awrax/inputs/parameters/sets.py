@@ -23,7 +23,9 @@ from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.networks import NETWORKS_KEY, with_stored_networks
 from awrax.inputs.parameters.predictors import read_predictors
 from awrax.inputs.parameters.pretrained.climate import PERIOD_KEY
+from awrax.inputs.parameters.pretrained.finding import FIT_FILE, is_whole_set, set_in
 from awrax.inputs.parameters.pretrained.options import with_pretrained
+from awrax.inputs.parameters.pretrained.shipped import OWN_PREFIX, SET_FILE, shipped
 from awrax.inputs.weather.derivation import DERIVED_KEY
 from awrax.settings.config import Config
 from awrax.settings.objects import OWN_MAPPING
@@ -81,7 +83,7 @@ def _read_set(
     model = config.land_model
     label = label or f"{config.label}: model.parameters"
     entries: Iterable[tuple[Any, Any]] = ()
-    if shipped_name(config, source):
+    if is_whole_set(config, source):
         source = None
     elif isinstance(source, str):
         label = config.locate(source)
@@ -186,17 +188,10 @@ def varies_in_time(value: Any) -> bool:
 def stored_fit(config: Config) -> dict[str, Any]:
     """The content of `model.parameters` where `calibrate` wrote it, or else nothing."""
     source = config.settings.model.parameters
-    if not isinstance(source, str) or shipped_name(config, source):
+    if not isinstance(source, str) or is_whole_set(config, source):
         return {}
     location = config.locate(source)
     return {} if is_gridded(location) else _as_fit(read_json(_json_path(location)), location)
-
-
-def shipped_name(config: Config, source: Any) -> str:
-    """The pretrained set that a source names. Parameters of a user's own, so named, come first."""
-    if not isinstance(source, str) or source not in PRETRAINED:
-        return ""
-    return "" if _json_path(config.locate(source)).is_file() else PRETRAINED[source]
 
 
 def fitted_climate(config: Config, given: GivenParameters | None) -> str:
@@ -211,13 +206,19 @@ def with_any_pretrained(config: Config, given: GivenParameters | None) -> Config
     Values that are `given` beside a pretrained set replace only their own parameters.
     """
 
+    def listed(source: Any) -> list[Any]:
+        return source if isinstance(source, list) else [source]
+
     def names_in(source: Any) -> set[str]:
         return {
-            shipped_name(config, each) or str(_about(config, each).get(PRETRAINED_KEY, ""))
-            for each in (source if isinstance(source, list) else [source])
+            next(iter(set_in(config, each)))
+            if is_whole_set(config, each)
+            else str(_about(config, each).get(PRETRAINED_KEY, ""))
+            for each in listed(source)
         }
 
-    names = names_in(given) - {""} or names_in(config.settings.model.parameters)
+    stated = config.settings.model.parameters
+    names = names_in(given) - {""} or names_in(stated)
     if len(names) > 1:
         raise config.error("model.parameters", "a list cannot mix pretrained sets with others")
     if (name := next(iter(names), "")) and config.settings.model.physics not in PHYSICS:
@@ -226,11 +227,13 @@ def with_any_pretrained(config: Config, given: GivenParameters | None) -> Config
         )
     if not name or not config.is_awral:
         return config
-    if name not in PRETRAINED.values():
-        raise config.error(
-            "model.parameters", f"were tuned from {name!r}, which needs a later awrax"
-        )
-    return with_pretrained(config, name)
+    if name in PRETRAINED.values():
+        return with_pretrained(config, name, shipped(name))
+    for source in *listed(given), *listed(stated), config.settings.calibration.start_from:
+        if mapping := set_in(config, source).get(name):
+            return with_pretrained(config, name, mapping)
+    needs = f"its {SET_FILE} beside the fit" if name.startswith(OWN_PREFIX) else "a later awrax"
+    raise config.error("model.parameters", f"were tuned from {name!r}, which needs {needs}")
 
 
 def with_fitted_edition(config: Config, given: GivenParameters | None = None) -> Config:
@@ -268,7 +271,7 @@ def fitted_weather(config: Config, given: GivenParameters | None) -> dict[str, s
 def _about(config: Config, source: Any) -> Mapping[Any, Any]:
     if not isinstance(source, str):
         return getattr(source, "attrs", {})
-    if shipped_name(config, source):
+    if is_whole_set(config, source):
         return {}
     if is_gridded(location := config.locate(source)):
         with open_gridded(location) as dataset:
@@ -314,7 +317,7 @@ def is_gridded(location: str) -> bool:
 
 
 def _json_path(location: str) -> Path:
-    return Path(location) / "parameters.json" if Path(location).is_dir() else Path(location)
+    return Path(location) / FIT_FILE if Path(location).is_dir() else Path(location)
 
 
 def _as_fit(content: Any, location: str) -> dict[str, Any]:

@@ -1,41 +1,29 @@
 """Search for the best parameters, with checkpoints, and gather what is known about the result."""
 
 import json
-import time
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
 
-from awrax.base.errors import AwraxError, blaming
-from awrax.base.formats import SEARCH_FORMAT
+from awrax.base.errors import AwraxError
 from awrax.base.progress import log, progress, warn_of
 from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
 from awrax.gauges.unscored import some_of
-from awrax.settings.config import Config
 from awrax.settings.effects import pinned
-from awrax.store.archive import DAMAGED, pack, unpack
 from awrax.store.checkpoint import identity_of
-from awrax.store.fingerprints import UNCHECKED, changed_days, of_inflows
-from awrax.store.folder import ResultFolder
-from awrax.store.identity import Identity, computed, digest, require_unchanged
+from awrax.store.identity import computed, digest
+from awrax.store.training import Checkpoints
 from awrax_calibration import diagnostics, uncertainty
 from awrax_calibration.problem import Problem
 from awrax_calibration.search import Search, advance, begin, make_rounds
 from awrax_calibration.space import Bounded
 
-Tree = TypeVar("Tree")
-
-SECONDS_BETWEEN_CHECKPOINTS = 5
 NEVER_FINITE = "the score is not finite for some catchment at every point that was tried"
 AT_BOUND = 0.002  # of the range
 LONG_MEMORY = 0.05  # of the first scored year's flow
-_INPUT = "fingerprints of "
 
 
 def search_identity(
@@ -62,54 +50,6 @@ def search_identity(
         "the observations": {name: digest(values) for name, values in study.observed.items()},
     }
     return dict(json.loads(json.dumps(identity)))
-
-
-class Checkpoints:
-    """A search's or a training's arrays, kept in the folder every few seconds."""
-
-    def __init__(self, folder: ResultFolder, identity: Identity, config: Config) -> None:
-        self._folder, self._identity, self._saved_at = folder, identity, -np.inf
-        self.previous: dict[str, np.ndarray] = {}
-        """What an interrupted job left."""
-        if content := folder.read_checkpoint():
-            with self.reading():
-                stored, self.previous = unpack(content, folder.path, SEARCH_FORMAT)
-            require_unchanged(stored, identity, config, folder.path)
-        self._inputs = {k: self.previous.pop(k) for k in list(self.previous) if _INPUT in k}
-
-    def require_same_inputs(self, study: Study) -> None:
-        """Call this once the study's weather has been read."""
-        now = study.fingerprints | of_inflows(study.job, study.period.stop)
-        before, self._inputs = self._inputs, {_INPUT + k: v for k, v in now.items()}
-        if self.previous and not before:
-            log.warning("%s: %s", self._folder.path, UNCHECKED)
-        changed = [k for k, v in now.items() if changed_days(before.get(_INPUT + k, v), v).size]
-        if changed:
-            raise AwraxError(
-                f"{self._folder.path}: cannot be resumed, because its inputs have changed: "
-                f"{', '.join(changed)}; restore them, choose another output.path, or start again "
-                "with --overwrite"
-            )
-
-    def reading(self) -> AbstractContextManager[None]:
-        return blaming(self._folder.path, DAMAGED)
-
-    def resumed(self, fresh: Tree) -> Tree:
-        """A tree like `fresh`, from the numbered leaves that an interrupted job left, if any."""
-        if not self.previous:
-            return fresh
-        with self.reading():
-            leaves = [self.previous[str(number)] for number in range(len(self.previous))]
-            return jax.tree.unflatten(jax.tree.structure(fresh), leaves)
-
-    def offer_tree(self, tree: Any, is_last: bool) -> None:
-        self.offer({str(k): leaf for k, leaf in enumerate(jax.tree.leaves(tree))}, is_last)
-
-    def offer(self, arrays: Mapping[str, Any], is_last: bool) -> None:
-        if is_last or time.monotonic() - self._saved_at > SECONDS_BETWEEN_CHECKPOINTS:
-            arrays = {**arrays, **self._inputs}
-            self._folder.write_checkpoint(pack(self._identity, SEARCH_FORMAT, arrays))
-            self._saved_at = time.monotonic()
 
 
 def run_search(study: Study, problem: Problem, checkpoints: Checkpoints, shown: bool) -> Search:

@@ -13,6 +13,7 @@ from awrax.gauges.study import Study
 from awrax.inputs.job import Job
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.networks import NETWORKS_KEY
+from awrax.inputs.parameters.pretrained.shipped import OWN_PREFIX, SET_FILE, packed
 from awrax.inputs.parameters.sets import FIELDS_FILE, FIELDS_TITLE, MODEL_OPTIONS
 from awrax.inputs.recipes import scale_in_pref
 from awrax.inputs.weather.derivation import derived_attrs
@@ -68,6 +69,8 @@ def parameter_files(study: Study, fit: xr.Dataset, learned: Learned | None) -> d
             fields[name] = np.full(job.domain.size, np.nan)
             fields[name][owner.index] = fitted[name].to_numpy()[owner]
     files: dict[str, Any] = {"parameters.json": content}
+    if job.config.pretrained.startswith(OWN_PREFIX):  # so that the fit runs wherever it is taken
+        files[SET_FILE] = packed(job.config.pretrained_set)
     if fields:
         files[FIELDS_FILE] = _fields_dataset(job, fields).assign_attrs(
             {key: value for key, value in fit.attrs.items() if key == NETWORKS_KEY}

@@ -26,13 +26,7 @@ from awrax.inputs.parameters.networks import networks_attrs
 from awrax.inputs.parameters.sets import GivenParameters, with_fitted_options
 from awrax.inputs.weather.derivation import derived_attrs
 from awrax.inputs.weather.opening import GivenForcing
-from awrax.jobs.calibrate.fit import (
-    Checkpoints,
-    describe_fit,
-    run_search,
-    search_identity,
-    with_uncertainty,
-)
+from awrax.jobs.calibrate.fit import describe_fit, run_search, search_identity, with_uncertainty
 from awrax.jobs.calibrate.fitted import parameter_files
 from awrax.jobs.calibrate.learning import MappingTrainer, with_usual_processes
 from awrax.jobs.calibrate.local import LocalTuner
@@ -43,8 +37,10 @@ from awrax.pages.page import inputs_notice, render_page
 from awrax.pages.rivers import skill_sections
 from awrax.settings.config import ConfigSource, load_config
 from awrax.store.editions import edition_of_search
+from awrax.store.fingerprints import of_inflows
 from awrax.store.folder import ResultFolder, result_folder
 from awrax.store.schema import input_titles, pretrained_attrs
+from awrax.store.training import Checkpoints
 from awrax_calibration.objectives import SCORES, Score, f_score_of_composites
 
 
@@ -135,7 +131,8 @@ def calibrate(
         with open_scheduler(loaded, scheduler) as workers:
             posed = groups, free, score, workers, folder.path, progress
             with open_problem(study, *posed) as problem:
-                checkpoints.require_same_inputs(study)
+                inflows = of_inflows(study.job, study.period.stop)
+                checkpoints.require_same_inputs(study.fingerprints | inflows)
                 if trainer:
                     learned, position, fit = trainer.learn(problem, checkpoints, progress)
                 elif tuner:

@@ -14,11 +14,12 @@ from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
 from awrax.inputs.parameters.learned import Learned
 from awrax.inputs.parameters.predictors import read_predictors
-from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints, with_parameters
+from awrax.jobs.calibrate.fit import NEVER_FINITE, with_parameters
 from awrax.settings.config import Config
 from awrax.settings.effects import pinned
 from awrax.settings.objects import OWN_MAPPING
 from awrax.store.identity import computed
+from awrax.store.training import Checkpoints
 from awrax_calibration.mapping import Training, TrainingPlan, skill, train, untrained
 from awrax_calibration.networks import own_networks, positions_of
 from awrax_calibration.objectives import softened

@@ -11,9 +11,12 @@ from awrax.base.progress import log, progress
 from awrax.gauges.problems import cell_sets
 from awrax.gauges.results import scored_series
 from awrax.gauges.study import Study
-from awrax.jobs.calibrate.fit import NEVER_FINITE, Checkpoints, with_parameters
+from awrax.inputs.parameters.pretrained.finding import is_whole_set
+from awrax.jobs.calibrate.fit import NEVER_FINITE, with_parameters
 from awrax.settings.config import Config
 from awrax.settings.effects import pinned
+from awrax.settings.water_balance import PRETRAINED
+from awrax.store.training import Checkpoints
 from awrax_calibration.objectives import softened
 from awrax_calibration.problem import Problem
 from awrax_calibration.space import Bounded, logit_of
@@ -29,6 +32,12 @@ def starting_from_pretrained(config: Config) -> Config:
     model, start = config.settings.model, config.settings.calibration.start_from
     if not start or (not config.is_awral and config.model != model.physics):
         return config
+    if not is_whole_set(config, start):
+        raise config.error(
+            "calibration.start_from",
+            f"{start} is no pretrained set; name {', '.join(PRETRAINED)}, or the output of "
+            "awrax pretrain",
+        )
     if isinstance(model.parameters, dict):
         return config.with_values(
             "model", parameters=start, overrides=model.parameters | model.overrides

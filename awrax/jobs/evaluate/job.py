@@ -18,17 +18,14 @@ from awrax.gauges.observations import OBSERVED
 from awrax.gauges.problems import open_problem
 from awrax.gauges.results import poor_scores, scores_frame, scores_line
 from awrax.gauges.study import GLOBAL, Given, Study, open_study
-from awrax.inputs.parameters.sets import (
-    GivenParameters,
-    shipped_name,
-    stored_fit,
-    with_fitted_options,
-)
+from awrax.inputs.parameters.pretrained.finding import is_whole_set
+from awrax.inputs.parameters.sets import GivenParameters, stored_fit, with_fitted_options
 from awrax.inputs.weather.opening import GivenForcing
 from awrax.jobs.evaluate.points import KINDS, has_points, open_points, point_medians, score_points
 from awrax.jobs.evaluate.results import Results, combined, store
 from awrax.jobs.evaluate.series import compared, flow_at_gauges, read_other_models
 from awrax.settings.config import Config, ConfigSource, load_config
+from awrax.settings.water_balance import PRETRAINED
 from awrax.store.folder import result_folder
 from awrax.store.schema import input_titles
 from awrax_calibration import f_score
@@ -179,7 +176,9 @@ def _runs(config: Config) -> dict[str, Config]:
     """A config for each run. Its parameters' path is absolute, since other inputs may use it."""
 
     def using(source: Any) -> Config:
-        is_path = isinstance(source, str) and not shipped_name(config, source)
+        is_path = isinstance(source, str) and not (
+            source in PRETRAINED and is_whole_set(config, source)
+        )
         located = config.locate(source) if is_path else source
         return with_fitted_options(config.with_values("model", parameters=located))
 

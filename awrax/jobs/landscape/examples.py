@@ -41,7 +41,7 @@ path = "out"
 """
 _RUN = """
 [model]
-parameters = "pretrained"  # the published ones suit only the Bureau's own maps
+parameters = "pretrained-2"  # the published ones suit only the Bureau's own maps
 
 [inputs]
 landscape = "out/landscape.nc"

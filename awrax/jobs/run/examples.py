@@ -17,7 +17,7 @@ _POINT = """\
 # The weather here is synthetic: it stands for no real place.
 
 [model]
-parameters = "pretrained"  # these need no maps and no calibration, and spin themselves up
+parameters = "pretrained-2"  # these need no maps and no calibration, and spin themselves up
 
 [inputs]
 forcing = "weather.csv"  # or a SILO point file, which states its own latitude

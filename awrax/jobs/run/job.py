@@ -66,7 +66,7 @@ def run(
         config: The path of a TOML file, or the same tables as a mapping.
         landscape: Used in place of `inputs.landscape`.
         forcing: One dataset or several, used in place of `inputs.forcing`.
-        parameters: Numbers or DataArrays by name, or "pretrained", used in place
+        parameters: Numbers or DataArrays by name, or "pretrained-2", used in place
             of `model.parameters`.
         state: Used in place of `inputs.state`.
         overrides: Values by `"section.key"`, as `--set` gives them.

@@ -17,6 +17,7 @@ from awrax.settings.effects import (
     STEPPED,
     SUBGRID_CELLS,
     TABLES,
+    TRAINS,
     WATERTABLE_MAPS,
     WATERTABLE_RAIN,
     Need,
@@ -44,7 +45,8 @@ class Site(Section):
 
 class _Files(Section):
     landscape: Annotated[
-        File | dict[str, Any] | None, by(f"{BALANCE} watertable") | by("subgrid", SUBGRID_CELLS)
+        File | dict[str, Any] | None,
+        TRAINS | by(f"{BALANCE} watertable") | by("subgrid", SUBGRID_CELLS),
     ] = None
     """Maps of vegetation, soil and terrain: netCDF, zarr or the Bureau's HDF5 file. For weather at
     points, it may be a table of constants, as `{f_tree = 0.4, slope = 3}`. Pretrained parameters
@@ -57,7 +59,10 @@ class _Files(Section):
     forcing: Annotated[
         list[File],
         OneOrMore,
-        by(f"{GRIDS} floodplain") | by("landscape", LANDSCAPE_WEATHER) | by("subgrid", RAIN_MAPS),
+        TRAINS
+        | by(f"{GRIDS} floodplain")
+        | by("landscape", LANDSCAPE_WEATHER)
+        | by("subgrid", RAIN_MAPS),
         PINNED,
     ] = []
     """Daily weather: netCDF, zarr or tables, as files, globs or folders. Variables are recognised
@@ -66,11 +71,13 @@ class _Files(Section):
     """What the files call each variable, as `precip = "Prec"`, or with its unit, gap marks and a
     shift of days. `streamflow`, `et`, `soil_moisture`, and a table's `date`, `quality` and `id`
     can be named likewise."""
-    sites: Annotated[Site | File | None, by(GRIDS) | by(STEPPED, TABLES)] = None
+    sites: Annotated[Site | File | None, TRAINS | by(GRIDS) | by(STEPPED, TABLES)] = None
     """A table of `id` with any of `latitude`, `longitude`, `area` (km2) and `file`, for what other
     tables leave unsaid. Its other columns may be landscape layers, such as `f_tree` or `clay`, in
     place of `landscape`. For one site, `{id = "410730", latitude = -35.6, area = 130}`."""
-    attributes: Annotated[File | None, by(f"{BALANCE} landscape") | by(STEPPED, _LEARNED)] = None
+    attributes: Annotated[
+        File | None, TRAINS | by(f"{BALANCE} landscape") | by(STEPPED, _LEARNED)
+    ] = None
     """Predictors for learned parameter fields: a table with a row for each lumped catchment, or
     netCDF maps."""
     state: Annotated[File | None, by(BALANCE) | by("calibrate", OF_AWRAL)] = None
@@ -80,7 +87,7 @@ class _Files(Section):
         list[str],
         OneOrMore,
         among("forcing variable", FORCING),
-        by(GRIDS) | by("watertable", WATERTABLE_RAIN) | by("subgrid", RAIN_MAPS),
+        TRAINS | by(GRIDS) | by("watertable", WATERTABLE_RAIN) | by("subgrid", RAIN_MAPS),
     ] = ["solar"]
     """Forcing whose gaps take the cell's calendar-month mean, or zero for pumping and river
     water. Any other gap is an error."""
@@ -93,7 +100,7 @@ class _Files(Section):
     another processor, what an earlier release began."""
     invalid_cells: Annotated[
         Literal["error", "skip"],
-        by(GRIDS) | by("watertable", WATERTABLE_MAPS) | by("subgrid", SUBGRID_CELLS),
+        TRAINS | by(GRIDS) | by("watertable", WATERTABLE_MAPS) | by("subgrid", SUBGRID_CELLS),
     ] = "error"
     """`error` or `skip`, for land cells with a missing or impossible landscape value."""
 
@@ -101,4 +108,4 @@ class _Files(Section):
 class Inputs(RegriddingKeys, SubdailyKeys, TableKeys, _Files):
     """The files that are read."""
 
-    READERS = by(ALL)
+    READERS = TRAINS | by(ALL)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from awrax.base.keys import OneOrMore, Section
-from awrax.settings.effects import ALL, PINNED_IF_SET, STEPPED, TABLES, by
+from awrax.settings.effects import ALL, PINNED_IF_SET, STEPPED, TABLES, TRAINS, by
 
 SheetUse = Literal["forcing", "streamflow", "et", "soil_moisture", "sites", "other"]
 
@@ -20,20 +20,22 @@ def _is_code_page(name: str) -> str:
 
 class TableKeys(Section):
     encoding: Annotated[
-        Annotated[str, AfterValidator(_is_code_page)] | None, by(ALL) | by(STEPPED, TABLES)
+        Annotated[str, AfterValidator(_is_code_page)] | None, TRAINS | by(ALL) | by(STEPPED, TABLES)
     ] = None
     """The code page of tables that are not Unicode, such as `cp1250`. By default Windows-1252,
     with a warning."""
     sheet: Annotated[
-        str | dict[SheetUse, str] | None, by(ALL) | by(STEPPED, TABLES), PINNED_IF_SET
+        str | dict[SheetUse, str] | None, TRAINS | by(ALL) | by(STEPPED, TABLES), PINNED_IF_SET
     ] = None
     """The sheet to read in a workbook that has several. Where they differ, give one for each use:
     `{forcing = "Weather", streamflow = "Flow", sites = "Gauges"}`."""
     date_order: Annotated[
-        Literal["day-first", "month-first"] | None, by(ALL) | by(STEPPED, TABLES)
+        Literal["day-first", "month-first"] | None, TRAINS | by(ALL) | by(STEPPED, TABLES)
     ] = None
     """`day-first` or `month-first`, for dates such as 01/02/2005 that could be either."""
-    decimal_mark: Annotated[Literal["point", "comma"] | None, by(ALL) | by(STEPPED, TABLES)] = None
+    decimal_mark: Annotated[
+        Literal["point", "comma"] | None, TRAINS | by(ALL) | by(STEPPED, TABLES)
+    ] = None
     """`point` or `comma`, for numbers such as 1,234 that could be either."""
     exclude_codes: (
         Annotated[list[Annotated[str, Field(coerce_numbers_to_str=True)]], OneOrMore] | None

@@ -12,7 +12,7 @@ import awrax
 from awrax.inputs.job import open_config, open_job
 from awrax.inputs.parameters.pretrained.shipped import FOLDER
 from awrax.synthetic.catchments import synthetic_catchments, synthetic_grid
-from benchmarks.pretrained_skill import camels
+from benchmarks.rivers import camels
 from tests.cases import SHARED
 from tests.cf import LUMPED_EXCEPTIONS, assert_follows_cf
 
@@ -50,7 +50,7 @@ def whole():
 
 
 def test_the_set_is_small():
-    assert 0 < sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 1e6
+    assert 0 < (FOLDER / "pretrained-1.npz").stat().st_size < 1e6
 
 
 @pytest.mark.slow

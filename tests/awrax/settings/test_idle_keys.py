@@ -150,7 +150,7 @@ def test_the_examples_draw_no_warning(said, name):
 
 def test_the_docs_draw_no_warning(said):
     commands = {"assimilation": "assimilate", "evaluation": "evaluate", "calibration": "calibrate"}
-    own = "landscape", "floodplain", "hillslope", "watertable", "subgrid"
+    own = "pretrain", "landscape", "floodplain", "hillslope", "watertable", "subgrid"
     commands = {name: name for name in own} | commands
     checked = 0
     for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):

@@ -12,11 +12,10 @@ from threadpoolctl import threadpool_limits
 from awrax.base.progress import log
 from awrax.inputs.landscape.maps import Landscape
 from awrax.inputs.parameters.pretrained.climate import Climate
-from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.inputs.parameters.pretrained.survey import Known, with_soil
 from awrax.settings.config import Config
 from awrax_calibration.climate import CLIMATE
-from awrax_calibration.pretrained import PREDICTORS, TREES, Pretrained, transformed
+from awrax_calibration.pretrained import PLACE, TREES, Pretrained, transformed
 from awrax_kernels.weather.derived import has_temperature
 
 # The predictors that mark out the climates of training, and how far past those is still near.
@@ -37,7 +36,8 @@ class Mapped(NamedTuple):
 def mapped(
     config: Config, land: Landscape, climate: Climate, known: Known, weather: Collection[str]
 ) -> Mapped:
-    mapping, predictors = shipped(config.pretrained), climate.values | with_soil(known)
+    mapping, predictors = config.pretrained_set, climate.values | with_soil(known)
+    predictors |= {k: land.domain.per_cell(k) for k in PLACE if k in land.domain.coords}
     _warn_of_strange_places(config.pretrained, mapping, land, predictors, weather)
     values = _on_every_core(config, partial(mapping.values, weather=weather), predictors)
     trees = np.where(np.isnan(known[TREES]), values[TREES][0], known[TREES])
@@ -62,6 +62,13 @@ def _on_every_core(config: Config, function: Callable[[Known], Known], given: Kn
     return {name: np.hstack([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
+def beyond_training(mapping: Pretrained, predictors: Known) -> np.ndarray:
+    """`(cells, predictors)`: how far each of `WATCHED` is past its range, if by over `MARGIN`."""
+    standard = (transformed(predictors, mapping.predictors) - mapping.centre) / mapping.scale
+    beyond = np.abs(standard - mapping.standardised(predictors))
+    return np.where((beyond > MARGIN) & np.isin(mapping.predictors, WATCHED), beyond, 0)
+
+
 def _warn_of_strange_places(
     name: str,
     mapping: Pretrained,
@@ -79,15 +86,11 @@ def _warn_of_strange_places(
             else f"{chosen.sum():,} of {domain.size:,} places, such as {first},"
         )
 
-    beyond = np.abs(
-        (transformed(predictors) - mapping.centre) / mapping.scale
-        - mapping.standardised(predictors)
-    )
-    beyond = np.nan_to_num(beyond) * np.isin(PREDICTORS, WATCHED)
-    if (outside := beyond.max(axis=1) > MARGIN).any():
+    beyond = beyond_training(mapping, predictors)
+    if (outside := beyond.any(axis=1)).any():
         cell = int(outside.argmax())
         column = int(beyond[cell].argmax())
-        declared = CLIMATE[PREDICTORS[column]]
+        declared = CLIMATE[mapping.predictors[column]]
         log.warning(
             "the climate of %s lies outside those that %s was trained on (%s: %.3g%s, against %.3g "
             "to %.3g), so check the flow against a gauge",

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 from awrax.base.calendars import Calendar
 from awrax.base.progress import log
-from awrax.inputs.parameters.pretrained.shipped import shipped
 from awrax.inputs.weather.forcing import Forcing, record_of
 from awrax.settings.config import Config
+from awrax_calibration.pretrained import Pretrained
 from awrax_kernels.awral.physics import NEED_TEMPERATURE
+from awrax_kernels.awral.processes import BUILDS_ON
 from awrax_kernels.weather.derived import has_temperature
 
 SPINUP_YEARS = 5
 _NOTIONAL = ("head", "head_confined", "depth_to_water")
 
 
-def with_pretrained(config: Config, name: str) -> Config:
+def with_pretrained(config: Config, name: str, mapping: Pretrained) -> Config:
     """Turn on what the set was trained with, where the config does not say otherwise."""
     model = config.settings.model
     if config.pretrained == name:
@@ -33,16 +34,16 @@ def with_pretrained(config: Config, name: str) -> Config:
     usual = {
         "snow": True,
         "lag": True,
-        "processes": [k for k in shipped(name).processes if snow or k != "snow_bands"],
+        "processes": [k for k in mapping.processes if snow or BUILDS_ON.get(k) != "snow"],
     }
     unset = {key: value for key, value in usual.items() if key not in model.model_fields_set}
-    return replace(config.with_values("model", **unset), pretrained=name)
+    return replace(config.with_values("model", **unset), pretrained=name, pretrained_set=mapping)
 
 
 def for_weather(config: Config, forcing: Collection[str]) -> Config:
     """Without what needs a temperature, if there is none. Warn of choices that cost skill."""
     model, name = config.settings.model, config.pretrained
-    wanted = {"snow", "lag", *shipped(name).processes}
+    wanted = {"snow", "lag", *config.pretrained_set.processes}
     if not has_temperature(forcing):
         log.info("The forcing has no temperature, so %s runs without snow or frost", name)
         processes = [each for each in model.processes if each not in NEED_TEMPERATURE]
@@ -50,7 +51,7 @@ def for_weather(config: Config, forcing: Collection[str]) -> Config:
             config.with_values("model", snow=False, processes=processes),
             wanted - {*NEED_TEMPERATURE},
         )
-    if off := sorted(wanted - {*config.physics.options}):
+    if off := sorted(wanted - {*config.physics.options, "interval"}):
         log.warning("%s was trained with %s, which this run leaves off", name, ", ".join(off))
     if notional := [each for each in _NOTIONAL if each in config.settings.output.variables]:
         log.warning(

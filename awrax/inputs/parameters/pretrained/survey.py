@@ -50,9 +50,8 @@ from awrax_kernels.awral.physics import PHYSICS
 Known = dict[str, np.ndarray]
 """Each `(cells,)`, with NaN where it is not known."""
 
-USED = (TREES, *LAND)
-_DECLARED = LAYERS | {"area": FACTS["area"]}
-_READ = (*USED, "clay", "sand", "clay_shallow", "sand_shallow")
+DECLARED = LAYERS | {"area": FACTS["area"]}
+TEXTURES = "clay", "sand", "clay_shallow", "sand_shallow"
 _KEY = "inputs.landscape"
 
 
@@ -67,15 +66,13 @@ def surveyed_landscape(config: Config, wanted: Wanted) -> tuple[Landscape, Known
         constants: Known = {}
         domain, mapped, title = _from_maps(config, wanted)
     else:
-        constants = {
-            k: checked_constant(config, k, v, _DECLARED) for k, v in (stated or {}).items()
-        }
+        constants = {k: checked_constant(config, k, v, DECLARED) for k, v in (stated or {}).items()}
         domain, mapped, title = _from_weather(config, constants, wanted), {}, ""
     for point in config.settings.region.points or ():
         cell_at(domain, point, config)
     if not domain.size:
         raise AwraxError(f"{config.label}: there are no land cells in the region of the run")
-    if idle := [name for name in constants if name not in (*_READ, *GRID, "height")]:
+    if idle := [name for name in constants if name not in (*_read(config), *GRID, "height")]:
         log.warning("%s: %s has no effect on %s", _KEY, ", ".join(idle), reader)
     if "height" in constants and constants["height"][0]:
         constants.setdefault(
@@ -83,12 +80,14 @@ def surveyed_landscape(config: Config, wanted: Wanted) -> tuple[Landscape, Known
         )
 
     tables = _from_sites(config, domain), _from_attributes(config, domain)
-    for name in (each for each in constants if each in _READ):
+    for name in (each for each in constants if each in _read(config)):
         for table, key in zip(tables, ("inputs.sites", "inputs.attributes"), strict=True):
             warn_of_outranked(name, ~np.isnan(table.get(name, np.array(np.nan))), key)
     sources = mapped, *tables, constants, _from_place(config, domain, wanted.weather)
-    known = {name: _first(name, sources, domain.size) for name in _READ}
-    counts = {k: int(np.sum(~np.isnan(v))) for k, v in with_soil(known).items() if k in USED}
+    known = {name: _first(name, sources, domain.size) for name in _read(config)}
+    counts = {
+        k: int(np.sum(~np.isnan(v))) for k, v in with_soil(known).items() if k in _used(config)
+    }
     told = [
         k + f" (at {n:,} of {domain.size:,})" * (n < domain.size) for k, n in counts.items() if n
     ]
@@ -106,18 +105,28 @@ def surveyed_landscape(config: Config, wanted: Wanted) -> tuple[Landscape, Known
     return Landscape(domain, layers, *curve, 0, title, areas, PHYSICS["v5"].slope_unit), known
 
 
+def _used(config: Config) -> tuple[str, ...]:
+    return TREES, *(config.pretrained_set.land if config.pretrained else LAND)
+
+
+def _read(config: Config) -> list[str]:
+    return list(dict.fromkeys([TREES, *LAND, *_used(config), *TEXTURES]))
+
+
 def _from_maps(config: Config, wanted: Wanted) -> tuple[Domain, Known, str]:
-    names = [*_READ, "height"]
+    names = [*filter(DECLARED.get, _read(config)), "height"]
     layers = [name for name in names if name != "area"]
     with open_landscape(config, wanted.given, layers) as (label, dataset, in_bureau_file):
         slope = recognise(dataset, ["slope"], label).get("slope")
         unit = None if slope is None else slope_unit(slope, label, in_bureau_file)
         dataset = at_weather(config, dataset, wanted.weather, label)
-        dataset = dataset.reset_coords([k for k in ("area", "elevation") if k in dataset.coords])
+        # The first set never read other coordinates, and keeps its flows.
+        named = ("area", "elevation") if config.pretrained in ("", "pretrained-1") else names
+        dataset = dataset.reset_coords([k for k in named if k in dataset.coords])
         arrays = recognise(dataset, names, label)
         domain = chosen_cells(config, dataset, wanted.select, label)
         if not in_bureau_file:
-            account_for_maps(label, dataset, arrays, {k: _DECLARED[k] for k in names})
+            account_for_maps(label, dataset, arrays, {k: DECLARED[k] for k in names})
         if domain.dims == GRID and TREES not in arrays:
             domain = wanted.served(domain)
         elif domain.dims == GRID:
@@ -128,7 +137,7 @@ def _from_maps(config: Config, wanted: Wanted) -> tuple[Domain, Known, str]:
         real = {k: v for k, v in arrays.items() if domain.size and not _is_stand_in(v, dataset)}
         known = {}
         for name, array in real.items():
-            convert = conversion_for(array, _DECLARED[name], label)
+            convert = conversion_for(array, DECLARED[name], label)
             convert = unit.to_percent if unit and name == "slope" else convert
             values = read_cells(domain, array, label, [PERCENTILE] * (name == "height"))
             known[name] = _possible(config, name, convert.apply(values), domain, label)
@@ -153,7 +162,9 @@ def _is_stand_in(array: xr.DataArray, dataset: xr.Dataset) -> bool:
 def _possible(
     config: Config, name: str, values: np.ndarray, domain: Domain, label: str
 ) -> np.ndarray:
-    declared, values = _DECLARED[name], np.broadcast_to(values, (*values.shape[:-1], domain.size))
+    values = np.broadcast_to(values, (*values.shape[:-1], domain.size))
+    if not (declared := DECLARED.get(name)):  # a predictor of the user's own
+        return values
     if config.settings.inputs.invalid_cells == "skip":
         return np.where(infeasible(values, declared), np.nan, values)
     checked = np.where(np.isnan(values), declared.high, values)
@@ -185,7 +196,7 @@ def _from_sites(config: Config, domain: Domain) -> Known:
     known["area"][known["area"] == 0] = np.nan
     if columns := layer_columns(config):
         listed = columns.read(ids)
-        if idle := [name for name in columns.names if name not in (*_READ, "height")]:
+        if idle := [name for name in columns.names if name not in (*_read(config), "height")]:
             log.warning(
                 "%s: %s has no effect on %s", listed.label, ", ".join(idle), config.pretrained
             )
@@ -200,13 +211,13 @@ def _from_attributes(config: Config, domain: Domain) -> Known:
     held, source = read_attributes(config, domain), config.settings.inputs.attributes or ""
     known = {
         name: _possible(config, name, held[name.lower()], domain, config.locate(source))
-        for name in _READ
+        for name in _read(config)
         if name.lower() in held
     }
-    if source and config.pretrained and not known:
+    if source and config.pretrained and config.pretrained_set.networks and not known:
         log.warning(
             "%s: inputs.attributes has no effect, because it has none of %s",
-            config.label, ", ".join(USED),
+            config.label, ", ".join(_used(config)),
         )  # fmt: skip
     return known
 

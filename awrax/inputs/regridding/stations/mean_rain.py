@@ -5,7 +5,6 @@ import scipy
 
 from awrax.base.errors import AwraxError
 from awrax.inputs.grids.domain import arranged
-from awrax.inputs.grids.geometry import on_globe
 from awrax.inputs.rasters.raster import read_map
 from awrax.inputs.regridding.lapse import mean_by_area
 from awrax.inputs.regridding.own_grid import cell_places
@@ -13,6 +12,7 @@ from awrax.inputs.regridding.source import source_grid
 from awrax.inputs.regridding.target import Target
 from awrax.inputs.regridding.weights import weights_for
 from awrax.settings.config import Config
+from awrax_calibration.knots import on_globe
 
 OFFSHORE = 50  # km beyond the map's cells, within which the nearest serves
 

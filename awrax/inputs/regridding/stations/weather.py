@@ -11,7 +11,6 @@ from awrax.base.errors import AwraxError
 from awrax.base.progress import counted, listed, log
 from awrax.inputs.formats.raw import DISTANCE, LEFT_OUT, Opened
 from awrax.inputs.grids.domain import GRID, Domain
-from awrax.inputs.grids.geometry import on_globe
 from awrax.inputs.grids.ranges import infeasible
 from awrax.inputs.grids.time_axis import calendar_of, day_numbers
 from awrax.inputs.normalise.sites import FACTS, Register, station_register
@@ -26,6 +25,7 @@ from awrax.inputs.regridding.stations.skill import left_out_errors, mean_distanc
 from awrax.inputs.regridding.target import Target, target_of
 from awrax.inputs.units import conversion_for
 from awrax.settings.config import Config
+from awrax_calibration.knots import on_globe
 from awrax_kernels.weather.variables import FORCING
 
 FAR = 100  # km, beyond which little of a day's rain is explained

@@ -145,7 +145,7 @@ def test_a_killed_fit_resumes_to_the_same_result_and_a_cluster_agrees(config):
     launcher = sabotaged(
         "checkpoint",
         30,
-        setup="import awrax.jobs.calibrate.fit as f; f.SECONDS_BETWEEN_CHECKPOINTS = 0",
+        setup="import awrax.store.training as f; f.SECONDS_BETWEEN_CHECKPOINTS = 0",
     )
     command = [sys.executable, *launcher, "calibrate", str(config), *flags]
     assert subprocess.run(command, check=False).returncode == -signal.SIGKILL

@@ -80,5 +80,5 @@ def test_every_example_of_run_spins_up():
         text = (ROOT / f"docs/tasks/{page}.md").read_text("utf-8")
         configs += re.findall(r"```toml\n(.*?)```", text, re.S)
     for each in map(tomllib.loads, configs):
-        spins_itself_up = each.get("model", {}).get("parameters") == "pretrained"
+        spins_itself_up = each.get("model", {}).get("parameters") == "pretrained-2"
         assert spins_itself_up or each["spinup"]["years"]

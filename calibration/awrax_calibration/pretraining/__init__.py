@@ -1,0 +1,1 @@
+"""Train a pretrained set through the model, on many places at once."""
