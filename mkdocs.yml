@@ -83,6 +83,7 @@ nav:
       - tasks/reports.md
       - tasks/calibration.md
       - tasks/evaluation.md
+      - tasks/pretraining.md
       - tasks/assimilation.md
       - tasks/forecasts.md
       - tasks/groundwater.md
