@@ -87,7 +87,7 @@ def _warn_of_strange_places(
         )
 
     beyond = beyond_training(mapping, predictors)
-    if (outside := beyond.any(axis=1)).any():
+    if (outside := beyond.max(axis=1) > 0).any():
         cell = int(outside.argmax())
         column = int(beyond[cell].argmax())
         declared = CLIMATE[mapping.predictors[column]]
