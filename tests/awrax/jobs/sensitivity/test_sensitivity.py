@@ -85,7 +85,7 @@ def test_the_pretrained_set_passes_on_the_users_own_layers(tmp_path, caplog):
     idle = awrax.sensitivity(config, to=["kdsat", "kssat"])
     assert idle["kdsat"].item() == 0
     assert np.isnan(idle["kssat"].item())
-    assert "kdsat has no effect on pretrained-1" in caplog.text
+    assert "kdsat has no effect on pretrained-2" in caplog.text
     assert "kssat is not known in 1 of 1 cells" in caplog.text
 
 
