@@ -13,6 +13,7 @@ from unittest.mock import patch
 import jax
 import numpy as np
 
+from awrax_calibration.pretrained import FIRST_PROCESSES
 from awrax_kernels import _kernels
 from awrax_kernels.awral.physics import PROCESSES
 from awrax_kernels.awral.simulation import awral_for
@@ -22,6 +23,7 @@ from awrax_kernels.simulation import simulate
 
 CASES = {
     "v5": (MODELS["v5"], "float32"),
+    "v5, pretrained-1": (awral_for("v5", ["snow", "lag", *FIRST_PROCESSES], (), False), "float32"),
     "v5, every process": (awral_for("v5", ["snow", "lag", *PROCESSES], (), False), "float32"),
     "v5, float64": (MODELS["v5"], "float64"),
 }

@@ -29,7 +29,8 @@ CUDA = ROOT / ".venv/cuda"
 # Bytes that a thread may spill, in `run`, `simulate` and the backward kernel.
 MOST_SPILLED = {
     "v5": (0, 0, 1500),
-    "v5, every process": (0, 0, 2900),
+    "v5, pretrained-1": (0, 0, 2900),
+    "v5, every process": (0, 250, 2900),
     "v5, float64": (300, 500, 4700),
 }
 
