@@ -35,9 +35,10 @@ class Step(NamedTuple):
         days = np.asarray(days, int)
         if not self.months:
             return days, days + 1
-        month = days.astype("datetime64[D]").astype("datetime64[M]")
-        first = month - (month.astype(int) + 1 - self.first_month) % self.months
-        starts, stops = np.array([first, first + self.months], "datetime64[D]").astype(int)
+        month = days.astype("datetime64[D]").astype("datetime64[M]").astype(int)
+        first = month - (month + 1 - self.first_month) % self.months
+        edges = np.array([first, first + self.months]).astype("datetime64[M]")
+        starts, stops = edges.astype("datetime64[D]").astype(int)
         return starts, stops
 
     def means(self, values: np.ndarray, days: range) -> pd.DataFrame:
