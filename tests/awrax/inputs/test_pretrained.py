@@ -50,7 +50,7 @@ def whole():
 
 
 def test_the_set_is_small():
-    assert 0 < (FOLDER / "pretrained-1.npz").stat().st_size < 1e6
+    assert 0 < sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 1e6
 
 
 @pytest.mark.slow
