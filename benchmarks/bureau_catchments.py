@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import awrax
+from benchmarks.rivers import bureau
 
 
 def main() -> None:
@@ -12,17 +13,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="a new folder for the results")
     options = parser.parse_args()
     bom, folder = options.bom, options.folder
-    config = {
-        "inputs": {"landscape": bom / "landscape.nc", "forcing": bom / "forcing"},
-        "spinup": {"years": 7},
-        "calibration": {
-            "streamflow": bom / "q_obs.csv",
-            "et": bom / "cmrset_obs.csv",
-            "soil_moisture": bom / "sm_amsre_obs.csv",
-            "catchments": bom / "catchment_cells.csv",
-            "starts": 8,
-        },
-    }
+    config = bureau(bom)
+    config["calibration"]["starts"] = 8
     for name, targets in {"flow": ["streamflow"], "all": []}.items():
         awrax.calibrate(
             config, overrides={"calibration.targets": targets, "output.path": folder / name}

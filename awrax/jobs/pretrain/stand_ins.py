@@ -127,8 +127,6 @@ def _matched(days: Series, totals: dict[str, Observed], dates: np.ndarray) -> Se
         if name == "tmean":
             shift = wanted - _means((days["tmax"] + days["tmin"]) / 2, period)[period]
             days = days | {k: days[k] + shift for k in EXTREMES}
-        elif name in EXTREMES:
-            days[name] = days[name] + wanted - _means(days[name], period)[period]
         else:
             shape = days.get(name, brightness)
             shape = np.where(_means(shape, period)[period] > 0, shape, 1)
