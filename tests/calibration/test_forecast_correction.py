@@ -6,9 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from awrax_calibration import ErrorSizes
 from awrax_calibration.assimilation import correction, verification
-from awrax_calibration.assimilation.learning import MOST_FACTOR, Learner
 from awrax_calibration.assimilation.rescaling import Rescaling
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -82,20 +80,6 @@ def test_the_baselines_have_the_skill_that_theory_gives_on_a_markov_error(lead):
         (verification.persistence(observed, lead), 2 * (1 - kept)),
     ):
         assert np.nanmean((forecast - observed) ** 2) / error.var() == pytest.approx(left, rel=0.03)
-
-
-def test_learning_finds_each_groups_sizes_and_leaves_those_that_are_stated():
-    start, free = ErrorSizes(), np.array(ErrorSizes._fields) != "rain"
-    best = np.outer(start, [0.5, 0.5, 0.25, 1e-9])
-    learner = Learner(start, free, np.array([0, 0, 1, 2]), 300)
-    for step in range(300):
-        gradient = np.log(learner.sizes / best).clip(-1, 1)
-        gradient[0, 0] = np.nan  # of a size that is not learned
-        gradient[:, 2] *= np.inf if step == 7 else 1
-        learner.step(gradient)
-    np.testing.assert_allclose(learner.sizes[1:, :3], best[1:, :3], rtol=0.1)
-    np.testing.assert_allclose(learner.sizes[1:, 3] * MOST_FACTOR, start[1:], rtol=1e-3)
-    assert (learner.sizes[0] == start.rain).all()
 
 
 def test_a_guarded_record_does_not_pull_down_where_the_model_is_wet():

@@ -34,7 +34,7 @@ from awrax_kernels._tuning import CPU_BLOCK
 from awrax_kernels.core.model import LandModel
 from awrax_kernels.core.variables import Variable
 
-FILTER_MEMBERS, LEARNING_MEMBERS = 32, 12
+FILTER_MEMBERS = 32
 SHARED_CORRELATION, BASIN_REACH = 50.0, 80.0  # km
 SHORTEST_PAST = 365  # days that are worth learning from
 # Cells in a part: where the cut is exact, and where it is not.
@@ -165,8 +165,6 @@ class Design:
             values = self.runs * (10 * (rows + reach) + shocks * (3 if knots else self.longest))
         else:
             values = self.longest * shocks * 80
-        if self.past and self.method.is_filter:
-            values = max(values, 3 * (self.longest + 8) * LEARNING_MEMBERS * (rows + reach))
         values += 3 * self.longest * (rows + len(self.outputs) + self.method.horizon)
         values += on_device * (self.runs + self.longest * bool(self.method.horizon)) * STEP_VALUES
         return values * self.job.dtype.itemsize
@@ -287,7 +285,7 @@ def _errors(settings: Assimilation, takes_flow: bool) -> Errors:
 def _sizes(
     settings: Assimilation, errors: Errors, takes_flow: bool
 ) -> tuple[ErrorSizes, np.ndarray]:
-    """The daily errors, and which may be learned. With flow, those that are not set are its own."""
+    """The daily errors, and which of them are the defaults for flow, since they are not set."""
     keys, stores = settings.model_fields_set, settings.background.model_fields_set
     stated = {name for name, key in _STORE_KEYS.items() if "model_error" in keys or key in stores}
     stated |= {"rain"} if "rain_error" in keys else set()

@@ -187,7 +187,7 @@ def _begin(
         own[:, : len(members)] = members.swapaxes(0, 1)
         if design.network:
             own[:, len(members) + 1 :] = design.network.first_rows()
-    tuning, correction, warning, learned = preparing.learn(tuning, ensemble, record)
+    correction, warning, learned = preparing.learn(tuning, ensemble, record)
     sums = [Sums.empty(len(job.days), design.site_count(each)) for each in design.sets]
     return Progress(
         run, identity_of(design), job.days.stop, ensemble, tuning, correction, record, sums,

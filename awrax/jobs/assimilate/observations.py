@@ -64,7 +64,7 @@ class ObservationSet:
 
     @property
     def can_teach(self) -> bool:
-        """Whether errors may be learned from its earlier values."""
+        """Whether forecasts may learn from its earlier values."""
         is_plain = not self.settings.withheld and self.settings.rescale == "none"
         return self.is_daily_flow and is_plain and self.series is not None
 

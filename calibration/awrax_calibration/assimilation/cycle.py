@@ -37,7 +37,6 @@ from awrax_kernels.backends.lane import Program
 from awrax_kernels.core.cells import prepare_cells, started
 from awrax_kernels.weather.sun import season
 
-LEARNED_HORIZON = 7  # days
 BACKGROUND_DRAWS = 8  # runs from which 4D-Var estimates the background's variance
 _STARTING, _DAILY, _BACKGROUND, _PRIOR, _OBSERVATIONS = range(5)  # separate streams of shocks
 
@@ -78,8 +77,7 @@ class Block(NamedTuple):
     """As the window's days, from its second to the last that is forecast."""
     outlets: Footprints | None
     """Where flow is forecast. By default in each cell."""
-    outlet_weights: Any
-    """`(outlets,)`: how much each one's misfit counts in learning."""
+    outlet_numbers: Any
     channel: Channel | None = None
     """With one, the footprints of outlets and of routed sets are of its segments."""
 
@@ -139,24 +137,12 @@ def filtered(
     method: Method, block: Block, states: np.ndarray, seeds: Seeds, fresh: np.ndarray
 ) -> Analysed:
     """The ensemble Kalman filter. For cells that are `fresh`, it first draws its members."""
-    states, shocks = _drawn(method, block, states, seeds, fresh)
+    (starting, daily), members = shock_counts(method.errors), len(states) - 1
+    if fresh.any():
+        shocks = seeds.draw((_STARTING,), (members, starting))
+        states = np.where(fresh, _compiled(_disturbed, method)(block, states[0], shocks), states)
+    shocks = seeds.draw((_DAILY,), (len(block.window.live), members, daily))
     return jax.device_get(_compiled(_filter, method)(block, states, shocks))
-
-
-def gradient(
-    method: Method,
-    block: Block,
-    states: np.ndarray,
-    seeds: Seeds,
-    fresh: np.ndarray,
-    flow: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The filter's states, and the gradient of its forecasts' misfit by the sizes' logarithms.
-
-    `flow` is `(days, outlets)`, as observed.
-    """
-    states, shocks = _drawn(method, block, states, seeds, fresh)
-    return jax.device_get(_compiled(_gradient, method)(block, states, shocks, flow))
 
 
 def four_d_var(method: Method, block: Block, states: np.ndarray, seeds: Seeds) -> Analysed:
@@ -238,16 +224,6 @@ def _screened(
     return observed._replace(values=values, errors=errors), variance, np.asarray(used)
 
 
-def _drawn(
-    method: Method, block: Block, states: Any, seeds: Seeds, fresh: np.ndarray
-) -> tuple[Any, Array]:
-    (starting, daily), members = shock_counts(method.errors), len(states) - 1
-    if fresh.any():
-        shocks = seeds.draw((_STARTING,), (members, starting))
-        states = np.where(fresh, _compiled(_disturbed, method)(block, states[0], shocks), states)
-    return states, seeds.draw((_DAILY,), (len(block.window.live), members, daily))
-
-
 def _control_count(method: Method, block: Block) -> int:
     starting, daily = shock_counts(method.errors)
     return starting + daily * len(block.window.live)
@@ -322,7 +298,7 @@ def _with_gauging(method: Method, block: Block) -> tuple[Observed, ...]:
 def _at_outlets(block: Block, outputs: dict[str, Array]) -> Array:
     """The flow that no reading of the same day has touched."""
     name = next(each for each in ("background_discharge", "discharge", "qtot") if each in outputs)
-    return over_footprints(outputs[name], block.outlets, len(block.outlet_weights))
+    return over_footprints(outputs[name], block.outlets, len(block.outlet_numbers))
 
 
 def _free(method: Method, block: Block, state: Array) -> Free:
@@ -372,18 +348,3 @@ def _filter(method: Method, block: Block, states: Array, shocks: Array) -> Analy
         starts,
         _at_outlets(block, found.means),
     )
-
-
-def _gradient(
-    method: Method, block: Block, states: Array, shocks: Array, flow: Array
-) -> tuple[Array, Array]:
-    def misfit(change: Array) -> tuple[Array, Any]:
-        own = block._replace(sizes=block.sizes * jnp.exp(change))
-        found = _filter(method, own, states, shocks)
-        issued = _issue(method._replace(horizon=LEARNED_HORIZON), own, found.starts)
-        # A reading that no flood could explain must not steer the settings.
-        credible = jnp.where(streamflow.possible(flow, found.background), flow, jnp.nan)
-        return forecasting.misfit(issued, credible, block.outlet_weights), found.states
-
-    gradients, after = jax.grad(misfit, has_aux=True)(jnp.zeros_like(block.sizes))
-    return after, gradients

@@ -63,9 +63,8 @@ class Cycling:
         ensemble: Ensemble,
         tuning: Tuning,
         parts: list[Part] | None = None,
-        more: Callable[[Part], tuple[Any, ...]] = lambda part: (),
     ) -> Iterator[tuple[Part, Any]]:
-        """Yield each part with the result of `task(setup, turn, *more(part))`.
+        """Yield each part with the result of `task(setup, turn)`.
 
         A part's new states wait until no halo still needs its old ones.
         """
@@ -88,7 +87,7 @@ class Cycling:
             turns = (
                 self._turn(part, days, fed, observed, ensemble, tuning, boundary) for part in batch
             )
-            calls = [graph.add(task, self._setup, turn, *more(turn.part)) for turn in turns]
+            calls = [graph.add(task, self._setup, turn) for turn in turns]
             results = self._scheduler.compute(graph, calls)
             waiting += ((part, result.states) for part, result in zip(batch, results, strict=True))
             done += len(batch)

@@ -67,11 +67,6 @@ class Surveyed(NamedTuple):
     """`(days, outlets)`."""
 
 
-class Differentiated(NamedTuple):
-    states: np.ndarray
-    gradient: np.ndarray
-
-
 class Cycled(NamedTuple):
     """All but `states` are cut to the part's own cells and sites, and to the window's days."""
 
@@ -106,25 +101,6 @@ def survey(setup: Setup, turn: Turn) -> Surveyed:
         for own, modelled, sites in zip(screened, free.predicted, part.sets, strict=True)
     ]
     return Surveyed(free.state[np.newaxis], pairs, free.flow[:days, : part.outlets.share.own])
-
-
-def differentiate(
-    setup: Setup, turn: Turn, flow: np.ndarray, weights: np.ndarray
-) -> Differentiated:
-    """Filter, and find how the sizes of errors bear on the forecasts' misfit to `flow`."""
-    flow = np.pad(flow, ((0, setup.longest - len(flow)), (0, 0)), constant_values=np.nan)
-    with _prepared(setup, turn) as (block, seeds, _):
-        free = cycle.open_loop(setup.method, block, turn.states[0])
-        block = _guarded(block, turn, free)
-        states, gradient = cycle.gradient(
-            setup.method,
-            block._replace(outlet_weights=weights.astype(seeds.dtype)),
-            turn.states[1:],
-            seeds,
-            turn.fresh,
-            flow.astype(seeds.dtype),
-        )
-    return Differentiated(np.vstack([[free.state], states]), gradient)
 
 
 def analyse(setup: Setup, turn: Turn) -> Cycled:
@@ -190,7 +166,7 @@ def _prepared(
         measured, wanted = (each[rows] for each in turn.boundary)
         return *land, Boundary(measured[:, part.river.inlets], wanted[:, part.river.takers])
 
-    rows = np.arange(setup.longest + max(setup.method.horizon, cycle.LEARNED_HORIZON))
+    rows = np.arange(setup.longest + setup.method.horizon)
     window = Window(
         weather(rows[: setup.longest], len(days) - 1),
         rows[: setup.longest] < len(days),
@@ -200,7 +176,7 @@ def _prepared(
     block = cycle.Block(
         setup.parameters, turn.fields, window, turn.sizes,
         weather(rows[1:], len(turn.forcing[0]) - 1),
-        part.outlets.footprints, np.zeros(len(part.outlets.share.numbers)),
+        part.outlets.footprints, part.outlets.share.numbers,
         part.river and part.river.channel,
     )  # fmt: skip
     block = jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, block)

@@ -1,4 +1,4 @@
-"""What is fitted before the period is analysed: rescalings, errors, and the forecasts' correction.
+"""What is fitted before the period is analysed: rescalings, and the forecasts' correction.
 
 All of it that bears on a forecast comes from days before the period.
 """
@@ -19,19 +19,16 @@ from awrax.engine.scheduler import Scheduler
 from awrax.engine.spinup import spun_up
 from awrax.engine.weather_reader import WeatherReader
 from awrax.inputs.weather.forcing import date_of, require_days
-from awrax.jobs.assimilate.design import LEARNING_MEMBERS, SHORTEST_PAST, Design
+from awrax.jobs.assimilate.design import SHORTEST_PAST, Design
 from awrax.jobs.assimilate.parts import Part
 from awrax.jobs.assimilate.passes import part_task
 from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble, Tuning
 from awrax.jobs.assimilate.passes.record import Record
-from awrax_calibration.assimilation import correction, streamflow
-from awrax_calibration.assimilation.cycle import LEARNED_HORIZON
-from awrax_calibration.assimilation.learning import Learner
+from awrax_calibration.assimilation import correction
 from awrax_calibration.assimilation.rescaling import LEAST_PAIRS, Rescaling
 
 VALUES_PER_FIT = 2**22
 WARM_UP_YEARS = 7  # before the first day that is learned from
-MOST_LEARNED = 2e6  # cell-days that are differentiated, though never less than a year
 NO_PAST = (
     "there is under a year of flow and weather before period.start, so nothing was learned for "
     "these gauges; start the period later for better forecasts, or set assimilation.learn_years = 0"
@@ -39,7 +36,6 @@ NO_PAST = (
 
 
 class Learned(NamedTuple):
-    tuning: Tuning
     correction: correction.Correction
     warning: str
     learned: bool
@@ -101,7 +97,7 @@ class Preparing:
         return tuning
 
     def learn(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> Learned:
-        """Learn the errors, analyse the past with them, and fit the correction to its forecasts.
+        """Analyse the past, and fit the correction to its forecasts.
 
         Unless a state is given, the gauged cells of `ensemble` go on from where that ends.
         """
@@ -109,22 +105,17 @@ class Preparing:
         usual = correction.usual(design.method.horizon, design.outlets.count * design.corrects)
         if not (design.past and self._parts):
             is_missed = design.corrects and design.method.errors.channel
-            return Learned(
-                tuning, usual, NO_PAST * bool(is_missed and design.settings.learn_years), False
-            )
+            return Learned(usual, NO_PAST * bool(is_missed and design.settings.learn_years), False)
         try:
-            own = tuning
-            if design.method.is_filter:
-                own = tuning._replace(sizes=self._learned_sizes(self._without_hindsight(tuning)))
-            self._hindcast(self._without_hindsight(own), ensemble, record)
+            self._hindcast(self._without_hindsight(tuning), ensemble, record)
         except AwraxError as error:  # the period itself may not need the weather that is at fault
             for each in record:
                 each[:] = np.nan
             reason = f"nothing was learned, since the earlier weather cannot be used: {error}"
-            return Learned(tuning, usual, reason, False)
+            return Learned(usual, reason, False)
         if design.corrects:
             usual = record.fitted_correction(design)
-        return Learned(own, usual, "", True)
+        return Learned(usual, "", True)
 
     def _hindcast(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> None:
         design, past, horizon = self._design, self._design.past, self._design.method.horizon
@@ -142,26 +133,17 @@ class Preparing:
             ensemble.fresh[self._gauged] = False
 
     @cached_property
-    def _past_flow(self) -> np.ndarray:
-        """`(days, outlets)`: the readings that may be learned from."""
+    def _gauged(self) -> np.ndarray:
+        """Which cells are in a group with readings that may be learned from."""
         design = self._design
-        flow = np.full((len(design.past), design.outlets.count), np.nan)
+        read = np.zeros(design.outlets.count, bool)
         for number, outlets in design.outlets.of_sets.items():
             each = design.sets[number]
-            if each.series is None or not each.can_teach:
-                continue
-            values, (low, high) = (
-                each.series.reindex(design.past).to_numpy(),
-                each.settings.valid or (0, np.inf),
-            )
-            valid = (values >= max(low, 0)) & (values <= high) & np.isfinite(values)
-            flow[:, outlets] = np.where(valid, each.conversion.apply(values), flow[:, outlets])
-        return flow
-
-    @cached_property
-    def _gauged(self) -> np.ndarray:
-        """Which cells are in a group with such readings."""
-        design, read = self._design, ~np.isnan(self._past_flow).all(axis=0)
+            if each.series is not None and each.can_teach:
+                values = each.series.reindex(design.past).to_numpy()
+                low, high = each.settings.valid or (0, np.inf)
+                valid = (values >= max(low, 0)) & (values <= high) & np.isfinite(values)
+                read[outlets] |= valid.any(axis=0)
         seen = read if design.outlets.weights is None else design.outlets.weights @ read > 0
         return np.isin(design.group, design.group[seen])
 
@@ -194,32 +176,6 @@ class Preparing:
             _, run = spun_up(make_plan(earlier, self._workers.machine), self._workers, self._shown)
             self._warmed[days.start] = self._design.first_rows(run.carry[: len(job.states), 0])
         return self._warmed[days.start]
-
-    def _learned_sizes(self, tuning: Tuning) -> np.ndarray:
-        design, flow, parts = self._design, self._past_flow, self._parts
-        cells = sum(len(part.cells.numbers) for part in parts)
-        past = design.past[-max(SHORTEST_PAST, int(MOST_LEARNED / cells)) :]
-        log.info("Learning the errors from %s", design.job.calendar.span(past))
-        weights, windows = _weights(flow), design.windows(past)
-        learner = Learner(design.sizes, design.free_sizes, design.group, len(windows))
-        ensemble = Ensemble.about(self._warm(past), 2 + min(LEARNING_MEMBERS, design.members))
-        with progress("Learning the errors", len(past), self._shown) as report:
-            for days, fed in self._feed.windows(windows, ahead=LEARNED_HORIZON, end=past.stop):
-                readings = flow[days.start - design.past.start :][: len(days)]
-
-                def targets(part: Part, readings: np.ndarray = readings) -> tuple[np.ndarray, ...]:
-                    numbers, own, _ = part.outlets.share
-                    return readings[:, numbers], weights[numbers] * (np.arange(len(numbers)) < own)
-
-                gradient = np.zeros(tuning.sizes.shape)
-                for part, result in self._cycling.through(
-                    part_task.differentiate, days, fed, ensemble, tuning, parts, targets
-                ):
-                    gradient[:, part.cells.owned] = result.gradient[:, : part.cells.own]
-                learner.step(gradient)
-                tuning = tuning._replace(sizes=learner.sizes.astype(design.job.dtype))
-                report(days.stop - past.start, f"done to {date_of(days[-1])}")
-        return tuning.sizes
 
     def _rescale(
         self,
@@ -268,12 +224,3 @@ class Preparing:
                 LEAST_PAIRS[method],
             )
         return Rescaling._make(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
-
-
-def _weights(flow: np.ndarray) -> np.ndarray:
-    """One over each outlet's variance, which a few wild readings cannot set."""
-    weights = np.zeros(flow.shape[1])
-    for outlet in np.flatnonzero(~np.isnan(flow).all(axis=0)):
-        own = flow[~np.isnan(flow[:, outlet]), outlet]
-        weights[outlet] = 1 / (own.clip(max=np.quantile(own, 0.999)).var() + streamflow.LOW_FLOW**2)
-    return weights
