@@ -33,6 +33,10 @@ _LEARNS = Need(
     ),
     "without streamflow or assimilation.leads",
 )
+_OF_PARAMETERS = Need(
+    lambda s: set(s("assimilation.estimate")) - {"rain"},
+    "without a parameter in assimilation.estimate",
+)
 _STORE_ERRORS = _controlled("state", "model_error")
 
 
@@ -56,9 +60,13 @@ class Observation(Section):
     files, or a table laid out like theirs. Streamflow needs none."""
     relative_error: Size = 0.0
     """A share of each value, combined with `error`. For streamflow it is a share of the model's
-    flow, and is learned where neither is given."""
-    average: Literal["day", "month"] = "day"
-    """Whether a value is for its `day`, or is the mean of the `month` in which it is dated."""
+    flow, and is 0.12 where neither is given."""
+    average: Literal["day", "month"] | Annotated[int, Field(ge=2, le=62, strict=True)] = "day"
+    """Whether a value is for its `day`, is the mean of the `month` in which it is dated, or is the
+    mean of this number of days, of which its date is the last."""
+    anomaly: Annotated[bool | None, when("assimilation.method", "enkf")] = None
+    """For `enkf`: whether each site's values are measured from a datum that is not known, which is
+    then estimated. It is true unless set for `storage` with `rescale = "mean"`."""
     rescale: Literal["none", "mean", "mean-variance", "cdf"] = "none"
     """Match each site's record to the open loop's: `none`, `mean`, `mean-variance` or `cdf`."""
     guard: Annotated[
@@ -82,6 +90,8 @@ class Observation(Section):
             raise ValueError("needs an error or a relative_error")
         if self.valid and self.valid[0] >= self.valid[1]:
             raise ValueError("valid needs its low end first")
+        if self.anomaly and (self.kind == "streamflow" or self.rescale not in ("none", "mean")):
+            raise ValueError('an anomaly cannot be of streamflow, and takes no rescale but "mean"')
         return self
 
 
@@ -138,8 +148,8 @@ class Assimilation(Section):
     outlook: Outlook | None = None
     """A table that asks for a forecast from ensemble weather, or from past years' weather."""
     learn_years: Annotated[int, Field(ge=0, le=200), _LEARNS] = 15
-    """The most years before `period.start` from which errors and the forecasts' correction are
-    learned. With 0, none are."""
+    """The most years before `period.start` that are analysed first, and from which the forecasts'
+    correction is learned. With 0, none are."""
     controls: Annotated[
         list[Literal["state", "rain", "model_error"]], OneOrMore, Field(min_length=1)
     ] = ["state", "rain", "model_error"]
@@ -148,11 +158,17 @@ class Assimilation(Section):
     """The errors of the starting state."""
     model_error: Annotated[Share, _controlled("model_error")] = 0.05
     """Each day's error in the stores, as a share of `background`. With streamflow, this and the
-    errors of rain are learned unless they are set."""
+    errors of rain have defaults of their own unless they are set."""
     rain_error: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.3
     """The standard deviation of the logarithm of a daily multiplier on rain."""
     rain_bias: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.1
     """Likewise of a multiplier that lasts for about a year."""
+    estimate: Annotated[list[str], OneOrMore] = []
+    """What is estimated beside the stores, and written with them: the names of parameters, and
+    `rain` for each day's multiplier on the rain."""
+    parameter_error: Annotated[float, Field(gt=0, le=3), _OF_PARAMETERS] = 0.7
+    """The standard deviation of the logit of an estimated parameter's position between its bounds.
+    Midway between them, 1 is about a fifth of the range."""
     correlation_length: Distance | None = None
     """Of all those errors, in km. By default 0, or 50 with shared observations or localisation."""
     members: Annotated[int, Field(gt=0, le=1000)] | None = None
@@ -197,4 +213,7 @@ class Assimilation(Section):
             raise ValueError('monthly observations need window = "month"')
         if set(self.controls) == {"rain"} and not (self.rain_error or self.rain_bias):
             raise ValueError("the controls have no error to correct")
+        errs = "rain" in self.controls and (self.rain_error or self.rain_bias)
+        if "rain" in self.estimate and not errs:
+            raise ValueError("to estimate rain, put it among the controls, with a rain_error")
         return self

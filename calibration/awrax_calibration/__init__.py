@@ -1,6 +1,7 @@
 """Scores, objectives and optimisers for awrax: arrays in, arrays out."""
 
 from awrax_calibration.assimilation.differentiable import Cycle, forecast_cycle
+from awrax_calibration.assimilation.operators import Operator
 from awrax_calibration.assimilation.water_balance import ErrorSizes
 from awrax_calibration.likelihood import flow_log_density
 from awrax_calibration.objectives import f_score, percentile_objective
@@ -10,6 +11,7 @@ from awrax_calibration.space import ParameterSpace
 __all__ = [
     "Cycle",
     "ErrorSizes",
+    "Operator",
     "ParameterSpace",
     "bias",
     "correlation",

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 from awrax_calibration.assimilation import ensemble, variational
+from awrax_calibration.assimilation.augmented import Augmentation
 from awrax_calibration.assimilation.operators import KINDS
 from awrax_calibration.assimilation.rescaling import Rescaling
 from awrax_calibration.assimilation.system import Footprints, Observed, System, Weighted, Window
@@ -135,7 +136,7 @@ def test_the_adjoint_passes_the_dot_product_and_taylor_tests():
     built = jax.jit(prepare_cells, static_argnums=(0, 2))(model, parameters | landscape, cells)
     errors = Errors(StoreErrors(0.05, 0.05, 0.02, 0.2, 10, 0), 0.5, 1.0, 0.05, 0.3, 0.1, False)
     system = water_balance_system(
-        model, built, errors, (), tuple(each.operator for each in KINDS.values())
+        model, built, errors, (), Augmentation(tuple(each.operator for each in KINDS.values()))
     )
     random, ones = np.random.default_rng(1), np.ones(days)
     observed = Observed(
@@ -152,7 +153,7 @@ def test_the_adjoint_passes_the_dot_product_and_taylor_tests():
         (observed,) * len(KINDS),
         None,
     )
-    start = Estimate(started(model, built, {}), np.zeros(cells))
+    start = Estimate(started(model, built, {}), np.zeros(cells), {})
     controls, direction = random.normal(
         0, 1, (2, system.starting_shocks + days * system.daily_shocks, cells)
     )

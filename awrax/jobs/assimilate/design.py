@@ -3,7 +3,6 @@
 from dataclasses import replace
 from math import ceil
 
-import jax
 import numpy as np
 
 from awrax.base.periods import Periods
@@ -13,6 +12,7 @@ from awrax.engine.plan import MIB, Plan
 from awrax.engine.tile_task import program_for
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
+from awrax.jobs.assimilate.estimated import augmentation_of, estimated_outputs, require_analysis
 from awrax.jobs.assimilate.geography import reach_of
 from awrax.jobs.assimilate.network import Network
 from awrax.jobs.assimilate.observations import ObservationSet, days_of_use
@@ -21,6 +21,7 @@ from awrax.jobs.assimilate.parts import Part, SiteGeometry, groups_of, make_part
 from awrax.settings.assimilation import Assimilation
 from awrax_calibration.assimilation.correction import LEVELS, SHORTEST_HORIZON
 from awrax_calibration.assimilation.cycle import Method
+from awrax_calibration.assimilation.ensemble import Analysis
 from awrax_calibration.assimilation.streamflow import STRONGEST_PULL
 from awrax_calibration.assimilation.system import Weighted
 from awrax_calibration.assimilation.water_balance import (
@@ -77,7 +78,12 @@ class Design:
     """All that is settled before any day is run."""
 
     def __init__(
-        self, job: Job, sets: list[ObservationSet], network: Network | None, machine: Machine
+        self,
+        job: Job,
+        sets: list[ObservationSet],
+        network: Network | None,
+        machine: Machine,
+        analysis: Analysis | None = None,
     ) -> None:
         self.job, self.sets, self.network = job, sets, network
         self.settings = settings = job.config.settings.assimilation
@@ -86,24 +92,28 @@ class Design:
         """States that are carried: the open loop, the analysis, and the other members."""
         self.outlets = outlets_of(job.domain, sets, network)
         self.weather_end = min(record_of(sources).stop for sources in job.forcing.values())
-        self._check_operators()
+        extra = augmentation_of(job, sets)
+        if analysis:
+            require_analysis(job, analysis)
 
         chosen = job.config.settings.output.variables
         others = other_fluxes(job.model)
         names = tuple(dict.fromkeys([*chosen, *BALANCE, *others]))
         self.outputs = {name: job.model.outputs[name] for name in names} | INCREMENTS
-        for name in chosen * (self.members > 1):
-            about = f"{job.model.outputs[name].description}: daily standard deviation among members"
+        self.outputs |= estimated_outputs(job, extra)
+        for name in [*chosen, *(each.name for each in extra.parameters)] * (self.members > 1):
+            about = f"{self.outputs[name].description}: daily standard deviation among members"
             self.outputs[name + SPREAD] = replace(
-                job.model.outputs[name], description=about, over_time="mean", standard_name=None
+                self.outputs[name], description=about, over_time="mean", standard_name=None
             )
         takes_flow = any(each.is_flow and not each.settings.withheld for each in sets)
         self.corrects = bool(self.outlets.of_sets and (settings.leads or settings.outlook))
         """Whether forecasts are corrected, and have a spread."""
         self.method = Method(
             program=program_for(job)._replace(outputs=names, slots=0, totals=False),
-            errors=_errors(settings, takes_flow),
-            operators=tuple(each.kind.operator for each in sets),
+            errors=_errors(settings, takes_flow, len(extra.parameters)),
+            extra=extra,
+            analysis=analysis,
             limits=tuple(map(_limit, sets)),
             is_filter=is_filter,
             iterations=settings.iterations,
@@ -116,7 +126,7 @@ class Design:
         self.longest = self._length if isinstance(self._length, int) else 31
         self.past = self._past()
         """The days before the period from which something is learned about flow."""
-        self.rows = len(job.states) + 1
+        self.rows = len(job.states) + 1 + len(extra.first)
         self._split(machine)
         if network:
             self.method = self.method._replace(
@@ -127,9 +137,15 @@ class Design:
         self.rows += self.method.river_rows
 
     def first_rows(self, stores: np.ndarray) -> np.ndarray:
-        """`(rows, cells)`: some stores, no bias in rain, and the river's starting water."""
+        """`(rows, cells)`: some stores, no bias in rain, the river's water, and the extra rows."""
         river = [self.network.first_rows().mean(axis=0)] if self.network else []
-        return np.vstack([stores, np.zeros_like(stores[:1]), *river])
+        extra = [np.full_like(stores[:1], each) for each in self.method.extra.first.values()]
+        return np.vstack([stores, np.zeros_like(stores[:1]), *river, *extra])
+
+    @property
+    def river_rows(self) -> slice:
+        first = len(self.job.states) + 1
+        return slice(first, first + self.method.river_rows)
 
     def windows(self, days: range) -> list[range]:
         if isinstance(length := self._length, int):
@@ -247,17 +263,6 @@ class Design:
                 within = basins @ (basins.T @ each.weights)
         return layout._replace(reach=reach_of(each.weights, domain, radius, label, within))
 
-    def _check_operators(self) -> None:
-        one_day = dict.fromkeys(self.job.model.outputs, jax.ShapeDtypeStruct((3,), np.float32))
-        for each in self.sets:
-            key = f"assimilation.observations.{each.name}.kind"
-            try:
-                seen = jax.eval_shape(each.kind.operator, one_day)
-            except KeyError as error:
-                raise self.job.config.error(key, f"the run has no output {error}") from None
-            if getattr(seen, "shape", None) != (3,):
-                raise self.job.config.error(key, "its operator must give one value for each cell")
-
 
 def _limit(each: ObservationSet) -> float:
     is_usual = "background_check" not in each.settings.model_fields_set
@@ -269,7 +274,7 @@ def _stated(each: ObservationSet) -> float | None:
     return settings.relative_error if settings.error or settings.relative_error else None
 
 
-def _errors(settings: Assimilation, takes_flow: bool) -> Errors:
+def _errors(settings: Assimilation, takes_flow: bool, parameters: int) -> Errors:
     background, controls = settings.background, settings.controls
     return Errors(
         stores=StoreErrors._make(getattr(background, key) for key in _STORE_KEYS.values()),
@@ -279,6 +284,7 @@ def _errors(settings: Assimilation, takes_flow: bool) -> Errors:
         rain=settings.rain_error * ("rain" in controls),
         rain_bias=settings.rain_bias * ("rain" in controls),
         channel=takes_flow,
+        parameters=(settings.parameter_error,) * parameters,
     )
 
 

@@ -48,7 +48,8 @@ from awrax.store.rivers import routed_schema
 from awrax.store.schema import Schema, output_schema, place_coords, status_attrs
 from awrax.store.state_file import state_dataset
 from awrax.store.writer import Writer
-from awrax_calibration.assimilation.operators import Operator
+from awrax_calibration.assimilation.ensemble import Analysis
+from awrax_calibration.assimilation.operators import InCell, Operator
 
 
 def assimilate(
@@ -59,7 +60,8 @@ def assimilate(
     parameters: GivenParameters | None = None,
     state: xr.Dataset | None = None,
     observations: Mapping[str, Given] | None = None,
-    operators: Mapping[str, Operator] | None = None,
+    operators: Mapping[str, Operator | InCell] | None = None,
+    analysis: Analysis | None = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -75,7 +77,12 @@ def assimilate(
     Args:
         observations: By the name of a set in the config, in place of its `files`.
         operators: New kinds of observation, by name. Each is a JAX function from one day's outputs
-            by name to the value that would be observed in each cell.
+            by name to the value that would be observed in each cell, or an
+            `awrax_calibration.Operator` that spans days or cells.
+        analysis: In place of the filter's update, a JAX function of one place:
+            `analysis(members, innovations, precision, key)`. It returns the new `members`, which
+            are `(members, values)`. `innovations` are `(members, observations)`, and `precision`
+            is one over each observation's variance, or 0 in a gap.
     """
     loaded = with_fitted_options(load_config(config, overrides))
     if loaded.settings.groundwater.lateral:
@@ -89,6 +96,8 @@ def assimilate(
     asked = loaded.settings.assimilation
     if (asked.leads or asked.outlook) and not loaded.settings.output.path:
         log.warning("%s: without output.path, forecasts are scored but not kept", loaded.label)
+    if analysis and "inflation" in asked.model_fields_set:
+        log.warning("%s: assimilation.inflation has no effect with your own analysis", loaded.label)
     with ExitStack() as stack:
         folder = stack.enter_context(result_folder(loaded, "assimilate", resume, overwrite))
         heights = bool(operators) or any(
@@ -111,7 +120,7 @@ def assimilate(
         scenarios = scenarios_of(job, landscape)
         sets = open_sets(job, observations or {}, operators or {}, network)
         workers = stack.enter_context(open_scheduler(loaded, scheduler))
-        design = Design(job, sets, network, workers.machine)
+        design = Design(job, sets, network, workers.machine, analysis)
         require_overlap(design)
 
         begun = draft.resumed(design) if resume else None
@@ -186,7 +195,7 @@ def _begin(
         own, ensemble.fresh[:] = ensemble.states[-design.members :], False
         own[:, : len(members)] = members.swapaxes(0, 1)
         if design.network:
-            own[:, len(members) + 1 :] = design.network.first_rows()
+            own[:, design.river_rows] = design.network.first_rows()
     correction, warning, learned = preparing.learn(tuning, ensemble, record)
     sums = [Sums.empty(len(job.days), design.site_count(each)) for each in design.sets]
     return Progress(
@@ -225,7 +234,7 @@ def _ending(design: Design, found: Progress) -> xr.Dataset:
     job, members = design.job, found.ensemble.states[-design.members :]
     state = state_dataset(job, replace(found.run, carry=members[0, :, np.newaxis]))
     if network := design.network:
-        water = network.river_state(members[:, len(job.states) + 1 :])
+        water = network.river_state(members[:, design.river_rows])
         state.update(state_variables(replace(network.job, ensemble=design.members > 1), water))
     if design.members == 1:
         return state

@@ -30,7 +30,7 @@ from awrax.jobs.assimilate.geography import footprint_weights, is_coarser, site_
 from awrax.jobs.assimilate.network import Network, Stations
 from awrax.settings.assimilation import Observation
 from awrax.settings.config import Config
-from awrax_calibration.assimilation.operators import KINDS, Kind, Operator
+from awrax_calibration.assimilation.operators import KINDS, InCell, Kind, Operator
 from awrax_kernels.core.variables import Variable, unknown_name
 
 Given = xr.DataArray | xr.Dataset
@@ -81,7 +81,7 @@ class ObservationSet:
 def open_sets(
     job: Job,
     given: Mapping[str, Given],
-    operators: Mapping[str, Operator],
+    operators: Mapping[str, Operator | InCell],
     network: Network | None = None,
 ) -> list[ObservationSet]:
     """The config's sets. An entry of `given` takes the place of that set's files."""
@@ -90,7 +90,10 @@ def open_sets(
         raise config.error("assimilation.observations", "needs a set that is not withheld")
     for name in set(given) - set(asked):
         raise config.error("assimilation.observations", unknown_name("set", name, asked))
-    kinds = KINDS | {name: Kind(operator, "") for name, operator in operators.items()}
+    kinds = KINDS | {
+        name: Kind(k if isinstance(k, Operator) else Operator(k), "")
+        for name, k in operators.items()
+    }
     sets = []
     for name, settings in asked.items():
         key = f"assimilation.observations.{name}"
@@ -98,6 +101,10 @@ def open_sets(
             raise config.error(f"{key}.kind", unknown_name("kind", kind, kinds))
         if name not in given and not settings.files:
             raise config.error(f"{key}.files", "is required")
+        if settings.anomaly is None and (kind, settings.rescale) == ("storage", "mean"):
+            settings = settings.model_copy(update={"anomaly": True})
+        if settings.anomaly:  # the open loop is scored on its own mean
+            settings = settings.model_copy(update={"rescale": "mean"})
         empty = ObservationSet(name, settings, kinds[kind], Conversion(), {})
         if network and empty.is_flow and not settings.sites:
             sets.append(_on_network(empty, job, network, key, given.get(name)))

@@ -1,6 +1,7 @@
 """One window for one block of cells: the open loop, and either method's analysis."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -10,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from awrax_calibration.assimilation import ensemble, forecasting, streamflow, variational
-from awrax_calibration.assimilation.ensemble import Compared
-from awrax_calibration.assimilation.operators import Operator
+from awrax_calibration.assimilation.augmented import Augmentation
+from awrax_calibration.assimilation.ensemble import Analysis, Compared
 from awrax_calibration.assimilation.river import Channel, Routed, packed, routed_system
 from awrax_calibration.assimilation.streamflow import Gauging
 from awrax_calibration.assimilation.system import (
@@ -21,6 +22,7 @@ from awrax_calibration.assimilation.system import (
     Window,
     at_sites,
     draw_shocks,
+    key_of,
     over_footprints,
     plausible,
 )
@@ -38,7 +40,7 @@ from awrax_kernels.core.cells import prepare_cells, started
 from awrax_kernels.weather.sun import season
 
 BACKGROUND_DRAWS = 8  # runs from which 4D-Var estimates the background's variance
-_STARTING, _DAILY, _BACKGROUND, _PRIOR, _OBSERVATIONS = range(5)  # separate streams of shocks
+_STARTING, _DAILY, _BACKGROUND, _PRIOR, _OBSERVATIONS, _ANALYSIS = range(6)  # streams of shocks
 
 
 class Method(NamedTuple):
@@ -46,7 +48,7 @@ class Method(NamedTuple):
 
     program: Program
     errors: Errors
-    operators: tuple[Operator, ...]
+    extra: Augmentation
     limits: tuple[float, ...]
     """The background check of each set of observations."""
     is_filter: bool
@@ -60,6 +62,7 @@ class Method(NamedTuple):
     """With a river network, whether each set is of its gauges."""
     river_rows: int = 0
     river_steps: int = 0
+    analysis: Analysis | None = None
 
 
 class Block(NamedTuple):
@@ -93,8 +96,10 @@ class Seeds(NamedTuple):
     def draw(
         self, stream: tuple[int, ...], shape: tuple[int, ...], ids: np.ndarray | None = None
     ) -> Array:
-        words = np.array([*self.words, *stream], np.int64).astype(np.uint32)
-        return draw_shocks(words, self.knots if ids is None else ids, shape, self.dtype)
+        return draw_shocks(self.of(*stream), self.knots if ids is None else ids, shape, self.dtype)
+
+    def of(self, *stream: int) -> np.ndarray:
+        return np.array([*self.words, *stream], np.int64).astype(np.uint32)
 
 
 class Free(NamedTuple):
@@ -108,7 +113,7 @@ class Free(NamedTuple):
 
 class Analysed(NamedTuple):
     """States are `(members, rows, cells)`: the stores, NaN for the default, then rain's bias,
-    and then any river's water. The first is the analysis.
+    any river's water, and the rows of `Method.extra`. The first is the analysis.
     """
 
     states: Any
@@ -142,7 +147,7 @@ def filtered(
         shocks = seeds.draw((_STARTING,), (members, starting))
         states = np.where(fresh, _compiled(_disturbed, method)(block, states[0], shocks), states)
     shocks = seeds.draw((_DAILY,), (len(block.window.live), members, daily))
-    return jax.device_get(_compiled(_filter, method)(block, states, shocks))
+    return jax.device_get(_compiled(_filter, method)(block, states, shocks, seeds.of(_ANALYSIS)))
 
 
 def four_d_var(method: Method, block: Block, states: np.ndarray, seeds: Seeds) -> Analysed:
@@ -246,29 +251,31 @@ class _Opened(NamedTuple):
 
 
 def _opened(method: Method, block: Block) -> _Opened:
-    program, model, sizes = method.program, method.program.model, ErrorSizes._make(block.sizes)
+    program, extra, sizes = method.program, method.extra, ErrorSizes._make(block.sizes)
+    model = replace(program.model, varies=True) if extra.parameters else program.model
     names, channel, width = model.stores, block.channel, block.fields.shape[-1]
     cells = prepare_cells(model, program.values(block.parameters, block.fields), width)
 
     def system(errors: Errors) -> System:
-        land = water_balance_system(model, cells, errors, program.outputs, method.operators, sizes)
+        land = water_balance_system(model, cells, errors, program.outputs, extra, sizes)
         if channel is None:
             return land
         size = sizes.stream if errors.channel and errors.daily else None
         return routed_system(land, channel, method.river_steps, method.routed, size)
 
     def estimate(rows: Array) -> Any:
-        land = Estimate(started(model, cells, program.split(rows)[0]), rows[len(names)])
+        own = dict(zip(extra.first, rows[len(rows) - len(extra.first) :], strict=True))
+        land = Estimate(started(model, cells, program.split(rows)[0]), rows[len(names)], own)
         return Routed(land, rows[len(names) + 1 :].ravel()[channel.slots]) if channel else land
 
     def as_rows(state: Any) -> Array:
-        stores, bias = state.land if channel else state
+        stores, bias, own = state.land if channel else state
         land = jnp.stack([*(stores[name] for name in names), bias], axis=-2)
         if channel:
             river = packed(channel, state.storage, method.river_rows, width)
         else:
             river = jnp.zeros((*land.shape[:-2], method.river_rows, width), land.dtype)
-        return jnp.concatenate([land, river], axis=-2)
+        return jnp.concatenate([land, river, *(own[k][..., None, :] for k in extra.first)], -2)
 
     def days(forcing: Any, day_of_year: Array, *boundary: Any) -> tuple[Any, ...]:
         weather = dict(zip(program.forcing, forcing, strict=True))
@@ -301,6 +308,15 @@ def _at_outlets(block: Block, outputs: dict[str, Array]) -> Array:
     return over_footprints(outputs[name], block.outlets, len(block.outlet_numbers))
 
 
+def _rain(method: Method, window: Window, states: Any) -> dict[str, Array]:
+    """Where rain is estimated, its outputs from the state at the end of each day."""
+    if not method.extra.rain_days:
+        return {}
+    given, land = window.days[0]["precip"], getattr(states, "land", states)
+    multiplier = jnp.where(given > 0, method.extra.rain_multipliers(land.rows, window.live), 1)
+    return {"rain_multiplier": multiplier, "rain_estimate": multiplier * given}
+
+
 def _free(method: Method, block: Block, state: Array) -> Free:
     _, calm, window, _, estimate, rows = _opened(method, block)
     run = variational.forecast(calm, window._replace(knots=None), estimate(state), state[:0])
@@ -318,6 +334,7 @@ def _forecast(
 ) -> variational.Trajectory:
     system, _, window, _, estimate, rows = _opened(method, block)
     run = variational.forecast(system, window, estimate(state), controls)
+    run.outputs.update(_rain(method, window, run.states))
     return run._replace(state=rows(run.state), states=rows(run.states))
 
 
@@ -332,16 +349,18 @@ def _disturbed(method: Method, block: Block, state: Array, shocks: Array) -> Arr
     return jnp.concatenate([rows(centre)[jnp.newaxis], rows(members)])
 
 
-def _filter(method: Method, block: Block, states: Array, shocks: Array) -> Analysed:
+def _filter(method: Method, block: Block, states: Array, shocks: Array, seed: Array) -> Analysed:
     system, _, window, _, estimate, rows = _opened(method, block)
     members, centre = jax.vmap(estimate)(states[1:]), estimate(states[0])
+    key = key_of(seed) if method.analysis or method.extra.anomalies else None
     found = ensemble.run_filter(
-        system, window, members, shocks, method.limits, method.relaxation, centre
-    )
+        system, window, members, shocks, method.limits, method.relaxation, centre,
+        analysis=method.analysis, key=key,
+    )  # fmt: skip
     starts = rows(found.centres)
     return Analysed(
         jnp.concatenate([rows(found.centre)[jnp.newaxis], rows(found.states)]),
-        found.means,
+        found.means | _rain(method, window, found.centres),
         found.spreads,
         found.compared,
         jnp.zeros((2, 1)),

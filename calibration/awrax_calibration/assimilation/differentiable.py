@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from awrax_calibration.assimilation import ensemble, forecasting, operators
+from awrax_calibration.assimilation import ensemble, forecasting
+from awrax_calibration.assimilation.augmented import Augmentation
+from awrax_calibration.assimilation.operators import KINDS
 from awrax_calibration.assimilation.streamflow import STRONGEST_PULL, Gauging
 from awrax_calibration.assimilation.system import Observed, Window
 from awrax_calibration.assimilation.water_balance import (
@@ -84,7 +86,7 @@ def forecast_cycle(
     require_shapes({"streamflow": (flow := jnp.asarray(streamflow, dtype))}, (days, count))
     sizes = ErrorSizes(**as_arrays((errors or ErrorSizes())._asdict(), dtype))
     require_shapes(sizes._asdict(), (), (count,))
-    start = Estimate(stores, jnp.zeros(count, dtype))
+    start = Estimate(stores, jnp.zeros(count, dtype), {})
 
     def revise(centre: Estimate, proposal: Estimate, innovations: tuple[Array, ...]) -> Estimate:
         assert gain
@@ -97,7 +99,8 @@ def forecast_cycle(
     flow = jnp.where(flow >= 0, flow, jnp.nan)
     observed = Observed(flow, jnp.zeros_like(flow), ones, 0 * ones, None, None, gauging)
     window = Window(today, ones > 0, (observed,), None)
-    system = water_balance_system(model, cells, _DAILY_ERRORS, (), (operators.streamflow,), sizes)
+    gauges = Augmentation((KINDS["streamflow"].operator,))
+    system = water_balance_system(model, cells, _DAILY_ERRORS, (), gauges, sizes)
     starting, daily = shock_counts(_DAILY_ERRORS)
     keys = jax.random.split(jax.random.key(seed))
     first = jax.random.normal(keys[0], (members, starting, count), dtype)
@@ -107,7 +110,9 @@ def forecast_cycle(
         (STRONGEST_PULL,), RELAXATION, start, gain and revise,
     )  # fmt: skip
 
-    calm = water_balance_system(model, cells, without_shocks(_DAILY_ERRORS), ("qtot",), ())
+    calm = water_balance_system(
+        model, cells, without_shocks(_DAILY_ERRORS), ("qtot",), Augmentation(())
+    )
     starts = jax.tree.map(lambda a, b: jnp.vstack([a, b[:-1]]), start, found.centres)
     later = jax.tree.map(lambda each: each[jnp.arange(days + horizon).clip(max=days - 1)], today)
     issued = forecasting.issue(calm, starts, later, horizon)["qtot"]

@@ -24,9 +24,10 @@ from awrax_calibration.assimilation.system import (
     Window,
     accumulate,
     at_cells,
-    at_sites,
     nothing_seen,
+    on_day,
     plausible,
+    predicted,
 )
 from awrax_kernels.core.rollout import rollout
 
@@ -34,6 +35,8 @@ LEAST_VARIANCE = 1e-12  # keeps the gradient finite where members agree, as on a
 
 Revise = Callable[[Any, Any, tuple[Array, ...]], Any]
 """`(centre, proposal, innovations)` to the proposal that is taken instead."""
+Analysis = Callable[[Array, Array, Array, Array], Array]
+"""For one place, `(members, innovations, precision, key)` to the members after the analysis."""
 
 
 class Compared(NamedTuple):
@@ -82,32 +85,37 @@ def run_filter(
     relaxation: float,
     centre: Any = None,
     revise: Revise | None = None,
+    analysis: Analysis | None = None,
+    key: Array | None = None,
 ) -> Filtered:
     """Carry members through a window, under `(days, members, shocks, knots)`.
 
     `limits` is each set's background check, and `relaxation` the share of the spread that an
     analysis takes away and inflation gives back (Whitaker and Hamill 2012). The `centre` starts
-    by default from the members' mean.
+    by default from the members' mean. An `analysis` replaces the square-root update. It needs a
+    random `key`, as do anomalies.
     """
 
     def run_day(carry: Any, inputs: Any) -> Any:
-        (before, running), (today, shocks, daily) = carry, inputs
-        observed = [
-            whole._replace(values=values, errors=errors, share=share, keep=keep)
-            for whole, (values, errors, share, keep) in zip(window.observed, daily, strict=True)
-        ]
+        (before, running), (today, shocks, daily, day) = carry, inputs
+        observed, noise = on_day(window.observed, daily), jnp.zeros(len(shocks) + 1, shocks.dtype)
+        update = partial(_update, relaxation=relaxation)
+        if key is not None:
+            first, second = jax.random.split(jax.random.fold_in(key, day))
+            noise = noise.at[1:].set(
+                _centred(jax.random.normal(first, (len(shocks),), noise.dtype))
+            )
+            update = partial(_updated_by, analysis, second) if analysis else update
+        predict = jax.vmap(lambda own, seen, shock: predicted(system, own, seen, observed, shock))
         shocks = at_cells(_after(jnp.zeros_like(shocks[0]), _centred(shocks)), window.knots)
         step = partial(system.step_near, _centre(before)) if system.step_near else system.step
         forecast, outputs, seen = jax.vmap(step, (0, None, 0))(before, today, shocks)
-        running = [
-            accumulate(r, s, o.share, o.keep)
-            for r, s, o in zip(running, seen, observed, strict=True)
-        ]
+        running = list(map(accumulate, running, seen, observed))
+        forecast, background = predict(forecast, running, noise)
 
-        first = {"background_discharge": outputs["discharge"][0]} if system.routed else {}
-        predicted = list(map(at_sites, running, observed))
-        weighed, variances, used = zip(*map(_weigh, predicted, observed, limits), strict=True)
-        analysed = partial(_analysed, weighed=weighed, relaxation=relaxation)
+        routed = {"background_discharge": outputs["discharge"][0]} if system.routed else {}
+        weighed, variances, used = zip(*map(_weigh, background, observed, limits), strict=True)
+        analysed = partial(_analysed, weighed=weighed, update=update)
         reaches = [each.reach for each in observed]
         if system.routed:
             ends = [each.river_reach for each in observed]
@@ -124,21 +132,18 @@ def run_filter(
         outputs |= {name: values for name, values in revised.items() if name in outputs}
         outputs["increment"] += added
 
-        compared = tuple(
-            Compared(p[0], v, at_sites(r[0], o), u)
-            for p, v, r, o, u in zip(predicted, variances, running, observed, used, strict=True)
-        )
+        values = predicted(system, _centre(after), _centre(running), observed)[1]
+        compared = tuple(map(Compared, _centre(background), variances, values, used))
         spreads = jax.tree.map(lambda own: lax.stop_gradient(own[1:]).std(axis=0, ddof=1), outputs)
-        return (after, running), (_centre(after), _centre(outputs) | first, spreads, compared)
+        return (after, running), (_centre(after), _centre(outputs) | routed, spreads, compared)
 
     if centre is None:
         centre = jax.tree.map(partial(jnp.mean, axis=0), states)
     everyone = jax.tree.map(_after, centre, states)
-    daily = [(each.values, each.errors, each.share, each.keep) for each in window.observed]
+    daily = [each.daily for each in window.observed]
     zeros = nothing_seen(system, everyone, len(daily))
-    (everyone, _), found = rollout(
-        run_day, (everyone, zeros), (window.days, shocks, daily), window.live
-    )
+    days = window.days, shocks, daily, jnp.arange(len(shocks))
+    (everyone, _), found = rollout(run_day, (everyone, zeros), days, window.live)
     members = jax.tree.map(lambda own: own[1:], everyone)
     return Filtered(members, found[0], _centre(everyone), *found[1:])
 
@@ -155,7 +160,7 @@ def _centred(members: Array) -> Array:
     return members - members.mean(axis=0)
 
 
-def _weigh(predicted: Array, observed: Observed, limit: float) -> tuple[_Weighed, Array, Array]:
+def _weigh(modelled: Array, observed: Observed, limit: float) -> tuple[_Weighed, Array, Array]:
     """From `(1 + members, sites)`. With it go the variance of `Compared`, and which values count.
 
     A flow beyond the background check is most likely a flood that the model missed. So it is not
@@ -163,21 +168,21 @@ def _weigh(predicted: Array, observed: Observed, limit: float) -> tuple[_Weighed
     """
     there = ~jnp.isnan(observed.values)
     values, errors = jnp.where(there, observed.values, 0), jnp.where(there, observed.errors, 1)
-    variance, noise = predicted[1:].var(axis=0, ddof=1), errors**2
+    variance, noise = modelled[1:].var(axis=0, ddof=1), errors**2
     if (gauging := observed.gauging) is None:
-        innovation = values - predicted[0]
+        innovation = values - modelled[0]
         used = there & plausible(innovation, variance + noise, limit)
     else:
-        used = there & streamflow.possible(values, predicted.max(axis=0))
-        relative = streamflow.relative_part(predicted[0], gauging) ** 2
+        used = there & streamflow.possible(values, modelled.max(axis=0))
+        relative = streamflow.relative_part(modelled[0], gauging) ** 2
         variance += relative
-        noise = (noise + relative) * streamflow.slope(predicted[0], gauging.power) ** 2
-        predicted = streamflow.transformed(predicted, gauging.power)
-        most = limit * jnp.sqrt(predicted[1:].var(axis=0, ddof=1) + noise)
-        innovation = streamflow.transformed(values, gauging.power) - predicted[0]
+        noise = (noise + relative) * streamflow.slope(modelled[0], gauging.power) ** 2
+        modelled = streamflow.transformed(modelled, gauging.power)
+        most = limit * jnp.sqrt(modelled[1:].var(axis=0, ddof=1) + noise)
+        innovation = streamflow.transformed(values, gauging.power) - modelled[0]
         innovation = jnp.clip(innovation, -most, most)
     innovation, precision = jnp.where(used, innovation, 0), used / jnp.where(used, noise, 1)
-    return _Weighed(_centred(predicted[1:]), innovation, precision), variance, used
+    return _Weighed(_centred(modelled[1:]), innovation, precision), variance, used
 
 
 def _with_river(
@@ -199,7 +204,7 @@ def _with_river(
     return type(forecast)(land, storage), running, jnp.maximum(discharge, 0)
 
 
-def _analysed(forecast: Any, reaches: list[Any], weighed: Any, relaxation: float) -> Any:
+def _analysed(forecast: Any, reaches: list[Any], weighed: Any, update: Callable[..., Any]) -> Any:
     """A pytree of `(1 + members, places)`, after the observations within each place's reach."""
     parts = []
     for own, reach in zip(weighed, reaches, strict=True):
@@ -211,20 +216,35 @@ def _analysed(forecast: Any, reaches: list[Any], weighed: Any, relaxation: float
             parts.append([anomalies, own.innovation[index], taper * own.precision[index]])
     local = _Weighed._make(jnp.concatenate(each) for each in zip(*parts, strict=True))
     leaves, structure = jax.tree.flatten(forecast)
-    shift, anomalies = _update(
-        jnp.stack([_centred(each[1:]) for each in leaves]), local, relaxation
-    )
+    shift, anomalies = update(jnp.stack(leaves), local)
     centres = [each[0] + own for each, own in zip(leaves, shift, strict=True)]
     return jax.tree.unflatten(
         structure, [_after(c, c + own) for c, own in zip(centres, anomalies, strict=True)]
     )
 
 
-def _update(anomalies: Array, local: _Weighed, relaxation: float) -> tuple[Array, Array]:
-    """The shift of the centre, and the new anomalies, from `(rows, members, places)`.
+def _updated_by(
+    analysis: Analysis, key: Array, everyone: Array, local: _Weighed
+) -> tuple[Array, Array]:
+    """As `_update`. Every place has the same key, so those that share a gauge stay in step."""
+    anomalies = jax.vmap(_centred)(everyone[:, 1:])
+    members = everyone[:, :1] + anomalies
+    unknown = jnp.isnan(members)  # a datum, before the first reading
+    members, innovations = (
+        jnp.where(unknown, 0, members),
+        local.innovation[:, None] - local.anomalies,
+    )
+    after = jax.vmap(analysis, (0, 0, 0, None))(members.T, innovations.T, local.precision.T, key).T
+    change = jnp.where((local.precision > 0).any(axis=0), after - members, 0)
+    return change.mean(axis=1), anomalies + jax.vmap(_centred)(change)
+
+
+def _update(everyone: Array, local: _Weighed, relaxation: float) -> tuple[Array, Array]:
+    """The shift of the centre, and the new anomalies, from `(rows, 1 + members, places)`.
 
     The predictions are updated too, for the observations that follow.
     """
+    anomalies = jax.vmap(_centred)(everyone[:, 1:])
     count, freedom = len(anomalies), anomalies.shape[1] - 1
 
     def take_in(carry: Any, observation: tuple[Array, Array, Array]) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from awrax_calibration.assimilation.system import Outputs, System
+from awrax_calibration.assimilation.system import Outputs, System, predicted
 from awrax_calibration.assimilation.water_balance import STREAM_SHOCK
 from awrax_kernels._numerics import greater
 from awrax_kernels.routing.basin import Basin, river_of, route_day
@@ -64,7 +64,12 @@ def routed_system(
         after, added, revised = land.settle(forecast.land, proposal.land)
         return Routed(after, greater(proposal.storage, 0.0)), added, revised
 
-    return System(disturb, step, settle, land.starting_shocks, land.daily_shocks, step_near, routed)
+    def predict(state: Routed, *rest: Any) -> tuple[Routed, list[Array]]:
+        after, values = predicted(land, state.land, *rest)
+        return state._replace(land=after), values
+
+    shocks = land.starting_shocks, land.daily_shocks
+    return System(disturb, step, settle, *shocks, step_near, routed, predict)
 
 
 def packed(channel: Channel, storage: Array, rows: int, cells: int) -> Array:

@@ -4,12 +4,12 @@ A state is a pytree of `(cells,)` arrays. A shock is a standard normal number, w
 scales itself.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from awrax_calibration.assimilation.streamflow import Gauging
 
@@ -34,6 +34,9 @@ class System(NamedTuple):
     routed: tuple[bool, ...] = ()
     """With a river, whether each set sees that and not the land. A state is then a pair: the
     land's, and the `(segments,)` storage. The output `discharge` is over segments too."""
+    predict: Callable[..., tuple[Any, list[Array]]] | None = None
+    """`(state, seen, observed, shock)` to the state and each set's values at its sites, where those
+    are more than the means of what is seen in cells. The shock perturbs a first reading."""
 
 
 class Footprints(NamedTuple):
@@ -71,6 +74,11 @@ class Observed(NamedTuple):
     river_reach: Weighted | None = None
     """As `reach`, for the segments of a river."""
 
+    @property
+    def daily(self) -> dict[str, Any]:
+        """The fields that are over days."""
+        return {name: getattr(self, name) for name in ("values", "errors", "share", "keep")}
+
 
 class Window(NamedTuple):
     """Some days, padded to a fixed number."""
@@ -82,6 +90,15 @@ class Window(NamedTuple):
     observed: tuple[Observed, ...]
     knots: Weighted | None
     """The points whose shocks each cell blends, or None where each cell has its own."""
+
+
+def predicted(
+    system: System, state: Any, seen: Sequence[Array], observed: Sequence[Observed], shock: Any = 0
+) -> tuple[Any, list[Array]]:
+    """The state, and each set's values at its sites, from what is seen in each cell."""
+    if system.predict:
+        return system.predict(state, seen, observed, shock)
+    return state, list(map(at_sites, seen, observed))
 
 
 def at_sites(values: Array, observed: Observed) -> Array:
@@ -113,9 +130,14 @@ def nothing_seen(system: System, state: Any, sets: int) -> list[Array]:
     return [jnp.zeros_like(leaves[-1 if on else 0]) for on in system.routed or [False] * sets]
 
 
-def accumulate(running: Array, today: Array, share: Array, keep: Array) -> Array:
+def on_day(sets: Sequence[Observed], daily: Sequence[dict[str, Any]]) -> list[Observed]:
+    """The sets, with one day of their `daily` fields."""
+    return [whole._replace(**own) for whole, own in zip(sets, daily, strict=True)]
+
+
+def accumulate(running: Array, seen: Array, today: Observed) -> Array:
     """The value that is compared with an observation, as of today."""
-    return keep * running + share * today
+    return today.keep * running + today.share * seen
 
 
 def plausible(innovation: Array, variance: Array, limit: float) -> Array:
@@ -123,12 +145,16 @@ def plausible(innovation: Array, variance: Array, limit: float) -> Array:
     return innovation**2 <= limit**2 * variance
 
 
+def key_of(words: Array) -> Array:
+    return lax.scan(
+        lambda key, word: (jax.random.fold_in(key, word), None), jax.random.key(0), words
+    )[0]
+
+
 @jax.jit(static_argnames=("shape", "dtype"))
 def draw_shocks(seed: Array, ids: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     """`(*shape, ids)`. They depend only on the words of `seed` and each id, not on the tiling."""
-    key = jax.random.key(0)
-    for word in seed:
-        key = jax.random.fold_in(key, word)
+    key = key_of(seed)
     return jax.vmap(
         lambda id_: jax.random.normal(jax.random.fold_in(key, id_), shape, dtype), out_axes=-1
     )(ids)

@@ -19,8 +19,9 @@ from awrax_calibration.assimilation.system import (
     Window,
     accumulate,
     at_cells,
-    at_sites,
     nothing_seen,
+    on_day,
+    predicted,
 )
 from awrax_kernels.core.rollout import rollout
 
@@ -56,20 +57,18 @@ def forecast(system: System, window: Window, state: Any, controls: Array) -> Tra
     )
 
     def run_day(carry: Any, inputs: Any) -> Any:
-        (before, running), (today, shocks, weights) = carry, inputs
+        (before, running), (today, shocks, daily) = carry, inputs
+        observed = on_day(window.observed, daily)
         after, outputs, seen = system.step(before, today, shocks)
-        running = tuple(
-            accumulate(r, s, *w) for r, s, w in zip(running, seen, weights, strict=True)
-        )
-        return (after, running), (outputs, running, after)
+        running = list(map(accumulate, running, seen, observed))
+        after, values = predicted(system, after, running, observed)
+        return (after, running), (outputs, values, after)
 
-    weights = [(each.share, each.keep) for each in window.observed]
-    zeros = tuple(nothing_seen(system, state, len(weights)))
-    (state, _), (outputs, seen, states) = rollout(
-        run_day, (state, zeros), (window.days, daily, weights), window.live
-    )
+    zeros = nothing_seen(system, state, len(window.observed))
+    days = window.days, daily, [each.daily for each in window.observed]
+    (state, _), (outputs, values, states) = rollout(run_day, (state, zeros), days, window.live)
     outputs["increment"] = outputs["increment"].at[0].add(added)
-    return Trajectory(state, outputs, tuple(map(at_sites, seen, window.observed)), states)
+    return Trajectory(state, outputs, tuple(values), states)
 
 
 def cost(system: System, window: Window, state: Any, prior: Array, controls: Array) -> Array:
@@ -78,16 +77,16 @@ def cost(system: System, window: Window, state: Any, prior: Array, controls: Arr
     Streamflow's errors are those in transformed space.
     """
     terms = [controls - prior]
-    for predicted, observed in zip(
+    for modelled, observed in zip(
         forecast(system, window, state, controls).predicted, window.observed, strict=True
     ):
         seen = ~jnp.isnan(observed.values)
         values = jnp.where(seen, observed.values, 0)
         if gauging := observed.gauging:
-            predicted, values = (
-                streamflow.transformed(v, gauging.power) for v in (predicted, values)
+            modelled, values = (
+                streamflow.transformed(v, gauging.power) for v in (modelled, values)
             )
-        terms.append(jnp.where(seen, predicted - values, 0) / jnp.where(seen, observed.errors, 1))
+        terms.append(jnp.where(seen, modelled - values, 0) / jnp.where(seen, observed.errors, 1))
     axis = 0 if _independent(window) else None
     return jnp.atleast_1d(sum((term**2).sum(axis=axis) for term in terms)) / 2
 

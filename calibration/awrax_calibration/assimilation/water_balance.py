@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from awrax_calibration.assimilation.augmented import PARAMETER_DAYS, Augmentation
 from awrax_calibration.assimilation.operators import Operator
 from awrax_calibration.assimilation.system import Outputs, System
 from awrax_kernels._numerics import greater, lesser
@@ -51,6 +52,8 @@ class Errors(NamedTuple):
     """Of the logarithm of a multiplier: one that is new each day, and one that lasts."""
     channel: bool = False
     """Whether the water on its way to the gauge errs too, as it must where flow is observed."""
+    parameters: tuple[float, ...] = ()
+    """Of the logit of each parameter that is estimated."""
 
 
 class ErrorSizes(NamedTuple):
@@ -93,6 +96,8 @@ class ErrorSizes(NamedTuple):
 class Estimate(NamedTuple):
     stores: Named
     rain_bias: Array
+    rows: Named
+    """Those of an `Augmentation`."""
 
 
 def sizes_of(errors: Errors) -> ErrorSizes:
@@ -102,10 +107,10 @@ def sizes_of(errors: Errors) -> ErrorSizes:
 
 
 def shock_counts(errors: Errors) -> tuple[int, int]:
-    """At the start, and on each day. The stores take the first, and rain the last."""
-    stores, lasting = len(StoreErrors._fields), errors.rain_bias > 0
-    daily = (stores + 2 * errors.channel) * (errors.daily > 0) + lasting + (errors.rain > 0)
-    return stores * (errors.starting > 0) + lasting, daily
+    """At the start, and on each day. The stores take the first, then parameters, and then rain."""
+    stores, others = len(StoreErrors._fields), len(errors.parameters) + (errors.rain_bias > 0)
+    daily = (stores + 2 * errors.channel) * (errors.daily > 0) + others + (errors.rain > 0)
+    return stores * (errors.starting > 0) + others, daily
 
 
 def water_balance_system(
@@ -113,25 +118,41 @@ def water_balance_system(
     cells: Prepared,
     errors: Errors,
     outputs: tuple[str, ...],
-    operators: tuple[Operator, ...],
+    extra: Augmentation,
     sizes: ErrorSizes | None = None,
 ) -> System:
-    """Its outputs are those named, with `increment` and `rain_increment`.
+    """Its outputs are those named, with the increments and what else is estimated.
 
     `errors` says which parts are on. `sizes`, which may be traced, replace its daily sizes.
     """
     sizes = sizes_of(errors) if sizes is None else sizes
     daily = StoreErrors._make(getattr(sizes, name) for name in StoreErrors._fields)
-    step_cells = stepper(model, cells, [*outputs, *_outputs_read(model, cells, operators)])
+    step_cells = stepper(model, cells, [*outputs, *_outputs_read(model, cells, extra.operators)])
+
+    def cell_of(rows: Named) -> tuple[Any, Named]:
+        if not extra.parameters:
+            return cells.cell, {}
+        assert cells.values
+        values = extra.values(rows, cells.values)
+        return jax.vmap(model.prepare, -1, -1)(cells.values | values), values
+
+    def drifted(rows: Named, shocks: Array, of_rain: int, kept: float, share: float) -> Named:
+        own = shocks[len(shocks) - of_rain - len(errors.parameters) :]
+        found = {each.name: kept * rows[each.name] for each in extra.parameters}
+        for name, size, shock in zip(found, errors.parameters, own, strict=False):
+            found[name] += share * size * shock
+        return rows | found
 
     def disturb(before: Estimate, shocks: Array) -> tuple[Estimate, Array]:
         stores, added = before.stores, jnp.zeros_like(before.rain_bias)
+        rows = drifted(before.rows, shocks, errors.rain_bias > 0, 1, 1)
         if errors.starting:
             spread = StoreErrors._make(errors.starting * each for each in errors.stores)
-            moved = _moved(model, cells.cell, stores, spread, errors.layer_correlation, shocks)
-            stores, added = _in_range(model, cells.cell, stores, moved)
+            cell = cell_of(rows)[0]
+            moved = _moved(model, cell, stores, spread, errors.layer_correlation, shocks)
+            stores, added = _in_range(model, cell, stores, moved)
         bias = before.rain_bias + (sizes.rain_bias * shocks[-1] if errors.rain_bias else 0)
-        return before._replace(stores=stores, rain_bias=bias), added
+        return Estimate(stores, bias, rows), added
 
     def step(before: Estimate, today: tuple[Named, Season], shocks: Array) -> Any:
         return step_near(before, before, today, shocks)
@@ -141,40 +162,49 @@ def water_balance_system(
     ) -> tuple[Estimate, Outputs, tuple[Array, ...]]:
         (weather, season), bias = today, before.rain_bias
         stores, added = before.stores, jnp.zeros_like(bias)
+        fading, of_rain = 1 - 1 / PARAMETER_DAYS, (errors.rain > 0) + (errors.rain_bias > 0)
+        rows = drifted(before.rows, shocks, of_rain, fading, (1 - fading**2) ** 0.5)
+        cell, values = cell_of(rows)
         if errors.daily:
-            moved = _moved(model, cells.cell, stores, daily, errors.layer_correlation, shocks)
+            moved = _moved(model, cell, stores, daily, errors.layer_correlation, shocks)
             if errors.channel:
                 moved = _channel_moved(model, moved, centre.stores, sizes, shocks)
-            stores, added = _in_range(model, cells.cell, stores, moved)
+            stores, added = _in_range(model, cell, stores, moved)
         fading = 1 - 1 / RAIN_BIAS_DAYS
         bias *= fading
         if errors.rain_bias:
             bias += sizes.rain_bias * (1 - fading**2) ** 0.5 * shocks[-1]
-        logarithm = bias + (sizes.rain * shocks[-1 - (errors.rain_bias > 0)] if errors.rain else 0)
+        logarithm = bias + (sizes.rain * shocks[-of_rain] if errors.rain else 0)
         rain = weather["precip"] * jnp.exp(logarithm)
-        after, named = step_cells(stores, weather | {"precip": rain}, season)
-        kept = {name: named[name] for name in outputs}
+        after, named = step_cells(stores, weather | values | {"precip": rain}, season)
+        kept = {name: named[name] for name in outputs} | values
         kept |= {"increment": added, "rain_increment": rain - weather["precip"]}
         named = dict.fromkeys(model.outputs, jnp.zeros_like(bias)) | named  # the rest are not read
-        return Estimate(after, bias), kept, tuple(operator(named) for operator in operators)
+        rows, seen = extra.seen(rows, named, logarithm)
+        return Estimate(after, bias, rows), kept, seen
 
     def settle(forecast: Estimate, proposal: Estimate) -> tuple[Estimate, Array, Outputs]:
-        stores, added = _in_range(model, cells.cell, forecast.stores, proposal.stores)
+        cell, values = cell_of(proposal.rows)
+        stores, added = _in_range(model, cell, forecast.stores, proposal.stores)
         bias = jnp.clip(proposal.rain_bias, -MOST_RAIN_BIAS, MOST_RAIN_BIAS)
-        return Estimate(stores, bias), added, described(model, cells.cell, stores)
+        return Estimate(stores, bias, proposal.rows), added, described(model, cell, stores) | values
 
-    return System(disturb, step, settle, *shock_counts(errors), step_near)
+    def predict(state: Estimate, *rest: Any) -> tuple[Estimate, list[Array]]:
+        rows, values = extra.at_sites(state.rows, *rest)
+        return state._replace(rows=rows), values
+
+    return System(disturb, step, settle, *shock_counts(errors), step_near, (), predict)
 
 
 def without_shocks(errors: Errors) -> Errors:
     """For a run that only carries an estimate forward."""
-    return errors._replace(starting=0.0, daily=0.0, rain=0.0, rain_bias=0.0, channel=False)
+    return Errors(errors.stores, errors.layer_correlation, 0.0, 0.0, 0.0, 0.0)
 
 
 def _outputs_read(model: LandModel, cells: Prepared, operators: tuple[Operator, ...]) -> list[str]:
     names = [name for name in model.outputs if name not in LATERAL_OUTPUTS]
     traced = jax.make_jaxpr(
-        lambda *own: [each(dict(zip(names, own, strict=True))) for each in operators]
+        lambda *own: [each.in_cell(dict(zip(names, own, strict=True))) for each in operators]
     )
     jaxpr = traced(*[cells.latitude.sin] * len(names)).jaxpr
     used = {id(each) for equation in jaxpr.eqns for each in equation.invars} | {

@@ -76,10 +76,11 @@ class Preparing:
 
     def filled_rivers(self, rows: np.ndarray, days: range) -> np.ndarray:
         """`(rows, cells)`, with the river's water as the last days of spin-up leave it."""
-        free, land = Ensemble.about(rows, 1), len(self._design.job.states) + 1
+        free, river, filled = Ensemble.about(rows, 1), self._design.river_rows, rows.copy()
         for window, fed in self._feed.windows(self._design.windows(days[-SHORTEST_PAST:])):
             list(self._cycling.through(part_task.survey, window, fed, free, self._untuned()))
-        return np.vstack([rows[:land], free.states[0, land:]])
+        filled[river] = free.states[0, river]
+        return filled
 
     def _untuned(self) -> Tuning:
         design = self._design

@@ -101,7 +101,10 @@ class Progress:
 
 def identity_of(design: Design) -> dict[str, Any]:
     """What must not change, beside a run's. The files of observations may, since they grow."""
-    keys = design.settings.model_dump(mode="json", exclude={"observations", "outlook", "leads"})
+    unused = () if design.settings.estimate else ("estimate", "parameter_error")
+    keys = design.settings.model_dump(
+        mode="json", exclude={"observations", "outlook", "leads", *unused}
+    )
     identity = {f"assimilation.{key}": value for key, value in keys.items()}
     identity["the errors that are set"] = [
         design.free_sizes.tolist(),
@@ -111,9 +114,14 @@ def identity_of(design: Design) -> dict[str, Any]:
     identity["assimilation.leads or outlook"] = design.method.horizon
     identity["the days that are learned from"] = len(design.past)
     identity["assimilation.observations"] = [each.name for each in design.sets]
+    if extra := list(design.method.extra.first):
+        identity["the anomalies, estimates and spans of days"] = extra
+        identity["the bounds"] = [list(each) for each in design.method.extra.parameters]
+    if analysis := design.method.analysis:
+        identity["the analysis"] = getattr(analysis, "__name__", type(analysis).__name__)
     for each in design.sets:
         key = f"assimilation.observations.{each.name}"
-        own = each.settings.model_dump(mode="json", exclude={"files", "sites"})
+        own = each.settings.model_dump(mode="json", exclude={"files", "sites", "anomaly"})
         identity |= {f"{key}.{name}": value for name, value in own.items()}
         if each.weights is not None:
             pairs = each.weights.tocoo()
