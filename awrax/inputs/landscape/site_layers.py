@@ -11,6 +11,7 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log, quietly
+from awrax.inputs.formats.raw import UNNAMED
 from awrax.inputs.formats.tables import Table, read_table
 from awrax.inputs.grids.domain import GRID, LUMPED, axis_values
 from awrax.inputs.grids.ranges import complaint, infeasible
@@ -189,6 +190,8 @@ def site_places(config: Config, weather: xr.DataArray, values: dict[str, np.ndar
         elif name == "latitude":
             raise config.error(
                 _KEY,
-                f"the weather of {ids[unknown][0]} has no latitude; add it, or inputs.sites",
+                f"the weather of {ids[unknown][0]} has no latitude; add it, or inputs.sites"
+                + ' = {id = "NAME", latitude = DEGREES}, since it is for one place and names none'
+                * (UNNAMED in weather["catchment"].attrs),
             )
     return places

@@ -93,6 +93,15 @@ def stamped_at(file: File, key: str) -> tuple[str, str] | None:
     return None
 
 
+def issued_at(array: xr.DataArray) -> int | None:
+    """The start of the one forecast that a variable is from, if it says so."""
+    for each in array.coords.values():
+        is_start = each.attrs.get("standard_name") == "forecast_reference_time"
+        if is_start and not each.ndim and each.dtype.kind == "M" and each.notnull():
+            return int(seconds_of(each.values[np.newaxis], "")[0])
+    return None
+
+
 def likely_place(seconds: np.ndarray, step: int, dawn: int, is_table: bool) -> tuple[str, str]:
     """As `stamped_at`, by the times alone. Days start at `dawn`."""
     if seconds[0] % step * 2 == step:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.progress import files_text, log
-from awrax.inputs.formats.raw import File
+from awrax.inputs.formats.raw import UNNAMED, File
 from awrax.inputs.grids.domain import GRID
 from awrax.inputs.normalise.sites import FACTS, Register
 from awrax.inputs.normalise.stations import as_one_site
@@ -28,8 +28,7 @@ def with_points_as_sites(
     inputs, tables = config.settings.inputs, [file for file in files if file.held]
     lumped = isinstance(inputs.landscape, dict)
     points = [file for file in files if _is_point(file.dataset, lumped)]
-    ids = _ids(register(), points) if points else {}
-    sites = {file: _as_site(file.dataset, id_) for file, id_ in ids.items()}
+    sites = _as_sites(register(), points) if points else {}
     only = register().only if tables else None
     for file in tables:
         own = file.dataset["catchment"].values.tolist()
@@ -61,10 +60,11 @@ def _is_point(dataset: xr.Dataset, lumped: bool) -> bool:
     if not lumped and {*GRID, "x", "y"} & {*dataset.dims}:
         return False
     series = [v for v in dataset.data_vars.values() if "time" in v.dims and v.dtype.kind in "fiu"]
-    return bool(series) and all(each.size == dataset.sizes["time"] for each in series)
+    sizes = {each.size // (each.sizes.get("member") or 1) for each in series}
+    return sizes == {dataset.sizes["time"]}
 
 
-def _ids(register: Register, points: list[File]) -> dict[File, str]:
+def _as_sites(register: Register, points: list[File]) -> dict[File, xr.Dataset]:
     """Files with no id are of one site where they share a place, and repeat none of its values."""
     ids, unnamed = {}, dict[Hashable, list[File]]()
     for file in points:
@@ -82,7 +82,10 @@ def _ids(register: Register, points: list[File]) -> dict[File, str]:
         if len(group) > 1 and not apart:
             labels = files_text(file.label for file in group)
             log.info("%s: name no site, and are taken as one, %r", labels, ids[group[0]])
-    return ids
+    sites = {file: _as_site(file.dataset, id_) for file, id_ in ids.items()}
+    for file in (k for group in unnamed.values() for k in group if "member" in k.dataset.dims):
+        sites[file]["catchment"].attrs[UNNAMED] = 1
+    return sites
 
 
 def _repeat_values(files: list[File]) -> bool:

@@ -21,6 +21,7 @@ ENOUGH = 24  # steps that follow a total above zero
 LEAST_GAIN = 20  # mm: daily values that rise by less are taken as they stand
 LONGEST_RISE = 250  # days: no season rises for longer
 SAMPLE_SIDE = 48
+FORECAST_LOOK = 128  # steps
 LOOK_VALUES = 2**22  # decoded for one look, or three days where that is more
 LONGEST_LOOK, LONGEST_SEARCH = 60, 400  # days; a search is limited only for daily values
 
@@ -32,6 +33,8 @@ class Restarts(NamedTuple):
     phase: int = 0
     from_zero: bool = False
     """Whether the record opens with nothing gathered."""
+    is_forecast: bool = False
+    """Whether the file itself says that the total runs from a forecast's start."""
 
     def at(self, seconds: np.ndarray) -> np.ndarray:
         """Whether each of a record's stamps is known to be the first of a new total."""
@@ -62,16 +65,30 @@ class _Changes(NamedTuple):
 
 
 def restarts_in(
-    steps: Steps, seconds: np.ndarray, step: int, name: str, is_running: bool
+    steps: Steps, seconds: np.ndarray, step: int, name: str, is_running: bool, issued: int | None
 ) -> Restarts | None:
-    """From a lattice of the files' places. The config may say that it `is_running`."""
+    """From a lattice of the files' places. The config may say that it `is_running`.
+
+    A forecast's accumulation needs less proof, since it may have few wet steps. It was `issued`
+    at that second.
+    """
     space = {dim: size for dim, size in steps.fields[0].variable.sizes.items() if dim != "time"}
     lattice = {dim: slice(0, size, ceil(size / SAMPLE_SIDE)) for dim, size in space.items()}
     read = partial(steps.read, space=lattice)
+    if issued is not None and step < DAY:
+        change = np.diff(read(range(min(len(seconds), FORECAST_LOOK))), axis=0)
+        # A differenced copy keeps the attributes, but falls about as far as it rises.
+        if -10 * change[change < 0].sum() < change[change > 0].sum():
+            from_zero = seconds[0] <= issued + step or _opens_at_zero(read)
+            return Restarts(from_zero=bool(from_zero), is_forecast=True)
     found = find_restarts(read, seconds, step, prod(space.values()), name)
     if not (found or is_running):
         return None
-    return (found or Restarts())._replace(from_zero=bool(np.fmax.reduce(read(range(1)), None) == 0))
+    return (found or Restarts())._replace(from_zero=_opens_at_zero(read))
+
+
+def _opens_at_zero(read: Callable[[range], np.ndarray]) -> bool:
+    return bool(np.fmax.reduce(read(range(1)), None) == 0)
 
 
 def find_restarts(

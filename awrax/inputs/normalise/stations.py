@@ -56,7 +56,8 @@ def with_site_ids(dataset: xr.Dataset, dim: Hashable) -> xr.Dataset:
 def with_lone_site(dataset: xr.Dataset) -> xr.Dataset:
     """A single time series that CF's `cf_role` names, as a list of one site."""
     roles = [k for k, v in dataset.variables.items() if _has_role(v) and not v.ndim]
-    if not roles or any(each.ndim > 1 and each.dtype.kind in "fiu" for each in dataset.values()):
+    numbers = (each for each in dataset.values() if each.dtype.kind in "fiu")
+    if not roles or any(len({*each.dims} - {"member"}) > 1 for each in numbers):
         return dataset
     ids = _as_text(np.atleast_1d(dataset[roles[0]].values))
     site = dataset.drop_vars([roles[0], SITES], errors="ignore")

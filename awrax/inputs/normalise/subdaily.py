@@ -20,6 +20,7 @@ from awrax.inputs.normalise.clock import (
     clock_changes,
     clock_text,
     is_hour_ending,
+    issued_at,
     likely_place,
     repeating,
     seconds_of,
@@ -55,8 +56,11 @@ def made_daily(
     if is_running and not (summed and name in _SUMMABLE):
         raise no_total(pieces[0])
     if (summed or name == "precip") and is_running is not False:
+        is_accumulated = first.attrs.get("GRIB_stepType") == "accum"
+        issued = issued_at(first) if is_accumulated else None
+        issued = issued if issued == issued_at(pieces[-1].array) else None
         with blaming(label, f"{first.name} cannot be read"):
-            restarts = restarts_in(steps, seconds, step, name, bool(is_running))
+            restarts = restarts_in(steps, seconds, step, name, bool(is_running), issued)
         if close := closing(each.close for each in pieces):
             close()
     if restarts and not is_running:
@@ -124,7 +128,7 @@ def _warn_of_total(what: str, restarts: Restarts, is_summed: bool) -> None:
             "%s: is read as a rate, by its unit, yet grows as a running total does; if it is one, "
             'say precip.unit = "mm" in [inputs.variables], or its own unit of depth', what,
         )  # fmt: skip
-    elif restarts.period < DAY:
+    elif restarts.period < DAY and not restarts.is_forecast:
         again = f"every {restarts.period / HOUR:g} h" if restarts.period else "wherever it falls"
         log.warning(
             "%s: is taken as a running total that starts again %s, from zero; if it is none, give "

@@ -10,7 +10,8 @@ import xarray as xr
 
 from awrax.base.errors import AwraxError
 from awrax.base.progress import log
-from awrax.inputs.formats.raw import ACCUMULATED, MAY_RUN_ON, REGRIDDING, Found, Opened
+from awrax.inputs.advice import quoted
+from awrax.inputs.formats.raw import ACCUMULATED, MAY_RUN_ON, REGRIDDING, UNNAMED, Found, Opened
 from awrax.inputs.grids.domain import (
     GRID,
     LUMPED,
@@ -152,6 +153,9 @@ class _Regridder:
 
     def _placed(self, name: str, opened: Opened) -> Opened:
         label, array, inputs = opened.label, opened.array, self.config.settings.inputs
+        if "catchment" in array.coords and UNNAMED in array["catchment"].attrs:
+            array = _at_only_catchment(self.domain, array, label)
+            opened = opened._replace(array=array)
         lapsed = _LAPSED in str(array.attrs.get(REGRIDDING))  # by `convert`
         lapse = bool(inputs.lapse_rate and self.terrain and name in TEMPERATURES and not lapsed)
         if _has_cells(self.domain, array, label):
@@ -264,6 +268,20 @@ class _Regridder:
             dim: ceil(chunk * (np.ptp(ours) + 1) / np.count_nonzero(np.bincount(theirs)))
             for dim, ours, theirs, chunk in sides
         }
+
+
+def _at_only_catchment(domain: Domain, array: xr.DataArray, label: str) -> xr.DataArray:
+    """Weather that names no site is that of the run's one catchment."""
+    if domain.dims != LUMPED:
+        return array  # to be refused by what it lacks
+    ids = domain.per_cell("catchment").tolist()
+    if len(ids) > 1:
+        raise AwraxError(
+            f"{label}: {array.name} is for one place, which it does not name, and the run has "
+            f"{len(ids)} catchments; give it a catchment dimension with their ids, or run only "
+            f"the one that it is for:\n[region]\ncatchments = [{quoted(ids[0])}]"
+        )
+    return array.assign_coords(catchment=ids)
 
 
 def _has_cells(domain: Domain, array: xr.DataArray, label: str) -> bool:

@@ -10,13 +10,14 @@ import xarray as xr
 from awrax.base.calendars import STANDARD, Calendar
 from awrax.base.errors import AwraxError, blaming
 from awrax.base.garbage import without_full_collections
-from awrax.base.progress import log, once_each
+from awrax.base.progress import files_text, log, once_each
 from awrax.inputs.advice import only
 from awrax.inputs.formats.locations import expand
 from awrax.inputs.formats.opening import raw_files
 from awrax.inputs.formats.raw import ACCUMULATED, File, Found, Opened
 from awrax.inputs.grids.time_axis import calendar_of, starts_of_closed_periods
 from awrax.inputs.normalise.axes import with_our_axes
+from awrax.inputs.normalise.clock import issued_at
 from awrax.inputs.normalise.days import as_daily
 from awrax.inputs.normalise.gaps import checked_rows
 from awrax.inputs.normalise.idle_keys import KeyUse
@@ -104,6 +105,30 @@ def forcing_files(config: Config, given: GivenForcing | None, use: KeyUse) -> li
     for close in filter(None, (file.close for file in files)):
         close()
     return files
+
+
+def with_fitting_entries(config: Config) -> Config:
+    """For forcing other than that which `inputs.variables` was written for.
+
+    An entry is dropped if no file has its variable. A forecast that states its start and its unit
+    is read by those, and not by another product's unit, shift or running total.
+    """
+    inputs = config.settings.inputs
+    if not (entries := dict(inputs.variables)):
+        return config
+    files = forcing_files(config, None, KeyUse(inputs))
+    held = match_variables(files, entries, partial(chosen_forcing, config))
+    for name in entries.keys() & FORCING.keys():
+        if name not in held:
+            del entries[name]
+            continue
+        file, _, (key, *_), _ = held[name][0]
+        if issued_at(file.dataset[key]) is not None and unit_of(file.dataset[key]):
+            entries[name] = Naming(name=entries[name].name, missing=entries[name].missing)
+    if other := [k for k, entry in inputs.variables.items() if entries.get(k) != entry]:
+        label = files_text(file.label for file in files)
+        log.info("%s: is not read by inputs.variables for %s", label, ", ".join(other))
+    return config.with_values("inputs", variables=entries)
 
 
 def forcing_calendar(found: Found) -> Calendar:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from awrax.base.periods import day_of_year
-from awrax.base.progress import progress
+from awrax.base.progress import log, progress
 from awrax.engine.plan import make_plan
 from awrax.engine.scheduler import Scheduler
 from awrax.engine.stream import Stream
@@ -16,8 +16,9 @@ from awrax.engine.weather_reader import WeatherReader
 from awrax.inputs.job import Job, common_days, members_in, terrain_of
 from awrax.inputs.regridding.weather import regridded
 from awrax.inputs.weather.checks.samples import require_plausible
+from awrax.inputs.weather.derivation import derived_weather
 from awrax.inputs.weather.forcing import Forcing, index_forcing, record_of, require_days
-from awrax.inputs.weather.opening import find_forcing
+from awrax.inputs.weather.opening import find_forcing, with_fitting_entries
 from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.forecasts.files import Forecasts, flow_dataset
 from awrax.jobs.assimilate.passes import part_task
@@ -70,6 +71,7 @@ def _members(job: Job, landscape: xr.Dataset | None) -> list[Scenario]:
     assert asked
     config = job.config.with_values("inputs", forcing=asked.forcing, stations=False)
     config = replace(config, label=f"{config.label}: {_KEY}.forcing, read in place of")
+    config = with_fitting_entries(config)
     lapse = config.settings.inputs.lapse_rate
     terrain = terrain_of(config, landscape, job.landscape, False) if lapse else None
     forcing = index_forcing(regridded(config, find_forcing(config, None), domain, terrain), domain)
@@ -83,6 +85,11 @@ def _members(job: Job, landscape: xr.Dataset | None) -> list[Scenario]:
         )
     require_days(forcing, days, config)
     require_plausible(forcing, domain, days)
+    if (own := derived_weather(config, forcing)) != (usual := derived_weather(config, job.forcing)):
+        log.warning(
+            "%s.forcing: runs with %s, and the analysis with %s; expect a bias in evaporation",
+            _KEY, *(f"derived weather ({k})" if k else "complete weather" for k in (own, usual)),
+        )  # fmt: skip
     count = members_in({name: each[0].members for name, each in forcing.items()}, job.config.label)
 
     def member(number: int) -> Forcing:
