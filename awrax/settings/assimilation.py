@@ -33,6 +33,8 @@ _LEARNS = Need(
     ),
     "without streamflow or assimilation.leads",
 )
+_FORECASTS = needs("assimilation.leads", "assimilation.outlook")
+_ROUTED = Need(lambda s: s.settings.routing.is_on, "without a river network")
 _OF_PARAMETERS = Need(
     lambda s: set(s("assimilation.estimate")) - {"rain"},
     "without a parameter in assimilation.estimate",
@@ -60,7 +62,7 @@ class Observation(Section):
     files, or a table laid out like theirs. Streamflow needs none."""
     relative_error: Size = 0.0
     """A share of each value, combined with `error`. For streamflow it is a share of the model's
-    flow, and is 0.12 where neither is given."""
+    flow, and has a default where neither is given."""
     average: Literal["day", "month"] | Annotated[int, Field(ge=2, le=62, strict=True)] = "day"
     """Whether a value is for its `day`, is the mean of the `month` in which it is dated, or is the
     mean of this number of days, of which its date is the last."""
@@ -147,6 +149,9 @@ class Assimilation(Section):
     """Forecast flow this many days ahead from each day's analysis, as `[1, 3, 7]`."""
     outlook: Outlook | None = None
     """A table that asks for a forecast from ensemble weather, or from past years' weather."""
+    forecast: Annotated[Literal["network", "filter", "open_loop"], _FORECASTS] = "network"
+    """What each gauge's regression corrects: the forecast of the shipped `network`, which draws on
+    both of the others, or that of the `filter` or the `open_loop` alone."""
     learn_years: Annotated[int, Field(ge=0, le=200), _LEARNS] = 15
     """The most years before `period.start` that are analysed first, and from which the forecasts'
     correction is learned. With 0, none are."""
@@ -158,7 +163,8 @@ class Assimilation(Section):
     """The errors of the starting state."""
     model_error: Annotated[Share, _controlled("model_error")] = 0.05
     """Each day's error in the stores, as a share of `background`. With streamflow, this and the
-    errors of rain have defaults of their own unless they are set."""
+    errors of rain have defaults of their own unless they are set. Where parameters are estimated, a tenth of
+    the default is taken."""
     rain_error: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.3
     """The standard deviation of the logarithm of a daily multiplier on rain."""
     rain_bias: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.1
@@ -176,6 +182,9 @@ class Assimilation(Section):
     localisation: Annotated[Distance, when("assimilation.method", "enkf")] = 0.0
     """For `enkf`: how far beyond its own cells an observation reaches, in km. Unless it is set, a
     gauge on a network reaches 80 km within its own basin."""
+    interpolate: Annotated[bool, when("assimilation.method", "enkf"), _ROUTED] = True
+    """For `enkf` on a river network: whether the discharge that is written also takes in the
+    errors at the basin's other gauges, by kriging. It changes no store."""
     inflation: Annotated[Share, when("assimilation.method", "enkf")] = 0.2
     """For `enkf`: the share of the spread lost in an analysis that is given back."""
     window: Annotated[

@@ -49,3 +49,11 @@ def unpack(
         table, _, name = key.partition(joint)
         arrays.setdefault(table, {})[name] = arrays.pop(key)
     return about, arrays
+
+
+def header(path: Path, label: object, newest: int) -> dict[str, Any]:
+    """The header alone, with no array read."""
+    with np.load(path, allow_pickle=False) as stored:
+        about: dict[str, Any] = json.loads(stored["about"].item())
+    require_readable(label, about.pop(FORMAT_KEY), newest)
+    return about

@@ -13,6 +13,7 @@ from awrax_kernels._fast_path import switched_off
 Function = Callable[..., Any]
 
 CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False}  # it halves the time to compile
 # Otherwise sums by scattering, which the gradient of every gather is, come in any order.
 ACCELERATOR_OPTIONS = {"xla_gpu_deterministic_ops": True}
 
@@ -49,11 +50,20 @@ def tuned_jit(function: Function, *, donate_argnums: Sequence[int] = ()) -> Func
     `simulate` needs no such help, but code of your own may gain. Positional arguments must be
     arrays or pytrees of arrays. Within `jit`, `grad` or `vmap` it is plain `jax.jit`.
     """
+    return _jit(function, donate_argnums, CPU_OPTIONS)
+
+
+def quickly_compiled(function: Function) -> Function:
+    """`tuned_jit`, for a program of hundreds of small operations."""
+    return _jit(function, (), CPU_OPTIONS | QUICK_OPTIONS)
+
+
+def _jit(function: Function, donate_argnums: Sequence[int], cpu: Mapping[str, Any]) -> Function:
     nested = jax.jit(function, donate_argnums=donate_argnums)
 
     @cache
     def outermost() -> Function:
-        for_cpu = {} if switched_off() else CPU_OPTIONS
+        for_cpu = {} if switched_off() else cpu
         options = known_options(for_cpu if on_cpu() else ACCELERATOR_OPTIONS)
         return jax.jit(function, donate_argnums=donate_argnums, compiler_options=options)
 

@@ -25,6 +25,7 @@ from awrax_calibration.assimilation.ensemble import Analysis
 from awrax_calibration.assimilation.streamflow import STRONGEST_PULL
 from awrax_calibration.assimilation.system import Weighted
 from awrax_calibration.assimilation.water_balance import (
+    ON_A_NETWORK,
     Errors,
     ErrorSizes,
     StoreErrors,
@@ -37,6 +38,7 @@ from awrax_kernels.core.variables import Variable
 
 FILTER_MEMBERS = 32
 SHARED_CORRELATION, BASIN_REACH = 50.0, 80.0  # km
+BESIDE_PARAMETERS = 0.1  # of the stores' daily errors, which would hide a wrong parameter
 SHORTEST_PAST = 365  # days that are worth learning from
 # Cells in a part: where the cut is exact, and where it is not.
 JOINT_WIDTH, HALO_WIDTH = 4 * CPU_BLOCK, 4096
@@ -121,7 +123,9 @@ class Design:
             gauged=tuple((n, _stated(each)) for n, each in enumerate(sets) if each.is_flow),
             horizon=max([SHORTEST_HORIZON * self.corrects, *settings.leads]),
         )
-        self.sizes, self.free_sizes = _sizes(settings, self.method.errors, takes_flow)
+        self.sizes, self.free_sizes = _sizes(
+            settings, self.method.errors, ON_A_NETWORK if network else ErrorSizes()
+        )
         self._length = "month" if is_filter else settings.window
         self.longest = self._length if isinstance(self._length, int) else 31
         self.past = self._past()
@@ -189,7 +193,9 @@ class Design:
         """Refuse what cannot fit."""
         job, horizon, outlook = self.job, self.method.horizon, self.settings.outlook
         held = self.runs * self.rows + 2 * len(job.forcing) * (self.longest + horizon)
-        each_day = (horizon + 5) + 2 * len(self.settings.leads) * (1 + self.corrects * len(LEVELS))
+        each_day = (2 * horizon + 7) + 2 * len(self.settings.leads) * (
+            1 + self.corrects * len(LEVELS)
+        )
         forecast = bool(horizon) * each_day * (len(self.past) + len(job.days))
         forecast += 3 * (outlook.days or 90) * (outlook.years or 30) if outlook else 0
         needed = plan.fixed_bytes() + max(BATCH_BYTES, *map(self.working_bytes, self.parts))
@@ -229,6 +235,8 @@ class Design:
         self.group = groups_of(domain.size, links)
         if network:
             network.settle_in(self.group)
+            if is_filter and settings.interpolate and "longitude" in domain.coords:
+                network.interpolate()
             self.parts = routed_parts(
                 domain, self.group, layouts, ROUTED_WIDTH, length, label, network
             )
@@ -289,13 +297,16 @@ def _errors(settings: Assimilation, takes_flow: bool, parameters: int) -> Errors
 
 
 def _sizes(
-    settings: Assimilation, errors: Errors, takes_flow: bool
+    settings: Assimilation, errors: Errors, usual: ErrorSizes
 ) -> tuple[ErrorSizes, np.ndarray]:
     """The daily errors, and which of them are the defaults for flow, since they are not set."""
     keys, stores = settings.model_fields_set, settings.background.model_fields_set
     stated = {name for name, key in _STORE_KEYS.items() if "model_error" in keys or key in stores}
     stated |= {"rain"} if "rain_error" in keys else set()
     stated |= {"rain_bias"} & keys
-    free = [name for name in ErrorSizes._fields if takes_flow and name not in stated]
-    sizes = sizes_of(errors)._replace(**{name: getattr(ErrorSizes(), name) for name in free})
+    free = [name for name in ErrorSizes._fields if errors.channel and name not in stated]
+    sizes = sizes_of(errors)._replace(**{name: getattr(usual, name) for name in free})
+    if errors.parameters and "model_error" not in keys:
+        of_stores = (*StoreErrors._fields, "baseflow", "slow", "stream")
+        sizes = sizes._replace(**{k: BESIDE_PARAMETERS * getattr(sizes, k) for k in of_stores})
     return sizes, np.isin(ErrorSizes._fields, free)

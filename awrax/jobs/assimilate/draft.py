@@ -13,7 +13,7 @@ import zarr
 from awrax.base.errors import AwraxError, blaming
 from awrax.inputs.job import Job
 from awrax.jobs.assimilate.design import Design
-from awrax.jobs.assimilate.passes.resume import Progress
+from awrax.jobs.assimilate.passes.resume import Progress, as_begun
 from awrax.settings.config import Config
 from awrax.store.editions import climate_of_run
 from awrax.store.folder import SUMMARY, ResultFolder, hidden
@@ -39,6 +39,10 @@ class Draft:
         self._is_finished = (folder.path / SUMMARY).exists()
         if self._is_finished or hidden(folder.checkpoint).exists():
             self._checkpoint = hidden(folder.checkpoint)
+
+    def as_begun(self, config: Config) -> Config:
+        """With the method of the checkpoint that is resumed."""
+        return as_begun(config, self._kept) if self._kept and self._kept.exists() else config
 
     def climate(self, config: Config) -> xr.Dataset | None:
         """That with which the analysis was begun, if its parameters are pretrained."""

@@ -109,7 +109,7 @@ def reach_of(
     weights = sparse.eye_array(domain.size, format="csr") if weights is None else weights
     taper = sparse.csr_array(weights > 0, dtype=float)
     if radius:
-        points, columns, parts = _points(domain, label), weights.tocsc(), []
+        points, columns, parts = points_of(domain, label), weights.tocsc(), []
         everywhere = KDTree(points)
         crowd = everywhere.query_ball_point(points[domain.size // 2], radius, return_length=True)
         _require_few(crowd * weights.shape[1] / domain.size, label)
@@ -138,7 +138,7 @@ def knots_of(domain: Domain, length: float, label: str) -> Knots | None:
     """Blend the shocks of a lattice, so that cells correlate about as exp(-d^2 / (2 length^2))."""
     if not length:
         return None
-    points = _points(domain, label) / length
+    points = points_of(domain, label) / length
     nodes = points.round() + np.array(list(product((-1, 0, 1), repeat=3)))[:, np.newaxis]
     weight = np.exp(-_KERNEL_DECAY * ((nodes - points) ** 2).sum(axis=-1))
     whole = nodes.astype(np.int64) % 2**20
@@ -150,7 +150,7 @@ def knots_of(domain: Domain, length: float, label: str) -> Knots | None:
     )
 
 
-def _points(domain: Domain, label: str) -> np.ndarray:
+def points_of(domain: Domain, label: str) -> np.ndarray:
     """`(cells, 3)` in km, from the centre of the Earth."""
     if "longitude" not in domain.coords:
         raise AwraxError(f"{label}: distances need a longitude for each catchment")

@@ -107,7 +107,9 @@ def assimilate(
         if routed and landscape is None:
             landscape = assumed_landscape(loaded, forcing, parameters)
         draft = Draft(folder)
-        climate = draft.climate(loaded) if resume else None
+        loaded, climate = (
+            (draft.as_begun(loaded), draft.climate(loaded)) if resume else (loaded, None)
+        )
         whole = open_job(
             loaded, landscape, forcing, parameters, state, elevation=heights, begun=climate
         )

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from awrax.gauges.routed.catchments import delineated
 from awrax.inputs.job import Job
-from awrax.jobs.assimilate.geography import weighted_rows
+from awrax.jobs.assimilate.geography import points_of, weighted_rows
 from awrax.rivers.state import WATER
 from awrax.settings.config import Config
+from awrax_calibration.assimilation.interpolation import Catchments
 from awrax_calibration.assimilation.river import Channel
 from awrax_calibration.assimilation.system import Weighted
 from awrax_kernels.routing.basin import Boundary, scheduled
@@ -37,6 +38,8 @@ class Stretch(NamedTuple):
     segments: np.ndarray
     inlets: np.ndarray
     takers: np.ndarray
+    catchments: Catchments | None
+    """Where the errors at gauges are interpolated."""
 
 
 def require_assimilable(config: Config) -> None:
@@ -72,9 +75,23 @@ class Network:
         pairs = np.ones(len(cells)), (cells, np.r_[outlet[basin.drains.reach], outlet])
         self.basins = sparse.csr_array(pairs, (job.domain.size, len(numbers)))
         """`(cells, segments)`: the cells that lie above each outlet."""
-        self._area = accumulate(
-            basin.downstream, np.bincount(basin.drains.reach, basin.drains.area, len(numbers))
+        self._outlet, self._area = outlet, self._above(np.ones(job.domain.size))
+        self._catchments: Catchments | None = None
+
+    def _above(self, values: np.ndarray) -> np.ndarray:
+        """For each segment, the cells' values times their m2 above it."""
+        basin = self.rivers.basin
+        cell, reach, area = basin.drains
+        return accumulate(
+            basin.downstream, np.bincount(reach, area * values[cell], len(basin.home))
         )
+
+    def interpolate(self) -> None:
+        """Have each stretch carry what interpolating between its gauges needs."""
+        area, points = self._area, points_of(self.job.domain, self.job.config.label)
+        inverse = (area > 0) / area.clip(1)
+        centre = np.transpose([self._above(each) * inverse for each in points.T])
+        self._catchments = Catchments(centre, DAY * 1e-3 * inverse, self._outlet)
 
     def settle_in(self, group: np.ndarray) -> None:
         """Give each segment a row and a cell in its group, which no part divides."""
@@ -139,9 +156,9 @@ class Network:
             for name, values in self.job.river_parameters.items()
         }
         slots = (self._row[segments] * len(cells) + lane(self._cell[segments])).astype(np.int32)
-        return Stretch(
-            Channel(basin, parameters, slots), segments, kept[whole.inlets], kept[whole.takers]
-        )
+        above = self._catchments and Catchments(*(each[segments] for each in self._catchments))
+        ends = kept[whole.inlets], kept[whole.takers]
+        return Stretch(Channel(basin, parameters, slots), segments, *ends, above)
 
     def boundary(self, days: range) -> Boundary:
         """Beyond its record, a measured inflow keeps its nearest value."""

@@ -7,9 +7,11 @@ import pandas as pd
 from scipy import sparse
 
 from awrax.inputs.grids.domain import LUMPED, Domain
+from awrax.inputs.job import Named
 from awrax.jobs.assimilate.network import Network, Stations
 from awrax.jobs.assimilate.observations import ObservationSet
 from awrax.store.schema import place_coords
+from awrax_calibration.assimilation.forecast_network import temperature_of
 
 
 class Outlets(NamedTuple):
@@ -27,9 +29,10 @@ class Outlets(NamedTuple):
     def count(self) -> int:  # type: ignore[override]
         return len(self.names) or self.domain.size
 
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        """From `(days, cells)` to `(days, outlets)`."""
-        return values if self.weights is None else np.asarray(values @ self.weights)
+    def weather(self, fed: Named) -> list[np.ndarray]:
+        """The rain and the temperature, from `(days, cells)` to `(days, outlets)`."""
+        series = fed["precip"], temperature_of(fed)
+        return [k if self.weights is None else np.asarray(k @ self.weights) for k in series]
 
     def placed(self, dims: tuple[str, ...], values: np.ndarray) -> tuple[tuple[str, ...], Any]:
         """`(*dims, outlets)` mm/d as xarray takes them. A network's are in m3/s."""

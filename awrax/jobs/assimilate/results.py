@@ -52,7 +52,9 @@ class Results:
                 "errors": {name: size for name, size, is_free in errors if is_free},
             }
         self._forecasts = (
-            forecasts_of(design, state.record, state.correction) if design.settings.leads else None
+            forecasts_of(design, state.record, state.correction, design.settings.forecast)
+            if design.settings.leads
+            else None
         )
         self._verified = self._forecasts and forecast_scores.verify(
             design, state.record, self._forecasts

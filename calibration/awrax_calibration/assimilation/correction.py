@@ -17,11 +17,14 @@ from awrax_calibration.assimilation import usual_correction
 LEVELS = np.arange(1, 20) / 20
 SHORTEST_HORIZON = 7  # days
 LAGS = 6  # days before the one that is forecast, whose flow and rain are used
-RIDGE, PRIOR_DAYS = 0.005, 80  # the pull of the usual coefficients: for each day, and in all
+RIDGE, PRIOR_DAYS = 0.005, 80  # regularisation to the usual coefficients: for each day, and in all
+NETWORK_PRIOR_DAYS = 1000  # likewise to none after the network, for a past that fills the memory
+NETWORK_SPREAD = 0.85  # the size of its misses, over that of the usual correction's
 SPREAD_PRIOR_DAYS = 10
 MEMORY_DAYS = 3650  # over which old days lose their weight, since rivers and gauges drift
 LEAST_REGIONAL, REGIONAL_RIDGE = 5, 0.05  # gauges, and a pull to no correction for each day
 SITES_AT_ONCE = 32
+NEVER = np.iinfo(np.int32).max  # the age of a first reading that has not come
 _SMALL = 0.01  # mm/d
 
 
@@ -39,8 +42,8 @@ class Issued(NamedTuple):
     day_of_year: np.ndarray
     """`(days + horizon,)`."""
 
-    def at(self, sites: Any) -> "Issued":
-        return Issued._make([*(e[..., sites].astype(float) for e in self[:4]), self.day_of_year])
+    def at(self, sites: Any, dtype: type = float) -> "Issued":
+        return Issued._make([*(e[..., sites].astype(dtype) for e in self[:4]), self.day_of_year])
 
     def first(self, days: int) -> "Issued":
         reach = days + self.flow.shape[1]
@@ -95,37 +98,39 @@ class Sample(NamedTuple):
     """NaN on days that do not count."""
 
 
-def usual(horizon: int, sites: int) -> Correction:
+def usual(horizon: int, sites: int, after_network: bool = False) -> Correction:
     """For gauges with no past. Beyond its longest lead, it fades to that of a silent gauge."""
     beyond = np.arange(1, horizon + 2) - SHORTEST_HORIZON
     kept = np.append(np.exp(-beyond[:-1].clip(0) / SHORTEST_HORIZON), 0)[:, np.newaxis]
     rows = np.minimum(np.arange(horizon + 1), SHORTEST_HORIZON - 1)
     tables = (kept * each[rows] + (1 - kept) * each[-1] for each in usual_correction.TABLES)
-    return Correction(*(np.repeat(each[..., np.newaxis], sites, -1) for each in tables))
+    found = Correction(*(np.repeat(each[..., np.newaxis], sites, -1) for each in tables))
+    if after_network:
+        found.mean[:], found.size[:-1] = 0, NETWORK_SPREAD * found.size[:-1]
+    return found
 
 
-def fitted(issued: Issued, regional: bool = False) -> Correction:
-    """Each gauge's own, pulled towards the usual one as far as its record is short.
-
-    In a `regional` fit, places with no past take what the silent gauges have in common, such as
-    weather that is dated half a day early.
-    """
-    pooled: list[tuple[np.ndarray, ...]] = []
-    found = usual(*issued.flow.shape[1:])
-    gauged = np.flatnonzero(~np.isnan(issued.taken).all(axis=0))
-    for first in range(0, len(gauged), SITES_AT_ONCE):
-        sites = gauged[first : first + SITES_AT_ONCE]
+def fitted(issued: Issued, after_network: bool = False) -> Correction:
+    """Each gauge's own, held to the usual one as far as its record is short."""
+    found = usual(issued.flow.shape[1], issued.flow.shape[2], after_network)
+    for sites in gauged_sites(issued):
         for row, sample in enumerate(samples(issued.at(sites))):
             prior = (each[row][:, sites] for each in found)
-            for table, own in zip(found, _fitted_row(sample, *prior), strict=True):
+            for table, own in zip(found, _fitted_row(sample, after_network, *prior), strict=True):
                 table[row][:, sites] = own
-            if regional and not sample.fresh:
-                pooled.append(normal_equations(sample))
-    if pooled and len(gauged) >= LEAST_REGIONAL:
+    return found
+
+
+def with_regional(found: Correction, issued: Issued) -> Correction:
+    """Places with no past take what the silent gauges have in common, such as weather that is
+    dated half a day early."""
+    gauged, mean = gauged_sites(issued), found.mean.copy()
+    if sum(map(len, gauged)) >= LEAST_REGIONAL:
+        pooled = (normal_equations([*samples(issued.at(sites))][-1]) for sites in gauged)
         matrix, right, days = (np.concatenate(e).sum(axis=0) for e in zip(*pooled, strict=True))
         shared = np.linalg.solve(matrix + REGIONAL_RIDGE * days * np.eye(len(right)), right)
-        found.mean[-1][:, np.isnan(issued.taken).all(axis=0)] = shared[:, np.newaxis]
-    return found
+        mean[-1][:, np.isnan(issued.taken).all(axis=0)] = shared[:, np.newaxis]
+    return found._replace(mean=mean)
 
 
 def corrected(issued: Issued, correction: Correction, lead: int) -> tuple[np.ndarray, np.ndarray]:
@@ -186,26 +191,35 @@ def recent_of(issued: Issued) -> Recent:
     def on(days: np.ndarray, series: np.ndarray) -> np.ndarray:
         return np.take_along_axis(series, days.clip(0), axis=0)
 
-    def fading_mean(series: np.ndarray, days: float) -> np.ndarray:
-        total, count = (lfilter([1], [1, 1 / days - 1], each, 0) for each in (series * read, read))
-        return np.asarray(total / np.maximum(count, 1e-30))
-
     before = np.where(last > 0, on(last - 1, last), -1)
     before = np.where(before < 0, last, before)
     filled = np.where(last < 0, np.inf, on(last, values))
-    lowest = np.min([_shifted(filled, back) for back in range(7)], axis=0)
+    lowest = np.min([shifted(filled, back) for back in range(7)], axis=0)
     return Recent(
-        np.where(last < 0, np.iinfo(np.int32).max, day - last),
+        np.where(last < 0, NEVER, day - last),
         np.cumsum(background, axis=0) / np.cumsum(issued.background >= 0, axis=0).clip(1) + _SMALL,
         on(last, values),
         on(last, background),
         on(before, values),
         on(before, background),
         np.where(last < 0, 0, lowest),
-        fading_mean(values, 20),
-        fading_mean(values - background, 20),
-        fading_mean(np.abs(values - background), 5),
+        fading_mean(values, read, 20),
+        fading_mean(values - background, read, 20),
+        fading_mean(np.abs(values - background), read, 5),
     )
+
+
+def fading_mean(series: np.ndarray, counts: Any, days: float) -> np.ndarray:
+    """Up to each day, over the days that count."""
+    counts = np.broadcast_to(counts, series.shape)
+    total, count = (lfilter([1], [1, 1 / days - 1], each, 0) for each in (series * counts, counts))
+    return np.asarray(total / np.maximum(count, 1e-30))
+
+
+def gauged_sites(issued: Issued) -> list[np.ndarray]:
+    """Those that have a reading, a few at a time."""
+    sites = np.flatnonzero(~np.isnan(issued.taken).all(axis=0))
+    return [sites[first : first + SITES_AT_ONCE] for first in range(0, len(sites), SITES_AT_ONCE)]
 
 
 def samples(issued: Issued) -> Iterator[Sample]:
@@ -283,16 +297,22 @@ def spread_of(miss: np.ndarray, terms: np.ndarray, size: np.ndarray) -> tuple[An
     return size, np.quantile(miss / (size @ terms), LEVELS)
 
 
-def _fitted_row(sample: Sample, mean: Any, size: Any, shape: Any) -> tuple[Any, Any, Any]:
+def _fitted_row(
+    sample: Sample, after_network: bool, mean: Any, size: Any, shape: Any
+) -> tuple[Any, Any, Any]:
     matrix, right, days = normal_equations(sample)
-    pull = (RIDGE * days + PRIOR_DAYS)[:, np.newaxis]
+    # The network already suits a gauge better than a fit to a few years would.
+    prior = NETWORK_PRIOR_DAYS * (MEMORY_DAYS / days.clip(1)) ** 2 if after_network else PRIOR_DAYS
+    pull = (RIDGE * days + prior)[:, np.newaxis]
     matrix += pull[..., np.newaxis] * np.eye(len(mean))
     mean = np.linalg.solve(matrix, (right + pull * mean.T)[..., np.newaxis])[..., 0].T
     miss, terms = misses(sample, mean)
     for site, counts in enumerate(~np.isnan(miss.T)):
         if count := counts.sum():
             # Misses on the days of a fit are smaller than those to come.
-            later = miss[counts, site] * (1 + len(mean) / (count + PRIOR_DAYS))
+            later = miss[counts, site] * (
+                1 + len(mean) / (count + np.broadcast_to(prior, days.shape)[site])
+            )
             own = spread_of(later, terms[:, counts, site], size[:, site])
             for table, values in zip((size, shape), own, strict=True):
                 table[:, site] += count / (count + SPREAD_PRIOR_DAYS) * (values - table[:, site])
@@ -304,13 +324,13 @@ def _situation(issued: Issued, recent: Recent, lead: int) -> Situation:
     background, rain = np.nan_to_num(issued.background), np.nan_to_num(issued.rain)  # if not run
 
     def flow(ahead: int) -> np.ndarray:
-        series = issued.flow[:, ahead - 1] if ahead > 0 else _shifted(background, -ahead)
+        series = issued.flow[:, ahead - 1] if ahead > 0 else shifted(background, -ahead)
         return series.clip(0)
 
     return Situation(
         recent,
         [flow(lead - back) for back in range(4)],
-        [_shifted(rain, back)[lead:][:days] for back in range(LAGS + 1)],
+        [shifted(rain, back)[lead:][:days] for back in range(LAGS + 1)],
         issued.day_of_year[lead:][:days, np.newaxis],
     )
 
@@ -323,6 +343,6 @@ def _weighted_sum(weights: np.ndarray, terms: list[np.ndarray]) -> Any:
     return sum(weight * term for weight, term in zip(weights, terms, strict=True))
 
 
-def _shifted(series: np.ndarray, back: int) -> np.ndarray:
+def shifted(series: np.ndarray, back: int) -> np.ndarray:
     """The first day stands for those before it."""
     return series[(np.arange(len(series)) - back).clip(0)]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from math import prod
 from typing import Any, NamedTuple
 
 import jax
@@ -34,7 +35,7 @@ from awrax_calibration.assimilation.water_balance import (
     water_balance_system,
     without_shocks,
 )
-from awrax_kernels import tuned_jit
+from awrax_kernels._tuning import quickly_compiled
 from awrax_kernels.backends.lane import Program
 from awrax_kernels.core.cells import prepare_cells, started
 from awrax_kernels.weather.sun import season
@@ -95,8 +96,10 @@ class Seeds(NamedTuple):
 
     def draw(
         self, stream: tuple[int, ...], shape: tuple[int, ...], ids: np.ndarray | None = None
-    ) -> Array:
-        return draw_shocks(self.of(*stream), self.knots if ids is None else ids, shape, self.dtype)
+    ) -> np.ndarray:
+        ids = self.knots if ids is None else ids
+        shocks = draw_shocks(self.of(*stream), ids, prod(shape), self.dtype)
+        return np.asarray(shocks).reshape(*shape, len(ids))
 
     def of(self, *stream: int) -> np.ndarray:
         return np.array([*self.words, *stream], np.int64).astype(np.uint32)
@@ -109,6 +112,8 @@ class Free(NamedTuple):
     predicted: tuple[Any, ...]
     flow: Any
     """`(days, outlets)`."""
+    discharge: Any
+    """`(days, segments)`, with a river."""
 
 
 class Analysed(NamedTuple):
@@ -236,7 +241,7 @@ def _control_count(method: Method, block: Block) -> int:
 
 @cache
 def _compiled(function: Callable[..., Any], method: Method) -> Callable[..., Any]:
-    return tuned_jit(partial(function, method))
+    return quickly_compiled(partial(function, method))
 
 
 class _Opened(NamedTuple):
@@ -320,7 +325,8 @@ def _rain(method: Method, window: Window, states: Any) -> dict[str, Array]:
 def _free(method: Method, block: Block, state: Array) -> Free:
     _, calm, window, _, estimate, rows = _opened(method, block)
     run = variational.forecast(calm, window._replace(knots=None), estimate(state), state[:0])
-    return Free(rows(run.state), run.predicted, _at_outlets(block, run.outputs))
+    flow = _at_outlets(block, run.outputs)
+    return Free(rows(run.state), run.predicted, flow, run.outputs.get("discharge"))
 
 
 def _issue(method: Method, block: Block, starts: Array) -> Array:

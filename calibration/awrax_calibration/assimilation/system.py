@@ -151,10 +151,13 @@ def key_of(words: Array) -> Array:
     )[0]
 
 
-@jax.jit(static_argnames=("shape", "dtype"))
-def draw_shocks(seed: Array, ids: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    """`(*shape, ids)`. They depend only on the words of `seed` and each id, not on the tiling."""
+@jax.jit(static_argnames=("count", "dtype"))
+def draw_shocks(seed: Array, ids: Array, count: int, dtype: Any) -> Array:
+    """`(count, ids)`. They depend only on the words of `seed` and each id, not on the tiling.
+
+    They are drawn in a row, since XLA takes seconds to compile a draw that has several axes.
+    """
     key = key_of(seed)
     return jax.vmap(
-        lambda id_: jax.random.normal(jax.random.fold_in(key, id_), shape, dtype), out_axes=-1
+        lambda id_: jax.random.normal(jax.random.fold_in(key, id_), (count,), dtype), out_axes=-1
     )(ids)

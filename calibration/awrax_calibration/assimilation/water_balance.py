@@ -78,19 +78,25 @@ class ErrorSizes(NamedTuple):
         power: No error, but the power of the Box-Cox transform in which flows are compared.
     """
 
-    rain: Any = 0.28
+    rain: Any = 0.34
     rain_bias: Any = 0.01
     top: Any = 0.0013
-    shallow: Any = 0.015
+    shallow: Any = 0.013
     deep: Any = 0.0015
     leaf_area: Any = 0.005
     groundwater: Any = 4.0
-    snow: Any = 0.008
+    snow: Any = 0.01
     baseflow: Any = 0.08
-    slow: Any = 0.45
-    stream: Any = 0.45
-    gauge: Any = 0.12
-    power: Any = 0.6
+    slow: Any = 0.54
+    stream: Any = 0.24
+    gauge: Any = 0.14
+    power: Any = 0.35
+
+
+# A gauge on a network also corrects land that it does not measure, where large errors do harm.
+ON_A_NETWORK = ErrorSizes(
+    shallow=0.004, deep=0.0004, groundwater=1.0, baseflow=0.03, slow=0.2, stream=0.3, gauge=0.17
+)
 
 
 class Estimate(NamedTuple):

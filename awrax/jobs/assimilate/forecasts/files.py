@@ -23,23 +23,25 @@ class Forecasts(NamedTuple):
     """With the levels first."""
 
 
-def forecasts_of(design: Design, record: Record, fitted: correction.Correction) -> Forecasts:
+def forecasts_of(
+    design: Design, record: Record, fitted: correction.Correction, source: str
+) -> Forecasts:
     """The forecasts that were issued in the period, so its first days have none."""
     job, leads, first = design.job, design.settings.leads, len(design.past)
     days = min(len(job.days) + leads[-1], design.weather_end - job.days.start)
 
-    def by_day_forecast(issued: np.ndarray, lead: int) -> np.ndarray:
-        found = np.full((*issued.shape[:-2], days, issued.shape[-1]), np.nan, job.dtype)
+    def by_day_forecast(values: np.ndarray, lead: int) -> np.ndarray:
+        found = np.full((*values.shape[:-2], days, values.shape[-1]), np.nan, job.dtype)
         count = max(0, min(len(job.days), days - lead))
-        found[..., lead : lead + count, :] = issued[..., first : first + count, :]
+        found[..., lead : lead + count, :] = values[..., first : first + count, :]
         return found
 
     own = np.stack([by_day_forecast(record.flow[:, lead - 1], lead) for lead in leads])
     if not design.corrects:
         return Forecasts(own, own, None)
-    flows, quantiles = [], []
+    flows, quantiles, issued = [], [], record.issued(design, source)
     for lead in leads:
-        flow, spread = correction.corrected(record.issued(design), fitted, lead)
+        flow, spread = correction.corrected(issued, fitted, lead)
         flows.append(by_day_forecast(flow, lead))
         quantiles.append(by_day_forecast(spread, lead))
     return Forecasts(np.stack(flows), own, np.stack(quantiles, axis=1))

@@ -24,7 +24,7 @@ from awrax.jobs.assimilate.forecasts.files import Forecasts, flow_dataset
 from awrax.jobs.assimilate.passes import part_task
 from awrax.jobs.assimilate.passes.cycling import Cycling, Ensemble
 from awrax.jobs.assimilate.passes.resume import Progress
-from awrax_calibration.assimilation import correction
+from awrax_calibration.assimilation import correction, forecast_network
 
 USUAL_DAYS = 90
 _KEY = "assimilation.outlook"
@@ -113,24 +113,39 @@ def outlook_dataset(
     program = program_for(replace(job, forcing=scenarios[0].forcing))
     method = design.method._replace(program=design.method.program._replace(forcing=program.forcing))
     cycling = Cycling(design, workers, method)
-    flow, rain = np.empty((2, len(scenarios), length, design.outlets.count), job.dtype)
+    later = np.empty((4, len(scenarios), length, design.outlets.count), job.dtype)
+    free, flow, rain, _ = later  # the last is the temperature
+    source = design.settings.forecast if design.corrects else "filter"
     with progress("Outlook", len(scenarios), shown) as report:
         for member, (_, forcing, span) in enumerate(scenarios):
             plan = make_plan(replace(job, forcing=forcing, days=span), workers.machine)
             feed = WeatherReader(plan, Stream(plan, workers, state.run))
-            run = Ensemble(state.ensemble.states[1:2].copy(), state.ensemble.fresh)
+            runs = {
+                row: Ensemble(state.ensemble.states[[row]], state.ensemble.fresh)
+                for row in range(source == "filter", 2)  # the open loop, and the analysis
+            }
             for days, fed in feed.windows(design.windows(span)):
-                rows = slice(days.start - span.start, days.stop - span.start)
-                rain[member, rows] = design.outlets.mean(fed["precip"])
-                for part, result in cycling.through(part_task.survey, days, fed, run, state.tuning):
-                    flow[member, rows][:, part.outlets.share.owned] = result.flow
+                own = later[:, member, days.start - span.start : days.stop - span.start]
+                own[2:] = design.outlets.weather(fed)
+                for row, run in runs.items():
+                    for part, result in cycling.through(
+                        part_task.survey, days, fed, run, state.tuning
+                    ):
+                        own[row][:, part.outlets.share.owned] = result.flow
             report(member + 1, f"{member + 1} of {len(scenarios)} members")
 
     dates, found = job.days.stop + np.arange(length), Forecasts(flow, flow, None)
     if design.corrects:
-        issued = state.record.issued(design)
+        record, season, chosen = (
+            state.record,
+            day_of_year(dates),
+            free if source == "open_loop" else flow,
+        )
+        if source == "network":
+            filtered = record.issued(design, "filter")
+            chosen = forecast_network.outlook(filtered, record.modelled, list(later), season)
         mean, quantiles = correction.outlook(
-            issued, state.correction, flow, rain, day_of_year(dates)
+            record.issued(design, source), state.correction, chosen, rain, season
         )
         found = Forecasts(mean, flow, quantiles)
     about = {"standard_name": "realization", "units": "1"}

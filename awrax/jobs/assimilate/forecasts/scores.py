@@ -27,14 +27,15 @@ def verify(design: Design, record: Record, forecasts: Forecasts) -> Verified | N
     if forecasts.quantiles is None:
         return None
     # The record holds all that this baseline needs, so a checkpoint need not hold its fit.
-    unfiltered = record.without_filter()
-    baseline = forecasts_of(design, unfiltered, unfiltered.fitted_correction(design))
+    baseline = forecasts_of(
+        design, record, record.fitted_correction(design, "open_loop"), "open_loop"
+    )
     assert baseline.quantiles is not None
     quantiles = {"": forecasts.quantiles, "_corrected_open_loop": baseline.quantiles}
     first, days = len(design.past), len(design.job.days)
     sites = np.flatnonzero(~np.isnan(record.observed[first:]).all(axis=0))
     observed, taken, open_loop = (
-        each[first:, sites].astype(float)
+        each[first : first + days, sites].astype(float)
         for each in (record.observed, record.taken, record.open_loop)
     )
     is_taken = ~np.isnan(taken).all(axis=0)
@@ -89,7 +90,7 @@ def medians(verified: Verified) -> list[dict[str, Any]]:
 
 
 def losses_to_baseline(by_lead: list[dict[str, Any]]) -> list[str]:
-    """A sentence for each kind of gauge at which the correction does better with no filter."""
+    """A sentence for each kind of gauge at which the regression does better on the open loop."""
     losses: dict[str, list[str]] = {}
     for each in (each for each in by_lead if each["nse"] is not None):
         own, baseline = (round(each[key], 3) for key in ("nse", "nse_corrected_open_loop"))
@@ -98,8 +99,8 @@ def losses_to_baseline(by_lead: list[dict[str, Any]]) -> list[str]:
                 f"{baseline:.3f} against {own:.3f} at a lead of {each['lead']} d"
             )
     return [
-        f"at {kind} gauges, the corrected open loop, which uses no filter, has a higher median "
-        f"NSE than the forecasts: {', '.join(leads)}"
+        f"at {kind} gauges, the corrected open loop has a higher median NSE than the forecasts: "
+        f"""{", ".join(leads)}; assimilation.forecast = "open_loop" issues it"""
         for kind, leads in losses.items()
     ]
 

@@ -52,7 +52,9 @@ class Cycling:
         whole = tile_inputs(job, method.program, make_tiles(job.domain, job.domain.shape)[0])
         self._fields, self._places = group_fields(whole, range(1))[:, 0], job.domain.places
         sets = [each.settings for each in design.sets]
-        setup = Setup(method, sets, whole.shared, design.longest, design.settings.seed)
+        setup = Setup(
+            method, sets, whole.shared, design.longest, design.settings.seed, job.days.stop
+        )
         (self._setup,) = send(scheduler, [setup])
 
     def through(

@@ -15,6 +15,7 @@ from awrax.jobs.assimilate.parts import Part, Share
 from awrax.jobs.assimilate.statistics import Sums
 from awrax.settings.assimilation import Observation
 from awrax_calibration.assimilation import cycle
+from awrax_calibration.assimilation.interpolation import interpolated
 from awrax_calibration.assimilation.rescaling import Rescaling
 from awrax_calibration.assimilation.system import Observed, Weighted, Window
 from awrax_kernels.routing.basin import Boundary
@@ -29,6 +30,8 @@ class Setup(NamedTuple):
     longest: int
     """The days that every window is padded to."""
     seed: int
+    end: int
+    """The day after the period's last."""
 
 
 class Given(NamedTuple):
@@ -77,6 +80,7 @@ class Cycled(NamedTuple):
     readings: list[tuple[np.ndarray, np.ndarray]]
     """Each set's valid values, and whether they were taken in."""
     open_loop: np.ndarray
+    """At the end of the period, it runs on to the last day that is forecast."""
     background: np.ndarray
     forecasts: np.ndarray | None
     discharge: np.ndarray | None
@@ -113,6 +117,13 @@ def analyse(setup: Setup, turn: Turn) -> Cycled:
         else:
             found = cycle.four_d_var(method, block, turn.states[1:], seeds)
         forecasts = cycle.forecasts(method, block, found.starts) if method.horizon else None
+        free_flow = free.flow[:days]
+        if method.horizon and turn.days.stop == setup.end:
+            starts = np.repeat(free.state[np.newaxis], setup.longest, axis=0)
+            later = cycle.forecasts(method, block, starts)[days - 1, : len(turn.forcing[0]) - days]
+            free_flow = np.vstack([free_flow, later])
+    if part.river and part.river.catchments:
+        found = _interpolated(setup, part, block.window.observed, free, found)
 
     def cut(values: Any, share: Share) -> Any:
         return jax.tree.map(lambda each: each[:days, ..., : share.own], values)
@@ -140,11 +151,46 @@ def analyse(setup: Setup, turn: Turn) -> Cycled:
         sums,
         found.costs[:, : part.cells.own].sum(axis=1),
         readings,
-        cut(free.flow, part.outlets.share),
+        free_flow[:, : part.outlets.share.own],
         cut(found.background, part.outlets.share),
         cut(forecasts, part.outlets.share),
         discharge,
     )
+
+
+def _interpolated(
+    setup: Setup,
+    part: Part,
+    observed: tuple[Observed, ...],
+    free: cycle.Free,
+    found: cycle.Analysed,
+) -> cycle.Analysed:
+    """With the discharge between gauges, and so the analysis that is scored at each gauge."""
+    assert part.river
+    assert part.river.catchments
+    daily = [n for n, on in enumerate(setup.method.routed) if on and setup.sets[n].average == "day"]
+    places = {n: pairs for n in daily if (pairs := part.sets[n].footprints)}
+    taken = [n for n in places if not setup.sets[n].withheld]
+    if not taken:
+        return found
+    reaches = [reach for n in taken if (reach := part.sets[n].river_reach)]
+    firsts = np.cumsum([0, *(len(places[n].site) for n in taken)])
+    readings = (
+        np.where(found.compared[n].used, observed[n].values, np.nan) / places[n].weight.clip(1e-30)
+        for n in taken
+    )
+    discharge = interpolated(
+        part.river.catchments, free.discharge, found.means["discharge"],
+        np.hstack([places[n].cell for n in taken]), np.hstack(list(readings)),
+        Weighted(
+            np.vstack([each.index + first for each, first in zip(reaches, firsts, strict=False)]),
+            np.vstack([each.weight for each in reaches]),
+        ),
+    )  # fmt: skip
+    compared = list(found.compared)
+    for n, (_, segment, depth) in places.items():
+        compared[n] = compared[n]._replace(analysis=discharge[:, segment] * depth)
+    return found._replace(means=found.means | {"discharge": discharge}, compared=tuple(compared))
 
 
 @contextmanager

@@ -102,8 +102,9 @@ class Preparing:
 
         Unless a state is given, the gauged cells of `ensemble` go on from where that ends.
         """
-        design = self._design
-        usual = correction.usual(design.method.horizon, design.outlets.count * design.corrects)
+        design, source = self._design, self._design.settings.forecast
+        count = design.outlets.count * design.corrects
+        usual = correction.usual(design.method.horizon, count, source == "network")
         if not (design.past and self._parts):
             is_missed = design.corrects and design.method.errors.channel
             return Learned(usual, NO_PAST * bool(is_missed and design.settings.learn_years), False)
@@ -115,7 +116,7 @@ class Preparing:
             reason = f"nothing was learned, since the earlier weather cannot be used: {error}"
             return Learned(usual, reason, False)
         if design.corrects:
-            usual = record.fitted_correction(design)
+            usual = record.fitted_correction(design, source)
         return Learned(usual, "", True)
 
     def _hindcast(self, tuning: Tuning, ensemble: Ensemble, record: Record) -> None:

@@ -14,11 +14,14 @@ from awrax.jobs.assimilate.design import Design
 from awrax.jobs.assimilate.passes.cycling import Ensemble, Tuning
 from awrax.jobs.assimilate.passes.record import Record
 from awrax.jobs.assimilate.statistics import Sums
-from awrax.store.archive import DAMAGED, unpack, write_archive
+from awrax.settings.config import Config
+from awrax.store.archive import DAMAGED, header, unpack, write_archive
 from awrax.store.checkpoint import Checkpoint
 from awrax.store.identity import computed, require_unchanged
 from awrax_calibration.assimilation.correction import Correction
 from awrax_calibration.assimilation.rescaling import Rescaling
+
+_ROWS = "the anomalies, estimates and spans of days"
 
 
 @dataclass
@@ -78,7 +81,8 @@ class Progress:
             if len(states) < design.runs:
                 states = states[np.arange(design.runs).clip(max=1)]
             record, sums = Record.blank(design), [Sums(**stored[f"sums{n}"]) for n in sets]
-            for whole, begun in zip(record, Record(**stored["record"]), strict=True):
+            for name, begun in stored["record"].items():
+                whole = getattr(record, name)
                 whole[: len(begun)] = begun[: len(whole)]
             for each in sums:
                 each.by_day = np.pad(each.by_day, ((0, 0), (0, len(job.days))))[:, : len(job.days)]
@@ -99,9 +103,32 @@ class Progress:
             )
 
 
+def as_begun(config: Config, path: Path) -> Config:
+    """Where a key is not set, a checkpoint keeps the method that it was begun with.
+
+    Those of format 1 came before the network, the interpolation and the datums.
+    """
+    with blaming(path.parent, DAMAGED):
+        identity, settings = (
+            header(path, path.parent, CYCLE_FORMAT)["identity"],
+            config.settings.assimilation,
+        )
+    earlier = {"forecast": "filter", "interpolate": False}
+    begun = {k: identity.get(f"assimilation.{k}", v) for k, v in earlier.items()}
+    values = {k: v for k, v in begun.items() if k not in settings.model_fields_set}
+    if _ROWS not in identity:
+        values["observations"] = {
+            name: each.model_copy(update={"anomaly": bool(each.anomaly)})
+            for name, each in settings.observations.items()
+        }
+    return config.with_values("assimilation", **values)
+
+
 def identity_of(design: Design) -> dict[str, Any]:
     """What must not change, beside a run's. The files of observations may, since they grow."""
-    unused = () if design.settings.estimate else ("estimate", "parameter_error")
+    unused: tuple[str, ...] = () if design.settings.estimate else ("estimate", "parameter_error")
+    unused += ("forecast",) * (design.settings.forecast == "filter" or not design.corrects)
+    unused += ("interpolate",) * (not design.settings.interpolate or not design.network)
     keys = design.settings.model_dump(
         mode="json", exclude={"observations", "outlook", "leads", *unused}
     )
@@ -115,7 +142,7 @@ def identity_of(design: Design) -> dict[str, Any]:
     identity["the days that are learned from"] = len(design.past)
     identity["assimilation.observations"] = [each.name for each in design.sets]
     if extra := list(design.method.extra.first):
-        identity["the anomalies, estimates and spans of days"] = extra
+        identity[_ROWS] = extra
         identity["the bounds"] = [list(each) for each in design.method.extra.parameters]
     if analysis := design.method.analysis:
         identity["the analysis"] = getattr(analysis, "__name__", type(analysis).__name__)
