@@ -52,8 +52,8 @@ class Rivers(NamedTuple):
         return forecast_cycle(model.parameters, model.landscape, forcing, dates, flow, **options)
 
 
-def opened(data: Path, name: str, parameters: str, first: int, last: int = 2004) -> Rivers:
-    forcing, places, flow = (data / each for each in FILES[name])
+def opened(data: Path, files: list[str], parameters: str, first: int, last: int = 2004) -> Rivers:
+    forcing, places, flow = (data / each for each in files)
     observed = xr.load_dataset(flow)["streamflow"].sel(time=slice(str(first), str(last)))
     config = {
         "inputs": {"forcing": forcing, "sites" if places.suffix == ".csv" else "landscape": places},
@@ -182,12 +182,12 @@ def main() -> None:
     parser.add_argument("--sizes", action="store_true", help="print new defaults for ErrorSizes")
     options = parser.parse_args()
     if options.sizes:
-        print(trained_sizes(opened(options.data, *SOURCES[0][:3])))
+        print(trained_sizes(opened(options.data, FILES["camels"], *SOURCES[0][1:3])))
         return
     random, parts = np.random.default_rng(0), []
-    for *source, share in SOURCES:
-        print("Hindcasting", *source, flush=True)
-        rivers = opened(options.data, *source)
+    for name, *source, share in SOURCES:
+        print("Hindcasting", name, *source, flush=True)
+        rivers = opened(options.data, FILES[name], *source)
         record = hindcast(rivers, with_gaps(rivers.flow, random))
         parts += examples(*record, rivers.flow, int(share * EXAMPLES), random)
     rows, networks = as_rows(parts), []

@@ -3,8 +3,12 @@
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy.spatial.distance import cdist
 
 import awrax
 from awrax.settings.config import parse_override
@@ -13,10 +17,10 @@ LEADS = [1, 3, 7]
 DELAWARE = Path(__file__).parent / "basins/delaware.toml"
 
 
-def camels(data: Path, folder: Path, changes: dict[str, object]) -> None:
+def camels(data: Path, folder: Path, changes: dict[str, object], flow: Any = None) -> xr.Dataset:
     config = {
         "inputs": {"landscape": data / "landscape.nc", "forcing": data / "forcing.nc"},
-        "model": {"parameters": "pretrained"},
+        "model": {"parameters": "pretrained-1"},
         "period": {"start": "2005-01-01"},
         "spinup": {"years": 9},
         "assimilation": {
@@ -25,7 +29,38 @@ def camels(data: Path, folder: Path, changes: dict[str, object]) -> None:
         },
         "output": {"path": folder},
     }
-    awrax.assimilate(config, overrides=changes, overwrite=True)
+    given = None if flow is None else {"streamflow": flow}
+    awrax.assimilate(config, observations=given, overrides=changes, overwrite=True)
+    return xr.load_dataset(folder / "forecasts.nc")
+
+
+def digits(data: Path, folder: Path, changes: dict[str, object]) -> None:
+    """Move every reading in its eighth digit."""
+    flow = xr.load_dataset(data / "streamflow.nc")["streamflow"].astype(float)
+    moved = flow.copy(data=flow * (1 + np.random.default_rng(0).uniform(-1e-7, 1e-7, flow.shape)))
+    one, other = (camels(data, folder, changes, each) for each in (flow, moved))
+    print(
+        "Readings that differ as float32:", float((flow.astype("f4") != moved.astype("f4")).mean())
+    )
+    print("Largest change (mm/d):", abs(one - other).max().to_pandas().to_string())
+
+
+def gaps(data: Path, folder: Path, changes: dict[str, object]) -> None:
+    """Hide the last 10 of every 30 days of the period, and score a day ahead within those gaps."""
+    flow = xr.load_dataset(data / "streamflow.nc")["streamflow"]
+    day = (flow["time"] - np.datetime64("2005-01-01")).dt.days
+    hidden, series = (day > 0) & (day % 30 >= 20), {}
+    for source in "open_loop", "filter", "network":
+        own = camels(data, folder, changes | {"assimilation.forecast": source}, flow.where(~hidden))
+        series[f"{source}, corrected"] = own["qtot"].sel(lead=1)
+    series["filter alone"] = own["qtot_uncorrected"].sel(lead=1)
+    series["open loop"] = camels(
+        data, folder, changes | {"assimilation.learn_years": 0}, flow.where(day == day.max())
+    )["qtot"].sel(lead=1)
+    truth = flow.where(hidden & (day % 30 > 20), drop=True)
+    for name, values in series.items():
+        nse = 1 - ((values - truth) ** 2).mean("time") / truth.var("time")
+        print(f"{name:22}{float(nse.median()):.3f}")
 
 
 def delaware(data: Path, folder: Path, changes: dict[str, object], half: int) -> None:
@@ -37,7 +72,7 @@ def delaware(data: Path, folder: Path, changes: dict[str, object], half: int) ->
         flow.iloc[:, first::2].to_csv(path := folder.resolve() / f"{name}.csv")
         sets[name] = {"kind": "streamflow", "files": path, "withheld": name == "withheld"}
     own = {
-        "model.parameters": "pretrained",
+        "model.parameters": "pretrained-1",
         "inputs.forcing": data / "*.nc",
         "inputs.sites": data / "units.csv",
         "routing.reaches": data / "reaches.csv",
@@ -48,6 +83,38 @@ def delaware(data: Path, folder: Path, changes: dict[str, object], half: int) ->
         "output.path": folder.resolve() / "out",
     }
     awrax.assimilate(DELAWARE, overrides=own | changes, overwrite=True)
+    free = {key: value for key, value in own.items() if not key.startswith("assimilation")}
+    free |= {"output.path": None, "output.variables": ["gauge_discharge"]}
+    open_loop = awrax.run(DELAWARE, overrides=free)["gauge_discharge"].to_pandas()
+    flow = flow.loc["1980-01-01":].rename(columns=lambda name: name.split()[0])
+    for name, nse in interpolation_scores(data, open_loop[flow.columns].values, flow, half).items():
+        print(f"Interpolating the {name} of the errors, at withheld gauges: {nse:.3f}")
+
+
+def interpolation_scores(
+    data: Path, open_loop: np.ndarray, flow: pd.DataFrame, half: int
+) -> dict[str, float]:
+    """The baselines: errors weighted by the inverse square of the distance between catchments."""
+    gauges = pd.read_csv(data / "gauges.csv", dtype={"id": str}, index_col="id").loc[flow.columns]
+    units = pd.read_csv(data / "units.csv")
+    below = pd.read_csv(data / "reaches.csv", index_col="id")["downstream"]
+    above, reach = np.zeros((len(gauges), len(units))), units["reach"]
+    while reach.notna().any():
+        above += np.equal.outer(gauges["reach"].values, reach.values) * units["area"].values
+        reach = reach.map(below)
+    centre = above @ (units[["latitude", "longitude"]].values * [111, 85]) / above.sum(1)[:, None]
+    taken, withheld = slice(half, None, 2), slice(1 - half, None, 2)
+    weights = 1 / (cdist(centre[taken], centre[withheld]) ** 2 + 1)
+    observed, modelled = (k * 86.4 / gauges["area"].values + 0.02 for k in (flow.values, open_loop))
+    scores = {}
+    for name, power in {"depths": 1, "fourth roots": 0.25, "logarithms": 0.001}.items():
+        errors = (observed**power - modelled**power)[:, taken]
+        change = np.nan_to_num(errors) @ weights / (~np.isnan(errors) @ weights)
+        miss = (modelled[:, withheld] ** power + change).clip(0) ** (1 / power) - observed[
+            :, withheld
+        ]
+        scores[name] = np.median(1 - np.nanmean(miss**2, 0) / np.nanvar(observed[:, withheld], 0))
+    return scores
 
 
 def show(folder: Path) -> None:
@@ -56,21 +123,25 @@ def show(folder: Path) -> None:
     print(table.set_index(["gauges", "lead"]).T.round(3).to_string())
     if "forecasts" in summary:
         gauges = pd.read_csv(folder / "forecast_scores.csv").set_index(["gauges", "lead"])
-        wins = (gauges["nse"] > gauges["nse_corrected_open_loop"]).groupby(["gauges", "lead"])
+        wins = pd.DataFrame(
+            {
+                "nse": gauges["nse"] > gauges["nse_corrected_open_loop"],
+                "crps": gauges["crps"] < gauges["crps_corrected_open_loop"],
+            }
+        )
         print("Gauges at which the forecast beats the corrected open loop:")
-        print(wins.agg(["sum", "count"]).to_string())
+        print(wins.groupby(["gauges", "lead"]).agg(["sum", "count"]).to_string())
     scores = pd.read_csv(folder / "scores.csv").query("site != 'all'")
     scores["relative_bias_background"] = scores["bias_background"] / scores["mean_observed"]
     scores["analysis_is_better"] = scores["nse_analysis"] > scores["nse_open_loop"]
     by_set = scores.groupby("observations")
     print(by_set[scores.filter(regex="^nse|^relative").columns].median().round(3).to_string())
     print(by_set["analysis_is_better"].agg(["sum", "count"]).to_string())
-    print(summary.get("learned"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("river", choices=["camels", "delaware"])
+    parser.add_argument("river", choices=["camels", "digits", "gaps", "delaware"])
     parser.add_argument("data", type=Path, help="the folder with the weather and flow")
     parser.add_argument("folder", type=Path, help="a folder for the results")
     parser.add_argument("--half", type=int, choices=[0, 1], default=0, help="of the Delaware")
@@ -80,9 +151,11 @@ def main() -> None:
     if options.river == "camels":
         camels(data, options.folder, changes)
         show(options.folder)
-    else:
+    elif options.river == "delaware":
         delaware(data, options.folder, changes, options.half)
         show(options.folder / "out")
+    else:
+        {"digits": digits, "gaps": gaps}[options.river](data, options.folder, changes)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Fit the forecasts' correction for gauges that have no past, and write its module.
 
-Its inputs are folders that `benchmarks.forecasts camels` wrote, for the calibration catchments
+It serves where `assimilation.forecast` is not the network. Its inputs are folders that `benchmarks.forecasts camels` wrote, for the calibration catchments
 alone. Only the days before their period are used.
 """
 

@@ -184,7 +184,7 @@ class Assimilation(Section):
     gauge on a network reaches 80 km within its own basin."""
     interpolate: Annotated[bool, when("assimilation.method", "enkf"), _ROUTED] = True
     """For `enkf` on a river network: whether the discharge that is written also takes in the
-    errors at the basin's other gauges, by kriging. It changes no store."""
+    errors at gauges on other rivers, by kriging. It changes no store."""
     inflation: Annotated[Share, when("assimilation.method", "enkf")] = 0.2
     """For `enkf`: the share of the spread lost in an analysis that is given back."""
     window: Annotated[

@@ -75,7 +75,7 @@ class Network:
         pairs = np.ones(len(cells)), (cells, np.r_[outlet[basin.drains.reach], outlet])
         self.basins = sparse.csr_array(pairs, (job.domain.size, len(numbers)))
         """`(cells, segments)`: the cells that lie above each outlet."""
-        self._outlet, self._area = outlet, self._above(np.ones(job.domain.size))
+        self._area = self._above(np.ones(job.domain.size))
         self._catchments: Catchments | None = None
 
     def _above(self, values: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ class Network:
         area, points = self._area, points_of(self.job.domain, self.job.config.label)
         inverse = (area > 0) / area.clip(1)
         centre = np.transpose([self._above(each) * inverse for each in points.T])
-        self._catchments = Catchments(centre, DAY * 1e-3 * inverse, self._outlet)
+        self._catchments = Catchments(centre, DAY * 1e-3 * inverse)
 
     def settle_in(self, group: np.ndarray) -> None:
         """Give each segment a row and a cell in its group, which no part divides."""

@@ -140,7 +140,7 @@ def corrected(issued: Issued, correction: Correction, lead: int) -> tuple[np.nda
     for first in range(0, count, SITES_AT_ONCE):
         sites = slice(first, first + SITES_AT_ONCE)
         own = issued.at(sites)
-        situation = _situation(own, recent_of(own), lead)
+        situation = situation_of(own, recent_of(own), lead)
         found[0, :, sites], found[1:, :, sites] = predict(situation, correction.at(sites), lead)
     return found[0], found[1:]
 
@@ -227,7 +227,7 @@ def samples(issued: Issued) -> Iterator[Sample]:
     recent, horizon = recent_of(issued), issued.flow.shape[1]
     later = np.vstack([issued.taken, np.full_like(issued.rain[:horizon], np.nan)])
     for lead in range(1, horizon + 1):
-        situation, outcome = _situation(issued, recent, lead), later[lead:][: len(issued.taken)]
+        situation, outcome = situation_of(issued, recent, lead), later[lead:][: len(issued.taken)]
         outcome = np.where(np.isnan(situation.flow[0]), np.nan, outcome)
         yield Sample(situation, True, np.where(recent.age == 0, outcome, np.nan))
     yield Sample(situation, False, outcome)
@@ -319,7 +319,7 @@ def _fitted_row(
     return mean, size, shape
 
 
-def _situation(issued: Issued, recent: Recent, lead: int) -> Situation:
+def situation_of(issued: Issued, recent: Recent, lead: int) -> Situation:
     days = len(issued.taken)
     background, rain = np.nan_to_num(issued.background), np.nan_to_num(issued.rain)  # if not run
 

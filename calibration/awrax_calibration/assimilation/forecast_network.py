@@ -64,7 +64,7 @@ def temperature_of(weather: Mapping[str, np.ndarray]) -> np.ndarray:
     return weather.get("tmean", np.nan * weather["precip"])
 
 
-def improved(issued: Issued, modelled: Modelled, networks: Sequence[Layers] = ()) -> Issued:
+def improved(issued: Issued, modelled: Modelled) -> Issued:
     """The same record with the network's forecasts. Until a first reading, they are the filter's."""
     flow, (days, horizon, _) = issued.flow.copy(), issued.flow.shape
     for sites in correction.gauged_sites(issued):
@@ -72,7 +72,7 @@ def improved(issued: Issued, modelled: Modelled, networks: Sequence[Layers] = ()
         gauge, day = gauge_of(own, beside), np.arange(days)[:, np.newaxis]
         for lead in range(1, horizon + 1):
             ahead = ahead_of(own, beside, day, np.arange(len(sites)), lead)
-            flow[:, lead - 1, sites] = _forecast(gauge, ahead, lead, networks)
+            flow[:, lead - 1, sites] = forecast_of(gauge, ahead, lead)
     before = np.vstack([issued.background[:1], flow[:-1, 0]])
     background = np.where(np.isnan(before), issued.background, before)
     return issued._replace(flow=flow, background=background)
@@ -90,7 +90,7 @@ def outlook(
     series = [[*a[before], *b.swapaxes(0, 1)] for a, b in zip(pasts, later, strict=True)]
     for day, date in enumerate(day_of_year):
         back: Any = [each[day : day + LAGS + 1][::-1] for each in series]
-        flow[:, day] = _forecast(gauge, Ahead._make([*back, date]), day + 1, ())
+        flow[:, day] = forecast_of(gauge, Ahead._make([*back, date]), day + 1)
     return flow
 
 
@@ -173,13 +173,13 @@ def shipped() -> list[Layers]:
     return [list(zip(own[::2], own[1::2], strict=True)) for own in zip(*arrays, strict=True)]
 
 
-def _forecast(gauge: Gauge, ahead: Ahead, lead: int, networks: Sequence[Layers]) -> np.ndarray:
+def forecast_of(gauge: Gauge, ahead: Ahead, lead: int) -> np.ndarray:
     shaped = inputs_of(gauge, ahead, lead)
     flat = [each.reshape(-1, *each.shape[shaped.open_loop.ndim :]) for each in shaped]
     flow = np.empty_like(flat[-1])
     for first in range(0, len(flow), 2048):  # so that the layers stay in the processor's cache
         own = Inputs(*(each[first : first + 2048] for each in flat))
-        flow[first : first + 2048] = np.mean([applied(k, own) for k in networks or shipped()], 0)
+        flow[first : first + 2048] = np.mean([applied(k, own) for k in shipped()], 0)
     is_known = (gauge.recent.age < correction.NEVER) & ~np.isnan(
         ahead.filtered[0] + ahead.open_loop[0]
     )

@@ -17,6 +17,7 @@ LENGTH = 300.0  # km, between the centres of two catchments, over which their er
 NUGGET = 0.2  # the variance that is a gauge's own, over that which is shared
 CONTRAST = 1.0  # likewise that of the error that follows the model's differences between rivers
 POWER = 0.25
+LEAST_GAUGES = 5  # on a day; with fewer, one odd river would set the errors of all
 SEGMENTS_AT_ONCE = 2048
 
 
@@ -27,8 +28,6 @@ class Catchments(NamedTuple):
     """`(segments, 3)` in km."""
     depth: np.ndarray
     """The mm/d of one m3/s, or 0 where there is no land."""
-    basin: np.ndarray
-    """A number that is the same for all that drain to one outlet."""
 
 
 def interpolated(
@@ -44,36 +43,35 @@ def interpolated(
     `gauges` are the segments of `(days, gauges)` readings, and `reach` has the gauges above and
     below each segment. The filter's flow counts by the share of water that one of those measures.
     """
-    (centre, depth, basin), found = catchments, filtered.copy()
-    modelled = _transformed(open_loop * depth)
-    for number in np.unique(basin[gauges]):
-        own = basin[gauges] == number
-        at, read = gauges[own], ~np.isnan(readings[:, own])
-        errors = np.where(read, _transformed(readings[:, own] * depth[at]) - modelled[:, at], 0)
-        mean = (read * modelled[:, at]).sum(axis=1) / read.sum(axis=1).clip(1)
-        contrast = modelled[:, at] - mean[:, np.newaxis]
-        covariance = np.exp(-cdist(centre[at], centre[at]) / LENGTH)
-        covariance = covariance + CONTRAST * contrast[:, np.newaxis] * contrast[..., np.newaxis]
-        covariance = covariance * read[:, np.newaxis] * read[..., np.newaxis]
-        weights = np.linalg.solve(covariance + NUGGET * np.eye(len(at)), errors[..., np.newaxis])
-        slope = CONTRAST * (weights[..., 0] * contrast).sum(axis=1, keepdims=True)
+    (centre, depth), found, read = catchments, filtered.copy(), ~np.isnan(readings)
+    if not len(days := np.flatnonzero(read.sum(axis=1) >= LEAST_GAUGES)):
+        return found
+    read, modelled = read[days], _transformed(open_loop[days] * depth)
+    errors = np.where(read, _transformed(readings[days] * depth[gauges]) - modelled[:, gauges], 0)
+    modelled_less_mean = modelled - modelled[:, gauges].mean(axis=1, keepdims=True, where=read)
+    own = read * modelled_less_mean[:, gauges]
+    # The error that follows the model's contrasts is not carried beyond those of the gauges.
+    contrast = modelled_less_mean.clip(own.min(axis=1)[:, None], own.max(axis=1)[:, None])
+    covariance = _correlation(centre[gauges], centre[gauges]) * (read[:, None] & read[..., None])
+    covariance += CONTRAST * own[:, None] * own[..., None]
+    weights = np.linalg.solve(covariance + NUGGET * np.eye(len(gauges)), errors[..., None])[..., 0]
+    slope = CONTRAST * (weights * own).sum(axis=1, keepdims=True)
 
-        segments = np.flatnonzero((basin == number) & (depth > 0))
-        for some in np.split(segments, range(SEGMENTS_AT_ONCE, len(segments), SEGMENTS_AT_ONCE)):
-            near = np.exp(-cdist(centre[at], centre[some]) / LENGTH)
-            # The slope is not carried beyond the range of the gauges' own flows.
-            span = (f(read * contrast, axis=1, keepdims=True) for f in (np.min, np.max))
-            change = np.einsum("dg,gs->ds", weights[..., 0], near)
-            change += slope * (modelled[:, some] - mean[:, np.newaxis]).clip(*span)
-            kriged = _restored(modelled[:, some] + change) / depth[some]
+    segments = np.flatnonzero(depth > 0)
+    for some in np.split(segments, range(SEGMENTS_AT_ONCE, len(segments), SEGMENTS_AT_ONCE)):
+        level = np.einsum("dg,gs->ds", weights, _correlation(centre[gauges], centre[some]))
+        kriged = _restored(modelled[:, some] + level + slope * contrast[:, some])
 
-            index = reach.index[:, some]
-            ratio = depth[gauges[index]] / depth[some]
-            shared = (reach.weight[:, some] > 0) * np.minimum(ratio, 1 / ratio.clip(1))
-            share = (shared * ~np.isnan(readings)[:, index]).max(axis=1, initial=0)
-            share[~read.any(axis=1)] = 1
-            found[:, some] = share * filtered[:, some] + (1 - share) * kriged
+        index, place = reach.index[:, some], np.ix_(days, some)
+        ratio = depth[gauges[index]] / depth[some]
+        shared = (reach.weight[:, some] > 0) * np.minimum(ratio, 1 / ratio.clip(1))
+        share = (shared * read[:, index]).max(axis=1, initial=0)
+        found[place] = share * filtered[place] + (1 - share) * kriged / depth[some]
     return found
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.asarray(np.exp(-cdist(one, other) / LENGTH))
 
 
 def _transformed(flow: np.ndarray) -> np.ndarray:
