@@ -70,15 +70,17 @@ def main() -> None:
             warmth,
             model.day_of_year[later[:, [lead - 1]]],
         )
-        return network.forecast_of(gauge, network.Ahead._make(series), lead)
+        return factors[issues, lead - 1] * network.forecast_of(
+            gauge, network.Ahead._make(series), lead
+        )
 
     gauge = jax.tree.map(lambda each: each[issues], network.gauge_of(filtered, modelled))
-    days = len(filtered.flow)
+    days, (improved, factors) = len(filtered.flow), network.improved(filtered, modelled)
     by_lead = np.stack([modelled.open_loop[lead:][:days] for lead in AHEAD], axis=1)
     sources: dict[str, tuple[Issued, np.ndarray]] = {
         "open loop": (filtered._replace(flow=by_lead, background=modelled.open_loop[:days]), free),
         "filter": (filtered, flow),
-        "network": (network.improved(filtered, modelled), np.stack([*map(by_network, AHEAD)], 1)),
+        "network": (improved, np.stack([*map(by_network, AHEAD)], 1)),
     }
     print("Synthetic errors of rain. Medians of NSE before and after the regression, CRPS, cover:")
     for name, (issued, ahead) in sources.items():

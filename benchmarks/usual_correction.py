@@ -1,7 +1,7 @@
 """Fit the forecasts' correction for gauges that have no past, and write its module.
 
-It serves where `assimilation.forecast` is not the network. Its inputs are folders that `benchmarks.forecasts camels` wrote, for the calibration catchments
-alone. Only the days before their period are used.
+After the network, only its spread is used. Its inputs are folders that `benchmarks.forecasts
+camels` wrote, for the calibration catchments alone. Only the days before their period are used.
 """
 
 import argparse

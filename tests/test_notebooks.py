@@ -148,9 +148,11 @@ def test_training_through_the_cycle_helps_on_later_days_and_its_gradient_is_righ
         scores="list(scores.values())",
         slope="optax.tree.norm(evaluate(start, *training)[1]) ** 2",
         ends=f"[evaluate({moved}, *training)[0][0] for h in (-0.1, 0.1)]",
+        particles="[particles[f'nse_{k}'] for k in ('open_loop', 'background', 'analysis')]",
         blind=f"abs(evaluate(weights, *{unseen})[0][1] - series['Open loop']).max()",
     )
     open_loop, default, trained = found["scores"]
     assert open_loop < default < trained
     assert np.diff(found["ends"])[0] / 0.2 == pytest.approx(found["slope"], rel=0.03)
     assert found["blind"] < 1e-3  # with no readings, every lead is the open loop
+    assert (np.diff(found["particles"]) > 0).all()

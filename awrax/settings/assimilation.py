@@ -68,7 +68,8 @@ class Observation(Section):
     mean of this number of days, of which its date is the last."""
     anomaly: Annotated[bool | None, when("assimilation.method", "enkf")] = None
     """For `enkf`: whether each site's values are measured from a datum that is not known, which is
-    then estimated. It is true unless set for `storage` with `rescale = "mean"`."""
+    then estimated. By default it is true for `storage` with `rescale = "mean"`, after a spin-up or
+    a state."""
     rescale: Literal["none", "mean", "mean-variance", "cdf"] = "none"
     """Match each site's record to the open loop's: `none`, `mean`, `mean-variance` or `cdf`."""
     guard: Annotated[
@@ -82,7 +83,8 @@ class Observation(Section):
     """Values outside `[low, high]` are rejected."""
     background_check: Annotated[float, Field(gt=0, le=1e6), _ASSIMILATED] = 5.0
     """A value this many standard deviations from the background is rejected. Streamflow is kept,
-    and pulls no harder than a value at this limit, which for it is 15 unless set."""
+    and pulls no harder than a value at this limit. For it and for anomalies, the limit is 15 unless
+    set."""
     withheld: bool = False
     """Only score the results against these."""
 
@@ -163,8 +165,8 @@ class Assimilation(Section):
     """The errors of the starting state."""
     model_error: Annotated[Share, _controlled("model_error")] = 0.05
     """Each day's error in the stores, as a share of `background`. With streamflow, this and the
-    errors of rain have defaults of their own unless they are set. Where parameters are estimated, a tenth of
-    the default is taken."""
+    errors of rain have defaults of their own unless they are set. Where parameters are estimated,
+    a tenth of the default is taken."""
     rain_error: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.3
     """The standard deviation of the logarithm of a daily multiplier on rain."""
     rain_bias: Annotated[float, Field(ge=0, le=2), _controlled("rain")] = 0.1

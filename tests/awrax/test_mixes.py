@@ -165,11 +165,13 @@ def test_assimilate_and_report(example, mix, tmp_path):
     name = mix.choice(["forecast", "twin-enkf", "twin-4dvar"])
     config, settings = example(name), mix.model()
     choices = {"assimilation.members": [4], "period.end": ["2003-04-30"]}
+    choices |= {"assimilation.estimate": [[], ["rain"]]}
     if name == "forecast":
         choices |= {
             "assimilation.learn_years": [0, 1],
             "assimilation.leads": [[], [2]],
             "assimilation.outlook": [None, {"days": 10}],
+            "assimilation.forecast": ["network", "filter", "open_loop"],
             "spinup.years": [1],
         }
     else:

@@ -129,6 +129,34 @@ def test_the_filter_gives_the_kalman_mean_and_covariance(shared):
     assert (run(0.5).std(axis=0) > 1.02 * final.std(axis=0)).all()
 
 
+def test_an_analysis_of_ones_own_gives_the_kalman_mean_and_covariance():
+    def transform(members, innovations, precision, key):  # the ETKF of Bishop et al. (2001)
+        freedom, spread = len(members) - 1, innovations.mean(axis=0) - innovations
+        values, vectors = jnp.linalg.eigh(
+            freedom * jnp.eye(len(members)) + spread * precision @ spread.T
+        )
+        mean = vectors / values @ vectors.T @ (spread * precision) @ innovations.mean(axis=0)
+        weights = mean + vectors * jnp.sqrt(freedom / values) @ vectors.T
+        return members.mean(axis=0) + weights @ (members - members.mean(axis=0))
+
+    members = (2 + DAYS) * CELLS + 1
+    shocks = (null_space(np.ones((1, members))) * np.sqrt(members - 1)).reshape(members, -1, CELLS)
+    window, daily = (
+        jax.tree.map(jnp.asarray, linear_window(True)),
+        shocks[:, 2:, None].swapaxes(0, 1),
+    )
+
+    @jax.jit
+    def run(key):
+        states, _ = ensemble.disturbed(RESERVOIRS, window, tuple(FIRST), shocks[:, :2])
+        own = {"analysis": transform, "key": key}
+        return ensemble.run_filter(RESERVOIRS, window, states, daily, (1e6, 1e6), 0.5, **own).states
+
+    (mean, covariance), final = kalman(True), np.hstack(run(jax.random.key(0)))
+    np.testing.assert_allclose(final.mean(axis=0), mean, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(np.cov(final.T), covariance, rtol=0, atol=1e-9)
+
+
 @pytest.mark.slow
 def test_the_adjoint_passes_the_dot_product_and_taylor_tests():
     days, cells, model = 20, 16, MODELS["v5"]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from awrax_calibration.assimilation import correction, verification
+from awrax_calibration.assimilation import correction, forecast_network, verification
 from awrax_calibration.assimilation.rescaling import Rescaling
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -53,6 +53,33 @@ def test_a_corrected_forecast_is_ordered_and_owes_nothing_to_later_readings(seed
     assert (np.diff(quantiles, axis=0, prepend=0) >= 0).all()
     if gaps == 1:  # a river with no gauge keeps the model's forecast
         np.testing.assert_array_equal(flow, issued.flow[:, 2])
+
+
+def beside(issued):
+    free = np.vstack([issued.background, issued.flow[-1]])
+    return forecast_network.Modelled(free, np.full_like(free, 12))
+
+
+def test_with_no_fit_the_network_finds_a_delay_and_a_bias():
+    issued, truth = rivers(0, 1000)
+    flow = forecast_network.improved(issued, beside(issued))[0].flow
+    for lead in 1, 7:
+        outcome = truth[365 + lead :]
+        own, model = (np.mean((k[365:-lead, lead - 1] - outcome) ** 2) for k in (flow, issued.flow))
+        assert own < model / 3
+
+
+@given(SEEDS, st.integers(0, 59), st.sampled_from([0.0, 0.5, 1.0]), st.sampled_from([0, 1, 500]))
+def test_the_network_is_finite_and_owes_nothing_to_later_readings(seed, day, gaps, scale):
+    issued, _ = rivers(seed, 60, gaps)
+    issued = issued._replace(taken=scale * issued.taken)  # a dry river, or the wrong unit
+    other = issued._replace(taken=np.vstack([issued.taken[:day], rivers(1, 60)[0].taken[day:]]))
+    flow, after = (forecast_network.improved(k, beside(issued))[0].flow for k in (issued, other))
+    np.testing.assert_allclose(flow[:day], after[:day], rtol=1e-5, atol=1e-6)
+    assert (flow >= 0).all()
+    assert np.isfinite(flow).all()
+    if gaps == 1:
+        np.testing.assert_array_equal(flow, issued.flow)
 
 
 @given(SEEDS)

@@ -116,7 +116,7 @@ class Design:
             errors=_errors(settings, takes_flow, len(extra.parameters)),
             extra=extra,
             analysis=analysis,
-            limits=tuple(map(_limit, sets)),
+            limits=tuple(_limit(each, n in extra.anomalies) for n, each in enumerate(sets)),
             is_filter=is_filter,
             iterations=settings.iterations,
             relaxation=settings.inflation,
@@ -272,9 +272,12 @@ class Design:
         return layout._replace(reach=reach_of(each.weights, domain, radius, label, within))
 
 
-def _limit(each: ObservationSet) -> float:
-    is_usual = "background_check" not in each.settings.model_fields_set
-    return STRONGEST_PULL if each.is_flow and is_usual else each.settings.background_check
+def _limit(each: ObservationSet, is_anomaly: bool) -> float:
+    """A run that has drifted from an anomaly would never be drawn back, if that were rejected."""
+    is_wide = (
+        each.is_flow or is_anomaly
+    ) and "background_check" not in each.settings.model_fields_set
+    return STRONGEST_PULL if is_wide else each.settings.background_check
 
 
 def _stated(each: ObservationSet) -> float | None:

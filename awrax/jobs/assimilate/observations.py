@@ -101,16 +101,27 @@ def open_sets(
             raise config.error(f"{key}.kind", unknown_name("kind", kind, kinds))
         if name not in given and not settings.files:
             raise config.error(f"{key}.files", "is required")
-        if settings.anomaly is None and (kind, settings.rescale) == ("storage", "mean"):
-            settings = settings.model_copy(update={"anomaly": True})
-        if settings.anomaly:  # the open loop is scored on its own mean
-            settings = settings.model_copy(update={"rescale": "mean"})
+        settings = _with_datum(job, key, kind, settings)
         empty = ObservationSet(name, settings, kinds[kind], Conversion(), {})
         if network and empty.is_flow and not settings.sites:
             sets.append(_on_network(empty, job, network, key, given.get(name)))
         else:
             sets.append(_filled(empty, job, key, given.get(name)))
     return sets
+
+
+def _with_datum(job: Job, key: str, kind: str, settings: Observation) -> Observation:
+    """Settle whether a set is of anomalies, for which the open loop is scored on its own mean."""
+    config = job.config
+    is_warm = bool(job.state or config.settings.spinup.years or config.settings.spinup.equilibrium)
+    if settings.anomaly is None and (kind, settings.rescale) == ("storage", "mean"):
+        return settings.model_copy(update={"anomaly": is_warm})
+    if settings.anomaly and not is_warm:
+        log.warning(
+            "%s: %s.anomaly: a cold start's drift will be taken for an error of the weather, and "
+            "may make the stores worse; add a [spinup], or inputs.state", config.label, key,
+        )  # fmt: skip
+    return settings.model_copy(update={"rescale": "mean"}) if settings.anomaly else settings
 
 
 def _on_network(

@@ -54,6 +54,7 @@ def assimilation_sections(
     return [
         Section("Outcome", text, None, table, summary["warnings"]),
         *each_set,
+        *_estimates(design, analysis.isel(land)),
         _increments(analysis.isel(land), len(dates), other_fluxes(design.job.model)),
     ]
 
@@ -104,6 +105,28 @@ def _observations(each: ObservationSet, sums: Sums, dates: np.ndarray) -> Sectio
     for axis in [series, right][: 1 + each.settings.withheld]:
         label_dates(axis, 5 if axis is right else 9)
     return Section(each.name + " (withheld)" * each.settings.withheld, text, figure)
+
+
+def _estimates(design: Design, analysis: xr.Dataset) -> list[Section]:
+    """None where nothing is estimated beside the stores."""
+    extra = design.method.extra
+    names = [each.name for each in extra.parameters] + ["rain_multiplier"] * bool(extra.rain_days)
+    if not names:
+        return []
+    space = [dim for dim in analysis[names[0]].dims if dim != "time"]
+    own = analysis[names]
+    low, mean, high = dask.compute(own.min(space), own.mean(space), own.max(space))
+    figure, axes = new_figure(len(names), 1, 0.6 + 1.8 * len(names), squeeze=False, sharex=True)
+    for axis, name in zip(axes[:, 0], names, strict=True):
+        axis.fill_between(mean["time"], low[name], high[name], alpha=0.25, linewidth=0)
+        axis.plot(mean["time"], mean[name], linewidth=0.9)
+        axis.set_ylabel(literal(name))
+        label_dates(axis, 9)
+    text = (
+        "The mean over cells, within the lowest and the highest. An estimate takes up any error "
+        "that the observations cannot tell from its own."
+    )
+    return [Section("Estimated with the stores", text, figure)]
 
 
 def _increments(analysis: xr.Dataset, days: int, labels: dict[str, str]) -> Section:

@@ -80,6 +80,9 @@ class Augmentation(NamedTuple):
             found[number] -= at_sites(jnp.nan_to_num(rows[name]), each)
         return rows, found
 
+    def rain_within(self, rows: Named, most: Array) -> Named:
+        return rows | {k: rows[k].clip(-most, most) for k in _earlier("rain", self.rain_days)}
+
     def rain_multipliers(self, rows: Named, live: Array) -> Array:
         """From `(days, cells)` rows: each day's, as the window's later readings leave it."""
         day = jnp.arange(len(live))

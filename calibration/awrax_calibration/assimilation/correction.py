@@ -18,7 +18,7 @@ LEVELS = np.arange(1, 20) / 20
 SHORTEST_HORIZON = 7  # days
 LAGS = 6  # days before the one that is forecast, whose flow and rain are used
 RIDGE, PRIOR_DAYS = 0.005, 80  # regularisation to the usual coefficients: for each day, and in all
-NETWORK_PRIOR_DAYS = 1000  # likewise to none after the network, for a past that fills the memory
+NETWORK_PRIOR_DAYS = 300  # likewise to none after the network, for a past that fills the memory
 NETWORK_SPREAD = 0.85  # the size of its misses, over that of the usual correction's
 SPREAD_PRIOR_DAYS = 10
 MEMORY_DAYS = 3650  # over which old days lose their weight, since rivers and gauges drift
@@ -310,9 +310,7 @@ def _fitted_row(
     for site, counts in enumerate(~np.isnan(miss.T)):
         if count := counts.sum():
             # Misses on the days of a fit are smaller than those to come.
-            later = miss[counts, site] * (
-                1 + len(mean) / (count + np.broadcast_to(prior, days.shape)[site])
-            )
+            later = miss[counts, site] * (1 + len(mean) / (count + PRIOR_DAYS))
             own = spread_of(later, terms[:, counts, site], size[:, site])
             for table, values in zip((size, shape), own, strict=True):
                 table[:, site] += count / (count + SPREAD_PRIOR_DAYS) * (values - table[:, site])

@@ -9,6 +9,7 @@ from the open loop in volume, flashiness and timing. So it suits a river within 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from awrax_calibration.assimilation.correction import LAGS, Issued, Recent, Situ
 
 WEIGHTS = "forecast_network.npz"
 SIGNATURE_DAYS = 3650  # over which a day loses its weight
+VOLUME_DAYS = 365  # likewise in the bias of the forecasts
+VOLUME_PRIOR_DAYS = 100  # the weight of there being no bias
 MOST_PREDICTOR = 6.0  # so that a wild reading cannot take the network far beyond its training
 OUTPUT_SCALE = 0.1
 _SMALL = 0.01  # mm/d
@@ -64,25 +67,35 @@ def temperature_of(weather: Mapping[str, np.ndarray]) -> np.ndarray:
     return weather.get("tmean", np.nan * weather["precip"])
 
 
-def improved(issued: Issued, modelled: Modelled) -> Issued:
-    """The same record with the network's forecasts. Until a first reading, they are the filter's."""
+def improved(issued: Issued, modelled: Modelled) -> tuple[Issued, np.ndarray]:
+    """The record with the network's forecasts, and the `(days, horizon, sites)` factors in them.
+
+    Until a first reading, the forecasts are the filter's.
+    """
     flow, (days, horizon, _) = issued.flow.copy(), issued.flow.shape
+    factors = np.ones_like(flow)
     for sites in correction.gauged_sites(issued):
         own, beside = issued.at(sites, np.float32), Modelled(*(k[:, sites] for k in modelled))
         gauge, day = gauge_of(own, beside), np.arange(days)[:, np.newaxis]
         for lead in range(1, horizon + 1):
-            ahead = ahead_of(own, beside, day, np.arange(len(sites)), lead)
-            flow[:, lead - 1, sites] = forecast_of(gauge, ahead, lead)
+            found = forecast_of(
+                gauge, ahead_of(own, beside, day, np.arange(len(sites)), lead), lead
+            )
+            factor = _volume_factor(found, own.taken, lead)
+            flow[:, lead - 1, sites], factors[:, lead - 1, sites] = factor * found, factor
     before = np.vstack([issued.background[:1], flow[:-1, 0]])
     background = np.where(np.isnan(before), issued.background, before)
-    return issued._replace(flow=flow, background=background)
+    return issued._replace(flow=flow, background=background), factors
 
 
 def outlook(
     issued: Issued, modelled: Modelled, later: Sequence[np.ndarray], day_of_year: np.ndarray
-) -> np.ndarray:
-    """From the last day of `issued`, under the first four of `Ahead` as `(members, days, sites)`."""
-    days, flow = len(issued.taken), later[1].copy()
+) -> tuple[Issued, np.ndarray]:
+    """The `improved` record, and the flow from its last day.
+
+    `later` has the first four series of `Ahead`, each `(members, days, sites)`.
+    """
+    days, flow, (past, factors) = len(issued.taken), later[1].copy(), improved(issued, modelled)
     gauge = gauge_of(issued.at(slice(None), np.float32), modelled)
     gauge = Gauge(Recent(*(k[-1] for k in gauge.recent)), [k[-1] for k in gauge.predictors])
     pasts = modelled.open_loop, issued.background, issued.rain, modelled.temperature
@@ -90,8 +103,9 @@ def outlook(
     series = [[*a[before], *b.swapaxes(0, 1)] for a, b in zip(pasts, later, strict=True)]
     for day, date in enumerate(day_of_year):
         back: Any = [each[day : day + LAGS + 1][::-1] for each in series]
-        flow[:, day] = forecast_of(gauge, Ahead._make([*back, date]), day + 1)
-    return flow
+        factor = factors[-1, min(day, factors.shape[1] - 1)]
+        flow[:, day] = factor * forecast_of(gauge, Ahead._make([*back, date]), day + 1)
+    return past, flow
 
 
 def ahead_of(issued: Issued, modelled: Modelled, day: Any, site: Any, lead: Any) -> Ahead:
@@ -124,7 +138,7 @@ def gauge_of(issued: Issued, modelled: Modelled) -> Gauge:
     readings, wetness = back(flow, 4), (correction.fading_mean(rain, True, k) for k in (10, 60))
     predictors = [
         np.log(recent.usual) / 2, level(recent.reading), np.sqrt(recent.reading / recent.usual) / 2,
-        *(3 * ratio(*pair) for pair in zip(readings, readings[1:], strict=False)),
+        *(3 * ratio(*pair) for pair in pairwise(readings)),
         *map(ratio, readings, back(free, 4)),
         ratio(recent.lowest, recent.reading), ratio(recent.mean_reading, recent.reading),
         ratio(recent.mean_reading, (recent.mean_reading - recent.mean_miss).clip(0)),
@@ -143,7 +157,7 @@ def inputs_of(gauge: Gauge, ahead: Ahead, lead: Any) -> Inputs:
     predictors = [
         *gauge.predictors, 1 / reach, np.log(reach.clip(max=100)) / 3, np.sin(angle), np.cos(angle),
         level(free[0]), np.sqrt(free[0] / recent.usual) / 2, ratio(free[0], recent.modelled),
-        *(2 * ratio(*pair) for pair in zip(free[:3], free[1:], strict=False)),
+        *(2 * ratio(*pair) for pair in pairwise(free[:4])),
         *map(ratio, filtered[:2], free), ratio(filtered[0], recent.reading),
         *(np.sqrt(each) / 3 for each in rain[:4]), np.sqrt(sum(rain[4:])) / 4,
         *warmth, np.isnan(ahead.temperature[0]),
@@ -184,6 +198,22 @@ def forecast_of(gauge: Gauge, ahead: Ahead, lead: int) -> np.ndarray:
         ahead.filtered[0] + ahead.open_loop[0]
     )
     return np.where(is_known, flow.reshape(is_known.shape).clip(0), ahead.filtered[0])
+
+
+def _volume_factor(flow: np.ndarray, taken: np.ndarray, lead: int) -> np.ndarray:
+    """The readings so far, over the forecasts for their days.
+
+    On a river unlike those that it was trained on, the network alone can keep a bias for years.
+    """
+    came = correction.shifted(flow, lead)
+    counts = ~np.isnan(taken + came) & (np.arange(len(flow)) >= lead)[:, np.newaxis]
+    read, forecast, share = (
+        correction.fading_mean(np.where(counts, each, 0), True, VOLUME_DAYS)
+        for each in (taken, came, 1)
+    )
+    days = np.minimum(np.arange(1, len(flow) + 1), VOLUME_DAYS)[:, np.newaxis]
+    prior = VOLUME_PRIOR_DAYS / days * (forecast / np.maximum(share, 1e-30) + _SMALL)
+    return np.asarray(((read + prior) / (forecast + prior)).clip(0.5, 2))
 
 
 def _scales(usual: np.ndarray) -> tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]:

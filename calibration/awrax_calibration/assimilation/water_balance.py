@@ -17,6 +17,7 @@ from awrax_kernels.lateral.grid import LATERAL_OUTPUTS
 from awrax_kernels.weather.sun import Season
 
 RAIN_BIAS_DAYS = 365  # the time over which a bias in rain fades
+MOST_RAIN_ERROR = 3.0  # standard deviations; a flood from a shower would imply far more
 MOST_RAIN_BIAS = 1.5  # of its logarithm, so that a gauge in the wrong unit cannot run away with it
 
 
@@ -193,7 +194,8 @@ def water_balance_system(
         cell, values = cell_of(proposal.rows)
         stores, added = _in_range(model, cell, forecast.stores, proposal.stores)
         bias = jnp.clip(proposal.rain_bias, -MOST_RAIN_BIAS, MOST_RAIN_BIAS)
-        return Estimate(stores, bias, proposal.rows), added, described(model, cell, stores) | values
+        rows = extra.rain_within(proposal.rows, MOST_RAIN_ERROR * (sizes.rain + sizes.rain_bias))
+        return Estimate(stores, bias, rows), added, described(model, cell, stores) | values
 
     def predict(state: Estimate, *rest: Any) -> tuple[Estimate, list[Array]]:
         rows, values = extra.at_sites(state.rows, *rest)

@@ -120,6 +120,7 @@ def test_on_another_processor_a_run_needs_the_users_word_only_once(stored, monke
 def test_an_assimilation_resumes(stored, interrupted):
     config, flows = stored("assimilation")
     folder = config.with_name("out")
+    issued = xr.load_dataset(folder / "forecasts.nc").sel(time=slice("2002-06-17"))
     if interrupted:  # as that release left an update that failed
         (folder / "analysis.zarr").rename(folder / ".analysis.zarr")
         for each in set(folder.glob("[!.]*")) - {folder / "cycle.npz"}:
@@ -127,3 +128,5 @@ def test_an_assimilation_resumes(stored, interrupted):
     found = awrax.assimilate(config, overrides=RESUMING | {"period.end": "2002-07-31"}, resume=True)
     assert_same_flows(found, flows)
     assert len(list(folder.iterdir())) == 8
+    again = xr.load_dataset(folder / "forecasts.nc").sel(time=issued.time)
+    xr.testing.assert_allclose(again, issued, rtol=1e-3, atol=1e-4)

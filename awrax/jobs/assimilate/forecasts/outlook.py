@@ -136,17 +136,12 @@ def outlook_dataset(
 
     dates, found = job.days.stop + np.arange(length), Forecasts(flow, flow, None)
     if design.corrects:
-        record, season, chosen = (
-            state.record,
-            day_of_year(dates),
-            free if source == "open_loop" else flow,
-        )
+        record, season = state.record, day_of_year(dates)
+        past = record.issued(design, "filter" if source == "network" else source)
+        chosen = free if source == "open_loop" else flow
         if source == "network":
-            filtered = record.issued(design, "filter")
-            chosen = forecast_network.outlook(filtered, record.modelled, list(later), season)
-        mean, quantiles = correction.outlook(
-            record.issued(design, source), state.correction, chosen, rain, season
-        )
+            past, chosen = forecast_network.outlook(past, record.modelled, list(later), season)
+        mean, quantiles = correction.outlook(past, state.correction, chosen, rain, season)
         found = Forecasts(mean, flow, quantiles)
     about = {"standard_name": "realization", "units": "1"}
     axis = "member", [each.label for each in scenarios], about

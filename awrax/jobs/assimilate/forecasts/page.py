@@ -17,7 +17,7 @@ SHOWN_DAYS, MOST_PANELS = 120, 4
 _SERIES = {
     "": ("Forecast", "C0"),
     "_corrected_open_loop": ("Corrected open loop", "C3"),
-    "_uncorrected": ("Before its correction", "C9"),
+    "_uncorrected": ("Filter alone", "C9"),
     "_autoregressive": ("Autoregressive correction", "C2"),
     "_persistence": ("Persistence", "C7"),
     "_open_loop": ("Open loop", "C1"),
@@ -42,13 +42,14 @@ def forecast_sections(
 
 def learned_section(learned: dict[str, Any]) -> Section:
     text = (
-        f"From {learned['from']} to {learned['to']}, by gradients through the filter. Each is a "
-        "day's standard deviation, and the median over cells. Soils are in shares of capacity, "
-        "groundwater in mm, and the rest in shares of what there is; power is the transform's."
+        f"The days from {learned['from']} to {learned['to']} were analysed first, and any "
+        "forecasts' correction was fitted to them. The filter took these errors. Each is a day's "
+        "standard deviation. Soils are in shares of capacity, groundwater in mm, and the rest in "
+        "shares of what there is; power is the transform's."
     )
     sizes = learned["errors"]
     table = [[name.replace("_", " ") for name in sizes], [f"{v:.2g}" for v in sizes.values()]]
-    return Section("Errors that were learned", text, None, table)
+    return Section("The past, and the errors", text, None, table)
 
 
 def outlook_section(design: Design, outlook: xr.Dataset) -> Section:
@@ -95,9 +96,8 @@ def _skill(by_lead: list[dict[str, Any]]) -> Section:
     text = (
         f"Medians over {counted(first['count'], 'gauge')}, all on the same days. The forecasts "
         "are driven by the forcing, so they hold no error of a weather forecast. "
-        "The corrected open loop is "
-        "the forecast's own kind of correction, fitted to the run with no filter, so the filter "
-        "adds skill only where the forecast beats it. Persistence is the last "
+        "The corrected open loop is each gauge's regression alone, with no filter and no "
+        "network. Persistence is the last "
         "reading. The autoregressive correction adds to the open loop its last error times that "
         "error's autocorrelation. The CRPS of a forecast with no spread is its mean absolute error."
     )

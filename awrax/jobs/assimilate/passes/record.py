@@ -67,7 +67,7 @@ class Record(NamedTuple):
             flow = sliding_window_view(self.open_loop[1:], self.flow.shape[1], axis=0)
             found = found._replace(flow=flow.swapaxes(1, 2), background=self.open_loop[: len(flow)])
         found = found.first(len(self.flow) if days is None else days)
-        return improved(found, self.modelled) if source == "network" else found
+        return improved(found, self.modelled)[0] if source == "network" else found
 
     def fitted_correction(self, design: Design, source: str) -> Correction:
         """From the days before the period alone."""

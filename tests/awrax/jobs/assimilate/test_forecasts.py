@@ -104,6 +104,23 @@ def test_the_corrected_open_loop_owes_nothing_to_the_filter(config, out):
     assert "corrected open loop" in (out / "report.html").read_text()
 
 
+def test_the_eighth_digit_of_the_flows_moves_no_forecast(config, out, flow):
+    moved = flow.copy(data=flow * (1 + np.random.default_rng(0).uniform(-1e-7, 1e-7, flow.shape)))
+    assert (moved.astype("f4") != flow).mean() > 0.3
+    change = forecast(config, "digits", moved) - xr.load_dataset(out / "forecasts.nc")
+    assert abs(change.qtot_quantile).max() < 0.01
+    assert abs(change.qtot).max() < 0.01
+
+
+def test_the_network_beats_the_regression_alone_which_can_be_issued_instead(config, out):
+    forecast(config, "alone", changes={"assimilation.forecast": "open_loop"})
+    usual, alone = (pd.read_csv(k / "forecast_scores.csv") for k in (out, out.with_name("alone")))
+    np.testing.assert_allclose(
+        alone[["nse", "crps"]], usual[["nse_corrected_open_loop", "crps_corrected_open_loop"]]
+    )
+    assert all(k["nse"] > k["nse_corrected_open_loop"] for k in summary_of(out)["forecasts"])
+
+
 def test_changing_observations_from_a_day_on_changes_no_forecast_issued_before(config, out, flow):
     day = np.datetime64("2003-01-20")
     other = flow.where(flow.time < day, 3 * flow.roll(time=40)).where(flow.time != day + 3 * DAY)
