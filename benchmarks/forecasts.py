@@ -1,4 +1,4 @@
-"""Forecast flow at CAMELS-US catchments for 2005-2010, or on the Delaware from half its gauges."""
+"""Forecast flow at CAMELS-US and Australian gauges, or on the Delaware from half its gauges."""
 
 import argparse
 import json
@@ -61,6 +61,30 @@ def gaps(data: Path, folder: Path, changes: dict[str, object]) -> None:
     for name, values in series.items():
         nse = 1 - ((values - truth) ** 2).mean("time") / truth.var("time")
         print(f"{name:22}{float(nse.median()):.3f}")
+
+
+def australia(data: Path, folder: Path, changes: dict[str, object]) -> None:
+    """Each river's last six years, after up to ten. The network was not trained on these."""
+    tables = []
+    for flow in sorted((data / "flow").glob("*.csv")):
+        weather = data / "weather" / flow.name
+        last = pd.read_csv(weather, index_col=0, parse_dates=True).index[-1].year
+        sets = {"streamflow": {"files": flow}}
+        config = {
+            "inputs": {"forcing": weather, "sites": data / "sites.csv"},
+            "model": {"parameters": "pretrained-1"},
+            "period": {"start": f"{last - 5}-01-01"},
+            "spinup": {"years": 2},
+            "assimilation": {"leads": LEADS, "learn_years": 10, "observations": sets},
+            "output": {"path": folder},
+        }
+        awrax.assimilate(config, overrides=changes, overwrite=True, progress=False)
+        tables.append(pd.read_csv(folder / "forecast_scores.csv"))
+    table = pd.concat(tables).drop(columns=["site", "gauges"])
+    print(table.groupby("lead").median().T.round(3).to_string())
+    print(
+        (table["nse"] > table["nse_corrected_open_loop"]).groupby(table["lead"]).sum().to_string()
+    )
 
 
 def delaware(data: Path, folder: Path, changes: dict[str, object], half: int) -> None:
@@ -141,7 +165,7 @@ def show(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("river", choices=["camels", "digits", "gaps", "delaware"])
+    parser.add_argument("river", choices=["camels", "digits", "gaps", "australia", "delaware"])
     parser.add_argument("data", type=Path, help="the folder with the weather and flow")
     parser.add_argument("folder", type=Path, help="a folder for the results")
     parser.add_argument("--half", type=int, choices=[0, 1], default=0, help="of the Delaware")
@@ -155,7 +179,8 @@ def main() -> None:
         delaware(data, options.folder, changes, options.half)
         show(options.folder / "out")
     else:
-        {"digits": digits, "gaps": gaps}[options.river](data, options.folder, changes)
+        jobs = {"digits": digits, "gaps": gaps, "australia": australia}
+        jobs[options.river](data, options.folder, changes)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from awrax.engine.plan import MIB, Plan
 from awrax.engine.tile_task import program_for
 from awrax.inputs.job import Job
 from awrax.inputs.weather.forcing import record_of
-from awrax.jobs.assimilate.estimated import augmentation_of, estimated_outputs, require_analysis
+from awrax.jobs.assimilate.estimated import augmentation_of, checked_analysis, estimated_outputs
 from awrax.jobs.assimilate.geography import reach_of
 from awrax.jobs.assimilate.network import Network
 from awrax.jobs.assimilate.observations import ObservationSet, days_of_use
@@ -95,8 +95,6 @@ class Design:
         self.outlets = outlets_of(job.domain, sets, network)
         self.weather_end = min(record_of(sources).stop for sources in job.forcing.values())
         extra = augmentation_of(job, sets)
-        if analysis:
-            require_analysis(job, analysis)
 
         chosen = job.config.settings.output.variables
         others = other_fluxes(job.model)
@@ -115,7 +113,7 @@ class Design:
             program=program_for(job)._replace(outputs=names, slots=0, totals=False),
             errors=_errors(settings, takes_flow, len(extra.parameters)),
             extra=extra,
-            analysis=analysis,
+            analysis=analysis and checked_analysis(job, analysis),
             limits=tuple(_limit(each, n in extra.anomalies) for n, each in enumerate(sets)),
             is_filter=is_filter,
             iterations=settings.iterations,
@@ -193,11 +191,10 @@ class Design:
         """Refuse what cannot fit."""
         job, horizon, outlook = self.job, self.method.horizon, self.settings.outlook
         held = self.runs * self.rows + 2 * len(job.forcing) * (self.longest + horizon)
-        each_day = (2 * horizon + 7) + 2 * len(self.settings.leads) * (
-            1 + self.corrects * len(LEVELS)
-        )
+        written = len(self.settings.leads) * (1 + self.corrects * len(LEVELS))
+        each_day = 3 * horizon + 7 + 2 * written
         forecast = bool(horizon) * each_day * (len(self.past) + len(job.days))
-        forecast += 3 * (outlook.days or 90) * (outlook.years or 30) if outlook else 0
+        forecast += 6 * (outlook.days or 90) * (outlook.years or 30) if outlook else 0
         needed = plan.fixed_bytes() + max(BATCH_BYTES, *map(self.working_bytes, self.parts))
         needed += (held * job.domain.size + forecast * self.outlets.count) * job.dtype.itemsize
         largest = max(self.working_bytes(part, True) for part in self.parts)
@@ -274,9 +271,8 @@ class Design:
 
 def _limit(each: ObservationSet, is_anomaly: bool) -> float:
     """A run that has drifted from an anomaly would never be drawn back, if that were rejected."""
-    is_wide = (
-        each.is_flow or is_anomaly
-    ) and "background_check" not in each.settings.model_fields_set
+    is_usual = "background_check" not in each.settings.model_fields_set
+    is_wide = is_usual and (each.is_flow or is_anomaly)
     return STRONGEST_PULL if is_wide else each.settings.background_check
 
 

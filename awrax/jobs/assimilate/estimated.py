@@ -1,6 +1,8 @@
 """What the config and its Python arguments add to the method, once they are checked."""
 
 from dataclasses import replace
+from functools import partial
+from inspect import isfunction
 from typing import Any
 
 import jax
@@ -26,14 +28,7 @@ _KEY = "assimilation.estimate"
 def augmentation_of(job: Job, sets: list[ObservationSet]) -> Augmentation:
     settings = job.config.settings.assimilation
     is_filter = settings.method == "enkf"
-    anomalies = [number for number, each in enumerate(sets) if each.settings.anomaly and is_filter]
-    for each in (sets[number] for number in anomalies):
-        if each.weights is not None and np.diff(each.weights.indptr).max() > 1:
-            raise job.config.error(
-                f"assimilation.observations.{each.name}.anomaly",
-                "needs sites that share no cell; put those that do in separate sets, or set it to "
-                "false",
-            )
+    anomalies = [n for n, each in enumerate(sets) if is_filter and _has_datum(job, each)]
     rain_days = (RAIN_DAYS if is_filter else 1) * ("rain" in settings.estimate)
     operators = tuple(_operator(job, each) for each in sets)
     return Augmentation(operators, tuple(anomalies), _parameters(job), rain_days)
@@ -45,11 +40,25 @@ def estimated_outputs(job: Job, extra: Augmentation) -> dict[str, Variable]:
     return {each.name: each for each in (*own, *RAIN * bool(extra.rain_days))}
 
 
-def require_analysis(job: Job, analysis: Analysis) -> None:
+def checked_analysis(job: Job, analysis: Analysis) -> Analysis:
+    """In a form that can be a key of the compiled programs, even if it holds arrays."""
     if job.config.settings.assimilation.method != "enkf":
         raise job.config.error("assimilation.method", 'must be "enkf" with an analysis of your own')
     if _shape_of(analysis, _like(5, 7), _like(5, 2), _like(2), jax.random.key(0)) != (5, 7):
         raise job.config.error("assimilation", "the analysis must return the shape of its members")
+    return analysis if isfunction(analysis) else partial(analysis)
+
+
+def _has_datum(job: Job, each: ObservationSet) -> bool:
+    """A cell holds one datum for each set, so by default sites that share a cell have none."""
+    if each.weights is None or np.diff(each.weights.indptr).max() <= 1:
+        return bool(each.settings.anomaly)
+    if job.config.settings.assimilation.observations[each.name].anomaly:
+        raise job.config.error(
+            f"assimilation.observations.{each.name}.anomaly",
+            "needs sites that share no cell; put those that do in separate sets",
+        )
+    return False
 
 
 def _parameters(job: Job) -> tuple[Bounded, ...]:
@@ -95,4 +104,4 @@ def _like(*shape: int) -> jax.ShapeDtypeStruct:
 
 
 def _shape_of(function: Any, *arguments: Any) -> Any:
-    return getattr(jax.eval_shape(function, *arguments), "shape", None)
+    return getattr(jax.eval_shape(partial(function), *arguments), "shape", None)

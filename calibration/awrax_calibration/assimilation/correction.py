@@ -18,7 +18,7 @@ LEVELS = np.arange(1, 20) / 20
 SHORTEST_HORIZON = 7  # days
 LAGS = 6  # days before the one that is forecast, whose flow and rain are used
 RIDGE, PRIOR_DAYS = 0.005, 80  # regularisation to the usual coefficients: for each day, and in all
-NETWORK_PRIOR_DAYS = 300  # likewise to none after the network, for a past that fills the memory
+NETWORK_PRIOR_DAYS = 1000  # likewise to none after the network, for a past that fills the memory
 NETWORK_SPREAD = 0.85  # the size of its misses, over that of the usual correction's
 SPREAD_PRIOR_DAYS = 10
 MEMORY_DAYS = 3650  # over which old days lose their weight, since rivers and gauges drift
@@ -212,8 +212,12 @@ def recent_of(issued: Issued) -> Recent:
 def fading_mean(series: np.ndarray, counts: Any, days: float) -> np.ndarray:
     """Up to each day, over the days that count."""
     counts = np.broadcast_to(counts, series.shape)
-    total, count = (lfilter([1], [1, 1 / days - 1], each, 0) for each in (series * counts, counts))
+    total, count = (fading_sum(each, days) for each in (series * counts, counts))
     return np.asarray(total / np.maximum(count, 1e-30))
+
+
+def fading_sum(series: np.ndarray, days: float) -> np.ndarray:
+    return np.asarray(lfilter([1], [1, 1 / days - 1], series, 0))
 
 
 def gauged_sites(issued: Issued) -> list[np.ndarray]:

@@ -96,10 +96,10 @@ class Seeds(NamedTuple):
 
     def draw(
         self, stream: tuple[int, ...], shape: tuple[int, ...], ids: np.ndarray | None = None
-    ) -> np.ndarray:
+    ) -> Array:
         ids = self.knots if ids is None else ids
         shocks = draw_shocks(self.of(*stream), ids, prod(shape), self.dtype)
-        return np.asarray(shocks).reshape(*shape, len(ids))
+        return shocks.reshape(*shape, len(ids))
 
     def of(self, *stream: int) -> np.ndarray:
         return np.array([*self.words, *stream], np.int64).astype(np.uint32)

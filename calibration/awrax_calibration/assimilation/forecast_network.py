@@ -19,8 +19,8 @@ from awrax_calibration.assimilation.correction import LAGS, Issued, Recent, Situ
 
 WEIGHTS = "forecast_network.npz"
 SIGNATURE_DAYS = 3650  # over which a day loses its weight
-VOLUME_DAYS = 365  # likewise in the bias of the forecasts
-VOLUME_PRIOR_DAYS = 100  # the weight of there being no bias
+VOLUME_DAYS = 1000  # likewise in the bias of the forecasts
+VOLUME_DOUBT = 10.0  # the variance of a sum of misses, over that of as many independent ones
 MOST_PREDICTOR = 6.0  # so that a wild reading cannot take the network far beyond its training
 OUTPUT_SCALE = 0.1
 _SMALL = 0.01  # mm/d
@@ -204,16 +204,15 @@ def _volume_factor(flow: np.ndarray, taken: np.ndarray, lead: int) -> np.ndarray
     """The readings so far, over the forecasts for their days.
 
     On a river unlike those that it was trained on, the network alone can keep a bias for years.
+    A bias is trusted as far as it exceeds what chance would give, so one flood cannot set it.
     """
     came = correction.shifted(flow, lead)
     counts = ~np.isnan(taken + came) & (np.arange(len(flow)) >= lead)[:, np.newaxis]
-    read, forecast, share = (
-        correction.fading_mean(np.where(counts, each, 0), True, VOLUME_DAYS)
-        for each in (taken, came, 1)
-    )
-    days = np.minimum(np.arange(1, len(flow) + 1), VOLUME_DAYS)[:, np.newaxis]
-    prior = VOLUME_PRIOR_DAYS / days * (forecast / np.maximum(share, 1e-30) + _SMALL)
-    return np.asarray(((read + prior) / (forecast + prior)).clip(0.5, 2))
+    forecast, miss = (np.where(counts, each, 0) for each in (came, taken - came))
+    total, missed = (correction.fading_sum(each, VOLUME_DAYS) for each in (forecast, miss))
+    chance = VOLUME_DOUBT * correction.fading_sum(miss**2, VOLUME_DAYS)
+    trust = missed**2 / (missed**2 + chance + _SMALL**2)
+    return np.asarray((1 + trust * missed / (total + _SMALL)).clip(0.5, 2))
 
 
 def _scales(usual: np.ndarray) -> tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]:
@@ -253,7 +252,8 @@ def _signatures(flow: np.ndarray, free: np.ndarray, rain: np.ndarray, read: Any)
         logarithm(squares, mean(free**2)), logarithm(mean((flow - free) ** 2), squares) + 1,
         *(2 * product(rise, earlier(free_rise, k)) / (own * free_own) for k in range(3)),
         2 * product(earlier(rise, 1), free_rise) / (own * free_own),
-        *(2 * product(k, earlier(k, 1)) / size**2 for k, size in ((rise, own), (free_rise, free_own))),
+        2 * product(rise, earlier(rise, 1)) / own**2,
+        2 * product(free_rise, earlier(free_rise, 1)) / free_own**2,
         *((3 * product(rise, earlier(wet, k)) / (own * of_rain)).clip(-3, 3) for k in range(3)),
         (1 + np.cumsum(read, axis=0) / 100) ** -0.5,
     ]  # fmt: skip

@@ -130,3 +130,20 @@ def test_an_assimilation_resumes(stored, interrupted):
     assert len(list(folder.iterdir())) == 8
     again = xr.load_dataset(folder / "forecasts.nc").sel(time=issued.time)
     xr.testing.assert_allclose(again, issued, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.slow
+def test_an_assimilation_of_format_2_resumes_with_its_forecasts_and_estimates(tmp_path):
+    folder = shutil.copytree(TESTS / "stored/cycle2", tmp_path / "cycle2")
+    shutil.copytree(
+        STORED / "assimilation",
+        folder,
+        dirs_exist_ok=True,
+        ignore=lambda *_: ["out", "config.toml", "flows.nc"],
+    )
+    later = {"period.end": "2002-07-31", "inputs.allow_revisions": True}
+    found = awrax.assimilate(folder / "config.toml", overrides=later, resume=True)
+    forecasts = xr.load_dataset(folder / "out/forecasts.nc")
+    expected = xr.load_dataset(folder / "flows.nc")
+    assert_same_flows(found, expected[["K_gw_scale"]])
+    assert_same_flows(forecasts.sel(time=expected.time), expected[["qtot"]])

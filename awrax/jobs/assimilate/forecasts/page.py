@@ -97,9 +97,9 @@ def _skill(by_lead: list[dict[str, Any]]) -> Section:
         f"Medians over {counted(first['count'], 'gauge')}, all on the same days. The forecasts "
         "are driven by the forcing, so they hold no error of a weather forecast. "
         "The corrected open loop is each gauge's regression alone, with no filter and no "
-        "network. Persistence is the last "
-        "reading. The autoregressive correction adds to the open loop its last error times that "
-        "error's autocorrelation. The CRPS of a forecast with no spread is its mean absolute error."
+        "network. Persistence is the last reading. The autoregressive correction adds to the "
+        "open loop its last error times that error's autocorrelation. "
+        "The CRPS of a forecast with no spread is its mean absolute error."
     )
     if first["gauges"] == "withheld":
         text += " Persistence and the autoregressive correction use these gauges' readings, "

@@ -145,7 +145,7 @@ def identity_of(design: Design) -> dict[str, Any]:
         identity[_ROWS] = extra
         identity["the bounds"] = [list(each) for each in design.method.extra.parameters]
     if analysis := design.method.analysis:
-        identity["the analysis"] = getattr(analysis, "__name__", type(analysis).__name__)
+        identity["the analysis"] = getattr(analysis, "__name__", "of your own")
     for each in design.sets:
         key = f"assimilation.observations.{each.name}"
         own = each.settings.model_dump(mode="json", exclude={"files", "sites", "anomaly"})
