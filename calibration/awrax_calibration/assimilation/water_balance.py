@@ -94,9 +94,17 @@ class ErrorSizes(NamedTuple):
     power: Any = 0.35
 
 
-# A gauge on a network also corrects land that it does not measure, where large errors do harm.
+# A gauge on a network also corrects land that it does not measure, where large errors of the
+# slow stores do harm. One cell's rain errs more than a whole catchment's.
 ON_A_NETWORK = ErrorSizes(
-    shallow=0.004, deep=0.0004, groundwater=1.0, baseflow=0.03, slow=0.2, stream=0.3, gauge=0.17
+    rain=0.4,
+    shallow=0.004,
+    deep=0.0004,
+    groundwater=1.0,
+    baseflow=0.03,
+    slow=0.2,
+    stream=0.3,
+    gauge=0.17,
 )
 
 
