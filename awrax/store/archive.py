@@ -43,8 +43,7 @@ def unpack(
         io.BytesIO(source) if isinstance(source, bytes) else source, allow_pickle=False
     ) as stored:
         arrays = dict(stored)
-    about = json.loads(arrays.pop("about").item())
-    require_readable(label, about.pop(FORMAT_KEY), newest)
+    about = _about(arrays.pop("about"), label, newest)
     for key in [key for key in arrays if joint and joint in key]:
         table, _, name = key.partition(joint)
         arrays.setdefault(table, {})[name] = arrays.pop(key)
@@ -54,6 +53,10 @@ def unpack(
 def header(path: Path, label: object, newest: int) -> dict[str, Any]:
     """The header alone, with no array read."""
     with np.load(path, allow_pickle=False) as stored:
-        about: dict[str, Any] = json.loads(stored["about"].item())
+        return _about(stored["about"], label, newest)
+
+
+def _about(text: np.ndarray, label: object, newest: int) -> dict[str, Any]:
+    about: dict[str, Any] = json.loads(text.item())
     require_readable(label, about.pop(FORMAT_KEY), newest)
     return about

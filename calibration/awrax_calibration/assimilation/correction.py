@@ -6,7 +6,7 @@ predicts the size of the miss, and the quantiles of past misses over that size g
 Every term scales with the flow, so that coefficients carry over from one river to another.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -154,20 +154,28 @@ def outlook(
     """
     whole = issued.at(slice(None))
     recent = Recent(*(np.broadcast_to(each[-1], flow[:, 0].shape) for each in recent_of(whole)))
-    before = (len(whole.taken) + np.arange(-LAGS, 0)).clip(0)
-    flows, rains = (
-        [*np.nan_to_num(past[before]), *ahead.swapaxes(0, 1)]
-        for past, ahead in ((whole.background, flow), (whole.rain, rain))
-    )
+    pasts = np.nan_to_num(whole.background), np.nan_to_num(whole.rain)
     means, quantiles = [], []
-    for day in range(flow.shape[1]):
-        back = [each[day : day + LAGS + 1][::-1] for each in (flows, rains)]
+    for day, back in enumerate(looking_back(pasts, (flow, rain), len(whole.taken))):
         mean, spread = predict(
             Situation(recent, back[0], back[1], day_of_year[day]), correction, day + 1
         )
         means.append(mean)
         quantiles.append(np.quantile(spread, LEVELS, axis=(0, 1), method="weibull"))
     return np.stack(means, 1).astype(flow.dtype), np.stack(quantiles, 1).astype(flow.dtype)
+
+
+def looking_back(
+    pasts: Sequence[np.ndarray], later: Sequence[np.ndarray], days: int
+) -> Iterator[list[list[np.ndarray]]]:
+    """For each day of `(members, days, sites)` series, each one's values back from that day.
+
+    They go on from the first `days` of their `pasts`.
+    """
+    before = (days + np.arange(-LAGS, 0)).clip(0)
+    series = [[*a[before], *b.swapaxes(0, 1)] for a, b in zip(pasts, later, strict=True)]
+    for day in range(later[0].shape[1]):
+        yield [each[day : day + LAGS + 1][::-1] for each in series]
 
 
 def predict(situation: Situation, correction: Correction, lead: int) -> tuple[Any, Any]:

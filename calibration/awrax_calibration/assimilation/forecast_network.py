@@ -99,12 +99,9 @@ def outlook(
     gauge = gauge_of(issued.at(slice(None), np.float32), modelled)
     gauge = Gauge(Recent(*(k[-1] for k in gauge.recent)), [k[-1] for k in gauge.predictors])
     pasts = modelled.open_loop, issued.background, issued.rain, modelled.temperature
-    before = (days + np.arange(-LAGS, 0)).clip(0)
-    series = [[*a[before], *b.swapaxes(0, 1)] for a, b in zip(pasts, later, strict=True)]
-    for day, date in enumerate(day_of_year):
-        back: Any = [each[day : day + LAGS + 1][::-1] for each in series]
+    for day, back in enumerate(correction.looking_back(pasts, later, days)):
         factor = factors[-1, min(day, factors.shape[1] - 1)]
-        flow[:, day] = factor * forecast_of(gauge, Ahead._make([*back, date]), day + 1)
+        flow[:, day] = factor * forecast_of(gauge, Ahead._make([*back, day_of_year[day]]), day + 1)
     return past, flow
 
 
